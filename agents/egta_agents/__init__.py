@@ -1,0 +1,1 @@
+"""Sampling policies: the published baselines, `directed`, and learned samplers."""

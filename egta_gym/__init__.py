@@ -1,0 +1,10 @@
+"""Gymnasium environments for finding equilibria of games that exist only as a simulator."""
+
+import gymnasium
+
+__version__ = "0.1.0"
+
+for _name in ("Revealed", "NoisyPure", "NoisyMixed", "Certify", "Verify"):
+    gymnasium.register(f"egta/{_name}-v0", f"egta_gym.envs.sampling:{_name}Env")
+for _name in ("Bid", "BestResponse", "AuctionEquilibrium"):
+    gymnasium.register(f"egta/{_name}-v0", f"egta_gym.envs.auctions:{_name}Env")

@@ -1,0 +1,80 @@
+"""What the benchmark needs from a task, whether it samples profiles or searches for bids."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class EpisodeResult:
+    """How one policy did in one episode. Regrets are true ones, in the game's own units."""
+
+    regret: float
+    excess_regret: float
+    """Regret above that of the best answer of the allowed kind."""
+    simulations: int
+    decisions: int
+    seconds: float
+    """Processor time spent inside the policy."""
+    certified: bool | None = None
+    """Whether the policy ended with a claim. None on tasks without claims."""
+    false_certificate: bool | None = None
+    curve: list[float] = field(default_factory=list)
+    """The answer's regret at each of `checkpoints(budget)`, or the last one after an early end."""
+    picture: list[float] = field(default_factory=list)
+    """Whatever the task's `draw` needs. Only a task's first episode keeps it."""
+
+
+class BenchTask(Protocol):
+    """A family of episodes, one for each seed. Tasks are pickled to reach the workers."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def kind(self) -> str:
+        """A policy fits the task if this is among its `kinds`."""
+
+    @property
+    def budget(self) -> int: ...
+
+    @property
+    def episodes(self) -> int:
+        """How many episodes to run unless the user says."""
+
+    @property
+    def policies(self) -> tuple[str, ...]:
+        """The policies to run unless the user says. The first is the baseline."""
+
+    @property
+    def stretch(self) -> int:
+        """The baseline also runs at this multiple of the budget, to see when it catches up."""
+
+    def with_budget(self, budget: int) -> Self:
+        """The same task under another budget. Raises InputError for an impossible one."""
+
+    def check(self, policy: Any) -> None:
+        """Raise InputError, saying why, if `policy` cannot run here though its kind fits."""
+
+    def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
+        """Run one episode. Equal `seed` and `episode` give every policy the same game and luck."""
+
+    def draw(self, axes: "Axes", picture: list[float]) -> None:
+        """Show what a policy did in one episode."""
+
+
+def checkpoints(budget: int) -> list[int]:
+    """The simulation counts at which a curve is read: two to each doubling, up to the budget."""
+    return sorted({max(1, round(budget / 2 ** (k / 2))) for k in range(15)})
+
+
+def episode_rngs(seed: int, episode: int) -> tuple[np.random.Generator, np.random.Generator]:
+    """Independent generators for the world and for the policy."""
+    return np.random.default_rng([seed, episode, 0]), np.random.default_rng([seed, episode, 1])
