@@ -1,0 +1,29 @@
+"""Regret, equilibria, and what samples say about them."""
+
+from egta_gym.analysis.answers import best_mixture, best_profile
+from egta_gym.analysis.belief import Belief, posterior, sample_belief
+from egta_gym.analysis.bootstrap import bootstrap_bound, bootstrap_regrets
+from egta_gym.analysis.equilibria import mixed_equilibria
+from egta_gym.analysis.regrets import (
+    deviation_payoffs,
+    pure_equilibria,
+    pure_regrets,
+    regret,
+    summed_gain,
+)
+
+__all__ = [
+    "Belief",
+    "best_mixture",
+    "best_profile",
+    "bootstrap_bound",
+    "bootstrap_regrets",
+    "deviation_payoffs",
+    "mixed_equilibria",
+    "posterior",
+    "pure_equilibria",
+    "pure_regrets",
+    "regret",
+    "sample_belief",
+    "summed_gain",
+]

@@ -1,0 +1,30 @@
+"""The `egta-gym` command. Each command's module loads what it needs only when it runs."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from egta_gym.cli.output import note
+from egta_gym.errors import InputError, SimulatorError
+
+app = typer.Typer(
+    help="Find equilibria of games that exist only as a simulator, and benchmark ways to do so.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.callback()(lambda: None)
+for _name in ("list", "bench", "analyze", "solve", "convert", "train", "reproduce"):
+    if find_spec(f"egta_gym.cli.{_name}"):
+        app.command(_name)(import_module(f"egta_gym.cli.{_name}").command)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, SimulatorError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(1 if isinstance(error, SimulatorError) else 2)

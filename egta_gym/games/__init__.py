@@ -1,0 +1,24 @@
+"""Role-symmetric games: their structure, exact and empirical payoffs, and random families."""
+
+from egta_gym.games.empirical import EmpiricalGame
+from egta_gym.games.game import Game
+from egta_gym.games.generators import (
+    CongestionGames,
+    FacilityGames,
+    GameGenerator,
+    UniformGames,
+    ZeroSumGames,
+)
+from egta_gym.games.structure import Role, Structure
+
+__all__ = [
+    "CongestionGames",
+    "EmpiricalGame",
+    "FacilityGames",
+    "Game",
+    "GameGenerator",
+    "Role",
+    "Structure",
+    "UniformGames",
+    "ZeroSumGames",
+]

@@ -1,0 +1,177 @@
+"""Payoffs against a mixture, and the regret of profiles and mixtures.
+
+The kernels work on tables (see `Layout`), so that they serve true, mean and imagined games alike.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.layout import Layout
+
+Candidate: TypeAlias = int | Floats
+"""A pure profile, by its index, or a mixture."""
+
+TIE = 1e-12
+"""Payoffs that differ by less than this share of their range are equal, but for rounding."""
+
+
+@kernel
+def powers(layout: Layout, mixture: Floats) -> Floats:
+    """[j, n]: the probability that n given players all choose strategy j."""
+    table = np.empty((len(mixture), layout.most_players + 1))
+    for j in range(len(mixture)):
+        table[j, 0] = 1.0
+        for n in range(layout.most_players):
+            table[j, n + 1] = table[j, n] * mixture[j]
+    return table
+
+
+@kernel
+def context_weights(layout: Layout, mixture: Floats) -> Floats:
+    """The probability of each context when the opponents follow `mixture`."""
+    power, opponents = powers(layout, mixture), layout.opponents
+    weights = np.empty(len(opponents))
+    for c in range(len(opponents)):
+        weight = layout.orderings[c]
+        for i in range(opponents.shape[1]):
+            weight *= power[np.uint32(opponents[c, i, 0]), np.uint32(opponents[c, i, 1])]
+        weights[c] = weight
+    return weights
+
+
+@kernel
+def weigh(layout: Layout, table: Floats, weights: Floats) -> Floats:
+    """The weighted sum of each strategy's column. Contexts of no weight may hold anything."""
+    sums = np.empty(layout.starts[-1])
+    for r in range(len(layout.starts) - 1):
+        for j in range(layout.starts[r], layout.starts[r + 1]):
+            choice, total = j - layout.starts[r], 0.0
+            for c in range(layout.first_context[r], layout.first_context[r + 1]):
+                if weights[c] != 0.0:
+                    total += weights[c] * table[np.uint64(c), np.uint64(choice)]
+            sums[j] = total
+    return sums
+
+
+@kernel
+def gains(layout: Layout, values: Floats, mixture: Floats) -> Floats:
+    """What each strategy, paying `values`, earns above its role's part of `mixture`."""
+    result = np.empty(len(values))
+    for r in range(len(layout.starts) - 1):
+        # Measured from a strategy that is played, so that a large common payoff cancels exactly.
+        anchor, mean = np.nan, 0.0
+        for j in range(layout.starts[r], layout.starts[r + 1]):
+            if mixture[j] > 0.0:
+                anchor = values[j] if np.isnan(anchor) else anchor
+                mean += mixture[j] * (values[j] - anchor)
+        for j in range(layout.starts[r], layout.starts[r + 1]):
+            result[j] = values[j] - anchor - mean
+    return result
+
+
+@kernel
+def largest(values: Floats) -> float:
+    """The greatest of zero and `values`, or NaN if one of them is."""
+    best = 0.0
+    for value in values:
+        if np.isnan(value):
+            return np.nan
+        best = max(best, value)
+    return best
+
+
+@kernel
+def table_regret(layout: Layout, table: Floats, mixture: Floats) -> float:
+    values = weigh(layout, table, context_weights(layout, mixture))
+    return largest(gains(layout, values, mixture))
+
+
+@kernel
+def table_pure_regrets(layout: Layout, table: Floats) -> Floats:
+    """The regret of every profile, counting only comparisons between payoffs that are not NaN."""
+    regrets = np.zeros(len(layout.context_of))
+    for r in range(len(layout.starts) - 1):
+        size = layout.starts[r + 1] - layout.starts[r]
+        for c in range(layout.first_context[r], layout.first_context[r + 1]):
+            best = -np.inf
+            for k in range(size):
+                if table[c, k] > best:
+                    best = table[c, k]
+            for k in range(size):
+                if best - table[c, k] > regrets[layout.profile_of[c, k]]:
+                    regrets[layout.profile_of[c, k]] = best - table[c, k]
+    return regrets
+
+
+def check_candidate(structure: Structure, candidate: ArrayLike) -> Candidate:
+    """`candidate` as a profile's index or a normalised mixture, if it is either."""
+    if isinstance(candidate, int | np.integer):
+        return structure.check_profile(candidate)
+    return structure.check_mixture(candidate)
+
+
+def deviation_payoffs(game: Game, mixture: ArrayLike) -> Floats:
+    """The expected payoff of each strategy when everybody else follows `mixture`."""
+    layout = game.structure.layout
+    return weigh(layout, game.table, context_weights(layout, game.structure.check_mixture(mixture)))
+
+
+def regret(game: Game, candidate: ArrayLike) -> float:
+    """The most that any player gains by deviating alone from a profile (an index) or a mixture."""
+    layout, checked = game.structure.layout, check_candidate(game.structure, candidate)
+    if not isinstance(checked, int):
+        return table_regret(layout, game.table, checked)
+    played = game.structure.played[checked]
+    contexts = layout.context_of[checked, played]
+    gain = game.table[contexts] - game.payoffs[checked, played, None]
+    return float(gain[layout.profile_of[contexts] >= 0].max())
+
+
+def summed_gain(game: Game, mixture: ArrayLike) -> float:
+    """The error measure of Walsh, Parkes and Das (2003): the sum of all positive gains."""
+    checked = game.structure.check_mixture(mixture)
+    gain = gains(game.structure.layout, deviation_payoffs(game, checked), checked)
+    return float(np.maximum(gain, 0.0).sum())
+
+
+def pure_regrets(game: Game) -> Floats:
+    """The regret of every pure profile."""
+    return table_pure_regrets(game.structure.layout, game.table)
+
+
+def pure_equilibria(game: Game) -> Ints:
+    """Every profile without regret, weak equilibria included."""
+    return np.flatnonzero(pure_regrets(game) <= TIE * game.spread)
+
+
+def regret_floors(game: EmpiricalGame) -> Floats:
+    """Each profile's regret among the means observed so far; NaN if it has no sample itself.
+
+    This is a lower bound on its regret in the mean game, and equal to it once `confirmed`.
+    """
+    floors = table_pure_regrets(game.structure.layout, game.structure.table(game.means))
+    return np.where(game.counts > 0, floors, np.nan)
+
+
+def confirmed(game: EmpiricalGame) -> Ints:
+    """The profiles that have been sampled together with all their deviations."""
+    layout = game.structure.layout
+    real = layout.profile_of >= 0
+    gaps = (real & (game.counts[layout.profile_of] == 0)).any(axis=1)
+    unconfirmed = np.zeros(game.structure.num_profiles, bool)
+    unconfirmed[layout.profile_of[real & gaps[:, None]]] = True
+    return np.flatnonzero(~unconfirmed)
+
+
+def reachable(structure: Structure, candidate: ArrayLike) -> Ints:
+    """The profiles that a candidate, or one player's deviation from it, can bring about."""
+    layout, checked = structure.layout, check_candidate(structure, candidate)
+    if isinstance(checked, int):
+        return np.sort(np.append(structure.deviations(checked), checked))
+    profiles = layout.profile_of[context_weights(layout, checked) > 0]
+    return np.unique(profiles[profiles >= 0])

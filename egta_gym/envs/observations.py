@@ -1,0 +1,151 @@
+"""The three forms of observation. They are made from the samples and the task's terms alone."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from egta_gym.arrays import Bools, Floats
+from egta_gym.compiled import kernel
+from egta_gym.envs.episode import Episode
+from egta_gym.envs.task import Task
+from egta_gym.errors import unknown
+
+LARGEST = 1e38
+"""Observations are float32, and payoffs are clipped to what that can hold."""
+
+
+class Observer(Protocol):
+    space: spaces.Space[Any]
+    has_mask: bool
+
+    def reset(self, episode: Episode) -> None: ...
+
+    def update(self, episode: Episode, profile: int) -> None:
+        """Take in the step that simulated `profile`."""
+
+    def observe(self, episode: Episode, mask: Bools) -> Any:
+        """A fresh observation."""
+
+
+def _box(low: float, high: float, *shape: int) -> spaces.Box:
+    return spaces.Box(np.float32(low), np.float32(high), shape, np.float32)  # type: ignore[arg-type]
+
+
+@kernel
+def copy_finite(source: Floats, target: NDArray[np.float32]) -> None:
+    """Copy a row into an observation, with zero for what is not known."""
+    for j in range(len(source)):
+        target[j] = 0.0 if np.isnan(source[j]) else min(max(source[j], -LARGEST), LARGEST)
+
+
+def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
+    boxes: dict[str, spaces.Space[Any]] = {"budget_left": _box(0, 1, 1)}
+    if task.kind == "verify":
+        boxes["candidate"] = _box(0, 1, task.structure.num_strategies)
+    return boxes
+
+
+def _terms(episode: Episode) -> dict[str, NDArray[Any]]:
+    task = episode.task
+    terms = {"budget_left": np.array([1 - episode.spent / task.budget], np.float32)}
+    if task.candidate is not None:
+        pure = isinstance(task.candidate, int)
+        shares = task.structure.shares(task.candidate) if pure else task.candidate  # type: ignore[arg-type]
+        terms["candidate"] = np.array(shares, np.float32)
+    return terms
+
+
+class DictObserver:
+    """The whole empirical game. Unknown means and standard errors are 0; `counts` tells them."""
+
+    has_mask = True
+
+    def __init__(self, task: Task) -> None:
+        self._shape = task.structure.num_profiles, task.structure.num_strategies
+        self.space: spaces.Space[Any] = spaces.Dict(
+            {
+                "counts": _box(0, task.budget, self._shape[0]),
+                "means": _box(-LARGEST, LARGEST, *self._shape),
+                "std_errors": _box(0, LARGEST, *self._shape),
+                "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),  # type: ignore[arg-type]
+                **_term_spaces(task),
+            }
+        )
+
+    def reset(self, episode: Episode) -> None:
+        self._means = np.zeros(self._shape, np.float32)
+        self._errors = np.zeros(self._shape, np.float32)
+
+    def update(self, episode: Episode, profile: int) -> None:
+        copy_finite(episode.game.means[profile], self._means[profile])
+        if not episode.game.exact:
+            copy_finite(episode.game.std_errors[profile], self._errors[profile])
+
+    def observe(self, episode: Episode, mask: Bools) -> Any:
+        return {
+            "counts": episode.game.counts.astype(np.float32),
+            "means": self._means.copy(),
+            "std_errors": self._errors.copy(),
+            "action_mask": mask,
+            **_terms(episode),
+        }
+
+
+class FlatObserver(DictObserver):
+    """The same values in one Box, with the keys in alphabetical order."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        flat: Any = spaces.flatten_space(self.space)
+        self.space = spaces.Box(flat.low.astype(np.float32), flat.high.astype(np.float32))
+
+    def observe(self, episode: Episode, mask: Bools) -> Any:
+        parts = super().observe(episode, mask)
+        return np.concatenate([parts[key].ravel() for key in sorted(parts)], dtype=np.float32)
+
+
+class LastObserver:
+    """Only the newest samples, so that a step costs the same at any size of game.
+
+    The first `count` rows of `samples` belong to `profile`; the others are zero.
+    """
+
+    has_mask = False
+
+    def __init__(self, task: Task) -> None:
+        self._shape = task.batch, task.structure.num_strategies
+        self.space: spaces.Space[Any] = spaces.Dict(
+            {
+                "profile": _box(0, task.structure.num_profiles, 1),
+                "count": _box(0, task.batch, 1),
+                "samples": _box(-LARGEST, LARGEST, *self._shape),
+                **_term_spaces(task),
+            }
+        )
+
+    def reset(self, episode: Episode) -> None:
+        self._profile = self._shown = 0
+
+    def update(self, episode: Episode, profile: int) -> None:
+        self._profile = profile
+
+    def observe(self, episode: Episode, mask: Bools) -> Any:
+        rows, self._shown = episode.game.raw_samples[self._shown :], episode.game.total
+        samples = np.zeros(self._shape, np.float32)
+        copy_finite(rows.ravel(), samples.ravel())
+        return {
+            "profile": np.array([self._profile], np.float32),
+            "count": np.array([len(rows)], np.float32),
+            "samples": samples,
+            **_terms(episode),
+        }
+
+
+def observer(form: str, task: Task) -> Observer:
+    forms = {"dict": DictObserver, "flat": FlatObserver, "last": LastObserver}
+    if form not in forms:
+        raise unknown("observation", form, forms)
+    made: Observer = forms[form](task)
+    return made

@@ -1,0 +1,195 @@
+"""The sampling environments: the action is a profile, and the observation the empirical game."""
+
+import copy
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from egta_gym.analysis import regret
+from egta_gym.arrays import Bools
+from egta_gym.envs import rendering
+from egta_gym.envs.episode import Episode
+from egta_gym.envs.observations import observer
+from egta_gym.envs.rewards import RegretReward, Reward, judged, named_reward
+from egta_gym.envs.setting import Setting
+from egta_gym.envs.task import Answer, Kind, Task
+from egta_gym.errors import InputError, unknown
+from egta_gym.games import EmpiricalGame, GameGenerator, UniformGames
+from egta_gym.simulators import Noise, NormalNoise
+from egta_gym.simulators.protocol import truth_of
+from egta_gym.simulators.sources import GameLike
+
+_NO_MASK = np.empty(0, bool)
+
+
+class SamplingEnv(gymnasium.Env[Any, Any]):
+    """The core of the five sampling environments.
+
+    Args:
+        game: a path, a Game, a generator (a new game at each reset) or a simulator.
+        noise: for exact payoffs. A Game or generator gets the environment's default noise.
+        budget: simulations in an episode. The default suits the game's size.
+        observation: "dict", "flat" or "last".
+        reward: "final", "dense", "truth-free" or a `Reward`. The default is "final" where the
+            simulator knows its true game, and "truth-free" elsewhere.
+        terms: further fields of `Task`, such as `batch` and `epsilon`.
+
+    Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
+    `info` holds `simulations` and `action_mask`; and the true `regret`, once `regret_known`.
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    kind: ClassVar[Kind]
+    default_game: ClassVar[GameGenerator]
+    default_noise: ClassVar[Noise | None] = None
+    default_budget: ClassVar[int | None] = None
+    default_terms: ClassVar[dict[str, Any]] = {}
+
+    def __init__(
+        self,
+        game: GameLike | None = None,
+        noise: Noise | None = None,
+        budget: int | None = None,
+        observation: str = "dict",
+        reward: str | Reward | None = None,
+        render_mode: str | None = None,
+        **terms: Any,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        if game is None:
+            game, budget = self.default_game, self.default_budget if budget is None else budget
+        if noise is None and (callable(game) or hasattr(game, "payoffs")):
+            noise = None if hasattr(game, "sample") else self.default_noise
+        self.setting = Setting.of(self.kind, game, noise, budget, **self.default_terms | terms)
+        self.render_mode = render_mode
+        self._observer = observer(observation, self.setting.task)
+        self._reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
+        self._episode: Episode | None = None
+        self.observation_space = self._observer.space
+        self.action_space = spaces.Discrete(self.setting.task.num_actions)
+
+    @property
+    def episode(self) -> Episode:
+        """The episode in progress. It holds the simulator, so it is not for policies."""
+        if self._episode is None:
+            raise InputError("Call reset() first.")
+        return self._episode
+
+    @property
+    def task(self) -> Task:
+        """The public terms, for `Policy.reset`."""
+        return self._episode.task if self._episode else self.setting.task
+
+    @property
+    def game(self) -> EmpiricalGame:
+        """The samples so far, read-only, for `Policy.act`."""
+        return self.episode.view
+
+    def answer(self) -> Answer:
+        """What the environment would answer now; see `default_answer`."""
+        return self.episode.answer()
+
+    def action_masks(self) -> Bools:
+        return self.episode.action_mask()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._episode = episode = self.setting.begin(self.np_random)
+        self._pay = self._reward or RegretReward(truth_free=truth_of(episode.simulator) is None)
+        self._pay.reset(episode)
+        self._observer.reset(episode)
+        return self._show(episode)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        episode = self.episode
+        if isinstance(action, np.ndarray) and action.size == 1:
+            action = action.item()
+        episode.step(action)
+        if action < episode.task.structure.num_profiles:
+            self._observer.update(episode, int(action))
+        reward = self._pay(episode, action)
+        observation, info = self._show(episode)
+        return observation, reward, episode.done, False, info
+
+    def _show(self, episode: Episode) -> tuple[Any, dict[str, Any]]:
+        info: dict[str, Any] = {"simulations": episode.spent, "regret": 0.0, "regret_known": 0}
+        if episode.done and (truth := truth_of(episode.simulator)):
+            info.update(regret=regret(truth, judged(episode, episode.answer())), regret_known=1)
+        mask = _NO_MASK
+        if self._observer.has_mask:
+            mask = episode.action_mask()
+            info["action_mask"] = mask.astype(np.int8)
+        return self._observer.observe(episode, mask), info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        show = rendering.as_text if self.render_mode == "ansi" else rendering.as_image
+        return show(self.episode)
+
+
+class RevealedEnv(SamplingEnv):
+    """Confirm a pure equilibrium from exact payoffs, evaluating as few profiles as possible.
+
+    Masked: profiles already evaluated. Ends: on confirmation, or with the budget.
+    Return: minus the share of the budget used; unconfirmed, minus the answer's regret too.
+    """
+
+    kind = "revealed"
+    default_game = UniformGames.normal_form([5] * 5, -100, 100, pure_equilibrium=True)
+
+
+class NoisyPureEnv(SamplingEnv):
+    """Find the pure profile of least regret within a budget of noisy samples.
+
+    Ends: with the budget. Return: minus the answer's regret.
+    """
+
+    kind = "pure"
+    default_game = UniformGames.symmetric(3, 5, rescale=True)
+    default_noise = NormalNoise(60)
+    default_budget = 1000
+
+
+class NoisyMixedEnv(SamplingEnv):
+    """Find the role-symmetric mixture of least regret within a budget of noisy samples.
+
+    Ends: with the budget. Return: minus the answer's regret.
+    """
+
+    kind = "mixed"
+    default_game = UniformGames.symmetric(8, 3, 300, 600)
+    default_noise = NormalNoise(50)
+    default_budget = 2000
+
+
+class CertifyEnv(SamplingEnv):
+    """Find an epsilon-equilibrium at the least cost, and say when to stop.
+
+    Last action: stop. Ends: on stop, or with the budget.
+    Return: minus the share of the budget used, and a penalty for regret above epsilon.
+    """
+
+    kind = "certify"
+    default_game = UniformGames.symmetric(4, 4, rescale=True)
+    default_noise = NormalNoise(100, varying=True)
+    default_terms: ClassVar[dict[str, Any]] = {"epsilon": 2.0}
+
+
+class VerifyEnv(SamplingEnv):
+    """Decide at the least cost whether a candidate is an epsilon-equilibrium.
+
+    Last actions: accept, reject. Ends: on a verdict, or with the budget.
+    Return: minus the share of the budget used, and a penalty for a wrong verdict.
+    """
+
+    kind = "verify"
+    default_game = CertifyEnv.default_game
+    default_noise = CertifyEnv.default_noise
+    default_terms: ClassVar[dict[str, Any]] = {"epsilon": 2.0, "pilot": 50}

@@ -1,0 +1,263 @@
+"""Who plays, with which strategies, and how profiles are numbered."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.arrays import Bools, Floats, Ints, read_only
+from egta_gym.errors import InputError, unknown, whole_number
+from egta_gym.games.layout import Layout, Shape, check_size, count_profiles, layout, list_profiles
+
+
+@dataclass(frozen=True)
+class Role:
+    """Interchangeable players who choose among the same strategies."""
+
+    name: str
+    players: int
+    strategies: tuple[str, ...]
+
+    def __init__(self, name: str, players: int, strategies: Iterable[str]) -> None:
+        names = tuple(strategies)
+        if isinstance(strategies, str) or not all(isinstance(n, str) for n in (name, *names)):
+            raise InputError(f"Role {name!r} needs a name and a list of strategy names, as text.")
+        if not names:
+            raise InputError(f"Role {name!r} has no strategies.")
+        if len(set(names)) < len(names):
+            [(twice, _)] = Counter(names).most_common(1)
+            raise InputError(f"Role {name!r} lists strategy {twice!r} twice.")
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "players", whole_number(f"The players of role {name!r}", players))
+        object.__setattr__(self, "strategies", names)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A role-symmetric game without its payoffs.
+
+    A symmetric game has one role, and a normal-form game one player per role. Strategies are
+    numbered through all roles in order. A profile says how many players use each strategy, and
+    is named by its index: descending lexicographic within a role (200, 110, 101, 020, 011, 002),
+    last role fastest. A mixture has a probability per strategy, summing to one within each role.
+
+    A structure of any size can be described, so that it can be reduced. Listing the profiles of
+    one that is too large raises InputError.
+    """
+
+    roles: tuple[Role, ...]
+
+    def __init__(self, roles: Iterable[Role]) -> None:
+        object.__setattr__(self, "roles", tuple(roles))
+        if not self.roles:
+            raise InputError("A game needs at least one role.")
+        if len({role.name for role in self.roles}) < len(self.roles):
+            raise InputError("Two roles have the same name.")
+
+    @classmethod
+    def of(cls, players: Sequence[int], strategies: Sequence[int]) -> Self:
+        """Numbered roles with these numbers of players and of numbered strategies."""
+        if len(players) != len(strategies):
+            raise InputError("Give one number of players and one of strategies for each role.")
+        names = ["all"] if len(players) == 1 else [f"r{r + 1}" for r in range(len(players))]
+        return cls(
+            Role(name, count, (f"s{j + 1}" for j in range(whole_number("strategies", size))))
+            for name, count, size in zip(names, players, strategies, strict=True)
+        )
+
+    @classmethod
+    def symmetric(cls, players: int, strategies: int | Iterable[str]) -> Self:
+        """One role, with a number of strategies or their names."""
+        if isinstance(strategies, Iterable):
+            return cls([Role("all", players, strategies)])
+        return cls.of([players], [strategies])
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        return type(self), (self.roles,)
+
+    def __str__(self) -> str:
+        return " + ".join(f"{players}x{strategies}" for players, strategies in self.shape)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """(players, strategies) of each role."""
+        return tuple((role.players, len(role.strategies)) for role in self.roles)
+
+    @cached_property
+    def num_profiles(self) -> int:
+        return count_profiles(self.shape)
+
+    @cached_property
+    def num_strategies(self) -> int:
+        return sum(size for _, size in self.shape)
+
+    def check_size(self) -> None:
+        """Raise InputError, before anything is allocated, if the game is too large to hold."""
+        check_size(self.shape)
+
+    @cached_property
+    def slices(self) -> tuple[slice, ...]:
+        """Where each role's strategies lie in a profile or mixture."""
+        ends = np.cumsum([size for _, size in self.shape]).tolist()
+        return tuple(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def role_of(self) -> Ints:
+        """The role of each strategy."""
+        return read_only(np.repeat(np.arange(len(self.roles)), [s for _, s in self.shape]))
+
+    @cached_property
+    def players_of(self) -> Ints:
+        """The number of players in each strategy's role."""
+        return read_only(np.array([players for players, _ in self.shape])[self.role_of])
+
+    @cached_property
+    def profiles(self) -> Ints:
+        """(profiles, strategies): how many players use each strategy."""
+        return list_profiles(self.shape)
+
+    @cached_property
+    def played(self) -> Bools:
+        """(profiles, strategies): where a payoff exists."""
+        return read_only(self.profiles > 0)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The same game indexed by what a player faces; see `Layout`."""
+        return layout(self.shape)
+
+    @cached_property
+    def _passed_over(self) -> Ints:
+        """[j, m]: how many profiles come earlier because m of j's role play after strategy j."""
+        self.check_size()
+        table = np.zeros((self.num_strategies, self.players_of.max() + 1), np.int64)
+        for r, (players, size) in enumerate(self.shape):
+            stride = count_profiles(self.shape[r + 1 :])
+            for later in range(1, size):
+                counts = [stride * math.comb(m - 1 + later, later) for m in range(1, players + 1)]
+                table[self.slices[r].stop - 1 - later, 1 : players + 1] = counts
+        return table
+
+    def indices(self, counts: ArrayLike) -> Ints:
+        """The index of each count vector in an array of shape (..., strategies)."""
+        array = np.asarray(counts)
+        if array.shape[-1:] != (self.num_strategies,) or array.dtype.kind not in "iu":
+            raise InputError(f"A profile is {self.num_strategies} whole numbers, one per strategy.")
+        wanted = np.array([players for players, _ in self.shape])
+        if (array < 0).any() or (self._role_sums(array) != wanted).any():
+            raise InputError(f"A profile's counts must add up to {wanted.tolist()} by role.")
+        after = wanted.cumsum()[self.role_of] - array.cumsum(axis=-1, dtype=np.int64)
+        return np.asarray(self._passed_over[np.arange(self.num_strategies), after].sum(axis=-1))
+
+    def index(self, counts: ArrayLike) -> int:
+        """The index of one count vector."""
+        return int(self.indices(counts))
+
+    @cached_property
+    def _columns(self) -> dict[tuple[str, str], int]:
+        pairs = ((role.name, name) for role in self.roles for name in role.strategies)
+        return {pair: column for column, pair in enumerate(pairs)}
+
+    def column(self, role: str, strategy: str) -> int:
+        """The number of a strategy. Two roles may use the same name for different ones."""
+        if (role, strategy) in self._columns:
+            return self._columns[role, strategy]
+        for known in self.roles:
+            if known.name == role:
+                raise unknown(f"strategy of role {role!r}:", strategy, known.strategies)
+        raise unknown("role", role, (known.name for known in self.roles))
+
+    def named(self, values: ArrayLike, *, zeros: bool = True) -> dict[str, dict[str, Any]]:
+        """A value per strategy as {role: {strategy: value}}."""
+        plain = np.asarray(values).tolist()
+        return {
+            role.name: {s: v for s, v in zip(role.strategies, plain[at], strict=True) if v or zeros}
+            for role, at in zip(self.roles, self.slices, strict=True)
+        }
+
+    def vector(self, named: Mapping[str, Mapping[str, float]]) -> Floats:
+        """The inverse of `named`; strategies left out get zero."""
+        values = np.zeros(self.num_strategies)
+        for role, entries in named.items():
+            for strategy, value in entries.items():
+                values[self.column(role, strategy)] = value
+        return values
+
+    def assignment(self, profile: int) -> dict[str, dict[str, int]]:
+        """A profile as {role: {strategy: count}}, for the strategies played."""
+        return self.named(self.profiles[profile], zeros=False)
+
+    def check_profile(self, profile: object) -> int:
+        """`profile` as an int, if it is the index of one."""
+        if isinstance(profile, int | np.integer) and 0 <= profile < self.num_profiles:
+            return int(profile)
+        raise InputError(f"{profile!r} is not a profile index, 0 to {self.num_profiles - 1}.")
+
+    def check_mixture(self, mixture: ArrayLike) -> Floats:
+        """A fresh, exactly normalised copy of `mixture`, if it is one."""
+        try:
+            array = np.array(mixture, dtype=np.float64)
+        except (TypeError, ValueError):
+            array = np.empty(0)
+        if array.shape != (self.num_strategies,) or not _normalise(array, self.slices):
+            raise InputError(
+                f"A mixture is {self.num_strategies} probabilities, one per strategy, that add up "
+                f"to 1 within each role; got {mixture!r}."
+            )
+        return array
+
+    def normalise(self, weights: Floats) -> Floats:
+        """Scale non-negative weights, of shape (..., strategies), to sum to one in each role."""
+        return weights / self._role_sums(weights)[..., self.role_of]
+
+    def uniform_mixture(self) -> Floats:
+        return self.normalise(np.ones(self.num_strategies))
+
+    def random_mixtures(self, n: int, rng: np.random.Generator, alpha: float = 1.0) -> Floats:
+        """(n, strategies) Dirichlet draws."""
+        return self.normalise(rng.gamma(alpha, size=(n, self.num_strategies)) + 1e-300)
+
+    def shares(self, profiles: int | Ints | slice) -> Floats:
+        """The share of its role that uses each strategy in the given profiles."""
+        return self.profiles[profiles] / self.players_of
+
+    def deviations(self, profile: int) -> Ints:
+        """The other profiles that one player can bring about by changing strategy."""
+        contexts = self.layout.context_of[profile]
+        reached = self.layout.profile_of[contexts[contexts >= 0]]
+        return reached[(reached >= 0) & (reached != profile)]
+
+    def table(self, payoffs: Floats, padding: float = 0.0) -> Floats:
+        """Rearrange (..., profiles, strategies) as (..., contexts, choices); see `Layout`."""
+        cells = self.layout.cell_of
+        table = payoffs.reshape(*payoffs.shape[:-2], -1).take(cells, axis=-1)
+        if len({size for _, size in self.shape}) > 1:
+            table[..., cells < 0] = padding
+        return table
+
+    def untable(self, table: Floats) -> Floats:
+        """The inverse of `table`, with zero where a strategy is not played."""
+        cells = self.layout.cell_of
+        payoffs = np.zeros((self.num_profiles, self.num_strategies))
+        payoffs.flat[cells[cells >= 0]] = table[cells >= 0]
+        return payoffs
+
+    def _role_sums(self, values: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+        return np.add.reduceat(values, [at.start for at in self.slices], axis=-1)
+
+
+def _normalise(mixture: Floats, slices: tuple[slice, ...]) -> bool:
+    # On plain floats: for a handful of numbers, each numpy call costs more than this whole loop.
+    values = mixture.tolist()
+    for at in slices:
+        total = sum(values[at])
+        if not (abs(total - 1) <= 1e-5 and min(values[at]) >= 0):
+            return False
+        if abs(total - 1) > 1e-15:
+            mixture[at] /= total
+    return True

@@ -1,0 +1,44 @@
+"""What a simulator is, and how its samples are seeded."""
+
+from typing import Protocol, runtime_checkable
+
+from egta_gym.arrays import Floats
+from egta_gym.games import Game, Structure
+
+
+@runtime_checkable
+class Simulator(Protocol):
+    """Gives noisy payoffs for one profile at a time.
+
+    It may also have any of these attributes:
+
+    - `truth`: the Game of its expected payoffs, for scoring. Policies never see it.
+    - `payoff_range`: (low, high), within which every sample lies.
+    - `noise_scale`: a sigma for which all noise is sub-Gaussian.
+    - `limits`: by profile, how many samples it can give.
+    """
+
+    @property
+    def structure(self) -> Structure: ...
+
+    def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """(n, strategies) payoffs of the profile with this index.
+
+        Row i should depend on the profile and `seed + i` alone, so that samples are the same
+        however they are batched. Entries of strategies that nobody plays are ignored.
+        """
+
+
+SAMPLES_PER_STREAM = 1 << 32
+
+
+def sample_seed(key: int, profile: int, k: int) -> int:
+    """The seed of the k-th sample of a profile in the episode with this key.
+
+    The upper 31 bits name a stream, different for each profile, and the lower 32 hold k.
+    """
+    return ((key + profile * 0x4F1BBCDD) & 0x7FFFFFFF) * SAMPLES_PER_STREAM + k
+
+
+def truth_of(simulator: Simulator) -> Game | None:
+    return getattr(simulator, "truth", None)
