@@ -1,0 +1,30 @@
+"""Sealed-bid auctions, bid functions, and their exact utilities, regrets and equilibria."""
+
+from egta_gym.auctions.auction import Auction, CustomAuction
+from egta_gym.auctions.bids import BidFunction, BundleBid, Linear, Piecewise
+from egta_gym.auctions.combinatorial import Combinatorial
+from egta_gym.auctions.families import Family, family_for
+from egta_gym.auctions.llg import LLG
+from egta_gym.auctions.scoring import Score, distance, expected_utility, score
+from egta_gym.auctions.single_item import AllPay, FirstPrice, SharedGood, Vickrey
+
+__all__ = [
+    "LLG",
+    "AllPay",
+    "Auction",
+    "BidFunction",
+    "BundleBid",
+    "Combinatorial",
+    "CustomAuction",
+    "Family",
+    "FirstPrice",
+    "Linear",
+    "Piecewise",
+    "Score",
+    "SharedGood",
+    "Vickrey",
+    "distance",
+    "expected_utility",
+    "family_for",
+    "score",
+]

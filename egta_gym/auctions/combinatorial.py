@@ -1,0 +1,126 @@
+"""The first-price combinatorial auction of Vorobeychik and Wellman (2008)."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.auctions.auction import Auction
+from egta_gym.compiled import kernel
+
+RULES = 8
+"""How many independent quadrature rules there are. Their spread measures their error."""
+
+
+class Combinatorial(Auction):
+    """Two bidders bid on two items and on the pair, and pay their winning bids.
+
+    A value or a bid is (first item, second item, pair). Each item's value is U[0, 1], and the
+    pair's is uniform from their sum to 2. The seller takes whichever brings most: the pair to
+    either bidder, or an item to each, either way round.
+    """
+
+    value_shape = (3,)
+
+    def __init__(self) -> None:
+        super().__init__(2)
+
+    @property
+    def scale(self) -> float:
+        return 2.0
+
+    def draw(self, rng: np.random.Generator, auctions: int) -> Floats:
+        values = rng.random((auctions, 2, 3))
+        both = values[..., 0] + values[..., 1]
+        values[..., 2] = both + values[..., 2] * (2 - both)
+        return values
+
+    def settle(self, values: Floats, bids: Floats) -> Floats:
+        return _settle(values, bids)
+
+
+def bundle_utilities(candidates: Floats, opponent: Floats, rule: int) -> Floats:
+    """The mean utility of each row of `BundleBid` shares against the opponent's shares.
+
+    Both pair values are integrated exactly, and the four item values by 2,048 Sobol points.
+    """
+    return _utilities(np.array(candidates), np.array(opponent), _points(rule))
+
+
+@cache
+def _points(rule: int) -> Floats:
+    from scipy.stats import qmc  # Slow to import, and needed by this auction alone.
+
+    return np.ascontiguousarray(qmc.Sobol(4, seed=rule).random_base2(11))
+
+
+@kernel
+def _payoff(
+    pair: float, first: float, second: float, rival: float, gains: tuple[float, float, float]
+) -> float:
+    """A bidder's payoff, from the revenues if it gets the pair, one item, the other, or none."""
+    top = max(max(pair, rival), max(first, second))
+    tied = (pair == top) + (first == top) + (second == top) + (rival == top)
+    return (
+        (pair == top) * gains[0] + (first == top) * gains[1] + (second == top) * gains[2]
+    ) / tied
+
+
+@kernel
+def _settle(values: Floats, bids: Floats) -> Floats:
+    payoffs = np.empty((len(values), 2))
+    for row in range(len(values)):
+        for i in range(2):
+            b1, b2, pair = bids[row, i, 0], bids[row, i, 1], bids[row, i, 2]
+            c1, c2, rival = bids[row, 1 - i, 0], bids[row, 1 - i, 1], bids[row, 1 - i, 2]
+            gains = (values[row, i, 2] - pair, values[row, i, 0] - b1, values[row, i, 1] - b2)
+            payoffs[row, i] = _payoff(pair, b1 + c2, b2 + c1, rival, gains)
+    return payoffs
+
+
+@kernel
+def _pair_bids(shares: Floats, first: float, second: float) -> tuple[float, float]:
+    """The range of the bid on the pair, given the two items' values."""
+    both = shares[0] * first + shares[1] * second
+    return both + shares[2] * (first + second - both), both + shares[2] * (2 - both)
+
+
+@kernel
+def _utility(own: Floats, opponent: Floats, point: Floats) -> float:
+    """The mean payoff over both pair values, given all four item values."""
+    v1, v2 = point[0], point[1]
+    b1, b2 = own[0] * v1, own[1] * v2
+    first, second = b1 + opponent[1] * point[3], b2 + opponent[0] * point[2]
+    split = max(first, second)
+    low, high = _pair_bids(own, v1, v2)
+    rival_low, rival_high = _pair_bids(opponent, point[2], point[3])
+    # The payoff is a quadratic in the pair's value between these bids: two Gauss points suffice.
+    middle = min(max(split, rival_low), rival_high)
+    total = start = 0.0
+    for corner in (min(split, rival_low), middle, max(split, rival_high), math.inf):
+        end = min(max((corner - low) / (high - low), 0.0), 1.0) if high > low else 1.0
+        if end <= start:
+            continue
+        for node in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
+            along = start + node * (end - start)
+            pair = low + along * (high - low)
+            gains = (v1 + v2 + along * (2 - v1 - v2) - pair, v1 - b1, v2 - b2)
+            if rival_high > rival_low:
+                beaten = (max(pair, split) - rival_low) / (rival_high - rival_low)
+                payoff = min(max(beaten, 0.0), 1.0) * _payoff(pair, first, second, -1.0, gains)
+            else:
+                payoff = _payoff(pair, first, second, rival_low, gains)
+            total += payoff * (end - start) / 2
+        start = end
+    return total
+
+
+@kernel
+def _utilities(candidates: Floats, opponent: Floats, points: Floats) -> Floats:
+    result = np.zeros(len(candidates))
+    for row in range(len(candidates)):
+        own = candidates[row]
+        for point in points:
+            result[row] += _utility(own, opponent, point) / len(points)
+    return result

@@ -1,0 +1,83 @@
+"""The distribution of a bidder's value."""
+
+from typing import Any
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError
+
+_TAIL = np.geomspace(1e-12, 1e-2, 200)
+_LEVELS = np.unique(np.r_[_TAIL, np.sin(np.linspace(0, np.pi / 2, 1025)[1:-1]) ** 2, 1 - _TAIL])
+
+
+class Values:
+    """A value distribution, held as a piecewise-linear quantile function.
+
+    Draws and exact regrets read the same table, so a regret belongs to the very game that was
+    simulated. A uniform distribution, or a discrete one of a few hundred values, is held exactly;
+    any other by 1,400 quantiles. A negative value counts as zero, since an item can be thrown away.
+
+    Attributes:
+        levels, quantiles: the table. An atom repeats a quantile, and a gap repeats a level.
+        low, high: the ends of the support, or the 0.1% and 99.9% quantiles where it has none.
+    """
+
+    def __init__(self, distribution: Any = None) -> None:
+        """`distribution` is any scipy distribution, old style or new. The default is U[0, 1]."""
+        self.levels: Floats = np.array([0.0, 1.0])
+        self.quantiles: Floats = np.array([0.0, 1.0])
+        self.low, self.high, self.discrete = 0.0, 1.0, False
+        if distribution is not None:
+            self._tabulate(distribution)
+
+    def _tabulate(self, distribution: Any) -> None:
+        try:
+            quantile = getattr(distribution, "ppf", None) or distribution.icdf
+            inner = np.asarray(quantile(_LEVELS), dtype=float).reshape(_LEVELS.shape)
+            first, last = (float(end) for end in distribution.support())
+            mean = float(distribution.mean())
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(
+                "values must be a scipy distribution of one number with its parameters set, "
+                f"such as scipy.stats.beta(2, 3), not {distribution!r}."
+            ) from error
+        if not (np.isfinite(inner).all() and np.isfinite(mean)):
+            raise InputError("values must have a finite mean. Check the distribution's parameters.")
+
+        support = np.unique(inner)
+        self.discrete = len(support) < len(inner) / 3
+        if self.discrete:
+            self.levels = np.r_[0.0, np.repeat(distribution.cdf(support[:-1]), 2), 1.0]
+            quantiles = np.repeat(support, 2)
+        else:
+            self.levels = np.r_[0.0, _LEVELS, 1.0]
+            ends = np.where(np.isfinite([first, last]), [first, last], inner[[0, -1]])
+            quantiles = np.r_[ends[0], inner, ends[1]]
+        self.quantiles = np.maximum.accumulate(np.maximum(quantiles, 0.0))
+
+        line = np.interp(self.levels, [0.0, 1.0], self.quantiles[[0, -1]])
+        if np.abs(line - self.quantiles).max() <= 1e-12 * self.quantiles[-1]:
+            self.levels, self.quantiles = self.levels[[0, -1]], self.quantiles[[0, -1]]
+        self.low = float(self.at(np.array(0.0 if np.isfinite(first) else 0.001)))
+        self.high = float(self.at(np.array(1.0 if np.isfinite(last) else 0.999)))
+        if self.high <= 0:
+            raise InputError("values are almost never positive, so nobody would bid.")
+
+    @property
+    def uniform(self) -> bool:
+        return len(self.levels) == 2 and not self.discrete
+
+    def at(self, levels: Floats) -> Floats:
+        """The quantiles at `levels`."""
+        if len(self.levels) > 2:
+            return np.asarray(np.interp(levels, self.levels, self.quantiles))
+        values: Floats = levels * (self.quantiles[1] - self.quantiles[0])
+        values += self.quantiles[0]
+        return values
+
+    def cdf(self, values: Floats) -> Floats:
+        return np.asarray(np.interp(values, self.quantiles, self.levels))
+
+    def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
+        return self.at(rng.random(shape))
