@@ -1,9 +1,6 @@
 """Reading and writing game files."""
 
-import os
-
+from egta_gym.formats.files import read_game, write_game
 from egta_gym.formats.gamefile import GameFile
 
-
-def read_game(path: str | os.PathLike[str]) -> GameFile:
-    raise OSError(path)
+__all__ = ["GameFile", "read_game", "write_game"]
