@@ -1,0 +1,95 @@
+"""A simulator of many players, seen as one of a few."""
+
+from functools import cached_property
+
+import numpy as np
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.errors import InputError
+from egta_gym.games import Game
+from egta_gym.games.reductions import Part, Reduction, check_reducible, parse_reduction, reduce_game
+from egta_gym.simulators.noise import Range
+from egta_gym.simulators.protocol import Simulator, truth_of
+from egta_gym.simulators.sources import Source
+
+
+class _Reduced:
+    def __init__(self, full: Simulator | Source, reduction: Reduction | str) -> None:
+        if isinstance(reduction, str):
+            reduction = parse_reduction(reduction, full.structure)
+        check_reducible(full.structure, reduction)
+        self.reduction = reduction
+        self.structure = reduction.structure
+        self.payoff_range: Range | None = getattr(full, "payoff_range", None)
+        self.noise_scale: float | None = getattr(full, "noise_scale", None)
+
+
+class ReducedSimulator(_Reduced):
+    """Samples a reduced game by running the full one. `reduction` may be text, such as "dpr:3".
+
+    A sample of a reduced profile takes `reduction.costs[profile]` simulations of the full game,
+    all with the same seed. Budgets count it as one; `reduction.simulations` gives the full cost.
+
+    If the full game is too large to list, its simulator needs `sample_counts(counts, n, seed)`:
+    `sample` with a count vector in place of the index.
+    """
+
+    def __init__(self, simulator: Simulator, reduction: Reduction | str) -> None:
+        super().__init__(simulator, reduction)
+        self.simulator = simulator
+        self._by_counts = hasattr(simulator, "sample_counts")
+        self._parts: dict[int, list[tuple[Ints | int, Ints]]] = {}
+        if not self._by_counts:
+            try:
+                simulator.structure.check_size()
+            except InputError:
+                raise InputError(
+                    f"The profiles of a {simulator.structure} game are too many to number, so its "
+                    "simulator needs a method sample_counts(counts, n, seed)."
+                ) from None
+
+    @cached_property
+    def truth(self) -> Game | None:
+        """The reduced game's own payoffs. Its equilibria only approximate the full game's."""
+        full = truth_of(self.simulator)
+        return full and reduce_game(full, self.reduction)
+
+    @cached_property
+    def limits(self) -> Ints | None:
+        limits = getattr(self.simulator, "limits", None)
+        if limits is None:
+            return None
+        index, parts = self.simulator.structure.index, self.reduction.parts
+        profiles = range(self.structure.num_profiles)
+        return np.array([min(limits[index(part.counts)] for part in parts(p)) for p in profiles])
+
+    def _address(self, part: Part) -> Ints | int:
+        return part.counts if self._by_counts else self.simulator.structure.index(part.counts)
+
+    def sample(self, profile: int, n: int, seed: int) -> Floats:
+        profile = self.structure.check_profile(profile)
+        if profile not in self._parts:
+            parts = self.reduction.parts(profile)
+            self._parts[profile] = [(self._address(part), part.strategies) for part in parts]
+        run = getattr(self.simulator, "sample_counts" if self._by_counts else "sample")
+        rows = np.zeros((n, self.structure.num_strategies))
+        for address, strategies in self._parts[profile]:
+            full_rows = np.array(run(address, n, seed), np.float64, ndmin=2)
+            if full_rows.shape != rows.shape:
+                raise InputError(
+                    f"The simulator was asked for payoffs of shape {rows.shape} "
+                    f"(samples, strategies), and gave {full_rows.shape}."
+                )
+            rows[:, strategies] = full_rows[:, strategies]
+        return rows
+
+
+class ReducedSource(_Reduced):
+    """Reduces each simulator that a source draws; see `ReducedSimulator`."""
+
+    def __init__(self, source: Source, reduction: Reduction | str) -> None:
+        super().__init__(source, reduction)
+        self.source = source
+
+    def draw(self, rng: np.random.Generator) -> Simulator:
+        return ReducedSimulator(self.source.draw(rng), self.reduction)
