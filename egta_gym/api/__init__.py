@@ -1,0 +1,1 @@
+"""What users call: policies by name, and a function behind each command."""

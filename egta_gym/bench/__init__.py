@@ -1,0 +1,1 @@
+"""Tasks, the runner, scores and the report."""

@@ -47,7 +47,7 @@ def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
     return [(name(int(profile)), int(counts[profile])) for profile in top]
 
 
-def _answer_shares(episode: Episode) -> Floats:
+def answer_shares(episode: Episode) -> Floats:
     shown = judged(episode, episode.answer())
     return episode.task.structure.shares(shown) if isinstance(shown, int) else shown
 
@@ -74,7 +74,7 @@ def as_text(episode: Episode) -> str:
         scale = 30 / max(counts.max(), 1)
         top = _most_sampled(structure, counts)
         lines = [f"{name} {count:>{width}} {'#' * round(count * scale)}" for name, count in top]
-    answer = structure.named(_answer_shares(episode).round(3), zeros=False)
+    answer = structure.named(answer_shares(episode).round(3), zeros=False)
     lines = [_headline(episode), *lines, f"now at {answer}"]
     return "\n".join(map(printable, lines)) + "\n"
 
@@ -117,6 +117,6 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
 def as_image(episode: Episode) -> NDArray[np.uint8]:
     figure = new_figure()
     structure = episode.task.structure
-    draw_samples(figure.subplots(), structure, episode.game.counts, _answer_shares(episode))
+    draw_samples(figure.subplots(), structure, episode.game.counts, answer_shares(episode))
     figure.suptitle(_headline(episode), fontsize=10)
     return figure_to_rgb(figure)

@@ -69,6 +69,11 @@ class OneSimulator:
         return self.simulator
 
 
+def is_exact(game: EmpiricalGame) -> bool:
+    """Whether recorded data shows nothing of its noise, having one value for each payoff."""
+    return game.exact or bool(game.counts.max() <= 1)
+
+
 def as_source(game: GameLike, noise: Noise | None = None) -> Source:
     """Make a source of anything that an environment takes as `game=`.
 
@@ -82,7 +87,7 @@ def as_source(game: GameLike, noise: Noise | None = None) -> Source:
         except InputError as error:
             raise InputError(f"{path} cannot stand in for a simulator: {error}") from None
     if isinstance(game, EmpiricalGame):
-        if noise is None and not game.exact and game.counts.max() > 1:
+        if noise is None and not is_exact(game):
             return OneSimulator(Replay(game) if game.has_raw_samples else normal_model(game))
         game = game.mean_game()
     if isinstance(game, Simulator | Source):

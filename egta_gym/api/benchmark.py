@@ -1,0 +1,187 @@
+"""`bench`: compare policies on tasks whose truth is known."""
+
+import copy
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from egta_gym.api.fingerprints import fingerprint
+from egta_gym.api.own_game import kind_named, own_task
+from egta_gym.api.policies import POLICIES, make_policy
+from egta_gym.bench.records import Contest, Plan, Records, write_whole
+from egta_gym.bench.report import report_html
+from egta_gym.bench.results import BenchResults
+from egta_gym.bench.runner import Progress, Runner
+from egta_gym.bench.suites import QUICK, TASKS
+from egta_gym.bench.tables import episodes_csv
+from egta_gym.bench.task import BenchTask
+from egta_gym.envs.task import KINDS
+from egta_gym.errors import InputError, unknown, whole_number
+from egta_gym.simulators import Noise
+from egta_gym.simulators.sources import GameLike
+
+_SUITES = {"quick": QUICK, "standard": TASKS}
+
+
+def bench(
+    tasks: str | Sequence[str | BenchTask] = (),
+    policies: str | Sequence[Any] | Mapping[str, Any] = (),
+    *,
+    suite: str | None = None,
+    game: GameLike | None = None,
+    noise: Noise | None = None,
+    epsilon: float | None = None,
+    reading: Mapping[str, Any] | None = None,
+    episodes: int | None = None,
+    budget: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    cluster: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> BenchResults:
+    """Play each policy on each task that it fits, with the same games and luck for all.
+
+    Args:
+        tasks: names. With none, and no `suite` or `game`, the quick suite runs.
+        policies: names, classes or instances, or a mapping from labels to those. Each task's
+            baseline is always added. With none, each task runs its usual policies, and the
+            standard suite runs all.
+        game: a file, game, generator or simulator on which to run the mixed task, or the kinds of
+            task in `tasks`. `noise`, `epsilon` and `reading` (options of `read_game`) go with it.
+        out: a folder for the episodes and the report, in which the same run continues if it was
+            interrupted. "{run}" in its name stands for a digest of the run.
+    """
+    names = [tasks] if isinstance(tasks, str) else list(tasks)
+    notes: list[str] = []
+    if game is not None:
+        if suite is not None:
+            raise InputError("Give a game or a suite, not both.")
+        chosen: list[BenchTask] = []
+        for kind in dict.fromkeys(kind_named(str(name)) for name in names or ["mixed"]):
+            task, remarks = own_task(game, kind, noise, epsilon, **reading or {})
+            chosen.append(task)
+            notes += [remark for remark in remarks if remark not in notes]
+    elif noise is not None or epsilon is not None or reading:
+        raise InputError("Named tasks have their own noise and epsilon. Give a game to set them.")
+    else:
+        suite = suite or (None if names else "quick")
+        chosen = _named_tasks(names, suite)
+    if budget is not None:
+        chosen = [task.with_budget(budget) for task in chosen]
+    if episodes is not None:
+        whole_number("episodes", episodes)
+    whole_number("jobs", jobs)
+
+    makers = _makers(policies)
+    lineups = _lineups(chosen, makers, notes, every=suite == "standard", lenient=suite is not None)
+    sizes = QUICK if suite == "quick" else {}
+    contests = [
+        Contest(
+            task.name,
+            task.description,
+            task.kind,
+            task.budget,
+            episodes or sizes.get(task.name, task.episodes),
+            task.stretch if len(lineup) > 1 else 1,
+            lineup,
+        )
+        for task in chosen
+        if (lineup := lineups[task.name])
+    ]
+    things = [game, noise, epsilon, reading, *names, *_identities(makers)]
+    plan = Plan(contests, whole_number("seed", seed, 0), fingerprint(things) if out else "", notes)
+    folder = Path(os.fspath(out).replace("{run}", plan.digest)) if out else None
+    records = Records.open(plan, folder) if folder else Records(plan)
+
+    by_name = {task.name: task for task in chosen}
+    everyone = {name: partial(make_policy, name) for c in contests for name in c.policies} | makers
+    results = BenchResults(records, Runner(records, by_name, everyone, progress).run(jobs, cluster))
+    if folder:
+        write_whole(folder / "episodes.csv", episodes_csv(records))
+        write_whole(folder / "report.html", report_html(results, by_name))
+    return results
+
+
+def _named_tasks(names: Sequence[str | BenchTask], suite: str | None) -> list[BenchTask]:
+    if suite is not None and suite not in _SUITES:
+        raise unknown("suite", suite, _SUITES)
+    tasks: dict[str, BenchTask] = {}
+    for name in [*(_SUITES[suite] if suite else ()), *names]:
+        if isinstance(name, str) and name not in TASKS:
+            raise unknown("task", name, TASKS)
+        task = TASKS[name] if isinstance(name, str) else name
+        tasks[task.name] = task
+    return list(tasks.values())
+
+
+def _makers(policies: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, Callable[[], Any]]:
+    """For each label, a function that makes a new policy."""
+    if not isinstance(policies, Mapping):
+        listed, policies = [policies] if isinstance(policies, str) else policies, {}
+        for policy in listed:
+            named = isinstance(policy, str | os.PathLike)
+            label = (
+                os.fspath(policy) if named else getattr(policy, "__name__", type(policy).__name__)
+            )
+            if label in policies and not named:
+                raise InputError(f"Two policies are called {label}. Pass a dict to name them.")
+            policies[label] = policy
+    makers: dict[str, Callable[[], Any]] = {}
+    for label, policy in policies.items():
+        if isinstance(policy, str | os.PathLike):
+            makers[label] = partial(make_policy, policy)
+        elif isinstance(policy, type) or not hasattr(policy, "act"):
+            makers[label] = policy
+        else:
+            makers[label] = partial(copy.deepcopy, policy)
+    return makers
+
+
+def _identities(makers: Mapping[str, Callable[[], Any]]) -> list[object]:
+    """Each policy, and the file of weights that it names, if any."""
+    made = [make() for make in makers.values()]
+    return [*makers, *made, *(getattr(policy, "weights", None) for policy in made)]
+
+
+def _unfit(policy: Any, task: BenchTask) -> str | None:
+    """Why the policy cannot enter the task, or None if it can."""
+    kinds = getattr(policy, "kinds", KINDS)
+    if task.kind not in kinds:
+        return f"it is for {', '.join(kinds)} tasks, and this is a {task.kind} task"
+    try:
+        task.check(policy)
+    except InputError as error:
+        return str(error).rstrip(".")
+    except Exception:
+        pass  # A fault in the policy, which its first episode will report.
+    return None
+
+
+def _lineups(
+    tasks: Sequence[BenchTask],
+    makers: Mapping[str, Callable[[], Any]],
+    notes: list[str],
+    *,
+    every: bool,
+    lenient: bool,
+) -> dict[str, list[str]]:
+    """The policies of each task, baseline first. Only in a suite may a task go without."""
+    if not makers:
+        usual = {t.name: dict.fromkeys([*t.policies, *(POLICIES if every else ())]) for t in tasks}
+        return {t.name: [n for n in usual[t.name] if not _unfit(make_policy(n), t)] for t in tasks}
+    why = {(n, t.name): _unfit(make(), t) for n, make in makers.items() for t in tasks}
+    for (name, task_name), reason in why.items():
+        homeless = all(why[name, t.name] for t in tasks)
+        empty = not lenient and all(why[n, task_name] for n in makers)
+        if homeless or empty:
+            raise InputError(f"Policy {name!r} does not fit task {task_name!r}: {reason}.")
+        if reason and not lenient:
+            notes.append(f"{name} is left out of {task_name}: {reason}.")
+    fitting = {t.name: [name for name in makers if not why[name, t.name]] for t in tasks}
+    return {
+        t.name: list(dict.fromkeys([t.policies[0], *fitting[t.name]])) if fitting[t.name] else []
+        for t in tasks
+    }

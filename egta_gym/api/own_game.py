@@ -1,0 +1,75 @@
+"""A benchmark task on a user's own game."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from egta_gym.bench.sampling_task import SamplingTask
+from egta_gym.bench.suites import TASKS
+from egta_gym.envs.setting import Setting
+from egta_gym.envs.task import KINDS, Kind
+from egta_gym.errors import InputError, unknown
+from egta_gym.formats import read_game
+from egta_gym.games import EmpiricalGame, Game
+from egta_gym.simulators import Noise, NormalNoise
+from egta_gym.simulators.protocol import truth_of
+from egta_gym.simulators.sources import GameLike, as_source, is_exact
+
+_LARGE = 5000
+"""The number of profiles past which policies that value every profile at every step are slow."""
+
+
+def kind_named(name: str) -> Kind:
+    """A kind of sampling task, given by itself or by a task of that kind."""
+    kind = TASKS[name].kind if name in TASKS else name
+    for known in KINDS:
+        if kind == known:
+            return known
+    if name in TASKS:
+        raise InputError(f"Task {name!r} is about bids, and cannot run on a finite game.")
+    raise unknown("task", name, [*KINDS, *TASKS])
+
+
+def own_task(
+    game: GameLike, kind: Kind, noise: Noise | None, epsilon: float | None, **reading: Any
+) -> tuple[SamplingTask, list[str]]:
+    """The task, with a budget, episodes and policies that suit its size, and notes for the user."""
+    name, notes = type(game).__name__, list[str]()
+    if isinstance(game, str | os.PathLike):
+        path, file = game, read_game(game, **reading)
+        name, notes, game = Path(path).name, list(file.notes), file.game
+        try:
+            game.mean_game()
+        except InputError as error:
+            raise InputError(f"{path} cannot stand in for a simulator: {error}") from None
+    if isinstance(game, EmpiricalGame):
+        if is_exact(game):
+            game = game.mean_game()
+        elif noise is None and not game.has_raw_samples:
+            notes.append("Truth is the file's means; samples are normal, with its deviations.")
+        else:
+            replay = ", which are replayed with replacement" if noise is None else ""
+            notes.append(f"Truth is the mean of the file's samples{replay}.")
+    if isinstance(game, Game) and noise is None and kind != "revealed":
+        noise = NormalNoise(float(game.payoffs[game.structure.played].std()))
+        notes.append(
+            f"Truth is the game's payoffs. They have no noise, so normal noise of sd "
+            f"{noise.width:.3g}, their own deviation, is added; --noise sets another."
+        )
+    source = as_source(game, noise)
+    truth = truth_of(source.draw(np.random.default_rng(0)))
+    if truth is None:
+        raise InputError(f"{name} does not know its true game, so it cannot be scored. Use solve.")
+    if epsilon is None and kind in ("certify", "verify"):
+        epsilon = float(f"{0.02 * truth.spread:.2g}")
+        notes.append(f"Epsilon is {epsilon:g}, 2% of the payoff range; --epsilon sets another.")
+    profiles = source.structure.num_profiles
+    budget = max(1000, 20 * profiles) if kind in ("pure", "mixed") else None
+    setting = Setting.of(kind, source, None, budget, epsilon=epsilon or 0.0)
+    episodes = int(np.clip(600_000 // setting.task.budget, 4, 100))
+    description = f"The {kind} task on a {source.structure} game of {profiles:,} profiles"
+    slow = profiles > _LARGE and kind != "revealed"
+    contenders = ("uniform", "directed") if slow else ()
+    return SamplingTask(f"{kind}:{name}", description, setting, episodes, contenders), notes

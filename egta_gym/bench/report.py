@@ -1,0 +1,55 @@
+"""The HTML report: one file, with no scripts and nothing to fetch."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+from egta_gym.bench.plots import curves_figure, pictures_figure
+from egta_gym.bench.results import BenchResults
+from egta_gym.bench.tables import score_table, verdict
+from egta_gym.bench.task import BenchTask
+from egta_gym.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _embedded(figure: "Figure | None") -> str:
+    if figure is None:
+        return ""
+    png = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables show such names whole.
+        figure.savefig(png, format="png")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def report_html(results: BenchResults, tasks: Mapping[str, BenchTask]) -> str:
+    import jinja2
+
+    records, sections = results.records, []
+    for contest in records.plan.contests:
+        scores = results.of_task(contest.task)
+        header, rows = score_table(contest, scores)
+        curved = scores and contest.kind != "verify"
+        sections.append(
+            {
+                "contest": contest,
+                "header": header,
+                "rows": rows,
+                "verdict": verdict(contest, scores),
+                "failures": [f for f in results.failures if f.task == contest.task],
+                "curves": _embedded(curves_figure(records, contest) if curved else None),
+                "pictures": _embedded(pictures_figure(records, contest, tasks[contest.task])),
+            }
+        )
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+    )
+    template = files("egta_gym.bench").joinpath("report.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(plan=records.plan, sections=sections)

@@ -1,0 +1,47 @@
+"""What a benchmark run returns."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+from egta_gym.bench.records import Entry, Records
+from egta_gym.bench.runner import Failure
+from egta_gym.bench.scores import Score, scores
+from egta_gym.bench.task import EpisodeResult
+from egta_gym.errors import unknown
+
+
+class BenchResults:
+    """The `scores` of every policy on every task, and the `failures` of those that raised."""
+
+    def __init__(self, records: Records, failures: Sequence[Failure] = ()) -> None:
+        self.records, self.failures, self.folder = records, list(failures), records.folder
+        self.scores = [s for contest in records.plan.contests for s in scores(records, contest)]
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """The results kept in a folder, as far as they go."""
+        return cls(Records.load(Path(folder)))
+
+    def of_task(self, task: str) -> list[Score]:
+        return [score for score in self.scores if score.task == task]
+
+    def score(self, task: str, policy: str) -> Score:
+        by_pair = {f"{s.task}, {s.policy}": s for s in self.scores}
+        if f"{task}, {policy}" not in by_pair:
+            raise unknown("task and policy", f"{task}, {policy}", by_pair)
+        return by_pair[f"{task}, {policy}"]
+
+    def episodes(self, task: str, policy: str) -> list[EpisodeResult]:
+        """In order, so that two policies' lists are paired."""
+        return self.records.finished(Entry(task, policy), self.score(task, policy).episodes)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "results": [score.to_json() for score in self.scores],
+            "failures": [asdict(failure) for failure in self.failures],
+            "notes": self.records.plan.notes,
+            "report": self.folder and str(self.folder / "report.html"),
+        }
