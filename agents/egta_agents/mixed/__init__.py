@@ -1,0 +1,1 @@
+"""Policies that seek a mixture of low regret."""

@@ -1,0 +1,1 @@
+"""Policies that seek a pure profile of low regret under noise."""

@@ -1,0 +1,1 @@
+"""Searches for a pure equilibrium among exact payoffs."""

@@ -1,0 +1,1 @@
+"""Policies that decide when the samples are enough."""
