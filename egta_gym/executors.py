@@ -1,10 +1,15 @@
-"""Where work runs: in this process, or in a pool of local ones."""
+"""Where work runs: in this process, in a pool of local ones, or on a Dask cluster."""
 
+import os
+import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from egta_gym.cluster import ClusterExecutor
 from egta_gym.errors import whole_number
 
 _Result = TypeVar("_Result")
@@ -31,16 +36,38 @@ def default_jobs() -> int:
     return int(cpu_count())
 
 
+def _follow(parent: int) -> None:
+    """Make a worker leave Ctrl-C to its parent, and end if its parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *_: None)
+    os.dup2(2, 1)  # Standard output is for the parent's result.
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
-    """An executor for `jobs` pieces of work at a time. Its workers end with the block."""
-    if whole_number("jobs", jobs) == 1 and cluster is None:
-        yield InlineExecutor()
-        return
-    from loky import ProcessPoolExecutor
+    """An executor for `jobs` pieces of work at a time. Its local workers end with the block.
 
-    pool = ProcessPoolExecutor(jobs, env=_ONE_THREAD)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+    Work that kills its worker raises BrokenExecutor; on a cluster, only once it has killed several.
+    """
+    whole_number("jobs", jobs)
+    if cluster is not None:
+        with ClusterExecutor(cluster) as executor:
+            yield executor
+    elif jobs == 1:
+        yield InlineExecutor()
+    else:
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(
+            jobs, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)

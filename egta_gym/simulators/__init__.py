@@ -1,5 +1,8 @@
 """Everything that gives noisy payoffs for a profile."""
 
+from egta_gym.simulators.batch import BatchSimulator
+from egta_gym.simulators.function import FunctionSimulator
+from egta_gym.simulators.line import LineSimulator
 from egta_gym.simulators.noise import (
     BernoulliNoise,
     BimodalNoise,
@@ -10,17 +13,22 @@ from egta_gym.simulators.noise import (
     StudentNoise,
     UniformNoise,
 )
+from egta_gym.simulators.openspiel import RoundRobin
 from egta_gym.simulators.protocol import Simulator
 from egta_gym.simulators.replay import Replay
 from egta_gym.simulators.sources import Source
 
 __all__ = [
+    "BatchSimulator",
     "BernoulliNoise",
     "BimodalNoise",
+    "FunctionSimulator",
     "GumbelNoise",
+    "LineSimulator",
     "Noise",
     "NormalNoise",
     "Replay",
+    "RoundRobin",
     "Simulator",
     "Source",
     "SparseNoise",

@@ -1,0 +1,131 @@
+"""Dask distributed as an Executor, and objects that stay on a worker from task to task."""
+
+import logging
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+import cloudpickle
+
+from egta_gym.errors import InputError
+
+_Value = TypeVar("_Value")
+
+_CONNECT_SECONDS = 10
+_residents: dict[str, Any] = {}
+_moving = threading.Lock()
+
+
+class ClusterExecutor(Executor):
+    """A client of the scheduler at `address`. Dask repeats the work of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("A cluster needs Dask: pip install 'egta-gym[cluster]'.") from None
+        advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        if not address.strip():  # Dask would start a cluster of its own.
+            raise InputError(f"The cluster's address is empty. {advice}")
+        try:
+            self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"No Dask scheduler at {address!r}: {error}. {advice}") from None
+        self.address = address
+        self._executor = self.client.get_executor(pure=False)
+        self.threads = int(sum(self.client.nthreads().values()))
+        """How many tasks the workers now connected can run at once."""
+        if not self.threads:
+            logging.getLogger("egta_gym").warning("The cluster has no workers yet. Waiting.")
+
+    def submit(self, fn: Callable[..., _Value], /, *args: Any, **kwargs: Any) -> Future[_Value]:
+        from distributed import KilledWorker
+
+        outer: Future[_Value] = Future()
+        outer.set_running_or_notify_cancel()
+        lost = ConnectionError(f"Lost the Dask scheduler at {self.address}.")
+
+        def relay(inner: Future[_Value]) -> None:
+            error = lost if inner.cancelled() else inner.exception()
+            if error is None:
+                outer.set_result(inner.result())
+            else:
+                killed = isinstance(error, KilledWorker)
+                outer.set_exception(BrokenExecutor(str(error)) if killed else error)
+
+        if self.client.status != "running":
+            raise lost
+        # Pickled here, since Dask would look inside arguments for lists and names of its tasks.
+        work = cloudpickle.dumps((fn, args, kwargs))
+        self._executor.submit(_run, work).add_done_callback(relay)
+        return outer
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Leave the cluster running. The scheduler drops the work of a client that has gone."""
+        self.client.close()
+
+
+def _run(work: bytes) -> Any:
+    fn, args, kwargs = pickle.loads(work)
+    return fn(*args, **kwargs)
+
+
+class Resident(Generic[_Value]):
+    """A value that each worker process unpickles once and keeps, such as a running simulator."""
+
+    def __init__(self, value: _Value, executor: Executor) -> None:
+        self._here = [value]
+        self._token, self._pickled = uuid.uuid4().hex, b""
+        self._client = executor.client if isinstance(executor, ClusterExecutor) else None
+        self._owner: str | None = self._client and self._client.id
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._pickled = self._pickled or cloudpickle.dumps(self._here[0])
+        return {**self.__dict__, "_here": [], "_client": None}
+
+    def get(self) -> _Value:
+        if self._here:
+            return self._here[0]
+        with _moving:
+            if self._token not in _residents:
+                _residents[self._token] = pickle.loads(self._pickled)
+                if self._owner:
+                    _evict_after(self._owner, self._token)
+            value: _Value = _residents[self._token]
+        return value
+
+    def evict(self) -> None:
+        """Have a cluster's workers drop the value, and `close` it if it can be closed."""
+        if self._client and self._client.status == "running":
+            with suppress(OSError):
+                self._client.run(_evict, self._token, on_error="ignore")
+
+
+def _evict(token: str) -> None:
+    with _moving:
+        value = _residents.pop(token, None)
+    if close := getattr(value, "close", None):
+        close()
+
+
+def _evict_after(owner: str, token: str) -> None:
+    """Evict once the client has gone: if it was killed, it could not say so."""
+    from distributed import get_client
+
+    client = get_client()
+
+    def connected(dask_scheduler: Any) -> bool:
+        return owner in dask_scheduler.clients
+
+    def watch() -> None:
+        with suppress(Exception):
+            while token in _residents and client.run_on_scheduler(connected):
+                time.sleep(2)
+        _evict(token)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,186 @@
+"""What users' own simulators have in common: retries, seeds, and processes that get cleaned up."""
+
+import json
+import logging
+import os
+import threading
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError, SimulatorError, real_number
+from egta_gym.games import Structure
+from egta_gym.randomness import subkey
+from egta_gym.simulators.children import Child, Failure, scratch_folder
+from egta_gym.simulators.replies import Assignment
+from egta_gym.text import printable
+
+ATTEMPTS = 3
+SEED = "{seed}"
+"""A value in a configuration that stands for the sample's seed."""
+
+log = logging.getLogger("egta_gym")
+_causes: ContextVar[list[str] | None] = ContextVar("causes", default=None)
+
+
+@contextmanager
+def collected_failures() -> Iterator[list[str]]:
+    """The causes of this thread's failed attempts, which are otherwise logged."""
+    causes: list[str] = []
+    token = _causes.set(causes)
+    try:
+        yield causes
+    finally:
+        _causes.reset(token)
+
+
+class Crew:
+    """The processes of one simulator: as many as there have been threads asking at once."""
+
+    def __init__(self) -> None:
+        self.disbanded = False
+        self._turn = threading.Lock()
+        self._idle: list[Child] = []
+        self._busy: set[Child] = set()
+        self._folder: Path | None = None
+        self._scratch = ExitStack()
+
+    def folder(self, fill: Callable[[Path], None]) -> Path:
+        """A temporary folder that is filled once, and lasts as long as the crew."""
+        with self._turn:
+            if self._folder is None:
+                folder = self._scratch.enter_context(scratch_folder())
+                fill(folder)
+                self._folder = folder
+            return self._folder
+
+    def take(self, start: Callable[[], Child]) -> Child:
+        with self._turn:
+            if self.disbanded:
+                raise Failure("it was closed")
+            child = self._idle.pop() if self._idle else start()
+            self._busy.add(child)
+        return child
+
+    def give_back(self, child: Child, *, reusable: bool) -> None:
+        with self._turn:
+            self._busy.remove(child)
+            if reusable and not self.disbanded:
+                self._idle.append(child)
+                return
+        child.close()
+
+    def disband(self, owner: int) -> None:
+        if os.getpid() != owner:
+            return
+        with self._turn:
+            self.disbanded = True
+            idle, self._idle, busy = self._idle, [], list(self._busy)
+        for child in busy:
+            child.kill()
+        Child.retire(idle)
+        self._scratch.close()
+
+
+class ExternalSimulator(ABC):
+    """A simulator whose replies are checked, and whose failed attempts are repeated.
+
+    Threads may share one. Its processes start when first needed, and end with `close`, a `with`
+    block, the simulator itself or this process. A copy, pickled or forked, starts its own.
+    """
+
+    def __init__(
+        self, structure: Structure, configuration: Mapping[str, Any] | None, timeout: float | None
+    ) -> None:
+        self.structure = structure
+        if timeout is not None and real_number("timeout", timeout, 0.0) == 0:
+            raise InputError("timeout must be above 0. Leave it out to wait without limit.")
+        self.timeout = timeout
+        try:
+            text = json.dumps(dict(configuration or {}))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"A configuration must be a JSON object: {error}.") from None
+        self.configuration: dict[str, Any] = json.loads(text)
+        self._seeded = json.dumps(SEED) in text
+        self.failures = 0
+        """How many attempts have failed in this process."""
+        self._crews: dict[int, Crew] = {}
+
+    def sample(self, profile: int, n: int, seed: int) -> Floats:
+        structure = self.structure
+        return self.sample_counts(structure.profiles[structure.check_profile(profile)], n, seed)
+
+    def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
+        """`sample` for a profile given as players per strategy, in a game of any size."""
+        assignment, crew = self.structure.named(counts, zeros=False), self._crew()
+        rows: list[list[float]] = []
+        failed = 0
+        while len(rows) < n:
+            try:
+                # Scrambled, so that a simulator may keep any 32 of the bits, or round to a double.
+                scrambled = subkey(seed + len(rows), 0)
+                rows += self._attempt(crew, assignment, n - len(rows), scrambled)
+                failed = 0
+            except Failure as failure:
+                if crew.disbanded:
+                    raise SimulatorError("The simulator was closed while it ran.") from None
+                failed += 1
+                self._report(failure, assignment, failed)
+        return np.array(rows).reshape(n, self.structure.num_strategies)
+
+    @abstractmethod
+    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
+        """From one to n samples, or a Failure."""
+
+    def _report(self, failure: Failure, assignment: Assignment, in_a_row: int) -> None:
+        self.failures += 1
+        if (causes := _causes.get()) is not None:
+            causes.append(str(failure))
+        if in_a_row == ATTEMPTS:
+            output = f"\nIts error output:\n{failure.output}" if failure.output else ""
+            raise SimulatorError(
+                f"The simulator failed {ATTEMPTS} times in a row on {assignment}. "
+                f"The last time, {failure}.{output}"
+            ) from failure.__cause__
+        if causes is None:
+            log.warning("A simulation failed and is being repeated: %s.", printable(str(failure)))
+
+    def _configured(self, seed: int) -> dict[str, Any]:
+        return _with_seed(self.configuration, seed) if self._seeded else self.configuration
+
+    def _crew(self) -> Crew:
+        crew = self._crews.get(pid := os.getpid())
+        if crew is None:
+            crew = self._crews.setdefault(pid, Crew())
+            weakref.finalize(self, crew.disband, pid)
+        return crew
+
+    def close(self) -> None:
+        """End its processes, even busy ones. It starts new ones if it is used again."""
+        if crew := self._crews.pop(os.getpid(), None):
+            crew.disband(os.getpid())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_crews": {}}
+
+
+def _with_seed(value: Any, seed: int) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_seed(entry, seed) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_with_seed(entry, seed) for entry in value]
+    return seed if value == SEED else value

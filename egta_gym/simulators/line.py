@@ -1,0 +1,98 @@
+"""The line protocol: a long-lived program, and one line of JSON each way per sample."""
+
+import os
+import shlex
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from egta_gym.errors import InputError
+from egta_gym.games import Structure
+from egta_gym.simulators.children import Child, Failure
+from egta_gym.simulators.external import Crew, ExternalSimulator, log
+from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+
+LONG_SILENCE = 15.0
+"""Seconds without a first reply, after which a hint about flushing is logged."""
+
+
+class LineSimulator(ExternalSimulator):
+    """A program that reads requests on standard input and replies on standard output.
+
+    A `command` given as text is split as a shell would split it, but run without a shell.
+    `timeout` is in seconds per sample; a process's first sample includes its start-up.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        command: str | Sequence[str | os.PathLike[str]],
+        configuration: Mapping[str, Any] | None = None,
+        timeout: float | None = None,
+    ) -> None:
+        super().__init__(structure, configuration, timeout)
+        try:
+            words = shlex.split(command) if isinstance(command, str) else command
+        except ValueError as error:
+            raise InputError(f"Cannot split the command {command!r}: {error}.") from None
+        self.command = [os.fspath(word) for word in words]
+        if not self.command:
+            raise InputError("The simulator's command is empty.")
+        self._folder = os.getcwd()
+        self._hint = True
+
+    def check_program(self) -> None:
+        """Raise InputError if the command cannot run on this machine."""
+        program = self.command[0]
+        path = os.path.join(self._folder, program)
+        if shutil.which(path if os.sep in program else program):
+            return
+        if os.path.isfile(path):
+            advice = f"Name its interpreter, as in 'python {program}', or make it executable"
+            advice += "." if os.sep in program else f" and write ./{program}."
+        else:
+            advice = "Give a command, a batch folder or zip, or module:function."
+        raise InputError(f"The simulator {program!r} is not a program that can be run. {advice}")
+
+    def _start(self) -> Child:
+        self.check_program()
+        # A cluster's worker may lack the folder in which the simulator was made.
+        folder = self._folder if os.path.isdir(self._folder) else None
+        return Child(self.command, folder, {"PYTHONUNBUFFERED": "1"}, talks=True)
+
+    def _silent(self, seconds: float) -> None:
+        if self._hint and seconds > LONG_SILENCE:
+            self._hint = False
+            log.warning(
+                "The simulator has not replied in %.0f s. If it should have, check that it ends "
+                "each reply with a newline and flushes its output. Still waiting.",
+                seconds,
+            )
+
+    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
+        request = {"configuration": self._configured(seed), "assignment": assignment}
+
+        def converse(child: Child) -> object:
+            line = child.ask(request, self.timeout, self._silent)
+            self._hint = False
+            return parse_reply(line)
+
+        return [exchange(crew, self._start, converse, assignment, self.structure)]
+
+
+def exchange(
+    crew: Crew,
+    start: Callable[[], Child],
+    converse: Callable[[Child], object],
+    assignment: Assignment,
+    structure: Structure,
+) -> list[float]:
+    """One sample from an idle or new process, which is kept only if all goes well."""
+    child, row = crew.take(start), None
+    try:
+        row = payoff_row(converse(child), assignment, structure)
+        return row
+    except Failure as failure:
+        raise child.failure(str(failure)) from None
+    finally:
+        crew.give_back(child, reusable=row is not None)

@@ -1,0 +1,105 @@
+"""Real processes for the tests of live simulators, and a way to see that none is left."""
+
+import json
+import os
+import runpy
+import shlex
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from egta_gym.games import Structure
+from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator
+
+TOY = Path(__file__).parents[1] / "fixtures" / "toy_simulator.py"
+
+
+class Lab:
+    """A folder in which to run the toy simulator. Its processes are those working in it."""
+
+    structure = Structure.symmetric(2, ["hawk", "dove"])
+    command = shlex.join([sys.executable, "-S", str(TOY)])
+
+    def __init__(self, folder):
+        self.folder = folder.resolve()
+        self.store, self.log = folder / "run.db", folder / "log"
+        self.tally, self.scratch = folder / "tally", folder / "scratch"
+        for made in (self.tally, self.scratch, folder / "batch" / "script"):
+            made.mkdir(parents=True)
+        (folder / "batch" / "defaults.json").write_text('{"configuration": {"noise": 0}}')
+        script = folder / "batch" / "script" / "batch"
+        script.write_text(f'#!/bin/sh\n{self.command} "$@"\n')
+        script.chmod(0o755)
+        self.names = {"line": self.command, "batch": "batch", "function": f"{TOY}:simulate"}
+
+    def configuration(self, **settings):
+        return {"seed": "{seed}", "tally": str(self.tally), "log": str(self.log), **settings}
+
+    def simulator(self, protocol, timeout=None, **settings):
+        terms = self.configuration(**settings), timeout
+        if protocol == "line":
+            return LineSimulator(self.structure, self.command, *terms)
+        if protocol == "batch":
+            return BatchSimulator(self.structure, self.folder / "batch", *terms)
+        function = runpy.run_path(str(TOY))["simulate"]
+        return FunctionSimulator(self.structure, function, *terms, isolated=protocol == "function")
+
+    def write_game(self, **settings):
+        game = {"players": {"all": 2}, "strategies": {"all": ["hawk", "dove"]}}
+        game["configuration"] = self.configuration(**settings)
+        (self.folder / "game.json").write_text(json.dumps(game))
+
+    def start(self, protocol, *options, **popen):
+        """`egta-gym solve`, leading a process group as it would in a terminal."""
+        command = [sys.executable, "-m", "egta_gym", "solve", "--game", "game.json", "--json"]
+        command += ["--simulator", self.names[protocol], "--store", self.store]
+        command += ["--epsilon", "0", "--policy", "uniform", *options]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(list(map(str, command)), process_group=0, **pipes, **popen)
+
+    def run(self, protocol, *options):
+        process = self.start(protocol, *options)
+        out, err = process.communicate(timeout=200)
+        assert process.returncode == 0, err
+        return json.loads(out)
+
+    def requests(self):
+        return len(os.listdir(self.tally))
+
+    def finished(self):
+        return [json.loads(line) for line in self.log.read_text().splitlines()]
+
+    def survivors(self):
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.pid != os.getpid() and Path(process.cwd()).is_relative_to(self.folder):
+                    found.append(process)
+        return found
+
+    @staticmethod
+    def until(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.05)
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    lab = Lab(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(lab.scratch))
+    monkeypatch.setattr("tempfile.tempdir", str(lab.scratch))
+    yield lab
+    try:
+        lab.until(lambda: not lab.survivors(), 20)
+        assert not list(lab.scratch.glob("egta-gym-*"))
+    finally:
+        for process in lab.survivors():
+            process.kill()
