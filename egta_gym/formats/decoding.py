@@ -75,13 +75,13 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError:
         if encoding or chosen != "utf-8":
             raise InputError(f"The file is cut short, or is not {chosen} text.") from None
-        chosen = _legacy_encoding(content)
-        text = content.decode(chosen, errors="replace")
-        notes.append(f"The file is not UTF-8 and was read as {chosen}; --encoding changes that.")
+        text, guess = _decode_legacy(content)
+        notes.append(f"The file is not valid UTF-8, and was read as {guess}; see --encoding.")
     # Old editors end a file with Ctrl-Z, and joined files have a byte order mark in the middle.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError("The file is not text. Give JSON, Gambit .nfg, a table or a store.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"The file is not text: line {line} holds a NUL character.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
@@ -95,6 +95,16 @@ def _unicode_encoding(content: bytes) -> str:
     if max(even, odd) > len(head) // 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
+
+
+def _decode_legacy(content: bytes) -> tuple[str, str]:
+    text = content.decode(errors="surrogateescape")
+    head = text[: 1 << 20]
+    if len(re.findall("[\x80-\ud7ff]", head)) > len(re.findall("[\udc80-\udcff]", head)):
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return text.translate(strays), "UTF-8 mixed with cp1252"
+    guess = _legacy_encoding(content)
+    return content.decode(guess, errors="replace"), guess
 
 
 def _legacy_encoding(content: bytes) -> str:

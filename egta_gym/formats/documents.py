@@ -24,11 +24,9 @@ def parse(text: str) -> Any:
         return json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        if (
-            error.msg != "Extra data"
-            and ("Unterminated" in error.msg or not text.rstrip().endswith(("}", "]")))
-            or error.pos >= len(text.rstrip())
-        ):
+        rest = text[error.pos :].strip()
+        # What is left holds no closing bracket, so it is at most the start of one last value.
+        if "Unterminated" in error.msg or not (error.msg == "Extra data" or set(rest) & set("]}")):
             raise InputError(f"The JSON breaks off at {place}: the file is cut short.") from None
         raise InputError(f"The JSON is not valid at {place}: {error.msg}.") from None
     except InputError:

@@ -1,32 +1,193 @@
 """Reading a game file of any format, and writing one."""
 
+import gzip
 import os
+import re
+import secrets
 from pathlib import Path
+from typing import Any
 
-from egta_gym.formats import documents, gameanalysis
+from egta_gym.errors import InputError, unknown
+from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, samples, tables
 from egta_gym.formats.decoding import decode, read_bytes
 from egta_gym.formats.gamefile import GameFile
-from egta_gym.formats.places import at
-from egta_gym.games import EmpiricalGame, Game
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.recording import Recording
+from egta_gym.formats.store import read_store
+from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.reductions import parse_reduction
+
+FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
+_STORE_MARK = b"SQLite format 3\0"
 
 
-def read_game(path: str | os.PathLike[str], *, encoding: str | None = None) -> GameFile:
+def read_game(path: str | os.PathLike[str], **options: Any) -> GameFile:
+    """Read any file that docs/files.md lists, which also lists the options.
+
+    The format is recognised by content. Any fault in the file raises InputError.
+    """
+    chosen = ReadOptions(**options)
     notes: list[str] = []
+    if _is_store(path):
+        return _read_store(path, chosen)
     with at(os.fspath(path)):
-        text = decode(read_bytes(path), encoding, notes)
-        document = documents.as_object(documents.parse(text), "The document")
-        recording = gameanalysis.read(document)
-        game = recording.finish()
-        settings = documents.as_object(document.get("configuration") or {}, '"configuration"')
-        return GameFile(game, settings, (*notes, *recording.notes))
+        content = read_bytes(path)
+        if content.startswith(_STORE_MARK):
+            raise InputError("A store is read in place. Unzip it, or save it as a file, first.")
+        text = _unfenced(decode(content, chosen.encoding, notes))
+        del content
+        if not text or text.isspace():
+            raise InputError("The file is empty.")
+        if re.match(r"\s*(\{|\[[\s\[{\]\d\"-])", text):
+            return _read_json(documents.parse(text), chosen, notes)
+        if re.match(r"\s*NFG(\s|\Z)", text, re.IGNORECASE):
+            return _finish(gambit.read(text), chosen, notes, {})
+        if re.match(r"\s*EFG\s+\d", text):
+            raise InputError("This is an extensive-form game. Have Gambit export it as .nfg.")
+        return _finish(tables.read(text, chosen, notes), chosen, notes, {})
+
+
+def _is_store(path: str | os.PathLike[str]) -> bool:
+    try:
+        # Only a regular file can be read twice.
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as file:
+            return file.read(len(_STORE_MARK)) == _STORE_MARK
+    except OSError:
+        return False
+
+
+def _read_store(path: str | os.PathLike[str], options: ReadOptions) -> GameFile:
+    stored = read_store(path)
+    with at(os.fspath(path)):
+        if not (made := stored.reduction):
+            return _finish(stored.game, options, [*stored.notes], stored.configuration)
+        asked = parse_reduction(options.reduce, made.full) if options.reduce else made
+        if asked != made or (options.symmetric and len(made.full.roles) > 1):
+            raise InputError(f"This store holds a reduced game ({made}), and is read only as that.")
+        return stored
+
+
+def _unfenced(text: str) -> str:
+    """Without the code fence of a chat or a README, but with the same line numbers."""
+    opening = re.match(r"\s*```.*", text)
+    if not opening:
+        return text
+    return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
+
+
+def _read_json(parsed: object, options: ReadOptions, notes: list[str]) -> GameFile:
+    if not isinstance(parsed, dict) or not parsed.keys() & {"roles", "players", "strategies"}:
+        raise InputError(
+            'This JSON is not a game. It needs "players" and "strategies", as gameanalysis '
+            'writes, or "roles", as EGTAOnline does.'
+        )
+    configuration = _configuration(parsed.get("configuration") or {})
+    if "roles" not in parsed or "strategies" in parsed:
+        return _finish(gameanalysis.read(parsed, notes), options, notes, configuration)
+    recording = egtaonline.read(parsed, notes)
+    if options.reduce or options.symmetric:
+        return _finish(recording, options, notes, configuration)
+    left_out: tuple[tuple[str, str], ...] = ()
+    try:
+        reduction = egtaonline.recognise_reduction(recording)
+        (reduction or recording).structure.check_size()
+    except InputError:
+        recording, left_out = egtaonline.without_unplayed(recording)
+        reduction = egtaonline.recognise_reduction(recording)
+    game = recording.finish(reduction)
+    return GameFile(game, configuration, tuple(notes), reduction, left_out)
+
+
+def _configuration(value: object) -> dict[str, Any]:
+    """EGTAOnline lists settings as pairs."""
+    if isinstance(value, list) and all(isinstance(p, list) and len(p) == 2 for p in value):
+        return {documents.as_name(key, "A setting's name"): setting for key, setting in value}
+    return documents.as_object(value, '"configuration"')
+
+
+def _finish(
+    data: Recording | EmpiricalGame,
+    options: ReadOptions,
+    notes: list[str],
+    configuration: dict[str, Any],
+) -> GameFile:
+    pool = options.symmetric and len(data.structure.roles) > 1
+    if isinstance(data, EmpiricalGame):
+        if not pool and not options.reduce:
+            return GameFile(data, configuration, tuple(notes))
+        data = Recording.of(data, notes)
+    if pool:
+        data = _pooled(data)
+    reduction = parse_reduction(options.reduce, data.structure) if options.reduce else None
+    if reduction:
+        notes.append(f"Reduced from {reduction.full} to {reduction.structure} ({reduction}).")
+    game = data.finish(reduction)
+    return GameFile(game, configuration, tuple(notes), reduction)
+
+
+def _pooled(recording: Recording) -> Recording:
+    first, *others = roles = recording.structure.roles
+    for role in others:
+        if set(role.strategies) != set(first.strategies):
+            raise InputError(
+                f"--symmetric needs the same strategies in every role, and {quoted(first.name)} "
+                f"and {quoted(role.name)} differ."
+            )
+    players = sum(role.players for role in roles)
+    recording.notes.append(f"Pooled {counted(players, 'player')} into one role, by averaging.")
+    return recording.recast(Structure.symmetric(players, first.strategies), "all")
 
 
 def write_game(
-    game: Game | EmpiricalGame | GameFile, path: str | os.PathLike[str]
+    game: Game | EmpiricalGame | GameFile, path: str | os.PathLike[str], format: str | None = None
 ) -> tuple[str, ...]:
+    """Write a game, and return notes on whatever the format could not keep.
+
+    `format` is one of json, nfg, gambit, csv and tsv, by default the path's suffix. A further
+    suffix of .gz compresses the file. An existing file is replaced only by a complete new one.
+    """
     if isinstance(game, Game):
         game = EmpiricalGame.from_game(game)
     source = game if isinstance(game, GameFile) else GameFile(game)
+    name = Path(path).name.lower()
     notes: list[str] = []
-    Path(path).write_text(gameanalysis.write(source.game, source.configuration, notes))
+    with at(os.fspath(path)):
+        chosen = format or Path(name.removesuffix(".gz")).suffix.lstrip(".")
+        content = _text(source, chosen.lower(), notes).encode(errors="backslashreplace")
+        _replace(
+            Path(path), gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content
+        )
     return tuple(notes)
+
+
+def _text(source: GameFile, format: str, notes: list[str]) -> str:
+    if format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    if format == "json":
+        return gameanalysis.write(source.game, source.configuration, notes)
+    if source.configuration:
+        notes.append("Only JSON keeps the simulator's configuration.")
+    if format in ("csv", "tsv"):
+        return samples.write(source.game, notes, "," if format == "csv" else "\t")
+    return gambit.write(source.game, notes, labelled=format == "gambit")
+
+
+def _replace(path: Path, content: bytes) -> None:
+    if _is_store(path):
+        raise InputError("This is a store, whose samples would be lost. Choose another name.")
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(content)
+            return
+        target = path.resolve()
+        partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+        try:
+            partial.write_bytes(content)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"The file cannot be written: {error.strerror}.") from None

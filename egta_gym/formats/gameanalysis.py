@@ -17,13 +17,13 @@ _SUMMARIES = "summaries.1"
 """Our own addition to game.1, which gameanalysis ignores: each profile's count and deviations."""
 
 
-def read(document: dict[str, Any]) -> Recording:
+def read(document: dict[str, Any], notes: list[str]) -> Recording:
     kind = document.get("type")
     if kind is not None and kind not in _TYPES:
         raise unknown("type of game", quoted(kind).strip('"'), _TYPES)
     if kind == "matrix.1" or (kind is None and "payoffs" in document):
-        return _read_matrix(document)
-    recording = Recording(_structure(document))
+        return _read_matrix(document, notes)
+    recording = Recording(_structure(document), notes)
     listed = [] if document.get("profiles") is None else as_list(document["profiles"], '"profiles"')
     summaries = document.get(_SUMMARIES)
     if summaries is not None and len(as_list(summaries, _SUMMARIES)) != len(listed):
@@ -83,13 +83,13 @@ def _add_summary(recording: Recording, groups: list[Group], summary: object, pla
     recording.add_summary(groups, as_count(fields.get("count"), '"count"'), place)
 
 
-def _read_matrix(document: dict[str, Any]) -> Recording:
+def _read_matrix(document: dict[str, Any], notes: list[str]) -> Recording:
     strategies = as_object(document.get("strategies"), '"strategies"')
     structure = _structure({"players": dict.fromkeys(strategies, 1), **document})
     if any(role.players != 1 for role in structure.roles):
         raise InputError("A matrix.1 game has one player in each role.")
     structure.check_size()
-    recording = Recording(structure, exact=True)
+    recording = Recording(structure, notes, exact=True)
     roles = sorted(role.name for role in structure.roles)
 
     def descend(node: object, path: tuple[str, ...]) -> None:
@@ -137,7 +137,7 @@ def write(game: EmpiricalGame, configuration: dict[str, Any], notes: list[str]) 
     parts = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     if profiles:
         parts.append(_one_per_line("profiles", profiles))
-    if not raw and not game.exact:
+    if profiles and not raw and not game.exact:
         parts.append(_one_per_line(_SUMMARIES, summaries))
         notes.append(
             f'Counts and deviations are written under "{_SUMMARIES}". Other tools see the means.'

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.reductions import Reduction
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,7 @@ class GameFile:
     """Settings for the simulator."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the file was read."""
+    reduction: Reduction | None = None
+    """How `game` stands for the larger game that the file declares, if it does."""
+    left_out: tuple[tuple[str, str], ...] = ()
+    """(role, strategy) for strategies without data that would have made the game too large."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -11,9 +11,13 @@ from egta_gym.errors import InputError
 from egta_gym.formats.places import counted, quoted
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.layout import MAX_ENTRIES
+from egta_gym.games.reductions import Record, Reduction, Summary, reduce_records
 
 Key: TypeAlias = tuple[tuple[int, int], ...]
 """A profile as (strategy, count) for the strategies played, in order."""
+
+MAX_RAW_ENTRIES = 50_000_000
+"""Samples times strategies. Past this, only counts, means and deviations are kept."""
 
 
 class Group(NamedTuple):
@@ -27,23 +31,53 @@ class Group(NamedTuple):
     """For a summary, whose one payoff is a mean: the standard deviation of a sample."""
 
 
-class Summary(NamedTuple):
-    size: int
-    means: Sequence[float]
-    deviations: Sequence[float]
+def merged(groups: Iterable[Group]) -> list[Group]:
+    """One group for each strategy, which earns the mean of its players' payoffs."""
+    together: dict[tuple[str, str], Group] = {}
+    for new in groups:
+        if not new.players:
+            continue
+        if (old := together.setdefault((new.role, new.strategy), new)) is not new:
+            players = old.players + new.players
+            share = new.players / players
+            pairs = zip(old.payoffs, new.payoffs, strict=True)
+            together[new.role, new.strategy] = old._replace(
+                players=players,
+                payoffs=[a + share * (b - a) for a, b in pairs],
+                # The most that it can be, whatever the correlation between the players.
+                deviation=old.deviation + share * (new.deviation - old.deviation),
+            )
+    return list(together.values())
 
 
 class Recording:
     """Samples and summaries by profile, each with a number per strategy played."""
 
-    def __init__(self, structure: Structure, *, exact: bool = False) -> None:
+    def __init__(self, structure: Structure, notes: list[str], *, exact: bool = False) -> None:
         self.structure = structure
+        self.notes = notes
         self.exact = exact
         self.samples: dict[Key, list[Sequence[float]]] = {}
         self.summaries: dict[Key, list[Summary]] = {}
-        self.notes: list[str] = []
         self._unusable = 0
         self._first_unusable = ""
+
+    @classmethod
+    def of(cls, game: EmpiricalGame, notes: list[str]) -> Self:
+        recording = cls(game.structure, notes, exact=game.exact)
+        (rows, offsets), deviations = game.grouped(), np.sqrt(game.variances)
+        for p in np.flatnonzero(game.counts):
+            played = np.flatnonzero(game.structure.played[p])
+            counts = game.structure.profiles[p, played]
+            key = tuple(zip(played.tolist(), counts.tolist(), strict=True))
+            if game.exact:
+                recording.samples[key] = [game.means[p, played].tolist()]
+            elif offsets[p + 1] - offsets[p] == game.counts[p]:
+                recording.samples[key] = rows[offsets[p] : offsets[p + 1], played].tolist()
+            else:
+                summary = int(game.counts[p]), game.means[p, played], deviations[p, played]
+                recording.summaries[key] = [Summary(*summary)]
+        return recording
 
     @property
     def keys(self) -> list[Key]:
@@ -55,24 +89,21 @@ class Recording:
         columns = [group.payoffs for group in ordered]
         rows = [row for row in zip(*columns, strict=False) if not math.isnan(sum(row))]
         self.leave_out(max(map(len, columns)) - len(rows), place)
-        if not rows:
-            return
-        if self.exact and key in self.samples:
+        if rows and self.exact and key in self.samples:
             if self.samples[key] != rows:
                 raise InputError("This profile appears twice, with different payoffs.")
-        else:
+        elif rows:
             self.samples.setdefault(key, []).extend(rows)
 
-    def add_summary(self, groups: Iterable[Group], size: int, place: str) -> None:
+    def add_summary(self, groups: Iterable[Group], n: int, place: str) -> None:
         key, ordered = self._profile(groups)
-        means = [group.payoffs[0] for group in ordered]
-        if any(group.deviation < 0 for group in ordered):
+        means, deviations = np.array([(g.payoffs[0], g.deviation) for g in ordered]).T
+        if (deviations < 0).any():
             raise InputError("A standard deviation is negative.")
-        if math.isnan(sum(means)):
-            self.leave_out(size, place)
-        elif size:
-            summary = Summary(size, means, [group.deviation for group in ordered])
-            self.summaries.setdefault(key, []).append(summary)
+        if np.isnan(means).any():
+            self.leave_out(n, place)
+        elif n:
+            self.summaries.setdefault(key, []).append(Summary(n, means, deviations))
 
     def leave_out(self, samples: int, place: str) -> None:
         if samples and not self._unusable:
@@ -96,49 +127,95 @@ class Recording:
         columns = sorted(played)
         return tuple((j, played[j].players) for j in columns), [played[j] for j in columns]
 
-    def finish(self) -> EmpiricalGame:
-        """The game, after which `notes` is complete."""
-        self.structure.check_size()
+    def recast(self, structure: Structure, role: str | None = None) -> "Recording":
+        """The same data in another structure, with all players moved to `role` if one is given."""
+        names = [(role or r.name, s) for r in self.structure.roles for s in r.strategies]
+        other = Recording(structure, self.notes)
+        other.leave_out(self._unusable, self._first_unusable)
+        for key, rows in self.samples.items():
+            columns = zip(key, zip(*rows, strict=True), strict=True)
+            other.add(merged(Group(*names[j], n, payoffs) for (j, n), payoffs in columns), "")
+        for key, summaries in self.summaries.items():
+            for size, means, deviations in summaries:
+                entries = zip(key, means, deviations, strict=True)
+                groups = (Group(*names[j], n, [mean], sd) for (j, n), mean, sd in entries)
+                other.add_summary(merged(groups), size, "")
+        if self.exact:
+            other.exact = True
+            other.samples = {k: [np.mean(v, axis=0).tolist()] for k, v in other.samples.items()}
+        return other
+
+    def finish(self, reduction: Reduction | None = None) -> EmpiricalGame:
+        """The game, or its reduction. After this the notes are complete."""
         if self._unusable:
             self.notes.append(
                 f"Left out {counted(self._unusable, 'sample')} in which a payoff is missing, "
                 f"the first at {self._first_unusable}."
             )
-        if self.exact and self.samples:
-            return self._exact_game()
-        size = sum(map(len, self.samples.values())) * self.structure.num_strategies
-        if size > MAX_ENTRIES // 2:
-            self.notes.append("The samples are too many to keep, and were summarised.")
+        if not reduction:
+            self.structure.check_size()
+        keys = self.keys
+        counts = self._counts(keys)
+        if self.exact and keys and not reduction:
+            return self._exact_game(self.structure.indices(counts))
+        raw = sum(map(len, self.samples.values())) * counts.shape[1] <= MAX_RAW_ENTRIES
+        if not raw:
+            self.notes.append("There are too many samples to keep, so they were summarised.")
+        records = (self._record(key, raw) for key in keys)
+        if reduction:
+            by_counts = dict(zip(map(tuple, counts.tolist()), records, strict=True))
+            return self._reduced_game(by_counts, reduction)
         game = EmpiricalGame(self.structure)
-        for profile, key in zip(self._indices(self.samples), self.samples, strict=True):
-            rows = np.array(self.samples[key])
-            if size <= MAX_ENTRIES // 2:
-                game.add(profile, self._widen(key, rows))
+        for profile, record in zip(self.structure.indices(counts), records, strict=True):
+            if isinstance(record, Summary):
+                game.add_summary(profile, *record)
             else:
-                moments = rows.mean(axis=0), rows.std(axis=0, ddof=min(1, len(rows) - 1))
-                game.add_summary(profile, len(rows), *self._widen(key, np.array(moments)))
-        for profile, key in zip(self._indices(self.summaries), self.summaries, strict=True):
-            for n, *values in self.summaries[key]:
-                game.add_summary(profile, n, *self._widen(key, np.array(values)))
+                game.add(profile, record)
         return game
 
-    def _exact_game(self) -> EmpiricalGame:
-        profiles = self._indices(self.samples)
+    def _exact_game(self, profiles: Ints) -> EmpiricalGame:
         counts = np.bincount(profiles, minlength=self.structure.num_profiles)
         means = np.zeros(self.structure.played.shape)
         rows, columns = self.structure.played[profiles].nonzero()
         means[profiles[rows], columns] = [x for [row] in self.samples.values() for x in row]
         return EmpiricalGame.from_moments(self.structure, counts, means, 0.0, exact=True)
 
+    def _reduced_game(
+        self, records: dict[tuple[int, ...], Record], reduction: Reduction
+    ) -> EmpiricalGame:
+        game = reduce_records(records, reduction, exact=self.exact and bool(records))
+        profiles, strategies = np.nonzero(game.structure.played & (game.counts > 0)[:, None])
+        used = reduction.expand(game.structure.profiles[profiles], strategies)
+        if unused := len(records) - len(np.unique(used, axis=0)):
+            self.notes.append(
+                f"The reduction has no use for {unused:,} of the {len(records):,} profiles."
+            )
+        return game
+
+    def _record(self, key: Key, raw: bool) -> Record:
+        """All that is known of a profile, with an entry for every strategy of the game."""
+        rows, parts = np.array(self.samples.get(key, ())), self.summaries.get(key, [])
+        if raw and not parts:
+            return self._widen(key, rows)
+        if len(rows):
+            spread = rows.std(axis=0, ddof=min(1, len(rows) - 1))
+            parts = [*parts, Summary(len(rows), rows.mean(axis=0), spread)]
+        n = sum(part.n for part in parts)
+        means = np.sum([part.n / n * part.means for part in parts], axis=0)
+        squares = np.sum([part.n * (part.means - means) ** 2 for part in parts], axis=0)
+        squares += sum((part.n - 1) * part.sds**2 for part in parts if part.n > 1)
+        return Summary(n, *self._widen(key, np.stack([means, np.sqrt(squares / max(n - 1, 1))])))
+
     def _widen(self, key: Key, rows: Floats) -> Floats:
         wide = np.zeros((len(rows), self.structure.num_strategies))
         wide[:, [j for j, _ in key]] = rows
         return wide
 
-    def _indices(self, keys: Iterable[Key]) -> Ints:
-        listed = list(keys)
-        cells = np.array([(i, j, n) for i, key in enumerate(listed) for j, n in key], np.int64)
-        counts = np.zeros((len(listed), self.structure.num_strategies), np.int32)
+    def _counts(self, keys: list[Key]) -> Ints:
+        if len(keys) * self.structure.num_strategies > MAX_ENTRIES:
+            raise InputError(f"The limit on profiles x strategies is {MAX_ENTRIES:,}.")
+        cells = np.array([(i, j, n) for i, key in enumerate(keys) for j, n in key], np.int64)
+        counts = np.zeros((len(keys), self.structure.num_strategies), np.int64)
         rows, columns, players = cells.reshape(-1, 3).T
         counts[rows, columns] = players
-        return self.structure.indices(counts)
+        return counts

@@ -1,0 +1,151 @@
+"""The four exports of EGTAOnline: summary, observations, full, and the older form."""
+
+import math
+from collections import defaultdict
+from statistics import fmean
+from typing import Any
+
+from egta_gym.errors import InputError
+from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as_payoff
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.recording import Group, Recording
+from egta_gym.games import Role, Structure
+from egta_gym.games.reductions import Reduction
+
+
+def read(document: dict[str, Any], notes: list[str]) -> Recording:
+    roles = _objects(document, "roles")
+    recording = Recording(Structure(map(_role, roles)), notes)
+    for number, profile in enumerate(_objects(document, "profiles"), 1):
+        with at(place := f"profile {number}"):
+            older = "symmetry_groups" not in profile and "roles" in profile
+            (_add_older if older else _add)(recording, profile, place)
+    return recording
+
+
+def _objects(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    items = [] if parent.get(key) is None else as_list(parent[key], f'"{key}"')
+    return [as_object(item, f'An entry of "{key}"') for item in items]
+
+
+def _role(entry: dict[str, Any]) -> Role:
+    name = as_name(entry.get("name"), 'The "name" of a role')
+    with at(f"role {quoted(name)}"):
+        listed = as_list(entry.get("strategies"), '"strategies"')
+        strategies = [as_name(strategy, "A strategy") for strategy in listed]
+        players = as_count(entry.get("count"), '"count"', least=1)
+    return Role(name, players, strategies)
+
+
+def _group(role: object, strategy: object, entry: dict[str, Any], deviation: str) -> Group:
+    return Group(
+        as_name(role, '"role"'),
+        as_name(strategy, '"strategy"'),
+        as_count(entry.get("count"), '"count"'),
+        [as_payoff(entry.get("payoff"))],
+        as_payoff(entry.get(deviation), f'"{deviation}"'),
+    )
+
+
+def _add(recording: Recording, profile: dict[str, Any], place: str) -> None:
+    entries = _objects(profile, "symmetry_groups")
+    groups = [_group(e.get("role"), e.get("strategy"), e, "payoff_sd") for e in entries]
+    samples = []
+    if observations := _objects(profile, "observations"):
+        ids = [as_name(entry.get("id"), 'The "id" of a symmetry group') for entry in entries]
+        players = {key: group.players for key, group in zip(ids, groups, strict=True)}
+        if len(players) < len(ids):
+            raise InputError("Two symmetry groups have the same id.")
+        for number, observation in enumerate(observations, 1):
+            with at(f"observation {number}"):
+                samples.append(_observed(observation, players))
+    _record(recording, groups, samples, profile.get("observations_count"), place)
+
+
+def _observed(observation: dict[str, Any], players: dict[str, int]) -> list[float]:
+    full = bool(observation.get("players"))
+    listed, group, payoff = ("players", "sid", "p") if full else ("symmetry_groups", "id", "payoff")
+    payoffs = defaultdict(list)
+    for entry in _objects(observation, listed):
+        if (key := as_name(entry.get(group), f'"{group}"')) not in players:
+            raise InputError(f"The profile has no symmetry group with id {quoted(key)}.")
+        payoffs[key].append(as_payoff(entry.get(payoff)))
+    for key, values in payoffs.items():
+        if len(values) != (wanted := players[key] if full else 1):
+            raise InputError(
+                f"Symmetry group {quoted(key)} has {counted(len(values), 'payoff')}, not {wanted}."
+            )
+    return [fmean(payoffs[key]) if key in payoffs else math.nan for key in players]
+
+
+def _add_older(recording: Recording, profile: dict[str, Any], place: str) -> None:
+    groups = [
+        _group(role.get("name"), entry.get("name"), entry, "payoff_std")
+        for role in _objects(profile, "roles")
+        for entry in _objects(role, "strategies")
+    ]
+    samples = []
+    for number, record in enumerate(_objects(profile, "sample_records"), 1):
+        with at(f"sample record {number}"):
+            payoffs = as_object(record.get("payoffs"), '"payoffs"')
+            by_role = [as_object(payoffs.get(group.role, {}), '"payoffs"') for group in groups]
+            samples.append(
+                [as_payoff(p.get(g.strategy)) for p, g in zip(by_role, groups, strict=True)]
+            )
+    _record(recording, groups, samples, profile.get("sample_count"), place)
+
+
+def _record(
+    recording: Recording, groups: list[Group], samples: list[list[float]], size: object, place: str
+) -> None:
+    """Prefer the raw samples, unless the summary covers more."""
+    summarised = not any(math.isnan(group.payoffs[0]) for group in groups if group.players)
+    n = 0 if size is None else as_count(size, "The number of observations")
+    if samples and (len(samples) >= n or not summarised):
+        columns = zip(groups, zip(*samples, strict=True), strict=True)
+        recording.add([group._replace(payoffs=payoffs) for group, payoffs in columns], place)
+    else:
+        recording.add_summary(groups, int(summarised) if size is None else n, place)
+
+
+def recognise_reduction(recording: Recording) -> Reduction | None:
+    """The hierarchical reduction behind a game whose counts all have a common factor."""
+    structure = recording.structure
+    factors = [role.players for role in structure.roles]
+    used: list[set[int]] = [set() for _ in factors]
+    for key in recording.keys:
+        for strategy, count in key:
+            role = structure.role_of[strategy]
+            factors[role] = math.gcd(factors[role], count)
+            used[role].add(strategy)
+    roles = list(zip(structure.roles, factors, used, strict=True))
+    # Profiles in which a whole role plays alike occur in any game, and so prove nothing.
+    if not any(1 < factor < role.players for role, factor, _ in roles):
+        return None
+    kept = {role.name: role.players // factor for role, factor, seen in roles if len(seen) > 1}
+    reduction = Reduction("hr", structure, kept)
+    was, now = (sum(role.players for role in s.roles) for s in (structure, reduction.structure))
+    recording.notes.append(
+        f"The file declares {was} players, but its counts move in whole blocks: it is a reduced "
+        f"game, and was read as the {now}-player game that it is ({reduction})."
+    )
+    return reduction
+
+
+def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, str], ...]]:
+    """Drop the strategies that have no data, for a game too large to hold with them."""
+    structure = recording.structure
+    played = {strategy for key in recording.keys for strategy, _ in key}
+    pairs = [(role.name, name) for role in structure.roles for name in role.strategies]
+    unplayed = tuple(pair for j, pair in enumerate(pairs) if j not in played)
+    if not played or not unplayed:
+        return recording, ()
+    roles = [
+        Role(r.name, r.players, (s for s in r.strategies if structure.column(r.name, s) in played))
+        for r in structure.roles
+    ]
+    recording.notes.append(
+        f"The game is too large to hold, so the {len(unplayed):,} of its {len(pairs):,} strategies "
+        "that have no data were left out. No equilibrium can be confirmed against them."
+    )
+    return recording.recast(Structure(roles)), unplayed
