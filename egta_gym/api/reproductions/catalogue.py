@@ -1,0 +1,23 @@
+"""Every experiment, by name."""
+
+from egta_gym.api.reproductions import (
+    calibration,
+    information,
+    noisy_search,
+    search,
+    stopping,
+    verification,
+)
+from egta_gym.api.reproductions.experiment import Experiment
+
+EXPERIMENTS: dict[str, Experiment] = {
+    experiment.name: experiment
+    for experiment in (
+        *information.EXPERIMENTS,
+        *search.EXPERIMENTS,
+        *noisy_search.EXPERIMENTS,
+        *calibration.EXPERIMENTS,
+        *verification.EXPERIMENTS,
+        *stopping.EXPERIMENTS,
+    )
+}

@@ -1,0 +1,108 @@
+"""EQC, SEM and CIBEF compared (Wiedenbeck, Cassell and Wellman, 2014)."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from egta_gym.analysis import regret
+from egta_gym.api.reproductions import bootstrap_games
+from egta_gym.api.reproductions.bootstrap_games import GAMES, PAPER, STAND_IN
+from egta_gym.api.reproductions.calibration import RESAMPLES, covered
+from egta_gym.api.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.api.reproductions.playing import play_named
+from egta_gym.api.reproductions.plots import COLOURS, panels
+from egta_gym.api.reproductions.rows import Row, number
+from egta_gym.envs.setting import Setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RULES = ("eqc", "sem", "cibef")
+_PUBLISHED = {
+    ("uSym", 1): ("17.07 .0807 .94 .0107", "5.02 .0073 .90 .0014", "5.08 .0081 .90 .0018"),
+    ("uSym", 100): ("78.66 2.641 .96 .6669", "1000 .5176 .96 .1168", "94.10 .9257 .90 2e-6"),
+    ("Cgst", 1): ("10.04 .0006 .92", "5.01 .009 .89", "5.01 .008 .90"),
+    ("Cgst", 100): ("20.06 .89 .98", "1000 .0771 .94", "26.94 .1703 .97"),
+    ("CredNet", 20): ("66.71 .0468 .98", "116.05 .0386 .95", "11.10 .0295 .99"),
+}
+"""For each rule: samples per profile, mean regret, the share covered, and median regret."""
+
+
+def _name(games: str, level: int) -> str:
+    return "CredNet (stand-in)" if games == "CredNet" else f"{games}, Z = {level}"
+
+
+def stop(games: str, level: int, seed: int, episode: int) -> Outcome:
+    """Each rule's samples per profile, and the true regret and bound of all that it returns."""
+    if games == "CredNet":
+        source = bootstrap_games.credit_network(level)
+    else:
+        source = bootstrap_games.synthetic(games, level)
+    profiles, outcome = source.structure.num_profiles, {}
+    for rule in _RULES:
+        # At Z = 100, SEM would stop early only if no payoff's deviation were over 32.
+        step = 100 if (rule, level) == ("sem", 100) else 5
+        setting = Setting.of(
+            "certify", source, None, 1000 * profiles, batch=step, epsilon=0.5, asymmetric=True
+        )
+        played = play_named(f"{rule}:step={step},resamples={RESAMPLES}", setting, seed, episode)
+        game, policy = played.episode.view, played.policy
+        candidates = policy.candidates(game)
+        outcome[f"{rule} samples"] = np.array(game.total / profiles)
+        outcome[f"{rule} regret"] = np.array([regret(played.truth, x) for x in candidates])
+        outcome[f"{rule} bound"] = np.array([policy.bound_of(game, x) for x in candidates])
+    return outcome
+
+
+def _rows(data: Data) -> Iterator[Row]:
+    for (games, level), published in _PUBLISHED.items():
+        name = _name(games, level)
+        trial, row = (
+            data[name],
+            partial(number, name, paper_size=GAMES, stand_in=games == "CredNet"),
+        )
+        for rule, figures in zip(_RULES, published, strict=True):
+            samples, mean, coverage, *median = figures.split()
+            regrets, label = trial[f"{rule} regret"], rule.upper()
+            holds = covered(regrets, trial[f"{rule} bound"])
+            yield row(f"{label}: samples per profile", samples, trial[f"{rule} samples"])
+            yield row(f"{label}: mean regret", mean, regrets)
+            if median:
+                yield row(f"{label}: median regret", median[0], regrets, statistic="median")
+            yield row(f"{label}: covered by the 95% bound", coverage, holds, statistic="share")
+
+
+def _plot(data: Data) -> "Figure":
+    figure, grid = panels(2)
+    for axes, level in zip(grid, (1, 100), strict=True):
+        trial, published = data[_name("uSym", level)], _PUBLISHED["uSym", level]
+        for rule, figures, colour in zip(_RULES, published, COLOURS[1:], strict=False):
+            theirs = [float(value) for value in figures.split()[:2]]
+            ours = trial[f"{rule} samples"].mean(), np.nanmean(trial[f"{rule} regret"])
+            axes.plot(*zip(ours, theirs, strict=True), color=colour, linewidth=0.7)
+            axes.plot(*ours, "o", color=colour, label=rule.upper())
+            axes.plot(*theirs, "o", color=colour, markerfacecolor="none", markersize=10)
+        axes.plot(
+            [], [], "o", color="0.4", markerfacecolor="none", markersize=10, label="published"
+        )
+        axes.set(
+            title=_name("uSym", level), xlabel="samples per profile", ylabel="mean true regret"
+        )
+        axes.set(xlim=0, ylim=0)
+    grid[1].legend(frameon=False, fontsize=8)
+    return figure
+
+
+EXPERIMENTS = (
+    Experiment(
+        "stopping",
+        "When EQC, SEM and CIBEF stop, and with how much regret",
+        PAPER,
+        {_name(*key): Trial(partial(stop, *key), GAMES) for key in _PUBLISHED},
+        _rows,
+        _plot,
+        (STAND_IN,),
+    ),
+)
