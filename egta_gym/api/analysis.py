@@ -1,0 +1,241 @@
+"""The equilibria of a game or a game file, and how sure its samples make them."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from egta_gym.analysis import incomplete
+from egta_gym.analysis.newton import standardise
+from egta_gym.analysis.regrets import TIE, confirmed, regret_floors, table_regret
+from egta_gym.analysis.supports import enumerable, many_equilibria, on_continuum
+from egta_gym.analysis.uncertainty import Uncertainty
+from egta_gym.analysis.welfare import welfare
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError, real_number, whole_number
+from egta_gym.formats import GameFile, read_game
+from egta_gym.games import EmpiricalGame, Game, Structure
+
+_MOST_BOUNDS = 200
+_MOST_REFUTED = 5
+_MOST_NEXT = 100
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A mixture or a pure profile, with regret and welfare in the game of the sample means."""
+
+    candidate: int | Floats
+    """A profile's index, or a probability for each strategy."""
+    regret: float
+    """Where profiles are missing, this counts the known deviations, and is a lower bound."""
+    welfare: float
+    regret_bound: float | None = None
+    """On the true regret. None if the samples allow no bound."""
+    welfare_ci: tuple[float, float] | None = None
+    confirmed: bool = True
+    """Whether every deviation has data, and none gains."""
+    missing: tuple[int, ...] = ()
+    """The profiles that would settle it."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    game: EmpiricalGame
+    equilibria: tuple[Equilibrium, ...]
+    """Role-symmetric mixtures that no known deviation beats, the surest first."""
+    pure: tuple[Equilibrium, ...]
+    """Every pure equilibrium whose deviations all have data, weak ones included."""
+    refuted: tuple[Equilibrium, ...]
+    """In an incomplete game, the equilibria of restrictions that come closest but are beaten."""
+    next_profiles: tuple[int, ...]
+    """In an incomplete game, the profiles most worth simulating."""
+    standings: dict[str, float]
+    """In an incomplete symmetric two-player game, each strategy's estimated payoff against a
+    random opponent, highest first."""
+    bound_method: str
+    """Where the bounds come from: "exact", "bootstrap" or "normal"."""
+    confidence: float
+    notes: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `egta-gym analyze --json` prints."""
+        structure = self.game.structure
+        return {
+            "roles": [
+                {"name": role.name, "players": role.players, "strategies": list(role.strategies)}
+                for role in structure.roles
+            ],
+            "profiles": structure.num_profiles,
+            "observed": int(np.count_nonzero(self.game.counts)),
+            "samples": None if self.game.exact else self.game.total,
+            "bound_method": self.bound_method,
+            "confidence": self.confidence,
+            "equilibria": [_entry(structure, found) for found in self.equilibria],
+            "pure": [_entry(structure, found) for found in self.pure],
+            "refuted": [_entry(structure, found) for found in self.refuted],
+            "next": [structure.assignment(profile) for profile in self.next_profiles],
+            "standings": self.standings,
+            "notes": list(self.notes),
+        }
+
+
+def _entry(structure: Structure, found: Equilibrium) -> dict[str, Any]:
+    pure = isinstance(found.candidate, int)
+    return {
+        "profile" if pure else "mixture": (
+            structure.assignment(int(found.candidate)) if pure else structure.named(found.candidate)
+        ),
+        "regret": found.regret,
+        "regret_bound": found.regret_bound,
+        "welfare": found.welfare,
+        "welfare_ci": found.welfare_ci and list(found.welfare_ci),
+        "confirmed": found.confirmed,
+        "missing": [structure.assignment(profile) for profile in found.missing],
+    }
+
+
+def analyze(
+    game: str | os.PathLike[str] | Game | EmpiricalGame | GameFile,
+    *,
+    confidence: float = 0.95,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> Analysis:
+    """Find equilibria, and bound their true regret and welfare where there are samples.
+
+    `options` are those of `read_game`, for a path. An incomplete game is analysed as far as it
+    goes. Each bound holds for its own equilibrium, not for all of them at once.
+    """
+    if not 0.5 <= real_number("confidence", confidence) <= 0.999:
+        raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    file = _as_file(game, options)
+    data, notes = file.game, list(file.notes)
+    refuted: list[Equilibrium] = []
+    wanted: list[int] = []
+    if data.complete:
+        mixed = _of_complete(data, notes)
+    else:
+        mixed, refuted, wanted = _of_incomplete(data, notes)
+    pure = [] if file.left_out else _pure(data)
+    if file.left_out:
+        mixed = [replace(found, confirmed=False) for found in mixed]
+
+    uncertainty = Uncertainty(data, confidence)
+    bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
+    if data.exact:
+        mixed, pure = ([_exactly(found) for found in group] for group in (mixed, pure))
+    else:
+        for i, found in enumerate(bounded):
+            bounded[i] = _with_bounds(found, uncertainty, rng)
+            if progress:
+                progress(i + 1, len(bounded))
+        split = min(len(mixed), _MOST_BOUNDS)
+        mixed[:split], pure[:_MOST_BOUNDS] = bounded[:split], bounded[split:]
+        notes += _bound_notes(bounded, len(mixed) + len(pure))
+    mixed.sort(key=lambda found: (not found.confirmed, found.regret_bound is None, _rank(found)))
+    results = tuple(mixed), tuple(pure), tuple(refuted), tuple(wanted), _standings(data)
+    return Analysis(data, *results, uncertainty.method, confidence, tuple(notes))
+
+
+def _as_file(game: object, options: dict[str, Any]) -> GameFile:
+    if isinstance(game, str | os.PathLike):
+        return read_game(game, **options)
+    if options:
+        raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
+    if isinstance(game, Game):
+        game = EmpiricalGame.from_game(game)
+    if not isinstance(game, EmpiricalGame | GameFile):
+        raise InputError(f"analyze takes a path, a Game or an EmpiricalGame, not {game!r}.")
+    return game if isinstance(game, GameFile) else GameFile(game)
+
+
+def _of_complete(game: EmpiricalGame, notes: list[str]) -> list[Equilibrium]:
+    structure = game.structure
+    table = structure.table(game.means)
+    mixtures = many_equilibria(structure, table)
+    standard = standardise(structure.layout, table)
+    if any(on_continuum(structure, standard, mixture) for mixture in mixtures):
+        notes.append("Some equilibria seem to lie on a continuum, of which a few points are shown.")
+    elif not enumerable(structure):
+        notes.append("The search for mixed equilibria is not exhaustive, so there may be more.")
+    return [
+        Equilibrium(x, table_regret(structure.layout, table, x), welfare(game, x))
+        for x in sorted(mixtures, key=lambda x: (np.count_nonzero(x), *-x.round(6)))
+    ]
+
+
+def _of_incomplete(
+    game: EmpiricalGame, notes: list[str]
+) -> tuple[list[Equilibrium], list[Equilibrium], list[int]]:
+    """The candidates that stand, the best that do not, and the profiles to simulate."""
+    findings, restrictions, stopped_early = incomplete.survey(game)
+    if stopped_early:
+        notes.append(f"The search stopped after {restrictions} complete restrictions of the game.")
+
+    def described(finding: incomplete.Finding) -> Equilibrium:
+        return Equilibrium(
+            finding.mixture,
+            finding.regret,
+            welfare(game, finding.mixture),
+            confirmed=not (finding.refuted or finding.unknown),
+            missing=tuple(incomplete.missing_profiles(game, finding.mixture).tolist()),
+        )
+
+    standing = [finding for finding in findings if not finding.refuted]
+    beaten = findings[len(standing) :][:_MOST_REFUTED]
+    wanted = incomplete.worth_simulating(game, findings, _MOST_NEXT).tolist()
+    return list(map(described, standing)), list(map(described, beaten)), wanted
+
+
+def _pure(game: EmpiricalGame) -> list[Equilibrium]:
+    profiles, regrets = confirmed(game), regret_floors(game)
+    profiles = profiles[regrets[profiles] <= TIE * incomplete.observed_spread(game)]
+    totals = (game.means[profiles] * game.structure.profiles[profiles]).sum(axis=1)
+    return list(map(Equilibrium, profiles.tolist(), regrets[profiles].tolist(), totals.tolist()))
+
+
+def _standings(game: EmpiricalGame) -> dict[str, float]:
+    role, *others = game.structure.roles
+    if game.complete or others or role.players != 2:
+        return {}
+    payoffs = incomplete.standings(game)
+    order = np.argsort(-payoffs, kind="stable")
+    return {role.strategies[j]: float(payoffs[j]) for j in order if not np.isnan(payoffs[j])}
+
+
+def _exactly(found: Equilibrium) -> Equilibrium:
+    bound = found.regret if found.confirmed else None
+    return replace(found, regret_bound=bound, welfare_ci=(found.welfare, found.welfare))
+
+
+def _with_bounds(
+    found: Equilibrium, uncertainty: Uncertainty, rng: np.random.Generator
+) -> Equilibrium:
+    bound = uncertainty.regret_bound(found.candidate, rng) if found.confirmed else None
+    return replace(
+        found,
+        regret_bound=None if bound is None else max(bound, found.regret),
+        welfare_ci=uncertainty.welfare_interval(found.candidate, rng),
+    )
+
+
+def _rank(found: Equilibrium) -> float:
+    """A bound that is only the regret's rounding error must not decide the order."""
+    return (found.regret_bound or found.regret) - found.regret
+
+
+def _bound_notes(bounded: list[Equilibrium], total: int) -> list[str]:
+    notes = []
+    if any(found.confirmed and found.regret_bound is None for found in bounded):
+        notes.append(
+            "Where there is no bound, the noise is unknown: a payoff that matters has one sample "
+            "or no standard deviation, or the samples are few and all equal."
+        )
+    if total > len(bounded):
+        notes.append(f"Bounds were computed for the first {_MOST_BOUNDS} equilibria of each kind.")
+    return notes

@@ -1,0 +1,138 @@
+"""egta-gym analyze"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from egta_gym.cli.file_options import Reduce, with_file_options
+from egta_gym.cli.output import AsJson, Seed, note, print_json, print_table, progress, say
+from egta_gym.text import printable
+
+if TYPE_CHECKING:
+    from egta_gym.api.analysis import Analysis, Equilibrium
+    from egta_gym.games import Structure
+
+_ROWS = 20
+_FEW = 10
+_METHODS = {
+    "bootstrap": "a bootstrap of the raw samples, widened where they are few",
+    "normal": "a normal model, since the file has only summaries",
+}
+
+
+@with_file_options
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A game file or a store.")],
+    confidence: Annotated[float, typer.Option(help="The level of the bounds.")] = 0.95,
+    everything: Annotated[bool, typer.Option("--all", help="Show long lists in full.")] = False,
+    reduce: Reduce = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    *,
+    file_options: dict[str, Any],
+) -> None:
+    """Find the equilibria of a game file, with regret bounds where it has samples."""
+    from egta_gym.api.analysis import analyze
+
+    with progress("Bounds") as update:
+        analysis = analyze(
+            file, confidence=confidence, seed=seed, progress=update, reduce=reduce, **file_options
+        )
+    if as_json:
+        print_json(analysis.to_json())
+        for line in analysis.notes:
+            note(f"Note: {line}")
+    else:
+        _show(analysis, None if everything else _ROWS)
+
+
+def _show(analysis: "Analysis", rows: int | None) -> None:
+    game, structure = analysis.game, analysis.game.structure
+    for role in structure.roles:
+        players = f"{role.players} player" + "s" * (role.players > 1)
+        size = len(role.strategies)
+        say(f"Role {printable(role.name)}: {players}, {size} strateg{'ies' if size > 1 else 'y'}")
+    observed = int((game.counts > 0).sum())
+    data = "Exact payoffs for" if game.exact else f"{game.total:,} samples of"
+    say(f"{data} {observed:,} of {structure.num_profiles:,} profiles")
+    for line in analysis.notes:
+        say(f"Note: {printable(line)}")
+
+    sure = [found for found in analysis.equilibria if found.confirmed]
+    unsure = [found for found in analysis.equilibria if not found.confirmed]
+    if game.complete and not unsure:
+        _table("Equilibria in which each role plays one mixture", sure, analysis, rows)
+        _table("Pure equilibria", analysis.pure, analysis, rows)
+    elif observed:
+        _table("Confirmed equilibria, with data for every deviation", sure, analysis, rows)
+        _table("Confirmed pure equilibria", analysis.pure, analysis, rows)
+        title = "Unconfirmed equilibria, which no known deviation beats"
+        _table(title, unsure, analysis, rows and _FEW)
+        if analysis.refuted and not analysis.equilibria:
+            title = "The closest equilibria of restrictions that a known deviation beats"
+            _table(title, analysis.refuted, analysis, rows)
+    if not game.exact and any(found.regret_bound is not None for found in (*sure, *analysis.pure)):
+        say("\nRegret and welfare are those of the sample means. Each bound is on the true value,")
+        say(f"from {_METHODS[analysis.bound_method]}.")
+    if analysis.standings:
+        say("\nStrongest strategies, by a fit that allows for the opponents that each has met:")
+        best = list(analysis.standings.items())[: rows and _FEW]
+        print_table(["Strategy", "Against a random opponent"], [(s, f"{x:.3g}") for s, x in best])
+    if analysis.next_profiles:
+        say("\nProfiles worth simulating next:")
+        for profile in analysis.next_profiles[: rows and _FEW]:
+            say(f"  {printable(_describe(structure, profile))}")
+
+
+def _table(
+    title: str, found: Sequence["Equilibrium"], analysis: "Analysis", rows: int | None
+) -> None:
+    say(f"\n{title}: {len(found) or 'none'}")
+    if not found:
+        return
+    from egta_gym.analysis.incomplete import observed_spread
+
+    rounding = 1e-9 * observed_spread(analysis.game)
+
+    def size(value: float, digits: int = 3) -> str:
+        return f"{value:.{digits}g}" if abs(value) > rounding else "0"
+
+    shown, level = found[:rows], f"{100 * analysis.confidence:g}%"
+    pure = isinstance(found[0].candidate, int)
+    incomplete = any(each.missing for each in shown)
+    columns = {
+        "Players" if pure else "Probabilities": [
+            _describe(analysis.game.structure, each.candidate) for each in shown
+        ],
+        "Known regret" if incomplete else "Regret": [size(each.regret) for each in shown],
+    }
+    if incomplete:
+        columns["Missing profiles"] = [f"{len(each.missing):,}" for each in shown]
+    elif found[0].confirmed and not analysis.game.exact:
+        bounds = (each.regret_bound for each in shown)
+        columns[f"{level} bound"] = ["none" if b is None else size(b) for b in bounds]
+    columns["Welfare"] = [size(each.welfare, 6) for each in shown]
+    intervals = [each.welfare_ci for each in shown]
+    if any(ci and ci[0] < ci[1] for ci in intervals):
+        texts = [f"{ci[0]:.5g} to {ci[1]:.5g}" if ci else "none" for ci in intervals]
+        columns[f"{level} interval"] = texts
+    numbers = [str(i + 1) for i in range(len(shown))]
+    print_table(["", *columns], zip(numbers, *columns.values(), strict=True), text_columns=2)
+    if len(shown) < len(found):
+        say(f"... and {len(found) - len(shown):,} more; see --all or --json.")
+
+
+def _describe(structure: "Structure", candidate: Any) -> str:
+    if isinstance(candidate, int):
+        roles = {
+            role: ", ".join(name if n == 1 else f"{name} x{n}" for name, n in played.items())
+            for role, played in structure.assignment(candidate).items()
+        }
+    else:
+        roles = {
+            role: ", ".join(s if p == 1 else f"{100 * p:.4g}% {s}" for s, p in played.items())
+            for role, played in structure.named(candidate, zeros=False).items()
+        }
+    return "; ".join(text if len(roles) == 1 else f"{role}: {text}" for role, text in roles.items())
