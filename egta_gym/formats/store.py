@@ -20,6 +20,7 @@ from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.games import EmpiricalGame, Role, Structure
+from egta_gym.games.reductions import Reduction
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"EGTA")
@@ -141,12 +142,15 @@ def read_store(path: str | os.PathLike[str]) -> GameFile:
     # Not read-only, so that SQLite can undo a write that a killed run left half done.
     with _reading(Path(path)), closing(_connect(Path(path), "rw")) as db:
         structure, about, records, failures = _contents(db)
-        notes = []
-        if about["reduction"]:
-            notes.append(f"These are samples of a reduced game ({about['reduction']}).")
+        notes, reduction = [], None
+        if terms := about["reduction"]:
+            roles = structure.roles
+            full = Structure(Role(r.name, terms["players"][r.name], r.strategies) for r in roles)
+            reduction = Reduction(terms["method"], full, {r.name: r.players for r in roles})
         if failures:
-            notes.append(f"{failures:,} failed simulations were repeated, which can bias payoffs.")
-        return GameFile(_game_of(structure, records), dict(about["configuration"]), tuple(notes))
+            notes.append(f"Simulations that failed and were repeated: {failures:,}.")
+        game, configuration = _game_of(structure, records), dict(about["configuration"])
+        return GameFile(game, configuration, tuple(notes), reduction=reduction)
 
 
 @contextmanager
@@ -180,12 +184,19 @@ def _unordered(structure: Structure) -> dict[str, tuple[int, list[str]]]:
     return {role.name: (role.players, sorted(role.strategies)) for role in structure.roles}
 
 
+def _reduction_terms(reduction: Reduction | None) -> dict[str, Any]:
+    if reduction is None:
+        return {}
+    return {
+        "method": reduction.method,
+        "players": {r.name: r.players for r in reduction.full.roles},
+    }
+
+
 class Store:
     """A store open for writing, from any thread. A new one begins with the samples in `start`."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], start: GameFile, simulator: str, reduction: str = ""
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], start: GameFile, simulator: str) -> None:
         self.path = Path(path)
         self._structure = start.game.structure
         self._turn = threading.Lock()
@@ -193,13 +204,16 @@ class Store:
             stack.enter_context(_sole_writer(self.path))
             with _reading(self.path):
                 self._db = db = stack.enter_context(closing(_connect(self.path, "rwc")))
-                if not db.execute("SELECT 1 FROM sqlite_master").fetchall():
-                    self._create(start, reduction)
+                db.execute("PRAGMA user_version")  # Any reading undoes a half-done write.
+                if not self.path.stat().st_size:
+                    self._create(start)
                 structure, about, records, failures = _contents(db)
-                self._check(structure, about, start, reduction)
+                self._check(structure, about, start)
                 self.game = _game_of(self._structure, records)
                 """The samples that the store held when it was opened."""
-                if Counter(_game_records(start.game)) - Counter(records):
+                # The second form is for a game read from this store, which merges summaries.
+                given = Counter(_game_records(start.game))
+                if given - Counter(records) and given - Counter(_game_records(self.game)):
                     raise InputError(
                         "the game file has samples that this store was not begun with. "
                         "Give the original game file, or use another store."
@@ -212,9 +226,12 @@ class Store:
                 db.execute("INSERT INTO runs (simulator) VALUES (?)", (json.dumps(simulator),))
             self._resources = stack.pop_all()
 
-    def _create(self, start: GameFile, reduction: str) -> None:
-        roles = [vars(role) for role in self._structure.roles]
-        about = {"roles": roles, "configuration": start.configuration, "reduction": reduction}
+    def _create(self, start: GameFile) -> None:
+        about = {
+            "roles": [vars(role) for role in self._structure.roles],
+            "configuration": start.configuration,
+            "reduction": _reduction_terms(start.reduction),
+        }
         with self._transaction():
             self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             self._db.execute(f"PRAGMA user_version = {VERSION}")
@@ -225,11 +242,9 @@ class Store:
             for record in _game_records(start.game):
                 self._insert(record, None)
 
-    def _check(
-        self, structure: Structure, about: dict[str, Any], start: GameFile, reduction: str
-    ) -> None:
+    def _check(self, structure: Structure, about: dict[str, Any], start: GameFile) -> None:
         for what, stored, given in (
-            ("reduction", {"reduction": about["reduction"]}, {"reduction": reduction}),
+            ("reduction", about["reduction"], _reduction_terms(start.reduction)),
             ("game", _unordered(structure), _unordered(self._structure)),
             ("configuration", about["configuration"], json.loads(json.dumps(start.configuration))),
         ):

@@ -1,0 +1,89 @@
+"""Simulators by name: built in, `module:function`, a batch folder or zip, or a command."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from egta_gym.api.policies import load_object
+from egta_gym.errors import InputError
+from egta_gym.formats import GameFile
+from egta_gym.games import Structure
+from egta_gym.simulators import (
+    BatchSimulator,
+    FunctionSimulator,
+    LineSimulator,
+    RoundRobin,
+    Simulator,
+)
+from egta_gym.simulators.markets import BUILT_IN
+
+SimulatorLike: TypeAlias = Simulator | Callable[..., object] | os.PathLike[str] | Sequence[str]
+
+_DOTTED = r"[^\W\d][\w.]*"
+
+
+def _names_object(text: str) -> bool:
+    place, _, name = text.rpartition(":")
+    is_file = place.endswith(".py") and (" " not in place or os.path.isfile(place))
+    return bool(re.fullmatch(_DOTTED, name) and (is_file or re.fullmatch(_DOTTED, place)))
+
+
+def make_simulator(
+    what: SimulatorLike, game: GameFile | None, timeout: float | None, *, parallel: bool
+) -> Simulator:
+    """A simulator of the full game, if `game` is a reduced one."""
+    structure, configuration = None, game.configuration if game else {}
+    if game:
+        structure = game.reduction.full if game.reduction else game.game.structure
+    found: Any = os.fspath(what) if isinstance(what, os.PathLike) else what
+    named = isinstance(found, str)
+    if named and found == "roshambo":
+        bots = structure.roles[0].strategies if structure else None
+        found, timeout = RoundRobin.roshambo(bots, configuration.get("throws", 1000), timeout), None
+    elif named and found in BUILT_IN:
+        found = BUILT_IN[found]()
+    elif named and _names_object(found):
+        found = load_object(found)
+        if not (callable(found) or isinstance(found, Simulator)):
+            raise InputError(f"{what} is not a function or a simulator.")
+    if isinstance(found, Simulator) and not isinstance(found, type):
+        return _ready_made(found, structure, timeout, isolated=named or parallel)
+    if structure is None:
+        raise InputError(
+            "Give a game file (--game) with this simulator's roles and strategies. "
+            f"Only the built-in ones need none: {', '.join([*BUILT_IN, 'roshambo'])}."
+        )
+    if callable(found):
+        isolated = named or parallel
+        return FunctionSimulator(structure, found, configuration, timeout, isolated=isolated)
+    if named and (
+        os.path.isdir(found) or (os.path.isfile(found) and found.lower().endswith(".zip"))
+    ):
+        return BatchSimulator(structure, found, configuration, timeout)
+    if not isinstance(found, Sequence):
+        raise InputError(f"A simulator is a command, a path or a function, not {found!r:.80}.")
+    command = [found] if named and os.path.isfile(found) else found
+    return LineSimulator(structure, command, configuration, timeout)
+
+
+def _ready_made(
+    simulator: Simulator, structure: Structure | None, timeout: float | None, *, isolated: bool
+) -> Simulator:
+    if structure is not None and structure != simulator.structure:
+        roles = "; ".join(
+            f"{role.players} of {role.name!r} with {', '.join(role.strategies)}"
+            for role in simulator.structure.roles
+        )
+        raise InputError(
+            "The game file's roles and strategies, or their order, are not the simulator's: "
+            f"{roles:.600}."
+        )
+    if timeout is not None:
+        raise InputError(
+            "A time-out applies to a command, a batch script or a function. "
+            "A simulator object brings its own, and the built-in ones need none."
+        )
+    if isinstance(simulator, FunctionSimulator) and isolated:
+        return simulator.in_isolation()
+    return simulator

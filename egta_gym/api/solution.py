@@ -1,0 +1,94 @@
+"""What `solve` has found, and how far it can be trusted."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from egta_gym.analysis import posterior, regret, sample_belief
+from egta_gym.analysis.contrasts import deviation_gains
+from egta_gym.envs import Policy, Task
+from egta_gym.envs.episode import Episode
+from egta_gym.games import EmpiricalGame, Game
+from egta_gym.games.reductions import Reduction
+
+_DRAWS = 4000
+_POSTERIOR = (
+    "The policy has no bound of its own, so this is a quantile of regret under the posterior, "
+    "which models payoffs and noise as normal. It is an estimate, and no guarantee."
+)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A role-symmetric mixture. Regrets are in the game's own units."""
+
+    mixture: dict[str, dict[str, float]]
+    regret: float
+    """In the game of sample means; NaN if, without a bound, it needs payoffs never sampled."""
+    regret_bound: float
+    """At `task.confidence`; infinite while there are too few samples for one."""
+    guarantee: str
+    """What the bound means."""
+    task: Task
+    game: EmpiricalGame
+    """All samples, including any that were still in flight when the policy stopped."""
+    ending: str = "running"
+    """Then "certified"; "budget", if that ran out; or "stopped", if the policy gave up first."""
+    simulations: int = 0
+    """Samples counted toward the budget, those of earlier runs included."""
+    new_simulations: int = 0
+    failures: int = 0
+    """Attempts that failed and were repeated, those in the store included."""
+    causes: dict[str, int] = field(default_factory=dict)
+    """This run's commonest causes of failure."""
+    reduction: Reduction | None = None
+
+    @property
+    def certified(self) -> bool:
+        return self.ending == "certified"
+
+    @property
+    def full_simulations(self) -> int:
+        """Runs of the full game's simulator; a sample of a reduced game may take several."""
+        return self.reduction.simulations(self.game.counts) if self.reduction else self.simulations
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "mixture": self.mixture,
+            "regret": self.regret if math.isfinite(self.regret) else None,
+            "regret_bound": self.regret_bound if math.isfinite(self.regret_bound) else None,
+            "certified": self.certified,
+            "simulations": self.simulations,
+            "new_simulations": self.new_simulations,
+            "full_simulations": self.full_simulations,
+            "failures": self.failures,
+            "ending": self.ending,
+            "epsilon": self.task.epsilon,
+            "confidence": self.task.confidence,
+            "budget": self.task.budget,
+            "guarantee": self.guarantee,
+            "reduction": self.reduction and str(self.reduction),
+        }
+
+
+def assess(policy: Policy, episode: Episode) -> Solution:
+    """The policy's answer now, with its own bound if it has one, and else the posterior's."""
+    task, game, structure = episode.task, episode.view, episode.task.structure
+    mixture = np.asarray(episode.answer())
+    gains = deviation_gains(structure, mixture)
+    fewest = game.counts[gains.profiles].min(initial=2)
+    if own_bound := getattr(policy, "bound", None):
+        bound = float(own_bound(game))
+        guarantee = getattr(policy, "guarantee", "This is the policy's own bound.")
+    else:
+        regrets = posterior(game).regrets(mixture, np.random.default_rng(0), _DRAWS)
+        # Of a payoff with no sample, or of its noise with one, the posterior only guesses.
+        bound = float(np.quantile(regrets, task.confidence)) if fewest > 1 else math.inf
+        guarantee = _POSTERIOR
+    if not math.isfinite(bound):
+        bound = math.inf
+    means = Game(structure, structure.untable(sample_belief(game).means))
+    estimate = regret(means, mixture) if fewest > 0 or bound < math.inf else math.nan
+    return Solution(structure.named(mixture), estimate, bound, guarantee, task, game)

@@ -1,0 +1,143 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from egta_gym.errors import InputError
+from egta_gym.formats import GameFile, read_game, write_game
+from egta_gym.formats.store import Store, read_store
+from egta_gym.games import EmpiricalGame, Role, Structure
+from egta_gym.games.reductions import parse_reduction
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-v1.sqlite"
+MARKET = Structure([Role("buyers", 2, ["low", "high"]), Role("seller", 1, ["firm"])])
+
+
+def empty(structure=MARKET, **configuration):
+    return GameFile(EmpiricalGame(structure), configuration)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return Path(shutil.copy(FIXTURE, tmp_path / "a store? 100%#.db"))
+
+
+def test_version_1_opens_and_resumes(path):
+    file = read_game(path)
+    assert file.game.structure == MARKET and file.configuration == {"rounds": 3}
+    assert file.game.counts.tolist() == [2, 1, 10]
+    assert file.game.means.tolist() == [[2, 0, 3], [0.5, 1.5, 2.5], [0, 5, 6]]
+    assert file.game.variances[2].tolist() == pytest.approx([0, 4, np.nan], nan_ok=True)
+    assert any("failed" in note for note in file.notes)
+    with Store(path, empty(rounds=3), "python sim.py") as store:
+        assert (store.game.total, store.failures, store.runs) == (13, 1, ["python sim.py"])
+        store.add(1, np.ones((1, 3)), 10)
+        assert read_store(path).game.total == 14
+
+
+@given(
+    st.lists(st.text(), min_size=2, max_size=2, unique=True),
+    st.lists(st.floats(-1e50, 1e50), min_size=2, max_size=2),
+)
+def test_names_and_payoffs_come_back_exactly(tmp_path_factory, names, payoffs):
+    path, structure = tmp_path_factory.mktemp("store") / "s", Structure([Role(names[0], 2, names)])
+    with Store(path, empty(structure), names[1]) as store:
+        store.add(1, np.array([payoffs]), 2**63 - 1)
+    game = read_store(path).game
+    assert game.structure == structure and game.samples(1).tolist() == [payoffs]
+
+
+def test_the_order_of_roles_and_strategies_does_not_matter(path):
+    turned = Structure([Role("seller", 1, ["firm"]), Role("buyers", 2, ["high", "low"])])
+    with Store(path, empty(turned, rounds=3), "") as store:
+        assert store.game.means.tolist() == [[6, 5, 0], [2.5, 1.5, 0.5], [3, 0, 2]]
+        store.add(2, np.array([[6.0, 0, 5]]), 0)
+    assert read_store(path).game.means[0].tolist() == [3, 0, 4]
+
+
+def test_another_game_configuration_or_reduction_is_refused(path):
+    before = path.read_bytes()
+    larger = Structure([Role("buyers", 4, ["low", "high"]), MARKET.roles[1]])
+    reduction = parse_reduction("hr:buyers=2", larger)
+    for start, what in [
+        (empty(larger, rounds=3), "another game: 'buyers'"),
+        (empty(rounds=4), "'rounds' was 3 and is now 4"),
+        (empty(), "is now absent"),
+        (GameFile(EmpiricalGame(MARKET), {"rounds": 3}, reduction=reduction), "another reduction"),
+    ]:
+        with pytest.raises(InputError, match=what):
+            Store(path, start, "")
+    assert path.read_bytes() == before
+
+
+def test_a_game_files_samples_count_once(tmp_path):
+    path, start = tmp_path / "s", empty()
+    start.game.add(0, [[0.1, 0, 0.2], [0.1, 0, 0.2]])
+    for run in range(2):
+        with Store(path, start, "") as store:
+            assert store.game.total == 2 + run
+            store.add(1, np.full((1, 3), 1 / 3), run)
+    write_game(read_store(path), tmp_path / "exported.json")
+    with Store(path, read_game(tmp_path / "exported.json"), "") as store:
+        assert store.game.total == 4
+    start.game.add(0, [0.1, 0, 0.2])
+    with pytest.raises(InputError, match="not begun with"):
+        Store(path, start, "")
+
+
+def test_a_store_may_be_its_own_game_file(path):
+    with Store(path, read_store(path), "") as store:
+        store.add(2, np.ones((1, 3)), 0)
+    with Store(path, read_store(path), "") as store:
+        assert store.game.total == 14
+
+
+def test_a_seed_is_stored_once_and_a_failed_batch_not_at_all(path):
+    with Store(path, empty(rounds=3), "") as store:
+        with pytest.raises(OSError, match="Cannot write"):
+            store.add(0, np.ones((2, 3)), 6)
+        store.add(0, np.ones((1, 3)), 6)
+    assert read_store(path).game.total == 14
+
+
+def test_a_second_writer_is_refused_even_through_a_link(path):
+    link = path.with_name("link")
+    link.symlink_to(path)
+    with Store(path, empty(rounds=3), ""), pytest.raises(InputError, match="another run"):
+        Store(link, empty(rounds=3), "")
+
+
+def test_other_files_are_refused_and_left_alone(path, tmp_path):
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA user_version = 2")
+    with closing(sqlite3.connect(tmp_path / "other")) as db:
+        db.execute("CREATE TABLE mine (x)")
+    (tmp_path / "text").write_text("my results\n")
+    (tmp_path / "byte").write_text("1")
+    others = [(tmp_path / name, "not a store") for name in ("other", "text", "byte")]
+    for file, message in [(path, "Upgrade"), *others]:
+        before = file.read_bytes()
+        with pytest.raises(InputError, match=message):
+            Store(file, empty(), "")
+        assert file.read_bytes() == before
+    for place in (tmp_path, tmp_path / "no" / "folder"):
+        with pytest.raises(InputError):
+            Store(place, empty(), "")
+
+
+def test_a_damaged_store_raises_only_input_errors(path):
+    rng, sound, refused = np.random.default_rng(0), np.fromfile(FIXTURE, np.uint8), 0
+    for _ in range(400):
+        damaged = sound.copy()
+        damaged[rng.choice(np.flatnonzero(sound), 2)] = rng.integers(256, size=2)
+        damaged.tofile(path)
+        try:
+            read_store(path)
+        except InputError:
+            refused += 1
+    assert refused > 100

@@ -1,0 +1,127 @@
+"""`egta-gym solve` as a real process, to which bad things happen."""
+
+import os
+import resource
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from egta_gym.formats import read_game
+
+
+def stored(lab):
+    """The samples in the store, having checked that no two are the same."""
+    rows = read_game(lab.store).game.raw_samples
+    assert len(np.unique(rows, axis=0)) == len(rows)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("protocol", "jobs", "blow"),
+    [
+        ("line", 3, signal.SIGKILL),
+        ("batch", 2, signal.SIGKILL),
+        ("function", 1, signal.SIGKILL),
+        ("line", 1, signal.SIGINT),
+        ("function", 3, signal.SIGINT),
+        ("batch", 1, signal.SIGTERM),
+    ],
+)
+def test_a_run_resumes_having_lost_only_what_was_in_flight(lab, protocol, jobs, blow):
+    lab.write_game(noise=1, fault="hang", when=list(range(7, 7 + jobs)))
+    process = lab.start(protocol, "--budget", 20, "--jobs", jobs)
+    lab.until(lambda: sum(p.name() == "sleep" for p in lab.survivors()) == jobs)
+    os.killpg(process.pid, blow)
+    out, err = process.communicate(timeout=60)
+    if blow != signal.SIGKILL:
+        assert process.returncode == 130 and not out
+        assert "same command resumes" in err and "Traceback" not in err
+    lab.until(lambda: not lab.survivors(), 20)
+    before = stored(lab)
+    assert len(before) == 7
+
+    result = lab.run(protocol, "--budget", 20, "--jobs", jobs)
+    assert (result["simulations"], result["new_simulations"], result["failures"]) == (20, 13, 0)
+    after = stored(lab)
+    assert len(after) == len({entry["seed"] for entry in lab.finished()}) == 20
+    assert set(map(tuple, before)) <= set(map(tuple, after))
+    assert lab.requests() == 20 + jobs
+
+
+def test_a_kill_while_samples_pour_in_leaves_a_sound_store(lab):
+    lab.write_game(noise=1)
+    process = lab.start("line", "--budget", 10**6, "--jobs", 2)
+    lab.until(lambda: lab.requests() > 100)
+    assert len(stored(lab)) > 90
+    process.kill()
+    process.communicate()
+    lab.until(lambda: not lab.survivors(), 20)
+    assert 0 <= len(lab.finished()) - len(stored(lab)) <= 2
+
+
+def test_a_second_writer_is_refused_and_the_first_goes_on(lab):
+    lab.write_game(noise=1, fault="hang", when=[2])
+    first = lab.start("line", "--budget", 6)
+    lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
+    second = lab.start("line", "--budget", 6)
+    assert "another run" in second.communicate()[1] and second.returncode == 2
+    next(p for p in lab.survivors() if p.name() == "sleep").kill()
+    first.communicate()
+    assert first.returncode == 0 and len(stored(lab)) == 6
+    assert [path.name for path in lab.folder.glob("run.db*")] == ["run.db"]
+
+
+def test_a_failed_write_ends_the_run_and_loses_no_earlier_sample(lab):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    lab.write_game(noise=1)
+    process = lab.start("line", "--budget", 600, preexec_fn=small_disk)
+    _, err = process.communicate()
+    assert process.returncode == 2 and "Cannot write to" in err and "Traceback" not in err
+    assert len(stored(lab)) == len(lab.finished()) - 1 > 50
+    assert lab.run("line", "--budget", 600)["simulations"] == len(stored(lab)) == 600
+
+
+def test_failures_are_counted_and_three_in_a_row_give_status_1(lab):
+    lab.write_game(noise=1, fault="crash", when=[1, 4, 5, 6])
+    process = lab.start("line", "--budget", 8)
+    out, err = process.communicate()
+    assert process.returncode == 1 and not out
+    assert "the pond froze" in err and "Traceback" not in err
+    assert len(stored(lab)) == 3
+    assert lab.run("line", "--budget", 8)["failures"] == 4
+    with closing(sqlite3.connect(lab.store)) as db:
+        assert "status 3" in db.execute("SELECT cause FROM failures").fetchone()[0]
+
+
+def test_pool_workers_end_when_their_parent_is_killed(lab):
+    script = (
+        "import time; from egta_gym.executors import open_executor\n"
+        "with open_executor(2) as pool:\n"
+        "    pool.submit(time.sleep, 120); pool.submit(abs, 1).result()\n"
+        "    print(flush=True); time.sleep(120)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        process.stdout.readline()
+        assert len(lab.survivors()) >= 3
+        process.kill()
+    lab.until(lambda: not lab.survivors(), 30)
+
+
+def test_a_zip_is_unpacked_and_removed_even_after_a_kill(lab):
+    lab.names["zip"] = shutil.make_archive("sim", "zip", ".", "batch")
+    lab.write_game(fault="hang")
+    process = lab.start("zip")
+    lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
+    assert len(list(lab.scratch.glob("egta-gym-*"))) == 2
+    process.kill()
+    process.communicate()
+    lab.until(lambda: not list(lab.scratch.glob("egta-gym-*")), 20)
