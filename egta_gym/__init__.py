@@ -5,6 +5,14 @@ import gymnasium
 __version__ = "0.1.0"
 
 for _name in ("Revealed", "NoisyPure", "NoisyMixed", "Certify", "Verify"):
-    gymnasium.register(f"egta/{_name}-v0", f"egta_gym.envs.sampling:{_name}Env")
+    gymnasium.register(
+        f"egta/{_name}-v0",
+        f"egta_gym.envs.sampling:{_name}Env",
+        vector_entry_point=f"egta_gym.envs.vector:{_name}VectorEnv",
+    )
 for _name in ("Bid", "BestResponse", "AuctionEquilibrium"):
-    gymnasium.register(f"egta/{_name}-v0", f"egta_gym.envs.auctions:{_name}Env")
+    gymnasium.register(
+        f"egta/{_name}-v0",
+        f"egta_gym.envs.auctions:{_name}Env",
+        vector_entry_point="egta_gym.envs.auctions:BidVectorEnv" if _name == "Bid" else None,
+    )

@@ -62,10 +62,10 @@ class Episode:
         self.claim: bool | None = None
         """True after stop, accept or a confirmed equilibrium, and False after reject."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = partial(default_answer, task)
-        self._confirmed = -1
-        self._limits: Ints | None = getattr(simulator, "limits", None)
+        self.confirmed = -1
+        self.limits: Ints | None = getattr(simulator, "limits", None)
         if task.kind == "revealed":
-            self._limits = np.ones(task.structure.num_profiles, np.int64)
+            self.limits = np.ones(task.structure.num_profiles, np.int64)
 
     def step(self, action: int) -> None:
         """Take an action. A masked one is paid for, and brings no sample."""
@@ -80,14 +80,14 @@ class Episode:
         profile, n = int(action), min(task.batch, task.budget - self.spent)
         self.spent += n
         self.done = self.spent >= task.budget
-        if self._limits is not None:
+        if self.limits is not None:
             planned = self.game.counts[profile] + self.game.pending[profile]
-            n = min(n, int(self._limits[profile] - planned))
+            n = min(n, int(self.limits[profile] - planned))
         if n > 0:
             self.simulate(profile, n)
             if task.kind == "revealed":
-                self._confirmed = newly_confirmed(task.structure.layout, self.game.means, profile)
-                if self._confirmed >= 0:
+                self.confirmed = newly_confirmed(task.structure.layout, self.game.means, profile)
+                if self.confirmed >= 0:
                     self.done = self.claim = True
 
     def simulate(self, profile: int, n: int) -> None:
@@ -101,15 +101,15 @@ class Episode:
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
         mask = np.ones(self.task.num_actions, bool)
-        if self._limits is not None and not self.done:
-            mask[: len(self._limits)] = self.game.planned < self._limits
+        if self.limits is not None and not self.done:
+            mask[: len(self.limits)] = self.game.planned < self.limits
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.
         return mask
 
     def answer(self) -> Answer:
         """The answer if the episode were to end now."""
-        if self._confirmed >= 0:
-            return self._confirmed
+        if self.confirmed >= 0:
+            return self.confirmed
         if self.task.kind == "verify" and self.claim is not None:
             return self.claim
         return self.task.check_answer(self.answer_rule(self.view))

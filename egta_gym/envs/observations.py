@@ -47,7 +47,7 @@ def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
     return boxes
 
 
-def _terms(episode: Episode) -> dict[str, NDArray[Any]]:
+def episode_terms(episode: Episode) -> dict[str, NDArray[Any]]:
     task = episode.task
     terms = {"budget_left": np.array([1 - episode.spent / task.budget], np.float32)}
     if task.candidate is not None:
@@ -89,7 +89,7 @@ class DictObserver:
             "means": self._means.copy(),
             "std_errors": self._errors.copy(),
             "action_mask": mask,
-            **_terms(episode),
+            **episode_terms(episode),
         }
 
 
@@ -139,7 +139,7 @@ class LastObserver:
             "profile": np.array([self._profile], np.float32),
             "count": np.array([len(rows)], np.float32),
             "samples": samples,
-            **_terms(episode),
+            **episode_terms(episode),
         }
 
 

@@ -9,6 +9,7 @@ from egta_gym.analysis import posterior, regret
 from egta_gym.analysis.regrets import Candidate
 from egta_gym.arrays import Floats
 from egta_gym.envs.episode import Episode
+from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.envs.task import Answer
 from egta_gym.errors import InputError, real_number, unknown
 from egta_gym.simulators.protocol import truth_of
@@ -78,11 +79,12 @@ class RegretReward:
         return -cost - float(regrets.mean()) / spread
 
 
-def named_reward(name: str) -> RegretReward:
-    forms = {
+def named_reward(name: str) -> Reward:
+    forms: dict[str, Reward] = {
         "final": RegretReward(),
         "dense": RegretReward(dense=True),
         "truth-free": RegretReward(truth_free=True),
+        "expected-fall": ExpectedFall(),
     }
     if name not in forms:
         raise unknown("reward", name, forms)

@@ -32,8 +32,8 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         noise: for exact payoffs. A Game or generator gets the environment's default noise.
         budget: simulations in an episode. The default suits the game's size.
         observation: "dict", "flat" or "last".
-        reward: "final", "dense", "truth-free" or a `Reward`. The default is "final" where the
-            simulator knows its true game, and "truth-free" elsewhere.
+        reward: "final", "dense", "truth-free", "expected-fall" or a `Reward`. The default is
+            "final" where the simulator knows its true game, and "truth-free" elsewhere.
         terms: further fields of `Task`, such as `batch` and `epsilon`.
 
     Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
@@ -67,7 +67,7 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         self.setting = Setting.of(self.kind, game, noise, budget, **self.default_terms | terms)
         self.render_mode = render_mode
         self._observer = observer(observation, self.setting.task)
-        self._reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
+        self.reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
         self._episode: Episode | None = None
         self.observation_space = self._observer.space
         self.action_space = spaces.Discrete(self.setting.task.num_actions)
@@ -93,6 +93,10 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         """What the environment would answer now; see `default_answer`."""
         return self.episode.answer()
 
+    def reward_for(self, episode: Episode) -> Reward:
+        """The reward that was asked for, or the default one for the episode's simulator."""
+        return self.reward or RegretReward(truth_free=truth_of(episode.simulator) is None)
+
     def action_masks(self) -> Bools:
         return self.episode.action_mask()
 
@@ -101,7 +105,7 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         self._episode = episode = self.setting.begin(self.np_random)
-        self._pay = self._reward or RegretReward(truth_free=truth_of(episode.simulator) is None)
+        self._pay = self.reward_for(episode)
         self._pay.reset(episode)
         self._observer.reset(episode)
         return self._show(episode)

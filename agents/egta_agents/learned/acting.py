@@ -1,0 +1,60 @@
+"""From samples to the next round of simulations. Training and the policy share every step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_agents.learned.evidence import payoff_inputs
+from egta_agents.learned.network import Array, Weights, graph, revise
+from egta_gym.analysis import Belief, best_mixture, best_profile
+from egta_gym.analysis.regrets import Candidate
+from egta_gym.arrays import Floats, Ints
+from egta_gym.envs.features import Moments, posteriors
+from egta_gym.envs.stakes import candidate_mixtures
+from egta_gym.envs.task import Task
+from egta_gym.games import Structure
+
+
+class Beliefs(NamedTuple):
+    """The beliefs of several games, each (games, 3, contexts, choices) as from `posteriors`."""
+
+    learned: Floats
+    ordinary: Floats
+    inputs: Array
+
+
+def believe(weights: Weights, structure: Structure, moments: Moments) -> Beliefs:
+    ordinary = posteriors(structure.layout, moments)
+    inputs = payoff_inputs(structure, moments, ordinary)
+    shift, log_factor = (x.transpose(2, 0, 1) for x in revise(weights, graph(structure), inputs))
+    learned = ordinary.copy()
+    learned[:, 0] += shift * ordinary[:, 1]
+    learned[:, 1] *= np.exp(log_factor)
+    return Beliefs(learned, ordinary, inputs)
+
+
+def round_size(task: Task, spent: int, rounds: int) -> int:
+    """How many actions to plan at once: few while each sample is news, and then a `rounds`-th of
+    the budget.
+    """
+    early = max(task.structure.num_profiles, spent) * 8 / rounds
+    simulations = min(early, task.budget / rounds, task.budget - spent)
+    return max(1, round(simulations / task.batch))
+
+
+def allocate(scores: Array, counts: Ints, actions: int) -> Ints:
+    """(games, profiles): `actions` shared out by the softmax of the scores, by largest remainder.
+
+    Among equals, the profile with the fewest samples comes first.
+    """
+    shares = np.exp(scores - scores.max(axis=1, keepdims=True), dtype=np.float64)
+    whole, part = np.divmod(actions * shares / shares.sum(axis=1, keepdims=True), 1.0)
+    rank = np.lexsort((counts, -part.round(5))).argsort(axis=1)
+    return np.asarray(whole + (rank < actions - whole.sum(axis=1, keepdims=True)), np.int64)
+
+
+def answer(task: Task, belief: Belief) -> Candidate:
+    """The environments' rule, on the learned belief."""
+    if task.kind == "pure":
+        return best_profile(belief)
+    return best_mixture(belief, candidate_mixtures(task.structure, belief.means))

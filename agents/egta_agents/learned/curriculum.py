@@ -1,0 +1,82 @@
+"""The varied games on which the shipped sampler is trained. All their noise is normal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from egta_gym.envs.setting import Setting
+from egta_gym.envs.task import Kind
+from egta_gym.games import (
+    CongestionGames,
+    Game,
+    GameGenerator,
+    Structure,
+    UniformGames,
+    ZeroSumGames,
+)
+from egta_gym.simulators import NormalNoise, Simulator
+
+
+@dataclass(frozen=True)
+class SmoothGames:
+    """Payoffs in [0, 100] that vary smoothly with the strategies' shares, as in many markets.
+
+    Each game blends, in its own proportions: a level for each strategy, effects of the shares that
+    are common to all strategies and particular to each, crowding, curvature, and roughness.
+    """
+
+    structure: Structure
+
+    def __call__(self, rng: np.random.Generator) -> Game:
+        size, shares = self.structure.num_strategies, self.structure.shares(slice(None))
+        parts = [
+            rng.normal(size=size) + 0 * shares,
+            shares @ rng.normal(size=(size, 1)),
+            shares @ rng.normal(size=(size, size)),
+            shares * rng.normal(-0.5, 1, size),
+            (shares @ rng.normal(size=(size, size))) * (shares @ rng.normal(size=(size, size))),
+            rng.normal(size=shares.shape),
+        ]
+        sizes = np.exp(rng.normal([-0.5, 0, 0, -0.5, -1.5, -3], [1, 1.2, 0.7, 1, 1, 1.5]))
+        payoffs = sum(weight * part for weight, part in zip(sizes, parts, strict=True))
+        return Game(self.structure, payoffs).rescaled(0, 100)
+
+
+@dataclass(frozen=True)
+class AnyNoise:
+    """Games with a deviation of noise drawn anew for each, and in some of them for each payoff."""
+
+    games: GameGenerator
+    least: float
+    most: float
+
+    @property
+    def structure(self) -> Structure:
+        return self.games.structure
+
+    def draw(self, rng: np.random.Generator) -> Simulator:
+        width, varying = self.least * (self.most / self.least) ** rng.random(), rng.random() < 0.3
+        return NormalNoise(width * (1.7 if varying else 1), varying).simulator(self.games(rng), rng)
+
+
+def varied() -> dict[str, Setting]:
+    """Uniform, smooth, congestion and zero-sum games of several sizes, for both kinds of answer."""
+    of = Structure.of
+    plan: list[tuple[Kind, str, GameGenerator, int, float, float]] = [
+        ("pure", "uniform", UniformGames(of([3], [5]), rescale=True), 1000, 35, 90),
+        ("mixed", "uniform", UniformGames(of([8], [3])), 2000, 10, 40),
+        ("pure", "congestion", CongestionGames(5, 4), 700, 15, 80),
+        ("mixed", "smooth", SmoothGames(of([3], [5])), 1500, 10, 150),
+        ("pure", "uniform", UniformGames(of([4], [4])), 600, 15, 70),
+        ("mixed", "congestion", CongestionGames(7, 3), 1000, 10, 80),
+        ("pure", "smooth", SmoothGames(of([6], [3])), 600, 10, 120),
+        ("mixed", "zero-sum", ZeroSumGames(5), 1000, 30, 150),
+        ("pure", "uniform", UniformGames(of([2, 1], [3, 4])), 1200, 25, 90),
+        ("mixed", "smooth", SmoothGames(of([2, 2], [3, 3])), 800, 10, 100),
+        ("pure", "smooth", SmoothGames(of([3], [5])), 1500, 15, 150),
+        ("mixed", "uniform", UniformGames(of([4], [4])), 3000, 15, 70),
+    ]
+    return {
+        f"{kind}-{name}-{games.structure}": Setting.of(kind, AnyNoise(games, *noise), None, budget)
+        for kind, name, games, budget, *noise in plan
+    }

@@ -1,0 +1,65 @@
+"""The policy that acts on trained weights."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from egta_agents.learned import acting
+from egta_agents.learned.network import HEADS, score
+from egta_agents.learned.weights import SHIPPED, load
+from egta_gym.analysis import Belief
+from egta_gym.envs.features import Moments, profile_features
+from egta_gym.envs.policy import Procedure, Steps
+from egta_gym.envs.task import Answer, Task
+from egta_gym.errors import InputError, whole_number
+from egta_gym.games import EmpiricalGame
+
+
+@dataclass
+class LearnedSampler(Procedure):
+    """Sample and answer by trained networks, which infer payoffs from the game's structure.
+
+    One network revises the ordinary posterior, and another shares out each round's simulations by
+    the revised belief. `weights` is a file from `egta-gym train`; the default is the shipped one.
+    The budget is spent in about `rounds` rounds.
+    """
+
+    weights: str | None = None
+    rounds: int = 100
+    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed")
+
+    def __post_init__(self) -> None:
+        whole_number("rounds", self.rounds)
+        self._trained = load(SHIPPED if self.weights is None else str(self.weights))
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        if HEADS.get(task.kind) not in self._trained.heads:
+            raise InputError(
+                f"{self.weights or 'The shipped sampler'} was not trained for {task.kind} tasks."
+            )
+        super().reset(task, rng)
+
+    def belief(self, game: EmpiricalGame) -> Belief:
+        """The learned belief about every payoff."""
+        beliefs = acting.believe(self._trained.weights, game.structure, Moments.of(game))
+        return Belief(game.structure, *beliefs.learned[0])
+
+    def run(self) -> Steps:
+        while True:
+            yield from self._plan_round(self.game)
+
+    def _plan_round(self, game: EmpiricalGame) -> list[int]:
+        task, belief, planned = self.task, self.belief(game), game.planned[None]
+        if game.total_pending:
+            running = game.pending[task.structure.layout.profile_of].astype(np.float64)
+            belief = replace(belief, errors=belief.errors_after(running))
+        spent = int(planned.sum())
+        tables = np.array([[belief.means, belief.errors, belief.noise]])
+        features = profile_features(task, tables, planned, np.array([1 - spent / task.budget]))
+        scores = score(self._trained.weights, HEADS[task.kind], features)
+        [actions] = acting.allocate(scores, planned, acting.round_size(task, spent, self.rounds))
+        return self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()
+
+    def answer(self, game: EmpiricalGame) -> Answer:
+        return acting.answer(self.task, self.belief(game))
