@@ -1,0 +1,1 @@
+"""The baselines that came after the three sampling papers."""
