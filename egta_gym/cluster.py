@@ -17,7 +17,7 @@ from egta_gym.errors import InputError
 _Value = TypeVar("_Value")
 
 _CONNECT_SECONDS = 10
-_residents: dict[str, Any] = {}
+_residents: dict[str, tuple[Any, Callable[[Any], None]]] = {}
 _moving = threading.Lock()
 
 
@@ -78,8 +78,8 @@ def _run(work: bytes) -> Any:
 class Resident(Generic[_Value]):
     """A value that each worker process unpickles once and keeps, such as a running simulator."""
 
-    def __init__(self, value: _Value, executor: Executor) -> None:
-        self._here = [value]
+    def __init__(self, value: _Value, close: Callable[[_Value], None], executor: Executor) -> None:
+        self._here, self._close = [value], close
         self._token, self._pickled = uuid.uuid4().hex, b""
         self._client = executor.client if isinstance(executor, ClusterExecutor) else None
         self._owner: str | None = self._client and self._client.id
@@ -93,14 +93,14 @@ class Resident(Generic[_Value]):
             return self._here[0]
         with _moving:
             if self._token not in _residents:
-                _residents[self._token] = pickle.loads(self._pickled)
+                _residents[self._token] = pickle.loads(self._pickled), self._close
                 if self._owner:
                     _evict_after(self._owner, self._token)
-            value: _Value = _residents[self._token]
+            value: _Value = _residents[self._token][0]
         return value
 
     def evict(self) -> None:
-        """Have a cluster's workers drop the value, and `close` it if it can be closed."""
+        """Have a cluster's workers close the value and drop it."""
         if self._client and self._client.status == "running":
             with suppress(OSError):
                 self._client.run(_evict, self._token, on_error="ignore")
@@ -108,9 +108,9 @@ class Resident(Generic[_Value]):
 
 def _evict(token: str) -> None:
     with _moving:
-        value = _residents.pop(token, None)
-    if close := getattr(value, "close", None):
-        close()
+        value, close = _residents.pop(token, (None, None))
+    if close:
+        close(value)
 
 
 def _evict_after(owner: str, token: str) -> None:

@@ -55,6 +55,18 @@ def _simulate(resident: Resident[Simulator], profile: int, n: int, seed: int) ->
     return _Delivery(profile, seed, rows, failures)
 
 
+def external_part(simulator: Simulator) -> ExternalSimulator | None:
+    """The user's program or function behind a simulator, if there is one."""
+    if isinstance(simulator, ReducedSimulator):
+        return external_part(simulator.simulator)
+    return simulator if isinstance(simulator, ExternalSimulator) else None
+
+
+def _close(simulator: Simulator) -> None:
+    if external := external_part(simulator):
+        external.close()
+
+
 def check_range(task: Task, profile: int, rows: Floats) -> None:
     """A bound that rests on a declared range is void if a sample lies outside it."""
     if task.payoff_range is not None and len(rows):
@@ -83,7 +95,7 @@ class LiveEpisode(Episode):
     ) -> None:
         super().__init__(task, simulator, key, game)
         self.failures: Counter[str] = Counter()
-        self.resident = Resident(simulator, executor)
+        self.resident = Resident(simulator, _close, executor)
         self.running: set[Future[_Delivery]] = set()
         self._executor, self._jobs, self._store = executor, jobs, store
         self._arrivals: SimpleQueue[tuple[Future[_Delivery], BaseException | None]] = SimpleQueue()
@@ -134,10 +146,10 @@ def live_episode(
     cluster: str | None,
 ) -> Iterator[LiveEpisode]:
     """An episode whose simulations all end with the block, finished or not."""
-    full = simulator.simulator if isinstance(simulator, ReducedSimulator) else simulator
+    local = external_part(simulator) if cluster is None else None
     with ExitStack() as stack:
         executor: Executor
-        if isinstance(full, ExternalSimulator) and cluster is None and (jobs or 1) > 1:
+        if local and (jobs or 1) > 1:
             # The work is in the simulator's own processes, so a thread for each is enough.
             executor = stack.enter_context(ThreadPoolExecutor(jobs))
         else:
@@ -145,8 +157,8 @@ def live_episode(
         jobs = jobs or getattr(executor, "threads", 1) or 1
         episode = LiveEpisode(task, simulator, key, game, executor, jobs, store)
         stack.callback(episode.resident.evict)
-        if isinstance(full, ExternalSimulator) and cluster is None:
-            stack.callback(_end, full, episode)
+        if local:
+            stack.callback(_end, local, episode)
         try:
             yield episode
         except BrokenExecutor as error:

@@ -4,13 +4,14 @@ import os
 import shlex
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import wait
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from egta_gym.api.live import LiveEpisode, check_range, live_episode
+from egta_gym.api.live import LiveEpisode, check_range, external_part, live_episode
 from egta_gym.api.policies import make_policy
 from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution, assess
@@ -28,6 +29,8 @@ from egta_gym.simulators import LineSimulator, Simulator
 from egta_gym.simulators.external import log
 from egta_gym.simulators.reduced import ReducedSimulator
 from egta_gym.text import printable
+
+_PATIENCE = 3.0
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Described: TypeAlias = _Path | Structure | Game | EmpiricalGame | GameFile
@@ -79,7 +82,10 @@ def solve(
     if isinstance(full, LineSimulator) and cluster is None:
         full.check_program()
     start = start or _start(full.structure, reduce)
-    start = replace(start, configuration=getattr(full, "configuration", start.configuration))
+    used = external.configuration if (external := external_part(full)) else {}
+    if any(used.get(key) != value for key, value in start.configuration.items()):
+        _tell("This simulator has settings of its own, and ignores the game file's configuration.")
+    start = replace(start, configuration=used)
     sampled: Simulator = ReducedSimulator(full, start.reduction) if start.reduction else full
     task = Setting.of(
         kind,
@@ -165,14 +171,21 @@ class _Run:
                 claimed = hasattr(self._policy, "bound")
         solution = assess(self._policy, episode)
         certified = claimed and solution.regret_bound <= task.epsilon
-        # What is in flight has been paid for. It is kept, but cannot undo the policy's decision.
-        try:
-            while episode.running:
-                episode.wait()
-        except SimulatorError as error:
-            _tell(f"After the policy had stopped: {error}")
+        self._collect_the_rest()
         ending = "certified" if certified else "budget" if spent else "stopped"
         return self._counted(replace(solution, ending=ending))
+
+    def _collect_the_rest(self) -> None:
+        """What is in flight has been paid for. It is kept, but cannot undo the decision to stop."""
+        try:
+            if slow := wait(self._episode.running, timeout=_PATIENCE).not_done:
+                _tell(f"Done. Simulations still running: {len(slow)}. Ctrl-C skips the wait.")
+            while self._episode.running:
+                self._episode.wait()
+        except KeyboardInterrupt:
+            pass
+        except SimulatorError as error:
+            _tell(f"After the policy had stopped: {error}")
 
 
 def _tell(*notes: str) -> None:

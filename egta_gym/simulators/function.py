@@ -104,7 +104,7 @@ class FunctionSimulator(ExternalSimulator):
 
 
 def _wanted(function: Callable[..., object]) -> list[str]:
-    """Which of the optional arguments the function takes."""
+    """The arguments to pass by name."""
     try:
         signature = inspect.signature(function)
     except ValueError:  # A compiled function may not say.
@@ -112,11 +112,13 @@ def _wanted(function: Callable[..., object]) -> list[str]:
     except TypeError:
         raise InputError(f"A simulator must be a function, not {function!r:.80}.") from None
     wants = [name for name in _OFFERED if name in signature.parameters]
+    if "assignment" in list(signature.parameters)[1:]:
+        wants.append("assignment")
     try:
-        signature.bind({}, **dict.fromkeys(wants))
+        signature.bind(*[{}] * ("assignment" not in wants), **dict.fromkeys(wants))
     except TypeError as error:
         raise InputError(
             f"Cannot call {getattr(function, '__name__', 'the simulator')}{signature}: {error}. "
-            "It must take the assignment first, and may take configuration, rng and seed."
+            "It must take the assignment, and may take configuration, rng and seed."
         ) from None
     return wants

@@ -18,6 +18,8 @@ def call(function: Callable[..., object], wants: Sequence[str], request: dict[st
         from numpy.random import default_rng
 
         keywords["rng"] = default_rng(request["seed"])
+    if "assignment" in wants:
+        return function(**keywords)
     return function(request["assignment"], **keywords)
 
 

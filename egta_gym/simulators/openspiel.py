@@ -87,4 +87,6 @@ class RoundRobin(FunctionSimulator):
                 raise unknown("bot", name, known)
         repetitions = whole_number("throws", throws)
         game = f"repeated_game(stage_game=matrix_rps(),num_repetitions={repetitions})"
-        return cls(game, {name: partial(_roshambo_bot, name, throws) for name in names}, timeout)
+        made = cls(game, {name: partial(_roshambo_bot, name, throws) for name in names}, timeout)
+        made.configuration = {"throws": repetitions}
+        return made

@@ -97,7 +97,7 @@ def test_a_simulators_own_error_comes_back(lab, cluster):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_workers_end_their_simulators_when_the_client_goes(lab, cluster, blow):
     lab.write_game(noise=1, fault="hang", when=[5, 6])
-    process = lab.start("line", "--budget", 20, "--cluster", cluster.address)
+    process = lab.start("line", "--budget", 20, "--cluster", cluster.address, "--reduce", "hr:2")
     lab.until(lambda: hanging(lab))
     os.killpg(process.pid, blow)
     assert "Traceback" not in process.communicate()[1]

@@ -206,14 +206,14 @@ def test_mistakes_in_a_batch_simulator_are_named(lab):
 
 @pytest.mark.parametrize("isolated", [False, True])
 def test_a_function_gets_what_it_names_in_a_game_too_large_to_list(lab, isolated):
-    def simulate(assignment, rng, configuration):
+    def simulate(configuration, assignment, rng):
         count = assignment["all"].pop("s3")
         return {"all": {"s3": np.float32(count + configuration.pop("bonus") + rng.integers(1))}}
 
     structure, counts = Structure.symmetric(100, 20), 100 * (np.arange(20) == 2)
     with FunctionSimulator(structure, simulate, {"bonus": 1}, isolated=isolated) as simulator:
         assert simulator.sample_counts(counts, 2, 0)[:, 2].tolist() == [101, 101]
-    with pytest.raises(InputError, match="assignment first"):
+    with pytest.raises(InputError, match=r"weather.*must take the assignment"):
         FunctionSimulator(structure, lambda assignment, weather: 0)
 
 

@@ -1,5 +1,6 @@
 """`egta-gym solve` as a real process, to which bad things happen."""
 
+import json
 import os
 import resource
 import shutil
@@ -52,6 +53,20 @@ def test_a_run_resumes_having_lost_only_what_was_in_flight(lab, protocol, jobs, 
     assert len(after) == len({entry["seed"] for entry in lab.finished()}) == 20
     assert set(map(tuple, before)) <= set(map(tuple, after))
     assert lab.requests() == 20 + jobs
+
+
+def test_ctrl_c_after_the_policy_has_stopped_still_gives_the_result(lab):
+    (lab.folder / "hasty.py").write_text(
+        "from egta_gym.envs import Policy\n"
+        "class Hasty(Policy):\n"
+        "    def act(self, game):\n"
+        "        return self.task.stop if game.total > 11 else int(game.planned.argmin())"
+    )
+    lab.write_game(fault="hang", when=[0])
+    process = lab.start("line", "--jobs", 2, "--policy", "hasty:Hasty", "--epsilon", 1)
+    assert any("Ctrl-C skips" in line for line in process.stderr)
+    process.send_signal(signal.SIGINT)
+    assert json.loads(process.communicate()[0])["certified"]
 
 
 def test_a_kill_while_samples_pour_in_leaves_a_sound_store(lab):
