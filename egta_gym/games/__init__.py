@@ -9,6 +9,7 @@ from egta_gym.games.generators import (
     UniformGames,
     ZeroSumGames,
 )
+from egta_gym.games.reductions import Reduction, reduce_game
 from egta_gym.games.structure import Role, Structure
 
 __all__ = [
@@ -17,8 +18,10 @@ __all__ = [
     "FacilityGames",
     "Game",
     "GameGenerator",
+    "Reduction",
     "Role",
     "Structure",
     "UniformGames",
     "ZeroSumGames",
+    "reduce_game",
 ]

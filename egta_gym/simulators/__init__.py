@@ -15,6 +15,7 @@ from egta_gym.simulators.noise import (
 )
 from egta_gym.simulators.openspiel import RoundRobin
 from egta_gym.simulators.protocol import Simulator
+from egta_gym.simulators.reduced import ReducedSimulator, ReducedSource
 from egta_gym.simulators.replay import Replay
 from egta_gym.simulators.sources import Source
 
@@ -27,6 +28,8 @@ __all__ = [
     "LineSimulator",
     "Noise",
     "NormalNoise",
+    "ReducedSimulator",
+    "ReducedSource",
     "Replay",
     "RoundRobin",
     "Simulator",

@@ -74,7 +74,7 @@ class ProgressiveSampling(Procedure):
         has_a_choice = np.bincount(structure.role_of)[structure.role_of] > 1
         active = structure.played & has_a_choice
         for samples in self._schedule:
-            yield from self.top_up(order[active.any(axis=1)[order]], samples)
+            yield from self.top_up(order[active[order].any(axis=1)], samples)
             yield from self.wait()
             self._set_intervals()
             active &= ~self._retired()

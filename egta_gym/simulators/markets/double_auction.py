@@ -41,8 +41,8 @@ def trade(
     last column for each side's highest so far, which saves most searches.
     """
     traders = len(values)
-    for i in range(traders + 1):
-        book[0, i] = book[1, i] = -np.inf
+    for column in range(traders + 1):
+        book[0, column] = book[1, column] = -np.inf
     for t in range(len(arrivals)):
         i = np.uint64(arrivals[t])  # Unsigned indices need no test for negative ones.
         side, far, strategy = np.uint64(sides[i]), np.uint64(1 - sides[i]), np.uint64(strategies[i])
