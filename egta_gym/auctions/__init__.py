@@ -7,6 +7,7 @@ from egta_gym.auctions.families import Family, family_for
 from egta_gym.auctions.llg import LLG
 from egta_gym.auctions.scoring import Score, distance, expected_utility, score
 from egta_gym.auctions.single_item import AllPay, FirstPrice, SharedGood, Vickrey
+from egta_gym.auctions.values import Values
 
 __all__ = [
     "LLG",
@@ -22,6 +23,7 @@ __all__ = [
     "Piecewise",
     "Score",
     "SharedGood",
+    "Values",
     "Vickrey",
     "distance",
     "expected_utility",

@@ -65,7 +65,7 @@ class Piecewise:
             raise InputError("knots must be in rising order.")
 
     def __call__(self, values: ArrayLike) -> Floats:
-        flat = np.require(values, np.float64, "CW").reshape(-1)
+        flat = np.require(values, np.float64, ["C", "W"]).reshape(-1)
         return _interpolate(self.knots, self.bids, flat).reshape(np.shape(values))
 
     def __repr__(self) -> str:

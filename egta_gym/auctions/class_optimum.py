@@ -13,14 +13,15 @@ from egta_gym.auctions.interim import FIRST_BID, FIRST_VALUE, LAST_BID, LAST_VAL
 
 def zoom(
     utilities: Callable[[Floats], Floats],
-    family: Family,
+    low: Floats,
+    high: Floats,
     starts: Iterable[Floats],
     grid: int,
     tolerance: float,
 ) -> Floats:
-    """The best of two or three parameters: a pattern search from a grid's best and from `starts`."""
-    span = family.high - family.low
-    points = family.low + span * np.array(list(product(np.linspace(0, 1, grid), repeat=len(span))))
+    """The best of two or three parameters, by pattern search from a grid's best and `starts`."""
+    span = high - low
+    points = low + span * np.array(list(product(np.linspace(0, 1, grid), repeat=len(span))))
     reach = 2 if len(span) < 3 else 1
     # The centre comes first, so that it wins ties.
     offsets = sorted(range(-reach, reach + 1), key=abs)
@@ -29,13 +30,37 @@ def zoom(
     for centre in (points[utilities(points).argmax()], *starts):
         width = 1 / (grid - 1) / 2
         for _ in range(80):
-            near = np.clip(centre + width * span * stencil, family.low, family.high)
+            near = np.clip(centre + width * span * stencil, low, high)
             best = utilities(near).argmax()
             centre = near[best]
             width *= 1.5 if np.abs(stencil[best]).max() == reach else 0.5 / reach
             if width < tolerance:
                 break
         found.append(centre)
+    return np.array(found[utilities(np.array(found)).argmax()])
+
+
+def best_line(interim: Interim, family: Family, start: Floats) -> Floats:
+    """The best slope and intercept."""
+    scale = interim.values.high
+
+    def utilities(lines: Floats) -> Floats:
+        return interim.line_utilities(lines[:, 0], scale * lines[:, 1])
+
+    found = [zoom(utilities, family.low, family.high, [start], 13, 1e-6)]
+    # Where the chance of winning jumps, as at a reserve, an almost level line can cross that bid at
+    # just the right value. The ridge is too thin to find, except by slope and crossing point.
+    jumps = np.diff(interim.win) * (np.diff(interim.bids) < 1e-9 * scale)
+    if jumps.max() > 1e-6:
+        bid = interim.bids[jumps.argmax() + 1] / scale
+
+        def crossing(points: Floats) -> Floats:
+            lines = np.column_stack([points[:, 0], bid - points[:, 0] * points[:, 1]])
+            return np.clip(lines, family.low, family.high)
+
+        low, high = np.array([1e-7, 0.0]), np.array([family.high[0], 1.0])
+        best = zoom(lambda points: utilities(crossing(points)), low, high, [], 13, 1e-6)
+        found.append(crossing(best[None])[0])
     return np.array(found[utilities(np.array(found)).argmax()])
 
 

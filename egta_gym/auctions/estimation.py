@@ -67,6 +67,6 @@ def estimate_excess(
                 try_functions(auction, functions, opponents, draws, 8_000, True).mean(1)
             )
 
-        guess = zoom(utilities, family, [guess], grid=7, tolerance=0.005)
+        guess = zoom(utilities, family.low, family.high, [guess], grid=7, tolerance=0.005)
     payoffs = try_functions(auction, [family.function(guess), own], opponents, rng, _DRAWS, True)
     return max(float(np.mean(payoffs[0] - payoffs[1])), 0.0)

@@ -40,6 +40,9 @@ class Family(ABC):
     def to_action(self, parameters: Floats) -> Floats:
         return 2 * (parameters - self.low) / (self.high - self.low) - 1
 
+    def _least_squares(self, design: Floats, targets: Floats) -> Floats:
+        return np.asarray(np.linalg.lstsq(design, targets)[0].clip(self.low, self.high))
+
 
 class LinearFamily(Family):
     """A slope in [0, 1.5] and an intercept in [-0.5, 0.5]."""
@@ -55,7 +58,7 @@ class LinearFamily(Family):
 
     def fit(self, values: Floats, bids: Floats) -> Floats:
         design = np.column_stack([values, np.full(len(values), self.scale)])
-        return np.clip(np.linalg.lstsq(design, bids)[0], self.low, self.high)
+        return self._least_squares(design, bids)
 
 
 class PiecewiseFamily(Family):
@@ -85,7 +88,7 @@ class PiecewiseFamily(Family):
         # A price on bending settles the knots that have no value near them.
         bends = np.diff(unit, 2, axis=0)
         targets = np.r_[bids[enter] / self.scale, np.zeros(len(bends))]
-        return np.clip(np.linalg.lstsq(np.vstack([design, bends]), targets)[0], self.low, self.high)
+        return self._least_squares(np.vstack([design, bends]), targets)
 
 
 class BundleFamily(Family):

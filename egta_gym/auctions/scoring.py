@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import Auction
 from egta_gym.auctions.bids import BidFunction, BundleBid, Piecewise
-from egta_gym.auctions.class_optimum import best_piecewise, zoom
+from egta_gym.auctions.class_optimum import best_line, best_piecewise, zoom
 from egta_gym.auctions.combinatorial import RULES, bundle_utilities
 from egta_gym.auctions.estimation import estimate_excess, estimate_regret
 from egta_gym.auctions.families import BundleFamily, Family, PiecewiseFamily
@@ -27,7 +28,7 @@ class Score:
     excess_regret: float
     """The gain from the best function of the class. Without a class, the regret."""
     error: float
-    """About a 95% margin on `regret`. Zero where the regret is exact, to about 1e-7 of the scale."""
+    """About a 95% margin on `regret`. Zero where that is exact, to about 1e-7 of the scale."""
     best_response: BidFunction
 
 
@@ -96,14 +97,12 @@ def _class_utility(interim: Interim, family: Family, own: BidFunction, best: Pie
     if isinstance(family, PiecewiseFamily):
         starts = [f(family.knots) / family.scale for f in (own, best)]
         found = best_piecewise(interim, family, np.clip(starts, family.low, family.high))
-        return interim.mean_utility(family.function(found))
-
-    def utilities(points: Floats) -> Floats:
-        return interim.line_utilities(points[:, 0], interim.values.high * points[:, 1])
-
-    values = interim.values.at(_LEVELS[100::200])
-    found = zoom(utilities, family, [family.fit(values, best(values))], grid=13, tolerance=1e-6)
-    return float(utilities(found[None])[0])
+    else:
+        values = interim.values.at(_LEVELS[100::200])
+        found = best_line(interim, family, family.fit(values, best(values)))
+    function = family.function(found)
+    assert not isinstance(function, BundleBid)
+    return interim.mean_utility(function)
 
 
 def _shares(function: BidFunction) -> Floats:
@@ -113,7 +112,8 @@ def _shares(function: BidFunction) -> Floats:
 
 def _score_bundle(own: Floats, opponent: Floats) -> Score:
     family = BundleFamily()
-    best = zoom(lambda points: bundle_utilities(points, opponent, 0), family, [], 5, 5e-4)
+    utilities = partial(bundle_utilities, opponent=opponent, rule=0)
+    best = zoom(utilities, family.low, family.high, [], 5, 5e-4)
     # Rules that had no part in the search, which would flatter its own.
     pairs = [bundle_utilities(np.array([best, own]), opponent, rule) for rule in range(1, RULES)]
     gains = np.subtract(*np.transpose(pairs))

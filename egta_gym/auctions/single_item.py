@@ -54,11 +54,11 @@ class _HighestRival:
             (below[tied, None] + tickets * (up_to - below)[tied, None]) ** count
             for below, up_to, count in tables
         ]
-        self.win = self.below.copy()
+        self.win: Floats = self.below.copy()
         self.win[tied] = np.prod(beaten, axis=0) @ weights
 
     def mean_below(self, amounts: Floats) -> Floats:
-        """For each bid, the mean of `amounts` at the highest rival bid, counting lower ones only."""
+        """For each bid, the mean of `amounts` at the highest rival bid, over lower ones only."""
         between = (self.below[1:] - self.up_to[:-1]) * (amounts[1:] + amounts[:-1]) / 2
         on = (self.up_to - self.below)[:-1] * amounts[:-1]
         return np.concatenate([[0.0], np.cumsum(between + on)])
@@ -74,9 +74,9 @@ class SingleItem(Auction):
 
     def interim(self, opponents: Sequence[BidFunction]) -> Interim:
         rival = _HighestRival(self, opponents)
-        counts = rival.bids >= self.reserve
+        counts: Floats = np.where(rival.bids >= self.reserve, 1.0, 0.0)
         win = np.maximum.accumulate(rival.win * counts)
-        return Interim(self.values, rival.bids, win, self._payments(rival, counts * 1.0))
+        return Interim(self.values, rival.bids, win, self._payments(rival, counts))
 
     @abstractmethod
     def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """Every experiment, by name."""
 
 from egta_gym.api.reproductions import (
+    auctions,
+    auctions_equilibria,
     calibration,
     information,
     noisy_search,
@@ -19,5 +21,7 @@ EXPERIMENTS: dict[str, Experiment] = {
         *calibration.EXPERIMENTS,
         *verification.EXPERIMENTS,
         *stopping.EXPERIMENTS,
+        *auctions.EXPERIMENTS,
+        *auctions_equilibria.EXPERIMENTS,
     )
 }

@@ -1,0 +1,170 @@
+"""The auction tasks, as the benchmark plays and scores them. A name never changes its meaning."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from egta_gym.auctions import LLG, AllPay, Auction, Combinatorial, FirstPrice, Linear, SharedGood
+from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
+from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
+from egta_gym.envs.auctions.parameters import SearchEnv
+from egta_gym.envs.auctions.rendering import curves, draw_bids
+from egta_gym.errors import InputError, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def spread_share(seed: int, episode: int) -> float:
+    """Uniform on [0, 1], yet spread evenly over any run of episodes, by the golden ratio.
+
+    Most of a search's regret comes from the few opponents who bid a small share of their value.
+    """
+    return float((np.random.default_rng(seed).random() + episode * (5**0.5 - 1) / 2) % 1)
+
+
+@dataclass(frozen=True)
+class _AuctionTask:
+    name: str
+    description: str
+    kind: Literal["bid", "response", "equilibrium"]
+    auction: Auction
+    budget: int
+    episodes: int
+    policies: tuple[str, ...]
+    stretch: int = 1
+
+    def with_budget(self, budget: int) -> Self:
+        return replace(self, budget=whole_number("budget", budget))
+
+    def draw(self, axes: "Axes", picture: list[float]) -> None:
+        # The exact curve has 201 points, and the rest are the policy's.
+        exact, found = np.split(np.reshape(picture, (2, -1)), [201], axis=1)
+        known = self.kind == "equilibrium" and self.auction.equilibrium() is not None
+        target = "equilibrium" if known else "best response"
+        draw_bids(axes, found, exact, target, points=self.kind == "bid")
+
+
+class SearchTask(_AuctionTask):
+    """A best response to opponents who bid a share of their value, or an equilibrium."""
+
+    def _env(self, seed: int, episode: int) -> SearchEnv:
+        if self.kind == "equilibrium":
+            return AuctionEquilibriumEnv(self.auction, budget=self.budget)
+        opponents = Linear(spread_share(seed, episode))
+        return BestResponseEnv(self.auction, opponents, budget=self.budget)
+
+    def check(self, policy: Any) -> None:
+        env = self._env(0, 0)
+        env.reset(seed=0)
+        policy.reset(env.task, np.random.default_rng(0))
+
+    def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
+        env, world = self._env(seed, episode), episode_rngs(seed, episode)[0]
+        result = search(env, policy, int(world.integers(1 << 63)), checkpoints(self.budget))
+        picture = []
+        if episode == 0:
+            shown = (env.target(result.score)[1], result.bids)
+            picture = np.hstack([curves(self.auction, bids) for bids in shown]).ravel().tolist()
+        return EpisodeResult(
+            regret=result.score.regret,
+            excess_regret=result.score.excess_regret,
+            simulations=result.queries,
+            decisions=result.decisions,
+            seconds=result.seconds,
+            curve=result.curve,
+            picture=picture,
+        )
+
+
+class BidTask(_AuctionTask):
+    """Regret is the expected utility that a bid gives up at its value, averaged over auctions."""
+
+    def with_budget(self, budget: int) -> Self:
+        if budget > 100_000:
+            raise InputError(f"{self.name} holds at most 100,000 auctions, not {budget:,}.")
+        return super().with_budget(budget)
+
+    def check(self, policy: Any) -> None:
+        policy.reset(BidEnv(self.auction, budget=self.budget).task, np.random.default_rng(0))
+
+    def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
+        world, mind = episode_rngs(seed, episode)
+        env, seconds = BidEnv(self.auction, budget=self.budget), 0.0
+        env.reset(seed=int(world.integers(1 << 63)))
+        policy.reset(env.task, mind)
+        for _ in range(self.budget):
+            seen, began = env.seen, time.process_time()
+            bid = policy.act(seen)
+            seconds += time.process_time() - began
+            env.step(env.action_for(bid))
+
+        interim = self.auction.interim([env.opponents] * (self.auction.players - 1))
+        if interim is None:
+            raise InputError(f"Task {self.name!r} cannot be scored: it has no exact utilities.")
+        best, values, bids = interim.best_response(), env.seen.values, env.seen.bids
+        losses = (interim.utility(values, best(values)) - interim.utility(values, bids)).clip(0)
+        curve = [float(losses[:count].mean()) for count in checkpoints(self.budget)]
+        picture = np.hstack([curves(self.auction, best), [values, bids]]).ravel().tolist()
+        return EpisodeResult(
+            regret=curve[-1],
+            excess_regret=curve[-1],
+            simulations=self.budget,
+            decisions=self.budget,
+            seconds=seconds,
+            curve=curve,
+            picture=picture if episode == 0 else [],
+        )
+
+
+_RESPONDERS = (
+    "annealing",
+    "random-slope",
+    "annealing:form=regression",
+    "annealing:common=true",
+    "stochastic-approximation",
+    "stochastic-approximation:common=true",
+    "cma-es",
+)
+_SOLVERS = ("iterated-response", "iterated-response:search=cma-es", "regret-search")
+
+
+def _response(name: str, what: str, auction: Auction, episodes: int) -> SearchTask:
+    description = f"Best linear bid; {what}, opponents bid a share U[0, 1] of their value"
+    return SearchTask(
+        f"response-{name}", description, "response", auction, 5_000, episodes, _RESPONDERS, 8
+    )
+
+
+def _equilibrium(name: str, what: str, auction: Auction, episodes: int) -> SearchTask:
+    bids = "bundle" if auction.value_shape else "piecewise-linear"
+    description = f"Bayes-Nash equilibrium; {what}, {bids} bids from a random start"
+    policies = _SOLVERS if auction.value_shape else (*_SOLVERS, "damped-response")
+    return SearchTask(
+        f"equilibrium-{name}", description, "equilibrium", auction, 3_750_000, episodes, policies
+    )
+
+
+AUCTION_TASKS: tuple[BenchTask, ...] = (
+    _response("first-price-2", "first-price, 2 bidders", FirstPrice(2), 200),
+    _response("first-price-5", "first-price, 5 bidders", FirstPrice(5), 200),
+    _response("shared-good-2", "shared-good, 2 bidders", SharedGood(2), 50),
+    _equilibrium("first-price-5", "first-price, 5 bidders", FirstPrice(5), 12),
+    _equilibrium(
+        "first-price-reserve", "first-price, 2 bidders, reserve 0.25", FirstPrice(2, 0.25), 8
+    ),
+    _equilibrium("all-pay", "all-pay, 2 bidders", AllPay(2), 8),
+    _equilibrium("llg", "LLG under the nearest-VCG rule", LLG(), 12),
+    _equilibrium("combinatorial", "two items, first-price", Combinatorial(), 6),
+    BidTask(
+        "bid-first-price-2",
+        "Learn to bid in 100 first-price auctions; the one opponent bids its equilibrium",
+        "bid",
+        FirstPrice(2),
+        100,
+        200,
+        ("random-bid", "shading-bandit"),
+    ),
+)

@@ -1,0 +1,118 @@
+"""What an auction policy is told, what it may ask for, and its base classes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.auctions import Family, Values
+
+
+@dataclass(frozen=True)
+class AuctionTask:
+    """The public terms. They hold neither the auction's rules nor the opponents' bids."""
+
+    kind: Literal["bid", "response", "equilibrium"]
+    budget: int
+    """Queries, or auctions on a bid task."""
+    values: Values
+    scale: float
+    """A high value: the largest bid that an action can make."""
+    family: Family
+    """The class of bid functions to search."""
+    start: Floats
+    """The parameters to start from."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """Queries to simulate. Each draws every bidder's value and gives the first bidder's payoff."""
+
+    candidates: Floats
+    """Parameters of bid functions, one to a row; or with `values`, single bids."""
+    queries: int
+    """How many for each candidate."""
+    opponents: Floats | None = None
+    """The parameters that all other players use. For equilibrium tasks only."""
+    common: bool = False
+    """Whether all candidates meet the same draws. Each pays for them all the same."""
+    values: Floats | None = None
+    """The bidder's own value with each bid, if that is to be fixed and not drawn."""
+    answer: Floats | None = None
+    """The parameters to be judged, were the episode to end after this request."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What the last request brought, a number for each candidate. Empty before the first."""
+
+    means: Floats
+    std_errors: Floats
+    left: int
+    """Queries still to be had."""
+
+
+@dataclass(frozen=True)
+class BidHistory:
+    """The value to bid on now, and the bidder's own earlier auctions in this episode."""
+
+    value: Floats
+    values: Floats
+    bids: Floats
+    utilities: Floats
+
+
+class AuctionPolicy(ABC):
+    """Acts on the task's public terms and on what it has paid to see.
+
+    A subclass needs only `act`. Its constructor's keywords are its parameters on the command line.
+    """
+
+    kinds: ClassVar[tuple[str, ...]] = ("response",)
+    """The kinds of task that it fits: "bid", "response" or "equilibrium"."""
+
+    task: AuctionTask
+    rng: np.random.Generator
+
+    def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if the task's terms do not suit the policy."""
+        self.task, self.rng = task, rng
+
+    @abstractmethod
+    def act(self, seen: Any) -> Any:
+        """On a bid task: a bid in the auction's own units, from a `BidHistory`.
+
+        On the others: a `Request` or an action in [-1, 1], from `Estimates`; or None, to stop.
+        """
+
+    def answer(self, seen: Any) -> Floats | None:
+        """The best parameters so far, or None to leave that to the environment."""
+        return None
+
+
+Search: TypeAlias = Generator[Request, Floats, None]
+
+
+class AuctionProcedure(AuctionPolicy):
+    """A policy written as its paper gives it: a loop in which `means = yield request`."""
+
+    def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        super().reset(task, rng)
+        self._search = self.run()
+
+    def act(self, seen: Estimates) -> Request | None:
+        try:
+            return self._search.send(seen.means) if len(seen.means) else next(self._search)
+        except StopIteration:
+            return None
+
+    @abstractmethod
+    def run(self) -> Search:
+        """Yield the requests of one episode."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A generator cannot be pickled. The copy is ready for its next reset.
+        return {name: value for name, value in vars(self).items() if name != "_search"}
