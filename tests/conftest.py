@@ -28,3 +28,29 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public game files are absent; set EGTA_GYM_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def twin_games():
+    """Makes random samples of a game, and the same with strategies shuffled and payoffs rescaled.
+
+    Profile p of the first is `order[p]` of the second.
+    """
+    import numpy as np
+
+    from egta_gym.games import EmpiricalGame
+
+    def make(structure, seed):
+        rng = np.random.default_rng(seed)
+        columns = np.arange(structure.num_strategies)
+        columns = np.concatenate([rng.permutation(columns[role]) for role in structure.slices])
+        order = structure.indices(structure.profiles[:, columns])
+        factor = 10 ** rng.uniform(-4, 4)
+        game, twin = EmpiricalGame(structure), EmpiricalGame(structure)
+        for profile, payoffs in enumerate(rng.normal(size=structure.played.shape)):
+            rows = rng.normal(payoffs, size=(rng.integers(2 * (profile == 0), 9), len(columns)))
+            game.add(profile, rows)
+            twin.add(order[profile], factor * (rows[:, columns] + 50))
+        return game, twin, order
+
+    return make

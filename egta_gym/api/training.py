@@ -73,7 +73,7 @@ def train(
         game: a generator, game, simulator or file on which to train for the mixed task, or for the
             kinds of task in `tasks`. `noise` goes with it.
         steps: a length in place of `minutes`, with which `seed` fixes the result.
-        teacher: any policy, or None to start from round-robin.
+        teacher: any policy, or None to start from sampling by the expected fall in regret.
         progress: is told the share of the run that is done, and its state in words.
     """
     if find_spec("torch") is None:

@@ -82,7 +82,7 @@ class EpisodeBatch:
             self._parameters[slot] = episode.simulator.parameters
 
     def simulate(self, slots: Ints, profiles: Ints, n: Ints) -> None:
-        """Pay for n simulations of each (slot, profile), all distinct, and get what limits allow."""
+        """Pay for n simulations of each (slot, profile), all distinct, and get those allowed."""
         np.add.at(self.spent, slots, n)
         counts = self.counts[slots, profiles]
         n = np.minimum(n, self.limits[slots, profiles] - counts)

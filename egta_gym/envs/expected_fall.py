@@ -8,19 +8,23 @@ from egta_gym.envs.features import Moments, appraise, posteriors
 from egta_gym.envs.task import Task
 from egta_gym.errors import InputError
 
+_NEGLIGIBLE = 0.01
+"""Of the payoffs' deviation. Without it, polishing a settled answer would go on paying."""
+
 
 def expected_falls(task: Task, moments: Moments) -> Floats:
     """(games, profiles): the reward that each action would get."""
-    return appraise(task, posteriors(task.structure.layout, moments)).worth[:, 0]
+    appraisal = appraise(task, posteriors(task.structure.layout, moments))
+    return appraisal.worth[:, 0] / (appraisal.at_stake[:, None] + _NEGLIGIBLE)
 
 
 @dataclass
 class ExpectedFall:
-    """By how much the action was expected to lower the answer's regret, before its samples came.
+    """The share of the avoidable regret that the action was expected to remove.
 
-    The fall that the samples then bring is nearly all luck, and none of that is in this reward.
-    It uses observed data alone, and is in units of the payoffs' estimated deviation. It is a
-    closed-form approximation, so judge a trained policy by its regret and not by this return.
+    The fall that its samples then bring is nearly all luck, and none of that is in this reward. It
+    uses observed data alone. The return is roughly the log of the factor by which the excess
+    regret fell; being an approximation, it is for training, and regret is for judging.
     """
 
     def reset(self, episode: Episode) -> None:

@@ -5,7 +5,8 @@ they are, and relabelling the strategies only reorders the profiles.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,9 @@ FEATURES = (*STAKES, "samples", "doubt", "budget_left", "depth", "risk", "margin
 - The same for all profiles: budget_left; depth, the mean count; risk, the answer's expected
   regret against the spread of the payoffs; and margin, epsilon against that regret.
 """
+
+Candidates: TypeAlias = Sequence[Floats] | Floats | None
+"""For each game, the mixtures that may be the answer. By default they are searched for."""
 
 _FLOOR = 1e-3
 
@@ -120,12 +124,14 @@ class Appraisal(NamedTuple):
     worth: Floats
     """(games, 5, profiles): by each of the `STAKES`."""
     doubt: Floats
+    at_stake: Floats
+    """The fall, if every payoff became known."""
     regrets: Floats
     spreads: Floats
 
 
-def appraise(task: Task, beliefs: Floats, candidates: Floats | None = None) -> Appraisal:
-    """`beliefs` are as from `posteriors`. On the verify task, each game has a candidate mixture."""
+def appraise(task: Task, beliefs: Floats, candidates: Candidates = None) -> Appraisal:
+    """`beliefs` are as from `posteriors`."""
     structure, games = task.structure, len(beliefs)
     layout, beliefs = structure.layout, beliefs.copy()
     spreads, regrets = np.zeros(games), np.zeros(games)
@@ -142,14 +148,16 @@ def appraise(task: Task, beliefs: Floats, candidates: Floats | None = None) -> A
             regrets[b] = mixed_stakes(layout, means, errors, mixtures, stakes[b])
     sums = np.zeros((games, len(STAKES) + 2, structure.num_profiles))
     _sum_by_profile(layout, beliefs, stakes, float(task.batch), sums)
-    return Appraisal(sums[:, :-2], sums[:, -2] / (sums[:, -1] + 1e-300), regrets, spreads)
+    doubt = sums[:, -2] / (sums[:, -1] + 1e-300)
+    at_stake = (stakes[:, 0] * beliefs[:, 1] ** 2).sum(axis=(1, 2))
+    return Appraisal(sums[:, :-2], doubt, at_stake, regrets, spreads)
 
 
 def profile_features(
-    task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: Floats | None = None
+    task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: Candidates = None
 ) -> NDArray[np.float32]:
     """(games, profiles, `FEATURES`). `left` is each game's share of the budget."""
-    worth, doubt, regrets, spreads = appraise(task, beliefs, candidates)
+    worth, doubt, _, regrets, spreads = appraise(task, beliefs, candidates)
     features = np.empty((len(FEATURES), *counts.shape), np.float32)
     relative = (worth / (worth.max(axis=2, keepdims=True) + 1e-300)).astype(np.float32)
     features[:5] = np.log(relative.swapaxes(0, 1) + _FLOOR) * (-2 / math.log(_FLOOR)) + 1

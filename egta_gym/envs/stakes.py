@@ -204,9 +204,16 @@ def _landmarks(structure: Structure) -> tuple[Floats, Floats]:
     return starts, np.array([sum(rows) for rows in product(*(unit[s] for s in structure.slices))])
 
 
-def candidate_mixtures(structure: Structure, table: Floats) -> Floats:
-    """The equilibria of a table, and the pure ones that it might turn out to have."""
+def candidate_mixtures(structure: Structure, table: Floats, near: Floats | None = None) -> Floats:
+    """The equilibria of a table, and the pure ones that it might turn out to have.
+
+    Given `near`, the candidates of a similar table, it only follows those, which is much faster.
+    """
     starts, corners = _landmarks(structure)
+    if near is not None:
+        if len(near) == len(corners):
+            return corners
+        starts = near[: len(near) - len(corners)]
     found = solve_table(structure, table, 0, starts)
     if len(corners):
         found = found[(found * found).sum(axis=1) < len(structure.roles) - 1e-6]

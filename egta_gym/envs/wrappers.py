@@ -156,6 +156,7 @@ class Vectorized(VectorWrapper):
         base: Any = env.unwrapped
         task = base.task if hasattr(base, "task") else base.get_attr("task")[0]
         self._wrapper = wrapper(StandIn(task, env.single_observation_space), **arguments)
+        self.autoreset_mode = env.metadata["autoreset_mode"]  # TorchRL looks for the attribute.
         self.single_observation_space = self._wrapper.observation_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 

@@ -9,10 +9,12 @@ from egta_agents.learned.network import Array, Weights, graph, revise
 from egta_gym.analysis import Belief, best_mixture, best_profile
 from egta_gym.analysis.regrets import Candidate
 from egta_gym.arrays import Floats, Ints
-from egta_gym.envs.features import Moments, posteriors
+from egta_gym.envs.features import Moments, posteriors, profile_features
 from egta_gym.envs.stakes import candidate_mixtures
 from egta_gym.envs.task import Task
 from egta_gym.games import Structure
+
+_SEARCH_EVERY = 4
 
 
 class Beliefs(NamedTuple):
@@ -31,6 +33,29 @@ def believe(weights: Weights, structure: Structure, moments: Moments) -> Beliefs
     learned[:, 0] += shift * ordinary[:, 1]
     learned[:, 1] *= np.exp(log_factor)
     return Beliefs(learned, ordinary, inputs)
+
+
+class Tracker:
+    """Describes the profiles of some games, round after round.
+
+    Searching for mixed equilibria is most of the cost, so most rounds only follow those found.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self._round = task, 0
+        self._candidates: list[Floats] = []
+
+    def features(self, beliefs: Floats, counts: Ints) -> Array:
+        task = self.task
+        if task.kind != "pure":
+            known = self._candidates if self._round % _SEARCH_EVERY else [None] * len(beliefs)
+            self._candidates = [
+                candidate_mixtures(task.structure, belief[0], near)
+                for belief, near in zip(beliefs, known, strict=True)
+            ]
+        self._round += 1
+        left = 1 - counts.sum(axis=1) / task.budget
+        return profile_features(task, beliefs, counts, left, self._candidates)
 
 
 def round_size(task: Task, spent: int, rounds: int) -> int:

@@ -13,7 +13,7 @@ from egta_gym.envs.setting import Setting
 
 _PAYOFFS_PER_ROLLOUT = 8192
 _PAYOFFS_PER_STEP = 2048
-_REGRESSION_STEPS = 24
+_REGRESSION_STEPS = 32
 _MEMORY = 8
 """How many of a setting's latest rollouts the belief network learns from."""
 _EXPLORATION = 0.5

@@ -46,13 +46,17 @@ def shapes() -> dict[str, tuple[int, ...]]:
     return sizes
 
 
-def initial_weights(rng: np.random.Generator) -> dict[str, Array]:
-    """Weights that believe the ordinary posterior, and sample round-robin."""
+def initial_weights(rng: np.random.Generator, greed: float = 4.0) -> dict[str, Array]:
+    """Weights that believe the ordinary posterior, and sample about in proportion to each
+    profile's expected fall; or, with no `greed`, round-robin.
+    """
     weights = {}
     for name, shape in shapes().items():
         silent = name.endswith(("bias", *READOUT))
         scale = 0.0 if silent else (1.0 if name.endswith("in") else 0.5) / shape[0] ** 0.5
         weights[name] = rng.normal(0.0, scale, shape).astype(np.float32)
+        if name.endswith("direct"):
+            weights[name][FEATURES.index("fall")] = greed
     return weights
 
 

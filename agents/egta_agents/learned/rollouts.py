@@ -14,7 +14,7 @@ from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 from egta_gym.envs.batch import EpisodeBatch
 from egta_gym.envs.episode import Episode
-from egta_gym.envs.features import Moments, profile_features
+from egta_gym.envs.features import Moments
 from egta_gym.envs.setting import Setting
 from egta_gym.errors import InputError
 from egta_gym.games import Game
@@ -70,7 +70,7 @@ def roll_out(
     for slot, (episode, _) in enumerate(games):
         batch.begin(slot, episode)
     tables = np.array([truth.table for _, truth in games])
-    inputs, targets, spent = [], [], 0
+    tracker, inputs, targets, spent = acting.Tracker(task), [], [], 0
     while True:
         moments = Moments(batch.counts, batch.means, batch.std_errors).packed()
         beliefs = acting.believe(weights, structure, moments)
@@ -83,8 +83,7 @@ def roll_out(
         actions = acting.round_size(task, spent, ROUNDS)
         if spent + actions * task.batch > task.budget:
             break
-        left = np.full(size, 1 - spent / task.budget)
-        features = profile_features(task, beliefs.learned, batch.counts, left)
+        features = tracker.features(beliefs.learned, batch.counts)
         plan = acting.allocate(score(weights, HEADS[task.kind], features), batch.counts, actions)
         slots, profiles = plan.nonzero()
         batch.simulate(slots, profiles, plan[slots, profiles] * task.batch)

@@ -9,7 +9,7 @@ from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
 from egta_gym.analysis import Belief
-from egta_gym.envs.features import Moments, profile_features
+from egta_gym.envs.features import Moments
 from egta_gym.envs.policy import Procedure, Steps
 from egta_gym.envs.task import Answer, Task
 from egta_gym.errors import InputError, whole_number
@@ -39,6 +39,7 @@ class LearnedSampler(Procedure):
                 f"{self.weights or 'The shipped sampler'} was not trained for {task.kind} tasks."
             )
         super().reset(task, rng)
+        self._tracker = acting.Tracker(task)
 
     def belief(self, game: EmpiricalGame) -> Belief:
         """The learned belief about every payoff."""
@@ -56,7 +57,7 @@ class LearnedSampler(Procedure):
             belief = replace(belief, errors=belief.errors_after(running))
         spent = int(planned.sum())
         tables = np.array([[belief.means, belief.errors, belief.noise]])
-        features = profile_features(task, tables, planned, np.array([1 - spent / task.budget]))
+        features = self._tracker.features(tables, planned)
         scores = score(self._trained.weights, HEADS[task.kind], features)
         [actions] = acting.allocate(scores, planned, acting.round_size(task, spent, self.rounds))
         return self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()

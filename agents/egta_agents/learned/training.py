@@ -19,7 +19,7 @@ from egta_gym.envs.setting import Setting
 from egta_gym.errors import InputError
 
 _WATCH_UNTIL, _IMITATE_UNTIL = 0.08, 0.12
-_VALIDATIONS = 6
+_VALIDATIONS = 5
 _TRAINING, _VALIDATION = 2, 3
 """The last word of a seed. The benchmark's are 0 and 1, so it never meets these games."""
 
@@ -95,12 +95,12 @@ class Run:
         """The teacher is imitated only on kinds of task that the checkpoint has not yet met."""
         self.checkpoint.runs.append(self.record)
         self.progress(0.0, "playing round-robin on the validation games")
-        self.baseline, _ = self._measure(initial_weights(self.rng))
+        self.baseline, _ = self._measure(initial_weights(self.rng, greed=0.0))
         self.record["round_robin"] = self.baseline
         self.clock.restart()  # Compiling is over, and should not use up a short run.
-        if not self._new_heads:
+        if teacher is None or not self._new_heads:
             self._validate("start")
-        elif teacher is not None:
+        else:
             self._imitate(teacher)
             self._validate("imitation")
         start, turn = self.clock.used, 0
