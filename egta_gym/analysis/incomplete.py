@@ -97,7 +97,7 @@ class _Restrictions:
 
     def neighbours(self, inside: Bools) -> Iterator[Bools]:
         for j in np.flatnonzero(~inside).tolist():
-            yield from self.with_strategy(j, 1.0 * inside)
+            yield from self.with_strategy(j, inside.astype(np.float64))
 
 
 def survey(game: EmpiricalGame) -> Survey:
@@ -107,7 +107,8 @@ def survey(game: EmpiricalGame) -> Survey:
     tolerance = 2 * TOLERANCE * observed_spread(game)
     seeds = restrictions.seeds[np.argsort(-(restrictions.seeds @ promise), kind="stable")]
     solved: dict[bytes, Bools] = {}
-    findings: dict[bytes, Finding] = {}
+    findings: dict[tuple[bytes, bool], Finding] = {}
+    two_players = sum(role.players for role in structure.roles) == 2
 
     def uncovered() -> Iterator[Bools]:
         for seed in seeds:
@@ -124,13 +125,13 @@ def survey(game: EmpiricalGame) -> Survey:
                 break
             solved[inside.tobytes()] = inside
             for mixture in _solve(game, inside, 1.0 / len(solved) ** 2):
-                key = mixture.round(6).tobytes()
-                if key not in findings:
-                    findings[key] = finding = _judge(structure, table, mixture, tolerance)
-                    if finding.refuted:
-                        reply = int(np.nanargmax(finding.gains))
-                        priority = promise + 2.0 * (mixture > 0) + mixture
-                        queue.appendleft(restrictions.with_strategy(reply, priority))
+                finding = _judge(structure, table, mixture, tolerance)
+                # With two players, equilibria on one support are points of one continuum.
+                key = (mixture > 0 if two_players else mixture.round(5)).tobytes(), finding.refuted
+                if findings.setdefault(key, finding) is finding and finding.refuted:
+                    reply = int(np.nanargmax(finding.gains))
+                    priority = promise + 2.0 * (mixture > 0) + mixture
+                    queue.appendleft(restrictions.with_strategy(reply, priority))
             queue.append(restrictions.neighbours(inside))
     ranked = sorted(findings.values(), key=lambda f: (f.refuted * f.regret, f.unknown))
     return Survey(ranked, len(solved), bool(queue))
@@ -193,7 +194,7 @@ def missing_profiles(game: EmpiricalGame, mixture: Floats) -> Ints:
     profiles = reachable(game.structure, mixture)
     profiles = profiles[game.counts[profiles] == 0]
     deviators = game.structure.played[profiles] & (mixture == 0)
-    return profiles[np.argsort(-(deviators @ _promise(game)), kind="stable")]
+    return np.asarray(profiles[np.argsort(-(deviators @ _promise(game)), kind="stable")])
 
 
 def worth_simulating(game: EmpiricalGame, findings: list[Finding], most: int) -> Ints:

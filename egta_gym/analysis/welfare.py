@@ -13,7 +13,8 @@ def welfare_contrast(structure: Structure, candidate: ArrayLike) -> Contrasts:
     checked = check_candidate(structure, candidate)
     if isinstance(checked, int):
         cells = checked * structure.num_strategies + np.arange(structure.num_strategies)
-        return Contrasts.of_cells(structure, cells, 1.0 * structure.profiles[checked, :, None])
+        players = structure.profiles[checked].astype(np.float64)
+        return Contrasts.of_cells(structure, cells, players[:, None])
     layout = structure.layout
     chance = context_weights(layout, checked)
     contexts, choices = np.nonzero((layout.cell_of >= 0) & (chance > 0)[:, None])
@@ -40,5 +41,7 @@ def constant_sum(game: EmpiricalGame) -> bool:
     seen = game.history if game.has_raw_samples else np.flatnonzero(game.counts)
     payoffs = game.raw_samples if game.has_raw_samples else game.means[seen]
     totals = np.einsum("ij,ij->i", payoffs, structure.profiles[seen])
-    played = payoffs[structure.played[seen]]
-    return bool(len(seen) > 1 and np.ptp(totals) < 1e-9 * np.ptp(played))
+    if len(seen) < 2:
+        return False
+    scale = np.ptp(payoffs[structure.played[seen]]) + np.nan_to_num(game.std_errors).max()
+    return bool(np.ptp(totals) < 1e-9 * scale)

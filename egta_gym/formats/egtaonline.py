@@ -1,12 +1,13 @@
 """The four exports of EGTAOnline: summary, observations, full, and the older form."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 from typing import Any
 
 from egta_gym.errors import InputError
 from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as_payoff
+from egta_gym.formats.names import folded
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.recording import Group, Recording
 from egta_gym.games import Role, Structure
@@ -84,15 +85,24 @@ def _add_older(recording: Recording, profile: dict[str, Any], place: str) -> Non
         for role in _objects(profile, "roles")
         for entry in _objects(role, "strategies")
     ]
-    samples = []
+    sizes = Counter(group.role for group in groups)
+    samples: list[list[float]] = []
     for number, record in enumerate(_objects(profile, "sample_records"), 1):
         with at(f"sample record {number}"):
             payoffs = as_object(record.get("payoffs"), '"payoffs"')
-            by_role = [as_object(payoffs.get(group.role, {}), '"payoffs"') for group in groups]
-            samples.append(
-                [as_payoff(p.get(g.strategy)) for p, g in zip(by_role, groups, strict=True)]
-            )
+            samples.append([])
+            for group in groups:
+                own = as_object(_entry(payoffs, group.role, len(sizes)) or {}, '"payoffs"')
+                samples[-1].append(as_payoff(_entry(own, group.strategy, sizes[group.role])))
     _record(recording, groups, samples, profile.get("sample_count"), place)
+
+
+def _entry(by_name: dict[str, Any], name: str, size: int) -> object:
+    """The value for a name; by another spelling only if all `size` entries are there."""
+    if name in by_name:
+        return by_name[name]
+    alike = [value for key, value in by_name.items() if folded(key) == folded(name)]
+    return alike[0] if len(alike) == 1 and len(by_name) == size else None
 
 
 def _record(

@@ -19,6 +19,8 @@ from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction
 
 FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
+_JSON = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[[\s\[{\]\d"-])')
+"""A comment before it is not valid JSON, and is best reported as that."""
 _STORE_MARK = b"SQLite format 3\0"
 
 
@@ -39,7 +41,7 @@ def read_game(path: str | os.PathLike[str], **options: Any) -> GameFile:
         del content
         if not text or text.isspace():
             raise InputError("The file is empty.")
-        if re.match(r"\s*(\{|\[[\s\[{\]\d\"-])", text):
+        if _JSON.match(text):
             return _read_json(documents.parse(text), chosen, notes)
         if re.match(r"\s*NFG(\s|\Z)", text, re.IGNORECASE):
             return _finish(gambit.read(text), chosen, notes, {})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats.cells import Row, Table, heading
-from egta_gym.formats.names import clean, spellings
+from egta_gym.formats.names import clean, folded, spellings
 from egta_gym.formats.numerals import Numerals, is_number
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import at, counted, quoted
@@ -168,7 +168,7 @@ def _wins(rows: list[Row], pairs: list[list[str]], column: int, sides: list[str]
         return 0.5 if words[verdict] in _TIES else None
 
     def by_name(verdict: str, pair: list[str]) -> float | None:
-        for word, names in ((verdict, pair), (verdict.casefold(), [n.casefold() for n in pair])):
+        for word, names in ((verdict, pair), (folded(verdict), list(map(folded, pair)))):
             if word in names:
                 return 1.0 - names.index(word)
         return by_side(verdict, ())

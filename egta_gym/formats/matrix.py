@@ -2,19 +2,25 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.cells import Row
-from egta_gym.formats.names import clean
+from egta_gym.formats.names import clean, folded
 from egta_gym.formats.numerals import Numerals, is_number, readings
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.layout import check_size
 
+_ADVICE = "For a match log, name the columns with --names and --winner or --score."
+_MOST_ROWS = 1000
+"""More than any game within the limits has strategies."""
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
 _PROBE = 50
 """So many cells are enough to tell a row of numbers from a row of words."""
 
@@ -27,8 +33,13 @@ def is_numeric(row: Row) -> bool:
     return 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
 
 
-def read(rows: list[Row], options: ReadOptions, notes: list[str]) -> EmpiricalGame:
-    header, body = _header_and_body(rows)
+def read(source: Iterator[Row], options: ReadOptions, notes: list[str]) -> EmpiricalGame:
+    rows = list(islice(source, _MOST_ROWS))
+    if next(source, None):
+        raise InputError(
+            f"The table has no known header, and more rows than the limit for a matrix. {_ADVICE}"
+        )
+    header, body = _without_margins(*_header_and_body(rows), notes)
     check_size(((2, len(body)),))
     names, columns = _labels(header, body)
     numerals = Numerals((row.cells[c] for row in body for c in columns), options.decimal)
@@ -42,7 +53,7 @@ def read(rows: list[Row], options: ReadOptions, notes: list[str]) -> EmpiricalGa
     structure = Structure.symmetric(2, names)
     means = structure.untable(matrix.T)
     known = ~np.isnan(means).any(axis=1)
-    if halves := np.count_nonzero(~np.isnan(matrix) & np.isnan(matrix.T)):
+    if halves := int((~np.isnan(matrix) & np.isnan(matrix.T)).sum()):
         notes.append(f"Left out {counted(halves, 'payoff')} whose mirror image is missing.")
     return EmpiricalGame.from_moments(structure, known * 1, means, 0.0, exact=True)
 
@@ -62,7 +73,7 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
                     f"This row has {counted(len(row.cells), 'cell')}, and the others have {width}. "
                     "The file may be cut short."
                 )
-    while width > len(body) and not any(row.cells[width - 1] for row in above[-1:] + body):
+    while width > len(body) and not any(any(r.cells[width - 1 : width]) for r in above[-1:] + body):
         width -= 1
         above = [Row(row.line, row.cells[:width]) for row in above]
     body = [Row(row.line, row.cells[:width]) for row in body]
@@ -79,6 +90,27 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
     return header, body
 
 
+def _without_margins(
+    header: list[str], body: list[Row], notes: list[str]
+) -> tuple[list[str], list[Row]]:
+    """A labelled matrix with its labels first, and without remarks or totals around it."""
+    width = len(body[0].cells)
+    if len(header) != width:
+        return header, body
+    top = list(map(folded, header))
+    text = [c for c in range(width) if not any(is_number(row.cells[c]) for row in body[:_PROBE])]
+    side = next((c for c in text if folded(body[0].cells[c]) in set(top) - {""}), None)
+    if side is None:
+        return header, body
+    rows = body[:-1] if folded(body[-1].cells[side]) in _TOTALS - set(top) else body
+    names = {folded(row.cells[side]) for row in rows}
+    kept = [c for c in range(width) if top[c] in names or not (c in text or top[c] in _TOTALS)]
+    kept = [side, *(c for c in kept if c != side)]
+    if len(rows) < len(body) or len(kept) < width:
+        notes.append("Totals and remarks around the matrix were ignored.")
+    return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in rows]
+
+
 def _labels(header: list[str], body: list[Row]) -> tuple[list[str], list[int]]:
     """The strategies, and the column of each."""
     size, width = len(body), len(body[0].cells)
@@ -93,20 +125,20 @@ def _labels(header: list[str], body: list[Row]) -> tuple[list[str], list[int]]:
     if width != size + 1 or not (side_is_text or sorted(top) == sorted(side)):
         raise InputError(
             f"Read as a matrix, the table has {counted(size, 'row')} and "
-            f"{counted(width - side_is_text, 'column')} of numbers, but it must be square. For a "
-            "match log, name the columns with --names and --winner or --score."
+            f"{counted(width - side_is_text, 'column')} of numbers, but it must be square. "
+            + _ADVICE
         )
     if not top:
         return side, list(range(1, width))
     if sorted(top) != sorted(side):
-        top, folded = [name.casefold() for name in top], [name.casefold() for name in side]
-        if sorted(top) != sorted(folded) or len(set(top)) < size:
-            odd = next((a for a, b in zip(side, folded, strict=True) if b not in top), side[0])
+        top, keys = list(map(folded, top)), list(map(folded, side))
+        if sorted(top) != sorted(keys) or len(set(top)) < size:
+            odd = next((a for a, b in zip(side, keys, strict=True) if b not in top), side[0])
             raise InputError(
                 f"Row {quoted(odd)} has no column of its own. A matrix is read as a symmetric "
                 "game, so rows and columns need the same labels."
             )
-        return side, [1 + top.index(name) for name in folded]
+        return side, [1 + top.index(name) for name in keys]
     return side, [1 + top.index(name) for name in side]
 
 

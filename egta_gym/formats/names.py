@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -20,20 +21,30 @@ def without_controls(name: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda control: printable(control[0]), name)
 
 
+def folded(name: str) -> str:
+    """What the spellings of one name have in common."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()
+
+
 def spellings(rows: Iterable[Iterable[str]], keep_case: bool, notes: list[str]) -> dict[str, str]:
-    """For each name, in order of appearance, the first that differs from it only in letter case.
+    """For each name, in order of appearance, its commonest spelling, letter case aside.
 
     Names that meet in one row are taken to differ on purpose, and then so are all the others.
     """
-    names: dict[str, None] = {}
-    for row in dict.fromkeys(map(tuple, rows)):
-        names.update(dict.fromkeys(row))
-        keep_case |= len({name.casefold() for name in row}) < len(set(row))
-    first: dict[str, str] = {}
-    result = {n: n if keep_case else first.setdefault(n.casefold(), n) for n in names}
+    uses = Counter[str]()
+    for row, n in Counter(map(tuple, rows)).items():
+        uses.update(dict.fromkeys(row, n))
+        keep_case |= len(set(map(folded, row))) < len(set(row))
+    usual: dict[str, str] = {}
+    for name, _ in uses.most_common():
+        usual.setdefault(folded(name), name)
+    result = {name: name if keep_case else usual[folded(name)] for name in uses}
     if changed := [name for name in result if result[name] != name]:
         notes.append(
             f"Read {quoted(changed[0])} as {quoted(result[changed[0]])}, ignoring letter case in "
             f"{counted(len(changed), 'name')}. --keep-case tells them apart."
         )
+    for name in uses:
+        if (stem := name.rstrip(".,;:!")) != name and stem in uses:
+            notes.append(f"{quoted(name)} and {quoted(stem)} were read as two names. A typo?")
     return result

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.names import folded
 from egta_gym.formats.places import counted, quoted
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.layout import MAX_ENTRIES
@@ -59,6 +61,7 @@ class Recording:
         self.exact = exact
         self.samples: dict[Key, list[Sequence[float]]] = {}
         self.summaries: dict[Key, list[Summary]] = {}
+        self._role_of: list[int] = structure.role_of.tolist()
         self._unusable = 0
         self._first_unusable = ""
 
@@ -112,20 +115,38 @@ class Recording:
 
     def _profile(self, groups: Iterable[Group]) -> tuple[Key, list[Group]]:
         played: dict[int, Group] = {}
-        totals = {role.name: 0 for role in self.structure.roles}
+        totals = [0] * len(self.structure.roles)
         for group in groups:
-            column = self.structure.column(group.role, group.strategy)
+            column = self._column(group.role, group.strategy)
             if group.players and played.setdefault(column, group) is not group:
                 raise InputError(f"Strategy {quoted(group.strategy)} is listed twice.")
-            totals[group.role] += group.players
-        for role in self.structure.roles:
-            if totals[role.name] != role.players:
+            totals[self._role_of[column]] += group.players
+        for role, total in zip(self.structure.roles, totals, strict=True):
+            if total != role.players:
                 raise InputError(
-                    f"The counts of role {quoted(role.name)} add up to {totals[role.name]}, but "
+                    f"The counts of role {quoted(role.name)} add up to {total}, but "
                     f"it has {counted(role.players, 'player')}."
                 )
         columns = sorted(played)
         return tuple((j, played[j].players) for j in columns), [played[j] for j in columns]
+
+    def _column(self, role: str, strategy: str) -> int:
+        """A name that is not declared may still be another spelling of exactly one that is."""
+        try:
+            return self.structure.column(role, strategy)
+        except InputError:
+            alike = self._folded_columns.get((folded(role), folded(strategy)), [])
+            if len(alike) != 1:
+                raise
+            return alike[0]
+
+    @cached_property
+    def _folded_columns(self) -> dict[tuple[str, str], list[int]]:
+        columns: dict[tuple[str, str], list[int]] = {}
+        for role, at in zip(self.structure.roles, self.structure.slices, strict=True):
+            for column, name in enumerate(role.strategies, at.start):
+                columns.setdefault((folded(role.name), folded(name)), []).append(column)
+        return columns
 
     def recast(self, structure: Structure, role: str | None = None) -> "Recording":
         """The same data in another structure, with all players moved to `role` if one is given."""

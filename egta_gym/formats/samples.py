@@ -11,7 +11,7 @@ import numpy as np
 from egta_gym.errors import InputError
 from egta_gym.formats.cells import Row, Table, heading
 from egta_gym.formats.documents import as_count
-from egta_gym.formats.names import clean, spellings, without_controls
+from egta_gym.formats.names import clean, folded, spellings, without_controls
 from egta_gym.formats.numerals import Numerals
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, quoted
@@ -80,6 +80,10 @@ def read(table: Table, options: ReadOptions, notes: list[str]) -> Recording:
             return [g._replace(role="all") if options.symmetric else g for g in groups if g]
 
     profiles = list(map(groups_of, rows))
+    names = ([group.role] for groups in profiles for group in groups)
+    roles = spellings(names, options.keep_case, notes)
+    if any(name != usual for name, usual in roles.items()):
+        profiles = [[g._replace(role=roles[g.role]) for g in groups] for groups in profiles]
     structure, spelled = _structure(profiles, options.keep_case, notes)
     recording = Recording(structure, notes)
     for row, listed in zip(rows, profiles, strict=True):
@@ -182,7 +186,7 @@ def _note_losses(game: EmpiricalGame, notes: list[str]) -> None:
         notes += [
             f"In a table, {a!r} becomes {b!r}." for a, b in zip(names, back, strict=True) if a != b
         ]
-        if len({name.casefold() for name in back}) < len(back):
+        if len(set(map(folded, back))) < len(back):
             notes.append("Some names differ only in letter case. Read the table with --keep-case.")
     if game.exact:
         notes.append("A table cannot say that payoffs are exact: each row reads as one sample.")

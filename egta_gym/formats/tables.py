@@ -32,7 +32,8 @@ def read(text: str, options: ReadOptions, notes: list[str]) -> Recording | Empir
             if kind := _kind(row, options):
                 check_cells(text, separator)
                 table = Table(row, list(islice(rows(text, separator), number + 1, None)))
-                return (samples if kind == "samples" else matches).read(table, options, notes)
+                reader = samples.read if kind == "samples" else matches.read
+                return reader(table, options, notes)
 
     separator = max(heads, key=lambda s: _matrix_likeness(heads[s]))
     if options.table == "matrix" or (
@@ -41,7 +42,7 @@ def read(text: str, options: ReadOptions, notes: list[str]) -> Recording | Empir
         check_cells(text, separator)
         widest = max((sum(map(is_number, row.cells)) for row in heads[separator]), default=0)
         check_size(((2, max(widest - 1, 1)),))
-        return matrix.read(list(rows(text, separator)), options, notes)
+        return matrix.read(rows(text, separator), options, notes)
 
     candidates = [row.cells for s in heads for row in heads[s] if s != " " or len(heads) == 1]
     header = max(candidates, key=len, default=[])

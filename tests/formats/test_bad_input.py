@@ -1,0 +1,139 @@
+"""Whatever a file holds, a reader gives a game or its own error, and stays within its limits."""
+
+import gzip
+import json
+import os
+import random
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from egta_gym.errors import InputError
+from egta_gym.formats import read_game, recording
+from egta_gym.formats.decoding import MAX_BYTES
+
+FILES = sorted((Path(__file__).parents[1] / "fixtures" / "formats").iterdir())
+ROUNDS = int(os.environ.get("EGTA_GYM_FUZZ_ROUNDS", 200))
+PIECES = [*'{}[]",;:|\\\n\t -#0', "", "null", "NaN", "1e999", "-1", "9" * 30, "9" * 5000, "1/0"]
+PIECES += ["\\ud800", "\u0663", "\xb2", "true", "1e100", "tie", "total", "1,000", '""', "\n\n"]
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    3,
+    2.5,
+    10**15,
+    10**400,
+    1e100,
+    "",
+    "x",
+    "\ud800",
+    [],
+    {},
+    [[]],
+    [{}],
+]
+OPTIONS = [{}] * 4 + [{"symmetric": True}, {"reduce": "hr:1"}, {"table": "matrix"}]
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_damaged_text(path, read):
+    rng = random.Random(path.name)
+    tokens = re.findall(r"[\w.]+|\W", path.read_text())
+    for _ in range(ROUNDS):
+        changed = list(tokens)
+        for _ in range(rng.randint(1, 4)):
+            start = rng.randrange(len(changed) + 1)
+            end = start + rng.choice([0, 1, 1, 1, 5, 500])
+            changed[start:end] = [rng.choice(rng.choice([PIECES, tokens]))]
+        with suppress(InputError):
+            read("".join(changed), **rng.choice(OPTIONS))
+
+
+def places(node):
+    keys = node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ()
+    for key in keys:
+        yield node, key
+        yield from places(node[key])
+
+
+@pytest.mark.parametrize("path", [p for p in FILES if p.suffix == ".json"], ids=lambda p: p.name)
+def test_any_json_value_anywhere(path, read):
+    rng, document = random.Random(path.name), json.loads(path.read_text())
+    for node, key in rng.choices(list(places(document)), k=ROUNDS):
+        original, node[key] = node[key], rng.choice(VALUES)
+        with suppress(InputError):
+            read(json.dumps(document), **rng.choice(OPTIONS))
+        node[key] = original
+
+
+@given(
+    st.sampled_from([b"", b"\x1f\x8b", b"\xff\xfe", b"NFG 1 R", b"SQLite format 3\0"]), st.binary()
+)
+def test_arbitrary_bytes(read, start, rest):
+    with suppress(InputError):
+        read(start + rest)
+
+
+def test_a_path_that_is_no_file(tmp_path):
+    for path in (tmp_path, tmp_path / "absent.json"):
+        with pytest.raises(InputError, match="cannot be read"):
+            read_game(path)
+
+
+def test_too_many_samples_are_summarised(monkeypatch, fixtures):
+    raw = read_game(fixtures / "samplegame.json").game
+    monkeypatch.setattr(recording, "MAX_RAW_ENTRIES", 10)
+    file = read_game(fixtures / "samplegame.json")
+    assert not file.game.has_raw_samples
+    assert file.game.variances == pytest.approx(raw.variances)
+    assert "summarised" in file.notes[0]
+
+
+CAPPED = """
+import resource, sys
+from egta_gym.errors import InputError
+from egta_gym.formats import read_game
+
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (500 << 20),) * 2)
+for path in sys.argv[1:]:
+    try:
+        read_game(path)
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+def test_input_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
+    crowd = {"players": {"r": 100}, "strategies": {"r": list(map(str, range(20)))}}
+    seats = [f"{field}_{i}" for field in ("strategy", "payoff") for i in range(30)]
+    cases = [
+        (json.dumps(crowd), "--reduce"),
+        (json.dumps({**crowd, "players": {"r": 10**15}}), "--reduce"),
+        ('NFG 1 R "" { "a" "b" } { 999999999999 999999999999 }', "limit"),
+        ('{"configuration": ' + "[" * 10**7, "nested more than 100"),
+        (gzip.compress(b" " * (1 << 20)) * 2000, "more than 256 MB"),
+        ("a,b,winner\n" + "".join(f"x{i},y{i},a\n" for i in range(5000)), "limit"),
+        ("\n".join(map(",".join, [seats, "1" * 60, "2" * 60])), "limit"),
+        ("a,b,winner\n" + "," * 30_000_000, "cells"),
+        (("1 " * 3000 + "\n") * 3000, "limit"),
+        ("", "more than 256 MB"),
+    ]
+    paths = [tmp_path / str(i) for i in range(len(cases))]
+    for path, (content, _) in zip(paths, cases, strict=True):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    os.truncate(paths[-1], MAX_BYTES + 1)
+    run = subprocess.run([sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True)
+    assert not run.stderr
+    for line, (_, message) in zip(run.stdout.splitlines(), cases, strict=True):
+        assert message in line
