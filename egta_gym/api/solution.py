@@ -1,6 +1,7 @@
 """What `solve` has found, and how far it can be trusted."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,6 +72,28 @@ class Solution:
             "guarantee": self.guarantee,
             "reduction": self.reduction and str(self.reduction),
         }
+
+
+def _terms(policy: str, task: Task, game: EmpiricalGame) -> list[object]:
+    return [policy, game.total, task.confidence, task.noise_scale, *(task.payoff_range or ())]
+
+
+def certificate(solution: Solution, policy: str) -> dict[str, Any]:
+    """What a store keeps of a certified solution."""
+    return solution.to_json() | {"terms": _terms(policy, solution.task, solution.game)}
+
+
+def recall(kept: Any, policy: str, task: Task, game: EmpiricalGame) -> Solution | None:
+    """The solution in a `certificate`, if it answers this task on these very samples.
+
+    A policy begun afresh might not find the same mixture, and would pay to certify another.
+    """
+    with suppress(LookupError, TypeError, ValueError, AttributeError):
+        if kept["terms"] == _terms(policy, task, game) and kept["epsilon"] <= task.epsilon:
+            mixture = task.structure.named(task.structure.vector(kept["mixture"]))
+            figures = float(kept["regret"]), float(kept["regret_bound"]), str(kept["guarantee"])
+            return Solution(mixture, *figures, task, game, "certified", game.total)
+    return None
 
 
 def assess(policy: Policy, episode: Episode) -> Solution:

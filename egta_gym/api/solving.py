@@ -11,14 +11,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from egta_gym.analysis import posterior
 from egta_gym.api.live import LiveEpisode, check_range, external_part, live_episode
 from egta_gym.api.policies import make_policy
 from egta_gym.api.simulators import SimulatorLike, make_simulator
-from egta_gym.api.solution import Solution, assess
+from egta_gym.api.solution import Solution, assess, certificate, recall
 from egta_gym.envs import Policy
 from egta_gym.envs.episode import Episode, play
 from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import KINDS, Kind
+from egta_gym.envs.task import KINDS, Kind, Task
 from egta_gym.errors import InputError, SimulatorError, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.store import Store
@@ -104,10 +105,9 @@ def solve(
         if store is not None:
             kept = stack.enter_context(_open_store(store, start, _label(simulator)))
             known = kept.game
-        if task.payoff_range:
-            rows, offsets = known.grouped()
-            for p in np.flatnonzero(known.counts).tolist():
-                check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], known.means[p]]))
+        _check_earlier(task, known)
+        if kept and (found := recall(kept.certificate, str(policy), task, known)):
+            return replace(found, failures=kept.failures, reduction=start.reduction)
         # Each resumption has seeds of its own, so that it repeats none, not even of a lost sample.
         rng = np.random.default_rng([seed, len(kept.runs) if kept else 0, known.total])
         episode = stack.enter_context(
@@ -115,7 +115,11 @@ def solve(
         )
         run = _Run(rule, episode, start, kept, watch)
         play(rule, episode, rng, run.watch if watch else None)
-        return run.conclude()
+        found = run.conclude()
+        # A policy given as an object has no name by which a later run could know it.
+        if kept and found.certified and isinstance(policy, str):
+            kept.keep_certificate(certificate(found, policy))
+        return found
 
 
 class _Run:
@@ -170,7 +174,10 @@ class _Run:
                 # With the number of samples fixed beforehand, its own bound needs no stopping rule.
                 claimed = hasattr(self._policy, "bound")
         solution = assess(self._policy, episode)
-        certified = claimed and solution.regret_bound <= task.epsilon
+        # An exact tie with epsilon, as at 0 in a game without noise, must not hang on rounding.
+        real = task.structure.layout.cell_of >= 0
+        slack = 1e-8 * np.ptp(posterior(episode.game).means[real])
+        certified = claimed and solution.regret_bound <= task.epsilon + slack
         self._collect_the_rest()
         ending = "certified" if certified else "budget" if spent else "stopped"
         return self._counted(replace(solution, ending=ending))
@@ -229,6 +236,13 @@ def _start(game: _Described, reduce: str | None) -> GameFile:
         notes = (*game.notes, ignored) if game.game.total else game.notes
         game = replace(game, game=EmpiricalGame(game.game.structure), notes=notes)
     return game
+
+
+def _check_earlier(task: Task, game: EmpiricalGame) -> None:
+    if task.payoff_range:
+        rows, offsets = game.grouped()
+        for p in np.flatnonzero(game.counts).tolist():
+            check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], game.means[p]]))
 
 
 def _label(simulator: Any) -> str:

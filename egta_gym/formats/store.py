@@ -219,6 +219,8 @@ class Store:
                         "Give the original game file, or use another store."
                     )
                 self.failures = failures
+                self.certificate = about.get("certificate")
+                """What was last given to `keep_certificate`."""
                 runs = db.execute("SELECT simulator FROM runs ORDER BY id")
                 self.runs: list[str] = [json.loads(run) for (run,) in runs]
                 """The simulator of each earlier run."""
@@ -287,6 +289,11 @@ class Store:
                 self._insert(record, seed + i)
             for cause in failures:
                 self._db.execute("INSERT INTO failures (cause) VALUES (?)", (json.dumps(cause),))
+
+    def keep_certificate(self, certificate: dict[str, Any]) -> None:
+        with self._transaction():
+            row = "certificate", json.dumps(certificate)
+            self._db.execute("INSERT OR REPLACE INTO about VALUES (?, ?)", row)
 
     def __enter__(self) -> Self:
         return self

@@ -67,6 +67,23 @@ def test_a_claim_is_certified_only_if_the_bound_bears_it_out():
     assert ending(300, 0.5, budget=299) == "budget"
 
 
+def test_a_certified_run_costs_nothing_again_unless_more_is_asked(tmp_path):
+    terms = {"epsilon": 0.15, "store": tmp_path / "s"}
+    first = solve(fight, BIRDS, jobs=3, **terms).to_json()
+    assert first["certified"]
+    assert solve(fight, BIRDS, **terms).to_json() == first | {"new_simulations": 0}
+    for more in ({"epsilon": 0.01}, {"policy": "uniform"}):
+        again = solve(fight, BIRDS, budget=first["simulations"], **terms | more)
+        assert not again.certified
+    surer = solve(fight, BIRDS, budget=first["simulations"], confidence=0.9999, **terms)
+    assert surer.regret_bound != first["regret_bound"]
+
+
+def test_a_simulator_without_noise_is_certified_at_epsilon_0():
+    found = solve(NormalNoise(0).simulator(HAWK_DOVE, np.random.default_rng(0)), epsilon=0)
+    assert found.certified and found.mixture["all"]["hawk"] == pytest.approx(0.5)
+
+
 def test_missing_payoffs_give_no_figures():
     found = solve(fight, BIRDS, epsilon=100, budget=1, policy="uniform")
     assert math.isnan(found.regret) and found.regret_bound == math.inf
