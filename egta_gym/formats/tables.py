@@ -40,7 +40,8 @@ def read(text: str, options: ReadOptions, notes: list[str]) -> Recording | Empir
         not options.table and _matrix_likeness(heads[separator]) > 0.6
     ):
         check_cells(text, separator)
-        widest = max((sum(map(is_number, row.cells)) for row in heads[separator]), default=0)
+        numeric = filter(matrix.is_numeric, heads[separator])
+        widest = max((sum(map(bool, row.cells)) for row in numeric), default=0)
         check_size(((2, max(widest - 1, 1)),))
         return matrix.read(rows(text, separator), options, notes)
 
