@@ -1,11 +1,13 @@
 """Samples per second of `rg-ucb`, through the environment, and of OpenSpiel's ResponseGraphUCB.
 
-    python benchmarks/rg_ucb.py
+    python benchmarks/rg_ucb.py [OBSERVATION]
 
 Needs open_spiel, matplotlib and networkx. Both sides play the same win-or-lose games, with the
-same rule, interval and delta. Times are processor time.
+same rule, interval and delta. Times are processor time. Most of ours is the environment's step,
+so its kind of observation matters; the policy reads `env.game`, and needs none.
 """
 
+import sys
 import time
 from collections.abc import Iterator
 
@@ -26,9 +28,15 @@ RULES = {
 INTERVALS = {"hoeffding": "ucb-standard", "clopper-pearson": "clopper-pearson-ucb"}
 
 
-def ours(chances: np.ndarray, rule: str, interval: str, samples: int) -> float:
+def ours(chances: np.ndarray, rule: str, interval: str, samples: int, observation: str) -> float:
     game, noise = Game.from_tensors(chances), BernoulliNoise(0, 1)
-    env = gymnasium.make("egta_gym:egta/NoisyPure-v0", game=game, noise=noise, budget=samples)
+    env = gymnasium.make(
+        "egta_gym:egta/NoisyPure-v0",
+        game=game,
+        noise=noise,
+        budget=samples,
+        observation=observation,
+    )
     policy, core = ResponseGraphUCB(rule, interval, DELTA), env.unwrapped
     start = time.process_time()
     env.reset(seed=0)
@@ -49,18 +57,18 @@ def theirs(chances: np.ndarray, rule: str, interval: str, samples: int) -> float
     return taken / (time.process_time() - start)
 
 
-def compare(samples: int = 3000) -> Iterator[tuple[str, float, float]]:
+def compare(observation: str = "dict", samples: int = 3000) -> Iterator[tuple[str, float, float]]:
     """For each game, rule and interval: a label, our samples per second, and OpenSpiel's."""
     for shape in ((4, 4), (3, 3, 3)):
         chances = np.random.default_rng(0).random((len(shape), *shape))
         for interval in INTERVALS:
             for rule in RULES:
-                ours(chances, rule, interval, 50)  # Loads the compiled kernels.
+                ours(chances, rule, interval, 50, observation)  # Loads the compiled kernels.
                 label = f"{'x'.join(map(str, shape))} {rule} {interval}"
                 run = chances, rule, interval, samples
-                yield label, ours(*run), theirs(*run)
+                yield label, ours(*run, observation), theirs(*run)
 
 
 if __name__ == "__main__":
-    for label, fast, slow in compare():
+    for label, fast, slow in compare(*sys.argv[1:2]):
         print(f"{label:34} {fast:8,.0f} against {slow:6,.0f} a second: {fast / slow:5.1f} times")
