@@ -38,9 +38,8 @@ class Belief:
 
     def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int = 1000) -> Floats:
         """The regret of a profile or mixture in n games drawn from the belief."""
-        gains, layout = deviation_gains(self.structure, candidate), self.structure.layout
-        choices = gains.strategies - layout.starts[self.structure.role_of[gains.strategies]]
-        at = gains.at(layout.context_of), choices  # type: ignore[arg-type]
+        gains = deviation_gains(self.structure, candidate)
+        at = gains.in_table(self.structure)
         # The gains are jointly normal, so draw them, and not every payoff behind them.
         loadings = gains.weights * self.errors[at][:, None]
         root = np.linalg.qr(loadings, mode="r") if len(loadings) > loadings.shape[1] else loadings

@@ -28,6 +28,12 @@ class Contrasts(NamedTuple):
         """The listed entries of a (profiles, strategies) array."""
         return payoffs[self.profiles, self.strategies]
 
+    def in_table(self, structure: Structure) -> tuple[Ints, Ints]:
+        """The context and choice of each listed payoff."""
+        layout = structure.layout
+        choices = self.strategies - layout.starts[structure.role_of[self.strategies]]
+        return layout.context_of[self.profiles, self.strategies], choices
+
     @classmethod
     def of_cells(cls, structure: Structure, cells: Ints, weights: Floats) -> "Contrasts":
         """From positions in a flattened (profiles, strategies) array, in any order."""

@@ -82,8 +82,7 @@ def _pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _symmetric_profiles(structure: Structure) -> tuple[Ints, Floats]:
-    profiles = np.flatnonzero(structure.played.sum(axis=1) == len(structure.roles))
-    return profiles, structure.shares(profiles)
+    return structure.corners, structure.shares(structure.corners)
 
 
 def solve_table(

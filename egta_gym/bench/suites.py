@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from egta_gym.bench.auction_tasks import AUCTION_TASKS
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.task import BenchTask
 from egta_gym.envs.setting import Setting
 from egta_gym.envs.task import Kind
 from egta_gym.games import CongestionGames, FacilityGames, Structure, UniformGames, ZeroSumGames
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, Noise, NormalNoise, StudentNoise
+from egta_gym.simulators.markets import BUILT_IN
 from egta_gym.simulators.sources import GameLike
 
 
@@ -127,7 +129,27 @@ _SAMPLING = (
     ),
 )
 
-TASKS: dict[str, BenchTask] = {task.name: task for task in _SAMPLING}
+
+def _market(kind: Kind, name: str, budget: int, episodes: int, **terms: Any) -> SamplingTask:
+    make = BUILT_IN[name]
+    aim = f"Certify epsilon {terms['epsilon']:g}" if terms else "Least-regret " + _ANSWERS[kind]
+    about = (make.__doc__ or "").rstrip(".")
+    description = f"{aim}; {about[0].lower()}{about[1:]}"
+    return _task(f"{kind}-{name}", description, make(), None, budget, episodes=episodes, **terms)
+
+
+_ANSWERS = {"pure": "profile", "mixed": "mixture"}
+
+_MARKETS = (
+    _market("pure", "double-auction-reduced", 2000, 60),
+    _market("mixed", "double-auction", 5000, 40),
+    _market("mixed", "double-auction-roles", 10_000, 20),
+    _market("mixed", "credit-network", 5000, 30),
+    _market("mixed", "all-pay", 2000, 60),
+    _market("certify", "first-price", 35_000, 30, epsilon=0.003),
+)
+
+TASKS: dict[str, BenchTask] = {task.name: task for task in (*_SAMPLING, *_MARKETS, *AUCTION_TASKS)}
 
 QUICK = {"revealed-5x5": 30, "pure-3x5": 40, "mixed-8x3": 40, "certify-4x4": 10}
 """The quick suite's tasks and their episodes. The standard suite is every task."""

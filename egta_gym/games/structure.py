@@ -127,6 +127,11 @@ class Structure:
         return read_only(self.profiles > 0)
 
     @cached_property
+    def corners(self) -> Ints:
+        """The profiles in which each role plays a single strategy."""
+        return read_only(np.flatnonzero(self.played.sum(axis=1) == len(self.roles)))
+
+    @cached_property
     def layout(self) -> Layout:
         """The same game indexed by what a player faces; see `Layout`."""
         return layout(self.shape)
