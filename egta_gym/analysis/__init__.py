@@ -4,6 +4,7 @@ from egta_gym.analysis.answers import best_mixture, best_profile
 from egta_gym.analysis.belief import Belief, posterior, sample_belief
 from egta_gym.analysis.bootstrap import bootstrap_bound, bootstrap_regrets
 from egta_gym.analysis.equilibria import mixed_equilibria
+from egta_gym.analysis.normal import equilibrium_probability, normal_regrets
 from egta_gym.analysis.regrets import (
     deviation_payoffs,
     pure_equilibria,
@@ -19,7 +20,9 @@ __all__ = [
     "bootstrap_bound",
     "bootstrap_regrets",
     "deviation_payoffs",
+    "equilibrium_probability",
     "mixed_equilibria",
+    "normal_regrets",
     "posterior",
     "pure_equilibria",
     "pure_regrets",

@@ -52,8 +52,7 @@ def reproduce(
 ) -> Reproduction:
     """Run the named experiments, or all of them, and write their plots into the folder `out`.
 
-    `episodes` replaces the size of every trial, which is otherwise the paper's. The results depend
-    on `seed`, and not on `jobs`.
+    `episodes` replaces the size of every trial. Results depend on `seed`, and not on `jobs`.
     """
     wanted = dict.fromkeys([names] if isinstance(names, str) else names) or EXPERIMENTS
     for name in wanted:

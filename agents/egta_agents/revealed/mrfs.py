@@ -88,7 +88,8 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
     for known in np.flatnonzero(asked >= first).tolist():
         heap.append((0.0, next(age), known))
     unseen, best_regret = structure.num_profiles - len(heap), math.inf
-    means, errors = policy.game.means, policy.game.std_errors
+    means = policy.game.means
+    errors = policy.game.std_errors if z else means  # Unused without z, and costly when exact.
 
     while heap or unseen:
         if heap:

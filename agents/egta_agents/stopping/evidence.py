@@ -1,12 +1,14 @@
 """What the samples say about a candidate's regret, for the rules that stop on it."""
 
 from dataclasses import dataclass
+from typing import ClassVar, get_args
 
 import numpy as np
 from scipy.special import bdtr
 
-from egta_gym.analysis import bootstrap_regrets, sample_belief
-from egta_gym.analysis.regrets import Candidate
+from egta_gym.analysis import bootstrap_regrets, normal_regrets
+from egta_gym.analysis.bootstrap import Indexing
+from egta_gym.analysis.regrets import Candidate, reachable
 from egta_gym.arrays import Floats
 from egta_gym.envs.policy import Procedure
 from egta_gym.envs.task import Task
@@ -15,7 +17,7 @@ from egta_gym.games import EmpiricalGame
 from egta_gym.randomness import new_key
 
 METHODS = ("bootstrap", "normal")
-_TRIALS = (24, 160)
+_TRIALS = (32, 200)
 _DOUBT = 1e-4
 
 
@@ -28,12 +30,21 @@ class StoppingRule(Procedure):
     resamples: int = 1000
     method: str = "bootstrap"
     """Or `normal`, Reeves's distribution, which also serves when only summaries are stored."""
+    indexing: Indexing = "profile"
+    """What shares a resampling index. `game` is fastest, and is used while counts are equal."""
+
+    guarantee: ClassVar[str] = (
+        "A percentile bound, and only approximate: it allows neither for the choice among "
+        "candidates nor for stopping when the samples look good."
+    )
 
     def __post_init__(self) -> None:
         whole_number("step", self.step, 2)
         whole_number("resamples", self.resamples, 20)
         if self.method not in METHODS:
             raise unknown("method", self.method, METHODS)
+        if self.indexing not in get_args(Indexing):
+            raise unknown("indexing", self.indexing, get_args(Indexing))
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
@@ -43,9 +54,13 @@ class StoppingRule(Procedure):
         """Draws of the candidate's regret. The same samples give the same draws."""
         n = n or self.resamples
         rng = np.random.default_rng([self._key, game.total, n])
-        if self.method == "bootstrap" and game.has_raw_samples:
-            return bootstrap_regrets(game, candidate, rng, resamples=n)
-        return sample_belief(game).regrets(candidate, rng, n)
+        if self.method == "normal" or not game.has_raw_samples:
+            return normal_regrets(game, candidate, rng, draws=n)
+        indexing = self.indexing
+        if indexing == "game" and np.ptp(game.counts):
+            equal = not np.ptp(game.counts[reachable(game.structure, candidate)])
+            indexing = "game" if equal else "profile"
+        return bootstrap_regrets(game, candidate, rng, resamples=n, indexing=indexing)
 
     def undecided(self, candidate: Candidate, low: float, high: float) -> bool:
         """Whether a few draws show that the chance of regret above epsilon is between two levels.

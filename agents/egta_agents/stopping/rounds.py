@@ -9,6 +9,7 @@ import numpy as np
 
 from egta_agents.sampling import EquilibriumTracker, in_rounds
 from egta_agents.stopping.evidence import StoppingRule
+from egta_agents.stopping.replicator import replicator_equilibria
 from egta_gym.analysis import best_mixture, posterior, pure_equilibria, sample_belief
 from egta_gym.analysis.regrets import Candidate
 from egta_gym.envs.policy import Steps
@@ -22,6 +23,9 @@ _MOST_PURE = 64
 @dataclass
 class InRounds(StoppingRule):
     """Sample every profile, round after round, until a rule says that it is enough."""
+
+    stable: bool = False
+    """Whether to consider only the mixtures that replicator dynamics reaches, as the paper does."""
 
     kinds: ClassVar[tuple[str, ...]] = ("certify",)
 
@@ -53,7 +57,11 @@ class InRounds(StoppingRule):
         """The mean game's role-symmetric equilibria, and its other pure ones if the task allows."""
         if self._found[0] == game.total:
             return self._found[1]
-        found: list[Candidate] = list(self._tracker.search(sample_belief(game)))
+        found: list[Candidate] = list(
+            replicator_equilibria(game.mean_game())
+            if self.stable
+            else self._tracker.search(sample_belief(game))
+        )
         if self.task.asymmetric:
             structure, pure = game.structure, pure_equilibria(game.mean_game())
             asymmetric = structure.played[pure].sum(axis=1) > len(structure.roles)

@@ -1,33 +1,78 @@
-"""The games of Wiedenbeck, Cassell and Wellman (2014), and the candidates that they judge."""
+"""The set-up of Wiedenbeck, Cassell and Wellman (2014).
 
+Where their text and their public code (github.com/bcassell/GameAnalysis) part, this follows the
+code: in the widths of the noise, the congestion games, one resampling index for the whole game,
+and replicator dynamics as the solver.
+"""
+
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from egta_gym.analysis import mixed_equilibria, pure_equilibria
-from egta_gym.analysis.regrets import Candidate
-from egta_gym.games import CongestionGames, EmpiricalGame, UniformGames
+from egta_gym.games import (
+    CongestionGames,
+    EmpiricalGame,
+    Game,
+    GameGenerator,
+    Structure,
+    UniformGames,
+)
 from egta_gym.randomness import new_key
 from egta_gym.simulators import BimodalNoise, NormalNoise, Replay, Simulator, Source
 from egta_gym.simulators.markets import CreditNetwork
+from egta_gym.simulators.noise import NoisySimulator
 from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.sources import as_source
 
 PAPER, GAMES = "Wiedenbeck, Cassell and Wellman, 2014", 1000
 RECORDED = 2644
 """Samples of each profile in the paper's credit network data."""
-STAND_IN = (
+NOTES = (
+    "Noise, solver and Cgst follow the authors' code where it parts from their text.",
     "The CredNet data is not public. As many samples of the built-in credit network stand in for "
-    "it, replayed with their means as the truth."
+    "it, replayed with their means as the truth.",
 )
 
 
-def synthetic(games: str, width: float, noise: str = "normal") -> Source:
-    """uSym or Cgst, each payoff with its own width of noise, up to the paper's Z."""
-    generator = UniformGames.symmetric(4, 4, rescale=True) if games == "uSym" else CongestionGames()
-    return as_source(
-        generator, {"normal": NormalNoise, "bimodal": BimodalNoise}[noise](width, True)
-    )
+class _CodedCongestion:
+    """b + l n + q n^2 with b ~ U[1, 3] and l, q ~ U[-1, 1], so that company may also pay."""
+
+    structure = Structure.symmetric(5, 3)
+
+    def __call__(self, rng: np.random.Generator) -> Game:
+        base, linear, quadratic = rng.uniform(-1, 1, (3, self.structure.num_strategies))
+        n = self.structure.profiles
+        # The zeros of unplayed strategies count toward the range that is rescaled.
+        payoffs = (2 + base + linear * n + quadratic * n**2) * self.structure.played
+        return Game(self.structure, 100 * (payoffs - payoffs.min()) / np.ptp(payoffs))
+
+
+_GENERATORS: dict[str, GameGenerator] = {
+    "uSym": UniformGames.symmetric(4, 4, rescale=True),
+    "Cgst": _CodedCongestion(),
+    "Cgst as printed": CongestionGames(),
+}
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """Random games in which each payoff's noise has the deviation Beta(2, 1) times `width`."""
+
+    games: str
+    width: float
+    """The paper's Z."""
+    noise: str = "normal"
+
+    @property
+    def structure(self) -> Structure:
+        return _GENERATORS[self.games].structure
+
+    def draw(self, rng: np.random.Generator) -> Simulator:
+        game = _GENERATORS[self.games](rng)
+        shape, family = game.payoffs.shape, BimodalNoise if self.noise == "bimodal" else NormalNoise
+        widths, modes = self.width * rng.beta(2, 1, shape), rng.normal(0, self.width, shape)
+        return NoisySimulator(game, family.family, np.stack([game.payoffs, widths, modes]))
 
 
 @cache
@@ -50,10 +95,3 @@ def sampled(simulator: Simulator, n: int, rng: np.random.Generator) -> Empirical
     for profile in range(simulator.structure.num_profiles):
         game.add(profile, simulator.sample(profile, n, sample_seed(key, profile, 0)))
     return game
-
-
-def equilibria(game: EmpiricalGame) -> dict[str, list[Candidate]]:
-    """The mean game's "pure" equilibria, asymmetric ones included, and its symmetric "mixed"."""
-    means = game.mean_game()
-    mixtures = mixed_equilibria(means, starts=16)
-    return {"pure": pure_equilibria(means).tolist(), "mixed": list(mixtures)}

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egta_gym.analysis import bootstrap_regrets, regret
+from egta_agents.stopping.replicator import replicator_equilibria
+from egta_gym.analysis import bootstrap_regrets, pure_equilibria, regret
 from egta_gym.api.reproductions import bootstrap_games
-from egta_gym.api.reproductions.bootstrap_games import GAMES, PAPER, STAND_IN
+from egta_gym.api.reproductions.bootstrap_games import GAMES, NOTES, PAPER
 from egta_gym.api.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.api.reproductions.playing import known_truth
 from egta_gym.api.reproductions.plots import COLOURS, panels
@@ -19,7 +20,6 @@ from egta_gym.bench.task import episode_rngs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESAMPLES = 400
 _LEVELS = np.arange(1, 20) / 20
 _PUBLISHED = {
     ("uSym", "normal", 10): {"pure": (".924", "34.4"), "mixed": (".951", "25.9")},
@@ -43,11 +43,15 @@ def calibrate(games: str, noise: str, samples: int, seed: int, episode: int) -> 
     if games == "CredNet":
         simulator = bootstrap_games.credit_network(20).draw(world)
     else:
-        simulator = bootstrap_games.synthetic(games, 100, noise).draw(world)
+        simulator = bootstrap_games.Synthetic(games, 100, noise).draw(world)
     game, outcome = bootstrap_games.sampled(simulator, samples, world), {}
-    for kind, candidates in bootstrap_games.equilibria(game).items():
-        draws = [bootstrap_regrets(game, x, mind, resamples=RESAMPLES) for x in candidates]
-        outcome[f"{kind} bounds"] = np.quantile(np.reshape(draws, (-1, RESAMPLES)), _LEVELS, 1).T
+    means = game.mean_game()
+    found = {"pure": pure_equilibria(means).tolist(), "mixed": list(replicator_equilibria(means))}
+    for kind, candidates in found.items():
+        draws = [bootstrap_regrets(game, x, mind, indexing="game") for x in candidates]
+        outcome[f"{kind} bounds"] = np.reshape(
+            [np.quantile(d, _LEVELS) for d in draws], (-1, len(_LEVELS))
+        )
         outcome[f"{kind} regret"] = np.array(
             [regret(known_truth(simulator), x) for x in candidates]
         )
@@ -94,6 +98,6 @@ EXPERIMENTS = (
         {_name(*key): Trial(partial(calibrate, *key), GAMES) for key in _PUBLISHED},
         _rows,
         _plot,
-        (STAND_IN,),
+        NOTES,
     ),
 )

@@ -126,7 +126,7 @@ EXPERIMENTS = (
         "ECVI and EVI on games of eight players",
         PAPER,
         {
-            policy: Trial(partial(_play_eight_players, policy), 100 if policy == "evi" else RUNS)
+            policy: Trial(partial(_play_eight_players, policy), 60 if policy == "evi" else RUNS)
             for policy in _NAMES
         },
         _eight_player_rows,

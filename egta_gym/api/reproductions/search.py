@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 PAPER = "Jordan, Vorobeychik and Wellman, 2008"
 _PAPER_GAMES = 12
-_SMALL_GAMES = 24
 """The 5x5 episodes are starts, dealt in turn to this many games. Others each have a new game."""
 _SHARES = np.geomspace(1e-3, 1, 31)
 _POLICIES = ("mrfs", "tabu")
@@ -52,7 +51,7 @@ def least_confirmed_regrets(played: Played, shares: Floats) -> Floats:
 
 def _search(games: str, seed: int, episode: int) -> Outcome:
     setting = Setting.of("revealed", _CLASSES[games])
-    game = episode % _SMALL_GAMES if games == "5x5" else episode
+    game = episode % _PAPER_GAMES if games == "5x5" else episode
     outcome: dict[str, float | Floats] = {}
     for policy in _POLICIES:
         played = play_named(policy, setting, seed, episode, game=game)
@@ -65,7 +64,7 @@ def _search(games: str, seed: int, episode: int) -> Outcome:
 
 def _by_game(games: str, values: Floats) -> Floats:
     """(games, starts), padded with NaN."""
-    n = min(_SMALL_GAMES, len(values)) if games == "5x5" else len(values)
+    n = min(_PAPER_GAMES, len(values)) if games == "5x5" else len(values)
     return np.append(values, np.full(-len(values) % n, np.nan)).reshape(-1, n).T
 
 
@@ -103,7 +102,7 @@ EXPERIMENTS = (
         PAPER,
         {
             games: Trial(partial(_search, games), episodes)
-            for games, episodes in (("5x5", 100 * _SMALL_GAMES), ("5x10", 100), ("congestion", 100))
+            for games, episodes in (("5x5", 100 * _PAPER_GAMES), ("5x10", 60), ("congestion", 60))
         },
         _rows,
         _plot,

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from egta_agents.stopping.replicator import replicator_equilibria
 from egta_gym.analysis import regret
 from egta_gym.api.policies import make_policy
 from egta_gym.api.reproductions import bootstrap_games
-from egta_gym.api.reproductions.bootstrap_games import GAMES, PAPER, RECORDED, STAND_IN
-from egta_gym.api.reproductions.calibration import RESAMPLES
+from egta_gym.api.reproductions.bootstrap_games import GAMES, NOTES, PAPER, RECORDED
 from egta_gym.api.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.api.reproductions.playing import known_truth
 from egta_gym.api.reproductions.plots import COLOURS, panels
@@ -41,6 +41,7 @@ _PUBLISHED = {
     Condition("uSym", 100): ("240", ".972"),
     Condition("Cgst", 1): ("911", ".995"),
     Condition("Cgst", 100): ("610", ".984"),
+    Condition("Cgst as printed", 100): ("610", ".984"),
     Condition("CredNet", 1, 0.05): ("96", ".974"),
     Condition("CredNet", 1, 0.2): ("642", ".922"),
     Condition("CredNet", 1, 0.5): ("910", ".985"),
@@ -51,20 +52,20 @@ _PUBLISHED = {
 
 
 def verify(condition: Condition, seed: int, episode: int) -> Outcome:
-    """Judge an equilibrium of one step's samples, on fresh samples."""
+    """Judge the first equilibrium found in one step's samples, which count as evidence too."""
     world, mind = episode_rngs(seed, episode)
     if condition.games == "CredNet":
         source = bootstrap_games.credit_network(condition.level)
         step, cap = 100 // condition.level, RECORDED // condition.level
     else:
-        source, step, cap = bootstrap_games.synthetic(condition.games, condition.level), 5, 1000
+        source, step, cap = bootstrap_games.Synthetic(condition.games, condition.level), 5, 1000
     simulator = source.draw(world)
-    mixtures = bootstrap_games.equilibria(bootstrap_games.sampled(simulator, step, world))["mixed"]
-    candidate = mixtures[world.integers(len(mixtures))]
+    game = bootstrap_games.sampled(simulator, step, world)
+    candidate = replicator_equilibria(game.mean_game())[0]
     budget = (cap + 2 * step) * source.structure.num_profiles
     task = Task("verify", source.structure, budget, step, condition.epsilon, candidate=candidate)
-    run = Episode(task, simulator, new_key(world))
-    play(make_policy(f"cibsr:step={step},cap={cap},resamples={RESAMPLES}"), run, mind)
+    run = Episode(task, simulator, new_key(world), game)
+    play(make_policy(f"cibsr:step={step},cap={cap},indexing=game"), run, mind)
     true = regret(known_truth(simulator), candidate)
     return {
         "regret": true,
@@ -106,6 +107,6 @@ EXPERIMENTS = (
         {str(key): Trial(partial(verify, key), GAMES) for key in _PUBLISHED},
         _rows,
         _plot,
-        (STAND_IN,),
+        NOTES,
     ),
 )
