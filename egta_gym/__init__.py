@@ -2,6 +2,9 @@
 
 import gymnasium
 
+from egta_gym.errors import InputError, SimulatorError
+
+__all__ = ["InputError", "SimulatorError"]
 __version__ = "0.1.0"
 
 for _name in ("Revealed", "NoisyPure", "NoisyMixed", "Certify", "Verify"):

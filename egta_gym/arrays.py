@@ -9,6 +9,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
+INTEGERS = (int, np.integer)
+"""For isinstance, which is several times slower when it must first build a union."""
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 

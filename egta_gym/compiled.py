@@ -1,27 +1,53 @@
 """The one way in which hot loops are compiled."""
 
+import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _HarmlessCache(FunctionCache):  # type: ignore[misc]
-    """numba's disk cache, except that a damaged entry or a full disk only costs a compilation."""
+def _sources(function: Any) -> set[str]:
+    """The files of a kernel and of all the kernels that it calls."""
+    called = (function.__globals__.get(name) for name in function.__code__.co_names)
+    kernels = (callee.py_func for callee in called if hasattr(callee, "py_func"))
+    return {function.__code__.co_filename}.union(*map(_sources, kernels))
 
-    def load_overload(self, signature: object, context: object) -> object:
+
+class _SafeCache(FunctionCache):  # type: ignore[misc]
+    """numba's disk cache, made never to give stale code, and never to raise.
+
+    A damaged entry or a full disk only costs a compilation.
+    """
+
+    def _index_key(self, signature: Any, codegen: Any) -> object:
+        # numba watches only the kernel's own file, though it compiles its callees into it.
+        stamps = sorted(os.stat(path).st_mtime_ns for path in _sources(self._py_func))
+        return super()._index_key(signature, codegen), *stamps
+
+    def load_overload(self, signature: Any, context: Any) -> object:
         try:
-            return super().load_overload(signature, context)
+            # Not the inherited method, which first spends half a second on loading the compiler.
+            rtsys.initialize(context)
+            compiled = self._load_overload(signature, context)
+            # Two processes that saved at the same moment can leave one's code under the other's key.
+            if compiled is not None and compiled.signature.args == tuple(signature):
+                return compiled
         except Exception:
             with suppress(OSError):
                 self.flush()
-            return None
+        # The command line sets this, and its workers inherit it.
+        if os.environ.pop("EGTA_GYM_ANNOUNCE_COMPILING", None):
+            print("Compiling numerical code. Later runs will start faster.", file=sys.stderr)
+        return None
 
-    def save_overload(self, signature: object, compiled: object) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
 
@@ -33,5 +59,5 @@ def kernel(function: _Function) -> _Function:
     """
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # No folder can be written to.
-        dispatcher._cache = _HarmlessCache(function)
+        dispatcher._cache = _SafeCache(function)
     return cast(_Function, dispatcher)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import INTEGERS, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import Layout
@@ -110,7 +110,7 @@ def table_pure_regrets(layout: Layout, table: Floats) -> Floats:
 
 def check_candidate(structure: Structure, candidate: ArrayLike) -> Candidate:
     """`candidate` as a profile's index or a normalised mixture, if it is either."""
-    if isinstance(candidate, int | np.integer):
+    if isinstance(candidate, INTEGERS):
         return structure.check_profile(candidate)
     return structure.check_mixture(candidate)
 

@@ -1,1 +1,34 @@
-"""What users call: policies by name, and a function behind each command."""
+"""What users call: a function behind each command, and policies by name.
+
+Each loads on first use, so that a command pays only for what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from egta_gym.api.analysis import analyze
+    from egta_gym.api.benchmark import bench
+    from egta_gym.api.policies import make_policy
+    from egta_gym.api.reproduction import reproduce
+    from egta_gym.api.solving import solve
+    from egta_gym.api.training import train
+    from egta_gym.bench.results import BenchResults
+
+__all__ = ["BenchResults", "analyze", "bench", "make_policy", "reproduce", "solve", "train"]
+
+_HOMES = {
+    "BenchResults": "egta_gym.bench.results",
+    "analyze": "egta_gym.api.analysis",
+    "bench": "egta_gym.api.benchmark",
+    "make_policy": "egta_gym.api.policies",
+    "reproduce": "egta_gym.api.reproduction",
+    "solve": "egta_gym.api.solving",
+    "train": "egta_gym.api.training",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

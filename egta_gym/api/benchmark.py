@@ -65,7 +65,7 @@ def bench(
             chosen.append(task)
             notes += [remark for remark in remarks if remark not in notes]
     elif noise is not None or epsilon is not None or reading:
-        raise InputError("Named tasks have their own noise and epsilon. Give a game to set them.")
+        raise InputError("Noise, epsilon and file options go with a game; named tasks have theirs.")
     else:
         suite = suite or (None if names else "quick")
         chosen = _named_tasks(names, suite)

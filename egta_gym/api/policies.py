@@ -99,5 +99,5 @@ def make_policy(name: str | os.PathLike[str]) -> Any:
     policy = _build(name, make, parameters)
     for method in ("reset", "act"):
         if not callable(getattr(policy, method, None)):
-            raise InputError(f"Policy {name!r} has no {method}() method. Subclass egta_gym.Policy.")
+            raise InputError(f"Policy {name!r} has no {method}() method. Subclass envs.Policy.")
     return policy

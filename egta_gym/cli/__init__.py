@@ -1,8 +1,9 @@
 """The `egta-gym` command. Each command's module loads what it needs only when it runs."""
 
+import io
+import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -18,11 +19,15 @@ app = typer.Typer(
 )
 app.callback()(lambda: None)
 for _name in ("list", "bench", "analyze", "solve", "convert", "train", "reproduce"):
-    if find_spec(f"egta_gym.cli.{_name}"):
-        app.command(_name)(import_module(f"egta_gym.cli.{_name}").command)
+    app.command(_name)(import_module(f"egta_gym.cli.{_name}").command)
 
 
 def main() -> None:
+    os.environ["EGTA_GYM_ANNOUNCE_COMPILING"] = "1"
+    # The matrices here are small, and threads for them would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, SimulatorError, OSError) as error:

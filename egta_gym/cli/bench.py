@@ -1,13 +1,15 @@
 """`egta-gym bench`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from egta_gym.cli import output
+from egta_gym.cli.file_options import Reduce, with_file_options
 
 
+@with_file_options
 def command(
     suite: Annotated[str | None, Option(help="quick (the default) or standard.")] = None,
     task: Annotated[list[str] | None, Option(help="A task of `list`; repeatable.")] = None,
@@ -31,8 +33,11 @@ def command(
     out: Annotated[
         str, Option(metavar="DIR", help="Where results go; {run} is a digest of the run.")
     ] = "egta-results/{run}",
+    reduce: Reduce = None,
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
+    *,
+    file_options: dict[str, Any],
 ) -> None:
     """Compare policies on games whose truth is known."""
     from egta_gym.api.benchmark import bench
@@ -48,6 +53,7 @@ def command(
             game=game,
             noise=None if noise is None else NormalNoise(noise),
             epsilon=epsilon,
+            reading=file_options | ({"reduce": reduce} if reduce else {}),
             episodes=episodes,
             budget=budget,
             seed=seed,

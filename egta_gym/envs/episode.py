@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.analysis.regrets import TIE
-from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.arrays import INTEGERS, Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.envs.policy import Policy, default_answer
 from egta_gym.envs.task import Answer, Task
@@ -62,6 +62,7 @@ class Episode:
         self.claim: bool | None = None
         """True after stop, accept or a confirmed equilibrium, and False after reject."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = partial(default_answer, task)
+        self._all_allowed = np.ones(task.num_actions, bool)
         self.confirmed = -1
         self.limits: Ints | None = getattr(simulator, "limits", None)
         if task.kind == "revealed":
@@ -72,8 +73,8 @@ class Episode:
         task = self.task
         if self.done:
             raise InputError("The episode has ended. Call reset() to begin another.")
-        if not (isinstance(action, int | np.integer) and 0 <= action < task.structure.num_profiles):
-            if not (isinstance(action, int | np.integer) and 0 <= action < task.num_actions):
+        if not (isinstance(action, INTEGERS) and 0 <= action < task.structure.num_profiles):
+            if not (isinstance(action, INTEGERS) and 0 <= action < task.num_actions):
                 raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
             self.done, self.claim = True, bool(action != task.reject)
             return
@@ -100,7 +101,7 @@ class Episode:
 
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
-        mask = np.ones(self.task.num_actions, bool)
+        mask = self._all_allowed.copy()
         if self.limits is not None and not self.done:
             mask[: len(self.limits)] = self.game.planned < self.limits
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -74,6 +75,16 @@ class _Data:
         self.logged = 0
         self.total = 0
         self.total_pending = 0
+
+    @cached_property
+    def shown(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """Read-only counts, pending counts, means and standard errors."""
+        means, _, errors = read_only(self.moments)
+        return read_only(self.counts), read_only(self.pending), means, errors
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of a view would no longer follow its array.
+        return {name: value for name, value in vars(self).items() if name != "shown"}
 
     def grow(self, needed: int) -> None:
         history = np.zeros(2 * needed, np.int64)
@@ -219,12 +230,12 @@ class EmpiricalGame:
     @property
     def counts(self) -> Ints:
         """(profiles,): samples so far."""
-        return read_only(self._data.counts)
+        return self._data.shown[0]
 
     @property
     def pending(self) -> Ints:
         """(profiles,): simulations still running."""
-        return read_only(self._data.pending)
+        return self._data.shown[1]
 
     @property
     def planned(self) -> Ints:
@@ -238,11 +249,11 @@ class EmpiricalGame:
 
     @property
     def means(self) -> Floats:
-        return read_only(self._data.moments[0])
+        return self._data.shown[2]
 
     @property
     def std_errors(self) -> Floats:
-        return self.means * 0.0 if self.exact else read_only(self._data.moments[2])
+        return self.means * 0.0 if self.exact else self._data.shown[3]
 
     @property
     def variances(self) -> Floats:

@@ -20,10 +20,6 @@ from egta_gym.games.game import Game
 from egta_gym.games.structure import Role, Structure
 
 METHODS = {"hr": "hierarchical", "dpr": "deviation-preserving"}
-REDUCE_HELP = (
-    "Reduce to fewer players: hr (hierarchical) or dpr (deviation-preserving), then the players "
-    "to keep, as in dpr:3 or hr:buyers=2,sellers=2."
-)
 _MAX_FULL_PLAYERS = 10**12
 """Counts are multiplied by numbers of players, which must not overflow."""
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.arrays import Bools, Floats, Ints, read_only
+from egta_gym.arrays import INTEGERS, Bools, Floats, Ints, read_only
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.games.layout import Layout, Shape, check_size, count_profiles, layout, list_profiles
 
@@ -199,7 +199,7 @@ class Structure:
 
     def check_profile(self, profile: object) -> int:
         """`profile` as an int, if it is the index of one."""
-        if isinstance(profile, int | np.integer) and 0 <= profile < self.num_profiles:
+        if isinstance(profile, INTEGERS) and 0 <= profile < self.num_profiles:
             return int(profile)
         raise InputError(f"{profile!r} is not a profile index, 0 to {self.num_profiles - 1}.")
 
