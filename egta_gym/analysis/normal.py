@@ -13,7 +13,7 @@ from egta_gym.games import EmpiricalGame
 def normal_regrets(
     game: EmpiricalGame, candidate: ArrayLike, rng: np.random.Generator, *, draws: int = 1000
 ) -> Floats:
-    """The regret of a profile or mixture in games drawn from independent normals (Reeves, 2005).
+    """The regret of a profile or mixture in games drawn from independent normals (after Reeves).
 
     Unlike the bootstrap this needs only means and standard errors, and ignores the correlation
     between the payoffs of one sample.
@@ -37,7 +37,7 @@ def equilibrium_probability(
     *,
     draws: int = 10_000,
 ) -> float:
-    """The posterior probability that a candidate is an epsilon-equilibrium (Vorobeychik, 2010).
+    """The posterior probability that a candidate is an epsilon-equilibrium (after Vorobeychik).
 
     The prior is flat, and the sample variances are taken for the true ones.
     """

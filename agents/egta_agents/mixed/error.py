@@ -98,7 +98,7 @@ def mean_error(stance: Stance, values: Floats, variances: Floats, normals: Float
     total = 0.0
     for d in range(draws):
         total += error[d]
-    return total / draws
+    return float(total / draws)
 
 
 @kernel

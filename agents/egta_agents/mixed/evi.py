@@ -64,7 +64,7 @@ class EVI(ValueOfInformation):
     def _starts(self, answer: Floats) -> Floats:
         """The equilibria from which a future is solved, the answer first."""
         known = self.tracker.equilibria
-        return known[np.abs(known - answer).sum(axis=1).argsort()[:_STARTS]]
+        return np.asarray(known[np.abs(known - answer).sum(axis=1).argsort()[:_STARTS]])
 
     def _shortlisted(self, belief: Belief, stance: Stance) -> Ints:
         structure, layout = belief.structure, belief.structure.layout

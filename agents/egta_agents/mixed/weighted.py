@@ -16,7 +16,7 @@ from egta_gym.errors import real_number, whole_number
 class EquilibriumWeighted(Procedure):
     """Sample profiles in proportion to their probability under the current equilibrium.
 
-    The rule of Reeves and others (2005). It never samples a deviation to an unplayed strategy,
+    The rule of Reeves and others. It never samples a deviation to an unplayed strategy,
     so only `explore` can correct a wrong support.
     """
 

@@ -19,15 +19,16 @@ MEMORIES = ("explicit", "attribute")
 class Tabu(Procedure):
     """Let the players take turns at a best response that is not on the tabu list.
 
-    The search of Sureka and Wurman (2005), as Jordan, Vorobeychik and Wellman (2008) ran it. If
-    it stalls, or has taken as many turns as there are profiles, it has `timed_out`, and pays for
-    that by evaluating the rest of the game in random order.
+    The search of Sureka and Wurman, as Jordan, Vorobeychik and Wellman (2008) ran it. If
+    it stalls, or has taken as many turns as there are profiles, it times out.
     """
 
     memory: str = "explicit"
     """`explicit` lists the profile that was left, and `attribute` the mover's old strategy."""
     tenure: int | None = None
     """For how many moves an entry stays on the list; by default for ever."""
+    sweep: bool = True
+    """Whether a search that times out pays for it by evaluating the rest in random order."""
 
     kinds: ClassVar[tuple[str, ...]] = ("revealed",)
 
@@ -38,10 +39,9 @@ class Tabu(Procedure):
             whole_number("tenure", self.tenure)
 
     def run(self) -> Steps:
-        self.timed_out = False
         yield from self._search()
-        self.timed_out = True
-        yield from self.top_up(self.rng.permutation(np.flatnonzero(self.game.planned == 0)), 1)
+        if self.sweep:
+            yield from self.top_up(self.rng.permutation(np.flatnonzero(self.game.planned == 0)), 1)
 
     def answer(self, game: EmpiricalGame) -> Answer:
         return least_confirmed(self.task, game)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from egta_gym.analysis import pure_regrets
 from egta_gym.api.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.api.reproductions.playing import known_truth, play_named
@@ -51,7 +53,7 @@ def _search(level: str, seed: int, episode: int) -> Outcome:
 
 
 def _mean_regret(curves: Floats, first: int, last: int) -> Floats:
-    return curves[:, _POINTS.index(first) : _POINTS.index(last) + 1].mean(axis=1)
+    return np.asarray(curves[:, _POINTS.index(first) : _POINTS.index(last) + 1].mean(axis=1))
 
 
 def _rows(data: Data) -> Iterator[Row]:

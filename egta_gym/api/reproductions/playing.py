@@ -42,7 +42,8 @@ def play_named(
     """
     world, mind = episode_rngs(seed, episode)
     run = setting.begin(world if game is None else episode_rngs(seed, game)[0])
-    policy, answers = make_policy(name), []
+    policy = make_policy(name)
+    answers: list[Any] = []
 
     def watch(run: Episode) -> None:
         while len(answers) < len(points) and (run.done or run.spent >= points[len(answers)]):

@@ -54,9 +54,10 @@ def _search(games: str, seed: int, episode: int) -> Outcome:
     game = episode % _PAPER_GAMES if games == "5x5" else episode
     outcome: dict[str, float | Floats] = {}
     for policy in _POLICIES:
-        played = play_named(policy, setting, seed, episode, game=game)
-        timed_out = getattr(played.policy, "timed_out", False)
-        outcome[policy] = 1.0 if timed_out else played.episode.spent / setting.task.budget
+        name = "tabu:sweep=false" if policy == "tabu" else policy
+        played = play_named(name, setting, seed, episode, game=game)
+        # A search that ends without an equilibrium is charged the whole game.
+        outcome[policy] = played.episode.spent / setting.task.budget if played.episode.claim else 1
         if games != "congestion":
             outcome[f"{policy} regret"] = least_confirmed_regrets(played, _SHARES)
     return outcome

@@ -91,7 +91,7 @@ def _plot(data: Data) -> "Figure":
             if np.isnan(trial[f"{rule} regret"]).all():
                 continue
             ours = np.nanmean(trial[f"{rule} samples"]), np.nanmean(trial[f"{rule} regret"])
-            axes.plot(*zip(ours, theirs, strict=True), color=colour, linewidth=0.7)
+            axes.plot(*np.transpose([ours, theirs]), color=colour, linewidth=0.7)
             axes.plot(*ours, "o", color=colour, label=rule.upper())
             axes.plot(*theirs, "o", color=colour, markerfacecolor="none", markersize=10)
         axes.plot(

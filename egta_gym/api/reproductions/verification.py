@@ -92,7 +92,9 @@ def _plot(data: Data) -> "Figure":
         regrets, wrong = np.maximum(trial["regret"], 1e-3), trial["right"] == 0
         axes.axvline(condition.epsilon, color="0.8", linewidth=1)
         axes.scatter(regrets[~wrong], trial["samples"][~wrong], 8, COLOURS[1], label="right")
-        axes.scatter(regrets[wrong], trial["samples"][wrong], 16, COLOURS[2], "x", label="wrong")
+        axes.scatter(
+            regrets[wrong], trial["samples"][wrong], 16, COLOURS[2], marker="x", label="wrong"
+        )
         axes.set(xscale="log", yscale="log", title=str(condition), ylabel="samples per profile")
         axes.set_xlabel("true regret, from 0.001; the line is epsilon")
     grid[0].legend(frameon=False, fontsize=8)

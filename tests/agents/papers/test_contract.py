@@ -127,7 +127,8 @@ def test_stored_samples_are_built_on(run, name, kind, summaries):
     assert np.isfinite(episode.answer()).all()
     assert episode.spent == episode.game.total
     if name != "igs:prior=30,prior_mean=50" and kind != "verify":
-        assert episode.game.history[len(episode.game.history) and (0 if summaries else 6 * n)] % 2
+        first_new = episode.game.history[0 if summaries else 6 * n]
+        assert first_new % 2 == 1
 
 
 @pytest.mark.parametrize("name", ["ecvi", "igs", "mrfs", "cibef", "cibsr"])

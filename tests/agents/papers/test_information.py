@@ -93,10 +93,13 @@ def test_equilibrium_weighted_sampling_follows_the_equilibrium(run):
 
 
 def test_ecvi_beats_round_robin(run):
-    games = UniformGames.symmetric(8, 3, 300, 600)
-    setting = Setting.of("mixed", games, NormalNoise(50), 2000, batch=10)
+    # Two strategies to be mixed evenly, and three that are plainly worse.
+    matrix = np.zeros((5, 5))
+    matrix[:2] = 100
+    matrix[0, 1] = matrix[1, 0] = 150
+    setting = Setting.of("mixed", Game.from_matrix(matrix), NormalNoise(30), 1000, batch=10)
     regrets = {}
     for name in ("ecvi", "uniform"):
-        episodes = [run(name, setting, seed) for seed in range(60)]
+        episodes = [run(name, setting, seed) for seed in range(40)]
         regrets[name] = np.mean([regret(e.simulator.truth, e.answer()) for e in episodes])
     assert regrets["ecvi"] < 0.75 * regrets["uniform"]

@@ -49,9 +49,8 @@ def test_mrfs_tries_first_the_move_that_has_most_often_gained(run):
 def test_tabu_follows_best_responses_in_a_potential_game(run):
     setting = Setting.of("revealed", FacilityGames(3, 3))
     for seed in range(10):
-        episode = run("tabu", setting, seed)
+        episode = run("tabu:sweep=false", setting, seed)
         assert episode.claim
-        assert not episode.policy.timed_out
         assert episode.spent <= 1 + 7 * 9
 
 
@@ -64,8 +63,8 @@ def test_tabu_times_out_in_a_cycle_and_pays_for_the_whole_game(run):
 def test_attribute_memory_bars_more_than_explicit_memory(run):
     setting = Setting.of("revealed", UniformGames.normal_form([4] * 4, pure_equilibrium=True))
     explicit, attribute = (
-        sum(run(name, setting, seed).policy.timed_out for seed in range(30))
-        for name in ("tabu", "tabu:memory=attribute")
+        sum(run(name, setting, seed).claim is None for seed in range(30))
+        for name in ("tabu:sweep=false", "tabu:sweep=false,memory=attribute")
     )
     assert explicit < attribute
 

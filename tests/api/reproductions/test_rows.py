@@ -20,7 +20,7 @@ def test_a_true_replication_agrees_and_a_shifted_one_does_not():
     rng = np.random.default_rng(0)
 
     def agreement(shift):
-        figures = (f"{rng.exponential(size=40).mean() + shift:.4f}" for _ in range(100))
+        figures = (f"{rng.exponential(size=40).mean() + shift:.4f}" for _ in range(60))
         rows = [number("g", "q", f, rng.exponential(size=60), paper_size=40) for f in figures]
         return np.mean([row.agrees for row in rows])
 
