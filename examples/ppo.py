@@ -11,7 +11,7 @@ import torch
 from torch import nn
 from torch.distributions import Categorical
 
-from egta_gym.api.benchmark import bench
+from egta_gym.api import bench
 from egta_gym.envs.features import FEATURES
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import ProfileFeatures, Vectorized

@@ -11,7 +11,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import VecNormalize
 
-from egta_gym.api.benchmark import bench
+from egta_gym.api import bench
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.sb3 import SB3VecEnv
 from egta_gym.envs.wrappers import ProfileFeatures, Vectorized
@@ -36,7 +36,7 @@ model = MaskablePPO(
     policy_kwargs={"net_arch": [128]},
     seed=1000,
 )
-model.learn(3200 if QUICK else 1_500_000)
+model.learn(3200 if QUICK else 500_000)
 
 
 def predict(observation):

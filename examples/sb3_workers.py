@@ -9,7 +9,7 @@ import gymnasium as gym
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from egta_gym.api.benchmark import bench
+from egta_gym.api import bench
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import ProfileFeatures
 

@@ -13,7 +13,7 @@ from tianshou.env import DummyVectorEnv
 from tianshou.trainer import OffPolicyTrainerParams
 from tianshou.utils.net.common import Net
 
-from egta_gym.api.benchmark import bench
+from egta_gym.api import bench
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import MaskLayout, ProfileFeatures
 

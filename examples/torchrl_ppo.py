@@ -11,7 +11,7 @@ from torchrl.modules import MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
 
-from egta_gym.api.benchmark import bench
+from egta_gym.api import bench
 from egta_gym.envs.features import FEATURES
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import ProfileFeatures, Vectorized

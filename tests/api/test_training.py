@@ -19,9 +19,8 @@ TINY = {"game": UniformGames.symmetric(2, 3), "noise": NormalNoise(60), "budget"
 
 
 @pytest.fixture(autouse=True)
-def small_rollouts(monkeypatch):
+def small_steps(monkeypatch):
     if training.find_spec("torch"):
-        monkeypatch.setattr("egta_agents.learned.learner._PAYOFFS_PER_ROLLOUT", 2048)
         monkeypatch.setattr("egta_agents.learned.learner._PAYOFFS_PER_STEP", 512)
 
 
@@ -78,7 +77,6 @@ def test_an_interrupted_run_leaves_usable_weights(tmp_path):
     [
         ({"tasks": "pure-3x6"}, "Did you mean 'pure-3x5'"),
         ({"tasks": "revealed-5x5"}, "is a revealed task"),
-        ({"tasks": "bid-first-price-2"}, "pure, mixed and certify"),
         ({"minutes": 0}, "more than 0"),
         ({"minutes": float("nan")}, "finite"),
         ({"device": "abacus"}, "device 'abacus'"),

@@ -11,18 +11,20 @@ from egta_agents.learned.network import HEADS, READOUT, Array, Graph, Weights, g
 from egta_agents.learned.rollouts import Examples, begin, roll_out
 from egta_gym.envs.setting import Setting
 
-_PAYOFFS_PER_ROLLOUT = 8192
+_PAYOFFS_PER_ROLLOUT = {"pure": 4096, "mixed": 1536}
+"""Fewer where equilibria must be found, so that playing and regression take about equal time."""
 _PAYOFFS_PER_STEP = 2048
 _REGRESSION_STEPS = 32
-_MEMORY = 8
+_MEMORY = 16
 """How many of a setting's latest rollouts the belief network learns from."""
 _EXPLORATION = 0.5
-_RATES = {"imitation": 0.02, "regression": 0.003, "search": 0.05}
+_RATES = {"imitation": 0.02, "regression": 0.003, "search": 0.04}
 
 
 def rollout_size(setting: Setting) -> int:
-    """An even number of episodes whose arrays stay within the processor's cache."""
-    return 2 * max(1, _PAYOFFS_PER_ROLLOUT // (2 * setting.task.structure.layout.cell_of.size))
+    """The number of episodes in a step, which is even."""
+    payoffs = max(setting.task.structure.layout.cell_of.size, 64)
+    return 2 * max(1, _PAYOFFS_PER_ROLLOUT[HEADS[setting.task.kind]] // (2 * payoffs))
 
 
 class Learner:

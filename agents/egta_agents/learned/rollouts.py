@@ -27,7 +27,7 @@ ROUNDS = 32
 _TRUST = 0.8
 """The weight in an episode's cost of the regret that the final belief expects. The rest, on the
 true regret, keeps training from profiting by a belief that is too sure of itself."""
-_KEPT = 0.125
+_KEPT = 0.2
 """The share of the states visited that become examples for the belief network."""
 
 

@@ -5,10 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from egta_agents.directed import Directed
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
-from egta_gym.analysis import Belief
+from egta_gym.analysis import Belief, posterior
+from egta_gym.analysis.certificate import Gains, believe, certified_bound
 from egta_gym.envs.features import Moments
 from egta_gym.envs.policy import Procedure, Steps
 from egta_gym.envs.task import Answer, Task
@@ -22,12 +24,14 @@ class LearnedSampler(Procedure):
 
     One network revises the ordinary posterior, and another shares out each round's simulations by
     the revised belief. `weights` is a file from `egta-gym train`; the default is the shipped one.
-    The budget is spent in about `rounds` rounds.
+    The budget is spent in about `rounds` rounds. A certificate rests on `directed`'s bound, and
+    never on the networks.
     """
 
     weights: str | None = None
     rounds: int = 100
-    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed")
+    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "certify")
+    guarantee: ClassVar[str] = Directed().guarantee
 
     def __post_init__(self) -> None:
         whole_number("rounds", self.rounds)
@@ -40,6 +44,7 @@ class LearnedSampler(Procedure):
             )
         super().reset(task, rng)
         self._tracker = acting.Tracker(task)
+        self._certified: Answer | None = None
 
     def belief(self, game: EmpiricalGame) -> Belief:
         """The learned belief about every payoff."""
@@ -49,6 +54,21 @@ class LearnedSampler(Procedure):
     def run(self) -> Steps:
         while True:
             yield from self._plan_round(self.game)
+            if self.task.kind == "certify":
+                yield from self._try_to_stop(self.game)
+
+    def _try_to_stop(self, game: EmpiricalGame) -> Steps:
+        mixture = self.answer(game)
+        bound = certified_bound(game, mixture, self.task.confidence)
+        if bound <= self.task.epsilon + 1e-9 * np.ptp(posterior(game).means):
+            self._certified = mixture
+            yield self.task.stop
+        elif bound == np.inf:
+            # The bound wants a few samples of some profiles, which the networks may not.
+            unproven = Gains.believed(game, believe(game, 0.0, wary=True), mixture, 0.0).unproven(
+                game
+            )
+            yield from unproven[game.pending[unproven] == 0].tolist()
 
     def _plan_round(self, game: EmpiricalGame) -> list[int]:
         task, belief, planned = self.task, self.belief(game), game.planned[None]
@@ -63,4 +83,10 @@ class LearnedSampler(Procedure):
         return self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        if self._certified is not None:
+            return self._certified
         return acting.answer(self.task, self.belief(game))
+
+    def bound(self, game: EmpiricalGame) -> float:
+        """An upper bound on the answer's regret."""
+        return certified_bound(game, self.answer(game), self.task.confidence)

@@ -53,7 +53,7 @@ class Clock:
     @property
     def validation_rollouts(self) -> int:
         """As many as keep validation to about a tenth of the run."""
-        return round(min(self.steps / 80 if self.steps else 1.2 * self.minutes, 40))
+        return round(min(self.steps / 28 if self.steps else 3 * self.minutes, 96))
 
 
 def check_device(device: str) -> None:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from egta_agents.learned import LearnedSampler, acting, weights
 from egta_agents.learned.evidence import VOTES, regressions
 from egta_agents.learned.network import Graph, graph, initial_weights, revise, score
-from egta_gym.analysis import posterior
+from egta_gym.analysis import posterior, regret
 from egta_gym.api.policies import make_policy
 from egta_gym.bench.suites import TASKS
 from egta_gym.envs.episode import play
@@ -120,6 +120,17 @@ def test_without_noise_it_finds_the_equilibrium():
     episode = Setting.of("pure", dilemma, NormalNoise(0), 30).begin(np.random.default_rng(0))
     play(LearnedSampler(), episode, np.random.default_rng(0))
     assert episode.answer() == 2
+
+
+@pytest.mark.parametrize("noise", [0, 20])
+def test_it_stops_once_its_bound_is_within_epsilon(noise):
+    setting = Setting.of("certify", UniformGames.symmetric(2, 3), NormalNoise(noise), epsilon=4.0)
+    for seed in range(4):
+        episode, policy = setting.begin(np.random.default_rng(seed)), LearnedSampler(rounds=30)
+        play(policy, episode, np.random.default_rng(0))
+        assert episode.claim
+        assert regret(episode.simulator.truth, episode.answer()) <= 4
+        assert policy.bound(episode.game) <= 4.0001
 
 
 def test_pending_simulations_are_not_asked_for_again():
