@@ -5,6 +5,7 @@ python benchmarks/simulators.py [overhead | jobs] [--policy NAME] [--games N]
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -75,21 +76,32 @@ def overhead(folder: Path, policy: str) -> None:
 
 
 def jobs(folder: Path, policy: str, seeds: range) -> None:
-    """One job does not sleep here. It is charged 0.1 s a simulation, the least that it can take."""
-    print("game   simulations: 1 job  16 jobs   seconds: 1 job  16 jobs")
+    """To save half an hour, the single job does not sleep, and is charged 0.1 s a simulation."""
+
+    def timed(seed: int, sleep: float, jobs: int) -> tuple[int, float]:
+        command, game = simulator(folder, seed, sleep, 30.0)
+        start = time.perf_counter()
+        found = solve(command, game, epsilon=2.0, policy=policy, seed=seed, jobs=jobs)
+        seconds = time.perf_counter() - start
+        if not found.certified:
+            print(f"Game {seed} was not certified with {jobs} jobs.")
+        return found.simulations, seconds + (0.1 - sleep) * found.simulations
+
+    timed(seeds[0], 0.0, 1)  # Compiles.
+    print("game   1 job: simulations  seconds   16 jobs: simulations  seconds")
     rows = []
     for seed in seeds:
-        terms = {"epsilon": 2.0, "policy": policy, "seed": seed}
-        one = solve(*simulator(folder, seed, 0.0, 30.0), **terms)
-        start = time.perf_counter()
-        many = solve(*simulator(folder, seed, 0.1, 30.0), jobs=16, **terms)
-        seconds = time.perf_counter() - start
-        rows.append([one.simulations, many.simulations, 0.1 * one.simulations, seconds])
-        missed = "" if one.certified and many.certified else "  (not certified)"
-        print("{:>4}{:>21}{:>9}{:>17.1f}{:>9.1f}".format(seed, *rows[-1]) + missed, flush=True)
-    spent_one, spent_many, time_one, time_many = np.sum(rows, axis=0)
-    print(f"In all, 16 jobs finish {time_one / time_many:.1f} times sooner, ", end="")
-    print(f"with {spent_many / spent_one - 1:+.1%} simulations.")
+        rows.append([*timed(seed, 0.0, 1), *timed(seed, 0.1, 16)])
+        print("{:>4}{:>21}{:>9.1f}{:>23}{:>9.1f}".format(seed, *rows[-1]), flush=True)
+    long = [row for row in rows if row[0] >= 500]
+    for title, chosen in [("All", rows), ("Of 500 simulations or more,", long)]:
+        if chosen:
+            spent_one, time_one, spent_many, time_many = np.sum(chosen, axis=0)
+            print(
+                f"{title} {len(chosen)} games: 16 jobs finish {time_one / time_many:.1f} times "
+                f"sooner, with {spent_many / spent_one - 1:+.1%} simulations."
+            )
+    print(f"Load average: {os.getloadavg()[0]:.1f}")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,6 @@ class ClusterExecutor(Executor):
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"No Dask scheduler at {address!r}: {error}. {advice}") from None
         self.address = address
-        self._executor = self.client.get_executor(pure=False)
         self.threads = int(sum(self.client.nthreads().values()))
         """How many tasks the workers now connected can run at once."""
         if not self.threads:
@@ -50,19 +49,24 @@ class ClusterExecutor(Executor):
         outer.set_running_or_notify_cancel()
         lost = ConnectionError(f"Lost the Dask scheduler at {self.address}.")
 
-        def relay(inner: Future[_Value]) -> None:
-            error = lost if inner.cancelled() else inner.exception()
-            if error is None:
-                outer.set_result(inner.result())
+        # Dask's own executor leaves a future unfinished for ever if fetching its result fails.
+        def relay(task: Any) -> None:
+            try:
+                result = task.result()
+            except KilledWorker as error:
+                outer.set_exception(BrokenExecutor(str(error)))
+            except BaseException as error:
+                outer.set_exception(error if task.status == "error" else lost)
             else:
-                killed = isinstance(error, KilledWorker)
-                outer.set_exception(BrokenExecutor(str(error)) if killed else error)
+                outer.set_result(result)
 
         if self.client.status != "running":
             raise lost
         # Pickled here, since Dask would look inside arguments for lists and names of its tasks.
         work = cloudpickle.dumps((fn, args, kwargs))
-        self._executor.submit(_run, work).add_done_callback(relay)
+        task = self.client.submit(_run, work, pure=False)
+        # A thread each, so that a result that has to be computed again holds up no other.
+        threading.Thread(target=relay, args=(task,), daemon=True).start()
         return outer
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

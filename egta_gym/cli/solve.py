@@ -124,7 +124,9 @@ def _status(solution: "Solution") -> str:
         shown = [f"{strategy:.16} {chances[strategy]:.2f}" for strategy in used[:3]]
         roles.append(", ".join(shown + ["..."] * (len(used) > 3)))
     failed = f" ({solution.failures:,} failed)" if solution.failures else ""
-    return f"bound {_figure(solution.regret_bound)} for {' | '.join(roles)}{failed}"
+    status = f"bound {_figure(solution.regret_bound)}{failed} for {' | '.join(roles)}"
+    room = max(output.console(stderr=True).width - 42, 20)  # The bar and the count need the rest.
+    return status if len(status) <= room else status[: room - 1] + "…"
 
 
 def _account(solution: "Solution") -> list[str]:

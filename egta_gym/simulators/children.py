@@ -204,31 +204,43 @@ class Child:
             return f"was killed by signal {-status} ({signal.strsignal(-status)})"
         return f"exited with status {status}"
 
-    def kill(self) -> None:
-        """End the group, asking first so that a wrapper such as `docker run` can pass it on."""
-        self._warden.send(signal.SIGTERM)
-        self._wait(_GRACE)
-        self._warden.send(signal.SIGKILL)
-
     def close(self) -> None:
         try:
-            self.kill()
+            Child.kill([self])
         finally:
-            self._warden.dismiss()
-            self._process.kill()
-            self._process.wait()
-            for pipe in self._pipes:
-                pipe.close()
+            self._reap()
+
+    def _reap(self) -> None:
+        self._warden.dismiss()
+        self._process.kill()
+        self._process.wait()
+        for pipe in self._pipes:
+            pipe.close()
+
+    @staticmethod
+    def _await(children: Sequence["Child"], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        for child in children:
+            child._wait(deadline - time.monotonic())
+
+    @staticmethod
+    def kill(children: Sequence["Child"]) -> None:
+        """End their groups, asking first so that a wrapper such as `docker run` can pass it on."""
+        for child in children:
+            child._warden.send(signal.SIGTERM)
+        Child._await(children, _GRACE)
+        for child in children:
+            child._warden.send(signal.SIGKILL)
 
     @staticmethod
     def retire(children: Sequence["Child"]) -> None:
         """End idle programs by closing their input, giving them a moment to tidy up."""
-        deadline = time.monotonic() + 2 * _GRACE
         for child in children:
             child._pipes[0].close()
+        Child._await(children, 2 * _GRACE)
+        Child.kill(children)
         for child in children:
-            child._wait(deadline - time.monotonic())
-            child.close()
+            child._reap()
 
 
 def quoted(output: bytes | bytearray) -> str:

@@ -64,11 +64,14 @@ class Crew:
 
     def take(self, start: Callable[[], Child]) -> Child:
         with self._turn:
-            if self.disbanded:
-                raise Failure("it was closed")
-            child = self._idle.pop() if self._idle else start()
-            self._busy.add(child)
-        return child
+            idle = self._idle.pop() if self._idle else None
+        child = idle or start()  # Outside the lock, so that many can start at once.
+        with self._turn:
+            if not self.disbanded:
+                self._busy.add(child)
+                return child
+        child.close()
+        raise Failure("it was closed")
 
     def give_back(self, child: Child, *, reusable: bool) -> None:
         with self._turn:
@@ -84,8 +87,7 @@ class Crew:
         with self._turn:
             self.disbanded = True
             idle, self._idle, busy = self._idle, [], list(self._busy)
-        for child in busy:
-            child.kill()
+        Child.kill(busy)
         Child.retire(idle)
         self._scratch.close()
 

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
+from egta_gym.cli import app
 from egta_gym.games import Structure
 from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator
 
@@ -54,19 +56,21 @@ class Lab:
         game["configuration"] = self.configuration(**settings)
         (self.folder / "game.json").write_text(json.dumps(game))
 
-    def start(self, protocol, *options, **popen):
-        """`egta-gym solve`, leading a process group as it would in a terminal."""
-        command = [sys.executable, "-m", "egta_gym", "solve", "--game", "game.json", "--json"]
-        command += ["--simulator", self.names[protocol], "--store", self.store]
-        command += ["--epsilon", "0", "--policy", "uniform", *options]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen(list(map(str, command)), process_group=0, **pipes, **popen)
+    def _arguments(self, protocol, *options):
+        words = ["solve", "--game", "game.json", "--simulator", self.names[protocol], "--json"]
+        words += ["--store", self.store, "--epsilon", 0, "--policy", "uniform", *options]
+        return list(map(str, words))
 
-    def run(self, protocol, *options):
-        process = self.start(protocol, *options)
-        out, err = process.communicate(timeout=200)
-        assert process.returncode == 0, err
-        return json.loads(out)
+    def start(self, *arguments, **popen):
+        """`egta-gym solve`, leading a process group as it would in a terminal."""
+        command = [sys.executable, "-m", "egta_gym", *self._arguments(*arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, process_group=0, **pipes, **popen)
+
+    def run(self, *arguments):
+        """The same command, to its end, in this process."""
+        result = CliRunner().invoke(app, self._arguments(*arguments), catch_exceptions=False)
+        return json.loads(result.stdout)
 
     def requests(self):
         return len(os.listdir(self.tally))
@@ -87,7 +91,7 @@ class Lab:
         deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.05)
+            time.sleep(0.2)
 
 
 @pytest.fixture
