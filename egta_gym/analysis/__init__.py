@@ -3,6 +3,7 @@
 from egta_gym.analysis.answers import best_mixture, best_profile
 from egta_gym.analysis.belief import Belief, posterior, sample_belief
 from egta_gym.analysis.bootstrap import bootstrap_bound, bootstrap_regrets
+from egta_gym.analysis.certificate import certified_bound
 from egta_gym.analysis.equilibria import mixed_equilibria
 from egta_gym.analysis.normal import equilibrium_probability, normal_regrets
 from egta_gym.analysis.regrets import (
@@ -12,6 +13,7 @@ from egta_gym.analysis.regrets import (
     regret,
     summed_gain,
 )
+from egta_gym.analysis.sequences import strict_bounds
 
 __all__ = [
     "Belief",
@@ -19,6 +21,7 @@ __all__ = [
     "best_profile",
     "bootstrap_bound",
     "bootstrap_regrets",
+    "certified_bound",
     "deviation_payoffs",
     "equilibrium_probability",
     "mixed_equilibria",
@@ -28,5 +31,6 @@ __all__ = [
     "pure_regrets",
     "regret",
     "sample_belief",
+    "strict_bounds",
     "summed_gain",
 ]

@@ -6,6 +6,7 @@ wrong. Its coverage is measured, not proved; `sequences` has the proved bounds.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,7 +22,6 @@ from egta_gym.games import EmpiricalGame
 _RISK_SPENT = 0.4
 _EDGEWORTH = 0.84
 """(2 z^2 + 1) / (6 z): how far skewness moves a t statistic's quantile z, for z near 2.3."""
-_LEAST_SAMPLES, _LEAST_IF_SILENT, _LEAST_IF_HEAVY = 30, 100, 3
 
 
 @kernel
@@ -93,7 +93,29 @@ def believe(game: EmpiricalGame, skewness: float, *, wary: bool) -> Trend:
     """The trend of a game, given its `noise_skewness`. Certificates need the `wary` one."""
     # Under skewed noise a low mean comes with a low variance, so lean harder on the pooled one.
     flat = sample_belief(game, POOLING * (1 + skewness**2))
+    if wary:
+        # Pooling may raise a payoff's noise, but not talk down what its own samples have shown.
+        own = sample_belief(game)
+        flat = replace(
+            flat, errors=np.fmax(flat.errors, own.errors), noise=np.fmax(flat.noise, own.noise)
+        )
     return fit_trend(flat, game.counts, wary)
+
+
+def unproven(game: EmpiricalGame, gains: Contrasts) -> Ints:
+    """Profiles that must be sampled before a model is trusted, however sure it is.
+
+    A payoff that carries a tenth of a gain must show its own noise: eight samples, or twenty
+    if they are all equal, as a long shot's are. The game needs thirty in all. If none of those
+    shows any noise it gets a hundred, and no payoff is taken on trust.
+    """
+    profiles, _, weights = gains
+    silent = not (game.std_errors > 0).any()
+    if game.total < (100 if silent else 30):
+        return np.unique(profiles)
+    heavy = np.abs(weights).max(axis=1, initial=0) >= 0.1
+    needed = np.where(heavy, np.where(gains.at(game.std_errors) > 0, 8, 20), silent)
+    return np.unique(profiles[game.counts[profiles] < needed])
 
 
 class Gains(NamedTuple):
@@ -135,19 +157,6 @@ class Gains(NamedTuple):
         data = game.history, game.raw_samples, game.means, game.counts
         return self._replace(errors=self.errors * _dependence(*data, first, strategies, weights))
 
-    def unproven(self, game: EmpiricalGame) -> Ints:
-        """Profiles that must be sampled before the model is trusted, however sure it is.
-
-        A payoff that carries a tenth of a gain needs three samples. The noise needs thirty in all
-        to show itself. If it has not, it gets a hundred, and no payoff is taken on trust.
-        """
-        profiles, _, weights = self.contrasts
-        silent = not (game.std_errors > 0).any()
-        if game.total < (_LEAST_IF_SILENT if silent else _LEAST_SAMPLES):
-            return np.unique(profiles)
-        needed = np.where(np.abs(weights).max(axis=1, initial=0) >= 0.1, _LEAST_IF_HEAVY, silent)
-        return np.unique(profiles[game.counts[profiles] < needed])
-
     def bounds(self, confidence: float) -> tuple[float, float]:
         """A lower and an upper bound on regret, each one-sided.
 
@@ -164,5 +173,7 @@ def certified_bound(game: EmpiricalGame, candidate: ArrayLike, confidence: float
     skewness = noise_skewness(game)
     gains = Gains.believed(game, believe(game, skewness, wary=True), candidate, skewness)
     return (
-        math.inf if len(gains.unproven(game)) else gains.with_dependence(game).bounds(confidence)[1]
+        math.inf
+        if len(unproven(game, gains.contrasts))
+        else gains.with_dependence(game).bounds(confidence)[1]
     )

@@ -212,6 +212,7 @@ def _shrink_role(
     """Turn one role's rows of sample means and errors into a trend's, and fill in the reliance."""
     means, errors, reliance = tables[0], tables[1], tables[2]
     shape = len(terms), len(covariance)
+    # The prior's unit includes noise, since a few means can agree by chance.
     seen, centre, squares = 0, 0.0, 0.0
     for c in range(shape[0]):
         for k in range(shape[1]):
@@ -219,7 +220,9 @@ def _shrink_role(
                 seen += 1
                 shift = means[c, k] - centre
                 centre += shift / seen
-                squares += shift * shift * (seen - 1) / seen + 0.1 * errors[c, k] ** 2
+                squares += (
+                    shift * shift * (seen - 1) / seen + (1.0 if wary else 0.1) * errors[c, k] ** 2
+                )
     if seen < 2 or squares == 0.0:
         return
     unit = math.sqrt(squares / seen)

@@ -85,7 +85,9 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         x, y = (structure.shares(slice(None)) @ _CORNERS).T
         largest = (150 / (structure.roles[0].players + 1)) ** 2
         axes.fill(*_CORNERS.T, fill=False, color="0.8")
-        axes.scatter(x, y, largest * counts / max(counts.max(), 1), _INK, alpha=0.75, linewidths=0)
+        axes.scatter(
+            x, y, s=largest * counts / max(counts.max(), 1), c=_INK, alpha=0.75, linewidths=0
+        )
         axes.plot(*(answer @ _CORNERS), "*", color=_MARK, markersize=13, label="answer")
         for (x, y), name in zip(_CORNERS, structure.roles[0].strategies, strict=True):
             axes.text(x, y + (0.1 if y else -0.12), label(name), ha="center", va="center")
@@ -99,7 +101,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
             axes.set_yticks(range(len(rows)), [label(name) for name in rows])
             axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
         chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
-        axes.scatter(*np.nonzero(chance)[::-1], 200 * chance[chance > 0], _MARK, "*")
+        axes.scatter(*np.nonzero(chance)[::-1], s=200 * chance[chance > 0], c=_MARK, marker="*")
     elif counts.max() <= 1:
         side = int(np.ceil(len(counts) ** 0.5))
         cells = np.append(counts, np.full(side**2 - len(counts), np.nan)).reshape(side, side)

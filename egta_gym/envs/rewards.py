@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from egta_gym.analysis import posterior, regret
+from egta_gym.analysis.certificate import unproven
+from egta_gym.analysis.contrasts import deviation_gains
 from egta_gym.analysis.regrets import Candidate
 from egta_gym.arrays import Floats
 from egta_gym.envs.episode import Episode
@@ -75,7 +77,12 @@ class RegretReward:
             regrets, spread = np.array([regret(truth, judged(episode, answer))]), truth.spread
         cost = 0.0 if task.kind in ("pure", "mixed") else episode.spent / task.budget
         if task.kind in ("certify", "verify"):
-            return -cost - self.penalty * float(is_wrong(episode, answer, regrets, spread).mean())
+            wrong = float(is_wrong(episode, answer, regrets, spread).mean())
+            if truth is None:
+                # Without samples the posterior has no scale, and must not make a guess look safe.
+                gains = deviation_gains(task.structure, judged(episode, answer))
+                wrong = max(wrong, 0.5 * bool(len(unproven(episode.game, gains))))
+            return -cost - self.penalty * wrong
         return -cost - float(regrets.mean()) / spread
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from egta_agents.directed.mixed import MixedSearch
 from egta_agents.directed.rounds import Rounds, doubts
-from egta_gym.analysis.certificate import Gains, noise_skewness
+from egta_gym.analysis.certificate import Gains, noise_skewness, unproven
 from egta_gym.analysis.regrets import Candidate, reachable
 from egta_gym.analysis.sequences import gain_intervals
 from egta_gym.analysis.trend import Trend
@@ -28,15 +28,15 @@ class _Claims(Rounds):
         """Return whether `candidate` is within epsilon, if that is settled; else spend n on it."""
         game, task = self.game, self.task
         # An exact tie with epsilon must not hang on rounding.
-        epsilon = task.epsilon + 1e-9 * np.ptp(belief.means)
+        epsilon = task.epsilon + 1e-9 * np.ptp(belief.means) + 1e-14 * np.abs(belief.means).max()
 
         def verdict(low: float, high: float) -> bool | None:
             return True if high <= epsilon else False if may_reject and low > epsilon else None
 
         gains = Gains.believed(game, belief, candidate, self.skewness)
         if verdict(*gains.bounds(task.confidence)) is not None:
-            if len(unproven := gains.unproven(game)):
-                idle = unproven[game.pending[unproven] == 0]
+            if len(thin := unproven(game, gains.contrasts)):
+                idle = thin[game.pending[thin] == 0]
                 yield from idle.tolist() or [None]
                 return None
             self.skewness = noise_skewness(game)

@@ -1,0 +1,29 @@
+"""gameanalysis's half of peers.py. It runs under Python 3.8, and prints one JSON document."""
+
+import json
+import os
+import sys
+import warnings
+
+import numpy as np
+from gameanalysis import bootstrap, gamereader, nash, regret
+
+
+def timed(work, repeats=1):
+    """The result, and processor time with that of the children: it forks even for one process."""
+    start = sum(os.times()[:4])
+    for _ in range(repeats):
+        result = work()
+    return np.asarray(result).tolist(), (sum(os.times()[:4]) - start) / repeats
+
+
+warnings.simplefilter("ignore")
+with open(sys.argv[1]) as file:
+    game = gamereader.load(file)
+mixture = np.array(json.loads(sys.argv[2]))
+works = {
+    "equilibria": lambda: timed(lambda: nash.mixed_nash(game, processes=1)),
+    "regret": lambda: timed(lambda: regret.mixture_regret(game, mixture), 2000),
+    "bootstrap": lambda: timed(lambda: bootstrap.mixture_regret(game, mixture, 1000, processes=1)),
+}
+print(json.dumps({name: work() for name, work in works.items()}))

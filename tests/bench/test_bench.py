@@ -1,0 +1,123 @@
+import csv
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from egta_gym import InputError
+from egta_gym.api import BenchResults, bench
+from egta_gym.bench.statistics import first_reaching, mean_interval, ratio_interval
+from egta_gym.envs import Policy
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "bench-v1"
+SMALL = {"episodes": 6, "budget": 120}
+
+
+def timeless(results):
+    return [replace(score, seconds=0, seconds_per_decision=0) for score in results.scores]
+
+
+class Fewest(Policy):
+    def act(self, game):
+        return int(game.counts.argmin())
+
+
+def test_results_do_not_depend_on_the_number_of_workers():
+    tasks, policies = ["pure-3x5", "mixed-8x3"], ["random", "ecvi"]
+    one, two = (bench(tasks, policies, jobs=jobs, **SMALL) for jobs in (1, 2))
+    assert len(one.scores) == 6 and timeless(one) == timeless(two)
+    assert timeless(one) != timeless(bench(tasks, policies, seed=1, **SMALL))
+
+
+def test_policies_that_take_the_same_samples_in_another_order_are_exactly_paired():
+    score = bench("pure-3x5", [Fewest], episodes=8, budget=70).score("pure-3x5", "Fewest")
+    assert score.regret.value > 0 and score.regret_difference == (0, 0, 0)
+
+
+def test_an_interrupted_run_continues_where_it_stopped(tmp_path):
+    def interrupt(done, total, status):
+        if done >= 8:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bench("pure-3x5", "random", out=tmp_path, progress=interrupt, **SMALL)
+    with (tmp_path / "episodes.jsonl").open("a") as journal:
+        journal.write('\n{"entry": ["pure-3x5", "rand')
+    seen = []
+    resumed = bench("pure-3x5", "random", out=tmp_path, progress=lambda *p: seen.append(p), **SMALL)
+    assert [done for done, _, _ in seen] == list(range(9, 19))
+    assert timeless(resumed) == timeless(bench("pure-3x5", "random", **SMALL))
+    assert BenchResults.load(tmp_path).scores == resumed.scores
+    with (tmp_path / "episodes.csv").open() as file:
+        regrets = [float(r["regret"]) for r in csv.DictReader(file) if r["policy"] == "random"]
+    assert np.mean(regrets) == resumed.score("pure-3x5", "random").regret.value
+
+
+def test_a_folder_takes_only_the_very_same_run(tmp_path):
+    weights = tmp_path / "game.json"
+    text = '{"players": {"r": 1}, "strategies": {"r": ["a"]}, "profiles": [{"r": [["a", 1, %s]]}]}'
+    folders = set()
+    for samples, seed in (("[1, 2]", 0), ("[1, 3]", 0), ("[1, 3]", 1)):
+        weights.write_text(text % samples)
+        run = {"game": weights, "policies": "uniform", "episodes": 2, "budget": 4}
+        folders.add(bench(**run, seed=seed, out=tmp_path / "{run}").folder)
+    assert len(folders) == 3
+    with pytest.raises(InputError, match="different run"):
+        bench(**run, seed=2, out=folders.pop())
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(InputError, match="overwritten"):
+        bench(**run, out=tmp_path)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_policy_that_fails_is_named_and_the_others_are_kept(jobs):
+    class Raises(Policy):
+        def act(self, game):
+            return 1 // (50 - game.total) * 0
+
+    class Strays(Policy):
+        def act(self, game):
+            return 35
+
+    class Dies(Policy):
+        def act(self, game):
+            os._exit(1)
+
+    results = bench(
+        "pure-3x5", [Raises, Strays, *[Dies] * (jobs - 1), "random"], jobs=jobs, **SMALL
+    )
+    assert [score.policy for score in results.scores] == ["uniform", "random"]
+    errors = {failure.policy: failure.error for failure in results.failures}
+    assert "ZeroDivisionError" in errors["Raises"] and ", line " in errors["Raises"]
+    assert "35 is not an action" in errors["Strays"]
+    assert jobs == 1 or "died" in errors["Dies"]
+
+
+def test_results_of_format_version_1_open_whole():
+    results = BenchResults.load(FIXTURE)
+    with (FIXTURE / "episodes.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    episodes = [e for score in results.scores for e in results.episodes(score.task, score.policy)]
+    assert len(rows) == 8 and [e.regret for e in episodes] == [float(r["regret"]) for r in rows]
+    assert all(episode.curve for episode in episodes) and episodes[0].picture
+
+
+def test_a_later_format_is_refused(tmp_path):
+    text = (FIXTURE / "run.json").read_text().replace('"version": 1', '"version": 99')
+    (tmp_path / "run.json").write_text(text)
+    with pytest.raises(InputError, match="Upgrade"):
+        BenchResults.load(tmp_path)
+
+
+def test_intervals_cover_even_with_few_episodes():
+    draws = np.random.default_rng(0).normal(3, 1, (150, 8))
+    assert 0.9 <= np.mean([low <= 3 <= high for _, low, high in map(mean_interval, draws)]) < 1
+    assert ratio_interval(2 * draws[0], draws[0]) == (2, 2, 2)
+
+
+def test_catching_up_is_read_off_the_curve():
+    spent = 100 * 2 ** np.arange(0, 6, 0.5)
+    assert first_reaching(spent, spent**-0.5, 1000**-0.5) == pytest.approx(1000, rel=0.02)
+    assert first_reaching(spent, spent**-0.5, 0.001) is None
