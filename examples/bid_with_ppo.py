@@ -23,8 +23,17 @@ env = make_vec_env(
     "egta_gym:egta/Bid-v0", 8, env_kwargs={"auction": auction, "opponents": opponent}
 )
 # One auction does not affect the next, so later rewards are only noise: gamma is 0.
-model = PPO("MlpPolicy", env, gamma=0.0, n_steps=256, batch_size=256, seed=arguments.seed)
-model.learn(2_048 if arguments.quick else 120_000)
+# The default exploration is as wide as the whole range of bids, and blurs what is learned.
+model = PPO(
+    "MlpPolicy",
+    env,
+    gamma=0.0,
+    n_steps=256,
+    batch_size=256,
+    policy_kwargs={"log_std_init": -1.5},
+    seed=arguments.seed,
+)
+model.learn(2_048 if arguments.quick else 60_000)
 
 values = np.linspace(0, 1, 101)
 halfway = np.column_stack([values, np.full_like(values, 0.5)])

@@ -128,7 +128,6 @@ _RESPONDERS = (
     "stochastic-approximation:common=true",
     "cma-es",
 )
-_SOLVERS = ("iterated-response", "iterated-response:search=cma-es", "regret-search")
 
 
 def _response(name: str, what: str, auction: Auction, episodes: int) -> SearchTask:
@@ -138,33 +137,41 @@ def _response(name: str, what: str, auction: Auction, episodes: int) -> SearchTa
     )
 
 
-def _equilibrium(name: str, what: str, auction: Auction, episodes: int) -> SearchTask:
+def _equilibrium(name: str, what: str, auction: Auction, episodes: int, *rivals: str) -> SearchTask:
     bids = "bundle" if auction.value_shape else "piecewise-linear"
     description = f"Bayes-Nash equilibrium; {what}, {bids} bids from a random start"
-    policies = _SOLVERS if auction.value_shape else (*_SOLVERS, "damped-response")
+    policies = ("iterated-response", *rivals)
     return SearchTask(
         f"equilibrium-{name}", description, "equilibrium", auction, 3_750_000, episodes, policies
     )
 
 
+_DAMPED, _NESTED = "damped-response", "regret-search"
+
 AUCTION_TASKS: tuple[BenchTask, ...] = (
-    _response("first-price-2", "first-price, 2 bidders", FirstPrice(2), 200),
-    _response("first-price-5", "first-price, 5 bidders", FirstPrice(5), 200),
-    _response("shared-good-2", "shared-good, 2 bidders", SharedGood(2), 50),
-    _equilibrium("first-price-5", "first-price, 5 bidders", FirstPrice(5), 12),
+    _response("first-price-2", "first-price, 2 bidders", FirstPrice(2), 150),
+    _response("first-price-5", "first-price, 5 bidders", FirstPrice(5), 150),
+    _response("shared-good-2", "shared-good, 2 bidders", SharedGood(2), 40),
+    _equilibrium("first-price-5", "first-price, 5 bidders", FirstPrice(5), 10, _NESTED, _DAMPED),
+    _equilibrium("llg", "LLG under the nearest-VCG rule", LLG(), 10, _NESTED, _DAMPED),
     _equilibrium(
-        "first-price-reserve", "first-price, 2 bidders, reserve 0.25", FirstPrice(2, 0.25), 8
+        "reserve", "first-price, 2 bidders, reserve 0.25", FirstPrice(2, 0.25), 10, _DAMPED
     ),
-    _equilibrium("all-pay", "all-pay, 2 bidders", AllPay(2), 8),
-    _equilibrium("llg", "LLG under the nearest-VCG rule", LLG(), 12),
-    _equilibrium("combinatorial", "two items, first-price", Combinatorial(), 6),
+    _equilibrium("all-pay", "all-pay, 2 bidders", AllPay(2), 10, _DAMPED),
+    _equilibrium(
+        "combinatorial",
+        "two items, first-price",
+        Combinatorial(),
+        6,
+        "iterated-response:search=cma-es",
+    ),
     BidTask(
         "bid-first-price-2",
         "Learn to bid in 100 first-price auctions; the one opponent bids its equilibrium",
         "bid",
         FirstPrice(2),
         100,
-        200,
+        100,
         ("random-bid", "shading-bandit"),
     ),
 )

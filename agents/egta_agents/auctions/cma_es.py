@@ -39,8 +39,9 @@ class CmaEs(ResponseSearch):
     def climb(self, objective: Objective, budget: int, rng: np.random.Generator) -> Search:
         functions, size = objective.best.shape
         bounds = np.column_stack([objective.low, objective.high])
+        step = self.step * math.sqrt(2 / max(size, 2))
         searches = [
-            CMA(start, self.step, bounds, 10, int(rng.integers(1 << 31)), self.population)
+            CMA(start, step, bounds, 10, int(rng.integers(1 << 31)), self.population)
             for start in objective.best
         ]
         wanted = self.generations or round(4 * budget ** (1 / 6) * math.sqrt(size))

@@ -39,7 +39,7 @@ class RegretSearch(AuctionProcedure):
     """Search for the bid function of least regret, estimating each regret by a best response.
 
     The `outer` search, "annealing" or "stochastic-approximation", takes `iterations` steps: by
-    default 50 and 30. `search`, `form` and `common` choose the inner one.
+    default 30 and 15. `search`, `form` and `common` choose the inner one.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("equilibrium",)
@@ -54,9 +54,9 @@ class RegretSearch(AuctionProcedure):
         if self.iterations is not None:
             whole_number("iterations", self.iterations)
         outers = {
-            "annealing": Annealing(iterations=self.iterations or 50, step=0.3, last_step=0.1),
+            "annealing": Annealing(iterations=self.iterations or 30),
             "stochastic-approximation": StochasticApproximation(
-                iterations=self.iterations or 30, width=0.05
+                iterations=self.iterations or 15, gain=0.6, width=0.2
             ),
         }
         if self.outer not in outers:

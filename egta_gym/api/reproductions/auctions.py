@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 PAPER = "Vorobeychik and Wellman (2008)"
 UNSTATED = (
     "The paper gives orderings, and leaves the searches' step sizes, temperatures and starts "
-    "unstated. Ours were tuned on other seeds, with the same effort for each search. "
+    "unstated. Ours were tuned on other seeds. "
     "Regrets are in thousandths."
 )
 DIRECT, REGRESSION = "annealing", "annealing:form=regression"
-GRADIENT, RANDOM, COMMON = "stochastic-approximation", "random-slope", "annealing:common=true"
+GRADIENT, RANDOM = "stochastic-approximation", "random-slope"
 
 
 class Game(NamedTuple):
@@ -61,7 +61,7 @@ def _regret(game: Game, policy: str, budget: int, seed: int, episode: int) -> fl
 def respond(group: str, seed: int, episode: int) -> Outcome:
     """Every method in one of the group's games, which take turns."""
     game = _GROUPS[group][episode % len(_GROUPS[group])]
-    policies = (RANDOM, GRADIENT, REGRESSION, DIRECT, COMMON)
+    policies = (RANDOM, GRADIENT, REGRESSION, DIRECT)
     return {policy: _regret(game, policy, 750_000, seed, episode) for policy in policies}
 
 
@@ -78,8 +78,6 @@ def _response_rows(data: Data) -> Iterator[Row]:
             yield ordering(group, "regret: regression - direct", regression, direct)
         else:
             yield ordering(group, "regret: direct - regression", direct, regression)
-    quantity = "regret: common draws - independent ones"
-    yield ordering("all", quantity, overall[COMMON], overall[DIRECT], claim=None)
 
 
 def plot_regrets(groups: Mapping[str, Mapping[str, Floats]]) -> "Figure":
@@ -105,6 +103,9 @@ def plot_regrets(groups: Mapping[str, Mapping[str, Floats]]) -> "Figure":
         )
     axes.set_yticks(range(len(groups)), list(groups))
     axes.set(xscale="log", xlabel="regret, in thousandths")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False)
+    axes.set_xlim(left=min(axes.get_xlim()[0], 0.1), right=max(axes.get_xlim()[1], 10))
     axes.invert_yaxis()
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     return figure

@@ -125,7 +125,7 @@ EXPERIMENTS = (
         "auction-equilibria",
         "Searches for a linear equilibrium from truthful bids, with 3,750,000 queries",
         PAPER,
-        {"in turn": Trial(solve_in_turn, 200)},
+        {"in turn": Trial(solve_in_turn, 125)},
         _equilibrium_rows,
         lambda data: plot_regrets(_by_group(data)),
         (
@@ -138,7 +138,7 @@ EXPERIMENTS = (
         "auction-combinatorial",
         "Iterated best response in the two-item combinatorial auction",
         PAPER,
-        {"combinatorial": Trial(iterate_bundles, 30)},
+        {"combinatorial": Trial(iterate_bundles, 20)},
         _bundle_rows,
         _bundle_plot,
         (UNSTATED, "Regret is against the best bundle bid."),

@@ -12,7 +12,7 @@ from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
 from egta_gym.errors import InputError, whole_number
 
 # Values held at once: few enough to stay in the processor's cache, whatever the request.
-_CHUNK = 1 << 14
+_CHUNK = 1 << 15
 
 
 class SearchEpisode:
