@@ -2,11 +2,13 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -50,6 +52,29 @@ class _SafeCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+class _CompileTimer(event.Listener):  # type: ignore[misc]
+    seconds, _depth, _start = 0.0, 0, 0.0
+
+    def on_start(self, _: object) -> None:
+        if self._depth == 0:
+            self._start = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._start
+
+
+_compiling = _CompileTimer()
+event.register("numba:compiler_lock", _compiling)
+
+
+def working_time() -> float:
+    """A clock, in seconds, that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - _compiling.seconds
 
 
 def kernel(function: _Function) -> _Function:

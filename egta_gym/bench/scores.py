@@ -75,7 +75,10 @@ def scores(records: Records, contest: Contest) -> list[Score]:
 
         regret, needs = mean_interval(column(results, "regret")), None
         if compared and contest.stretch > 1 and spent.size:
-            needs = first_reaching(spent, regrets.mean(axis=0), regret.value) or np.inf
+            # On which side of the budget it lies is not left to the smoothing.
+            ahead = regret.value < column(baseline, "regret").mean()
+            reached = first_reaching(spent, regrets.mean(axis=0), regret.value) or np.inf
+            needs = max(reached, contest.budget) if ahead else min(reached, contest.budget)
         seconds = column(results, "seconds")
         return Score(
             contest.task,

@@ -19,7 +19,7 @@ class EpisodeResult:
     simulations: int
     decisions: int
     seconds: float
-    """Time spent inside the policy."""
+    """Processor time spent inside the policy, compilation aside."""
     certified: bool | None = None
     """Whether the policy ended with a claim. None on tasks without claims."""
     false_certificate: bool | None = None

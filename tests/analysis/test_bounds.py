@@ -58,13 +58,13 @@ def test_each_indexing_keeps_the_correlation_that_it_should():
 
 
 def test_the_bootstrap_bound_is_calibrated():
-    rng, covered = np.random.default_rng(0), []
-    for _ in range(400):
+    rng, covered, terms = np.random.default_rng(0), [], {"confidence": 0.8, "resamples": 200}
+    for _ in range(2000):
         game = UniformGames.symmetric(3, 3)(rng)
         mixture = game.structure.random_mixtures(1, rng)[0]
-        bound = bootstrap_bound(observe(game, 50, 3, rng), mixture, rng, confidence=0.8)
+        bound = bootstrap_bound(observe(game, 50, 3, rng), mixture, rng, **terms)
         covered.append(regret(game, mixture) <= bound)
-    assert 0.75 < np.mean(covered) < 0.85
+    assert 0.77 < np.mean(covered) < 0.83
 
 
 def test_the_bootstrap_refuses_what_it_cannot_do():

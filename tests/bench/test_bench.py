@@ -34,6 +34,7 @@ def test_results_do_not_depend_on_the_number_of_workers():
 def test_policies_that_take_the_same_samples_in_another_order_are_exactly_paired():
     score = bench("pure-3x5", [Fewest], episodes=8, budget=70).score("pure-3x5", "Fewest")
     assert score.regret.value > 0 and score.regret_difference == (0, 0, 0)
+    assert score.baseline_needs <= 70
 
 
 def test_an_interrupted_run_continues_where_it_stopped(tmp_path):

@@ -10,7 +10,8 @@ from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
 from egta_gym.analysis import Belief, posterior
-from egta_gym.analysis.certificate import Gains, believe, certified_bound
+from egta_gym.analysis.certificate import certified_bound, unproven
+from egta_gym.analysis.contrasts import deviation_gains
 from egta_gym.envs.features import Moments
 from egta_gym.envs.policy import Procedure, Steps
 from egta_gym.envs.task import Answer, Task
@@ -65,10 +66,8 @@ class LearnedSampler(Procedure):
             yield self.task.stop
         elif bound == np.inf:
             # The bound wants a few samples of some profiles, which the networks may not.
-            unproven = Gains.believed(game, believe(game, 0.0, wary=True), mixture, 0.0).unproven(
-                game
-            )
-            yield from unproven[game.pending[unproven] == 0].tolist()
+            thin = unproven(game, deviation_gains(game.structure, mixture))
+            yield from thin[game.pending[thin] == 0].tolist()
 
     def _plan_round(self, game: EmpiricalGame) -> list[int]:
         task, belief, planned = self.task, self.belief(game), game.planned[None]
