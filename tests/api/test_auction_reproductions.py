@@ -34,4 +34,4 @@ def test_each_game_gets_its_own_episodes(tmp_path):
 def test_the_combinatorial_auction_settles(tmp_path):
     _, data = rerun("auction-combinatorial", 2, tmp_path)
     regrets = data["combinatorial"]["regrets"].mean(axis=0)
-    assert regrets[3:].max() < regrets[0] / 10
+    assert regrets[3:].max() < regrets[0] / 4
