@@ -9,6 +9,7 @@ Every policy meets the same games and samples, so the differences are paired.
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -74,9 +75,9 @@ def hand_written(setting):
 
 def compare(title, setting, episodes, rivals, options):
     episodes = options.episodes or episodes
-    print(f"\n{title}, {episodes} games: excess regret; learned minus it (95%); seconds a game")
+    print(f"\n{title}, {episodes} games: excess regret; the first minus it (95%); seconds a game")
     ours, seconds = regrets(setting, options.weights, episodes, options.seed)
-    print(f"  {'learned':22}{ours.mean():8.3f}{'':30}{seconds:7.3f}", flush=True)
+    print(f"  {Path(options.weights).stem:22}{ours.mean():8.3f}{'':30}{seconds:7.3f}", flush=True)
     for name in options.policy or rivals or ["uniform"]:
         theirs, seconds = regrets(setting, name, episodes, options.seed)
         difference = "{:+.3f} [{:+.3f}, {:+.3f}]".format(*mean_interval(ours - theirs))

@@ -106,7 +106,7 @@ def pure_stakes(layout: Layout, means: Floats, errors: Floats, stakes: Floats) -
         chance = 1.0 / (1.0 + math.exp(-odds))
         # What knowing this profile's regret exactly would save, by a change of answer.
         saving = _softplus(-odds) if leads else _softplus(odds) - _softplus(odds - slope * bar)
-        weights[0] = saving / slope / variance
+        weights[0] = max(saving, 0.0) / slope / variance  # Rounding can take it below zero.
         weights[1] = math.exp(odds)
         weights[2] = chance / variance
         weights[3] = leads / variance

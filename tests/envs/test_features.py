@@ -96,3 +96,11 @@ def test_expected_fall_ranks_policies_as_regret_does():
 def test_expected_fall_refuses_tasks_that_price_simulations():
     with pytest.raises(InputError, match="dense"):
         gym.make("egta/Certify-v0", reward="expected-fall").reset()
+
+
+def test_rounding_makes_no_stake_negative_once_several_equilibria_are_sure():
+    rng, n = np.random.default_rng(0), 100_000  # It happens about once in so many beliefs.
+    beliefs = np.ones((n, 3, 6, 3))
+    beliefs[:, 0] = rng.normal(size=(n, 6, 3))
+    beliefs[:, 1] = 10 ** rng.uniform(-3, 0, (n, 1, 1)) * rng.uniform(0.2, 1, (n, 6, 3))
+    assert appraise(Task("pure", Structure.symmetric(3, 3), 10), beliefs).worth.min() >= 0
