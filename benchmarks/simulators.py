@@ -56,12 +56,13 @@ def bare_seconds(command: list[str], n: int) -> float:
 
 
 def overhead(folder: Path, policy: str) -> None:
-    command, game = simulator(folder, 0, 0.0, 20.0)
+    # This game has no symmetric pure equilibrium, so at epsilon 0 the whole budget is spent.
+    command, game = simulator(folder, 2, 0.0, 20.0)
     print("ms per sample, median of 5     CPU of solve   wall clock less the simulator's")
     for title, name, n, stored in [
         ("uniform", "uniform", 10_000, False),
         (policy, policy, 10_000, False),
-        ("uniform, with a store", "uniform", 1_000, True),
+        ("uniform, with a store", "uniform", 300, True),
     ]:
         times = []
         for run in range(6):
@@ -69,8 +70,9 @@ def overhead(folder: Path, policy: str) -> None:
             cpu, wall = time.process_time(), time.perf_counter()
             done = solve(command, game, epsilon=0, budget=n, watch=lambda _: None, **terms)
             cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-            wall -= bare_seconds(command, done.simulations)
-            times.append(1000 * np.array([cpu, wall]) / done.simulations)
+            assert done.simulations == n
+            wall -= bare_seconds(command, n)
+            times.append(1000 * np.array([cpu, wall]) / n)
         cpu, wall = np.median(times[1:], axis=0)  # The first run compiles.
         print(f"{title:<31}{cpu:>12.3f}{wall:>13.3f}")
 

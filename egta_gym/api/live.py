@@ -46,8 +46,10 @@ def _simulate(resident: Resident[Simulator], profile: int, n: int, seed: int) ->
     except Exception as error:
         where = structure.assignment(profile)
         raise SimulatorError(f"The simulator raised {error!r} on {where}.") from error
-    usable = rows.shape == (n, structure.num_strategies)
-    if not (usable and np.abs(rows[:, structure.played[profile]]).max() <= MAX_PAYOFF):
+    if not isinstance(simulator, ExternalSimulator) and not (
+        rows.shape == (n, structure.num_strategies)
+        and np.abs(rows[:, structure.played[profile]]).max() <= MAX_PAYOFF
+    ):
         raise SimulatorError(
             f"Asked for {n} x {structure.num_strategies} finite payoffs of "
             f"{structure.assignment(profile)}, the simulator gave {rows.tolist()!s:.200}."
