@@ -24,14 +24,14 @@ INTERVAL = "{:.2f} [{:.2f}, {:.2f}]"
 
 
 def quality(seed: int) -> None:
-    for task, policy, episodes in (("pure-3x5", "igs", 500), ("mixed-8x3", "ecvi", 1000)):
+    for task, policy, episodes in (("pure-3x5", "igs", 400), ("mixed-8x3", "ecvi", 600)):
         ours, baseline = (
             [TASKS[task].play(make_policy(name), seed, i).excess_regret for i in range(episodes)]
             for name in (policy, "uniform")
         )
         ratio = INTERVAL.format(*ratio_interval(ours, baseline))
         print(f"{task}, {episodes} episodes: {policy} has {ratio} of round-robin's excess regret")
-    results = [TASKS["revealed-5x5"].play(make_policy("mrfs"), seed, i) for i in range(300)]
+    results = [TASKS["revealed-5x5"].play(make_policy("mrfs"), seed, i) for i in range(200)]
     share = INTERVAL.format(*mean_interval([100 * r.simulations / 5**5 for r in results]))
     print(f"revealed-5x5, {len(results)} episodes: mrfs evaluates {share}% of the profiles")
 

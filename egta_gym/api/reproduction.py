@@ -52,7 +52,8 @@ def reproduce(
 ) -> Reproduction:
     """Run the named experiments, or all of them, and write their plots into the folder `out`.
 
-    `episodes` replaces the size of every trial. Results depend on `seed`, and not on `jobs`.
+    `episodes` replaces the size of every trial; the costliest play a fixed share of it. Results
+    depend on `seed`, and not on `jobs`.
     """
     wanted = dict.fromkeys([names] if isinstance(names, str) else names) or EXPERIMENTS
     for name in wanted:
@@ -65,7 +66,7 @@ def reproduce(
     folder = None if out is None else _folder(out)
 
     experiments = [EXPERIMENTS[name] for name in wanted]
-    total = sum(episodes or trial.episodes for e in experiments for trial in e.trials.values())
+    total = sum(trial.size(episodes) for e in experiments for trial in e.trials.values())
     rows, data, plots, done = {}, {}, {}, 0
     with open_executor(jobs) as executor:
         for experiment in experiments:
@@ -105,7 +106,7 @@ def _play_all(
     """Yields some episodes of a trial at a time, as they end."""
     queue: deque[tuple[str, range]] = deque()
     for name, trial in experiment.trials.items():
-        n = episodes or trial.episodes
+        n = trial.size(episodes)
         queue += ((name, range(first, n, _CHUNKS)) for first in range(min(n, _CHUNKS)))
     running: dict[Future[dict[int, Outcome]], str] = {}
     while queue or running:

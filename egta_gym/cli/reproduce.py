@@ -12,7 +12,7 @@ def command(
         list[str] | None, Argument(metavar="[NAME]...", help="Experiments.  [default: all]")
     ] = None,
     episodes: Annotated[
-        int | None, Option(help="Episodes for each row, in place of its usual number.")
+        int | None, Option(help="Episodes for each row; the costliest rows play fewer.")
     ] = None,
     jobs: Annotated[int | None, Option(help="Worker processes.  [default: all cores]")] = None,
     out: Annotated[

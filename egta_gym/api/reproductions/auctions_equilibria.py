@@ -138,7 +138,7 @@ EXPERIMENTS = (
         "auction-combinatorial",
         "Iterated best response in the two-item combinatorial auction",
         PAPER,
-        {"combinatorial": Trial(iterate_bundles, 20)},
+        {"combinatorial": Trial(iterate_bundles, 20, share=0.2)},
         _bundle_rows,
         _bundle_plot,
         (UNSTATED, "Regret is against the best bundle bid."),

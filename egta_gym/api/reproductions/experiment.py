@@ -27,6 +27,11 @@ class Trial(NamedTuple):
     """From (seed, episode), which fix all its randomness. It is pickled to reach the workers."""
     episodes: int
     """How many to play unless the user says."""
+    share: float = 1.0
+    """The part of the user's number that a costly trial plays."""
+
+    def size(self, episodes: int | None) -> int:
+        return self.episodes if episodes is None else max(2, round(self.share * episodes))
 
 
 @dataclass(frozen=True)

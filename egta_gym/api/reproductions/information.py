@@ -126,8 +126,9 @@ EXPERIMENTS = (
         "ECVI and EVI on games of eight players",
         PAPER,
         {
-            policy: Trial(partial(_play_eight_players, policy), 60 if policy == "evi" else RUNS)
-            for policy in _NAMES
+            "uniform": Trial(partial(_play_eight_players, "uniform"), RUNS),
+            "ecvi": Trial(partial(_play_eight_players, "ecvi"), RUNS),
+            "evi": Trial(partial(_play_eight_players, "evi"), 50, share=0.4),
         },
         _eight_player_rows,
         _eight_player_plot,

@@ -102,8 +102,9 @@ EXPERIMENTS = (
         "How much of a game MRFS and TABU evaluate to confirm an equilibrium",
         PAPER,
         {
-            games: Trial(partial(_search, games), episodes)
-            for games, episodes in (("5x5", 100 * _PAPER_GAMES), ("5x10", 60), ("congestion", 60))
+            "5x5": Trial(partial(_search, "5x5"), 100 * _PAPER_GAMES),
+            "5x10": Trial(partial(_search, "5x10"), 48, share=0.4),
+            "congestion": Trial(partial(_search, "congestion"), 48, share=0.4),
         },
         _rows,
         _plot,

@@ -60,6 +60,12 @@ def stop(games: str, level: float, seed: int, episode: int) -> Outcome:
     return outcome
 
 
+def _trial(games: str, level: float) -> Trial:
+    play = partial(stop, games, level)
+    # Most CIBEF runs on the printed games reach the cap, and a few show how far off they are.
+    return Trial(play, 50, share=0.25) if games == "Cgst as printed" else Trial(play, GAMES)
+
+
 def _rows(data: Data) -> Iterator[Row]:
     for (games, level), published in _PUBLISHED.items():
         name, stand_in = _name(games, level), games == "CredNet"
@@ -110,10 +116,7 @@ EXPERIMENTS = (
         "stopping",
         "When EQC, SEM and CIBEF stop, and with how much regret",
         PAPER,
-        {
-            _name(*key): Trial(partial(stop, *key), 50 if key[0] == "Cgst as printed" else GAMES)
-            for key in (*_PUBLISHED, _QUIETEST)
-        },
+        {_name(*key): _trial(*key) for key in (*_PUBLISHED, _QUIETEST)},
         _rows,
         _plot,
         NOTES,

@@ -118,3 +118,10 @@ def test_results_depend_on_the_seed_and_not_on_the_jobs():
 def test_a_mistake_is_reported_before_anything_runs(arguments, message):
     with pytest.raises(InputError, match=message):
         reproduce(**arguments)
+
+
+def test_a_costly_trial_plays_its_share_of_the_episodes():
+    trials = EXPERIMENTS["search"].trials
+    assert [trial.size(100) for trial in trials.values()] == [100, 40, 40]
+    assert [trial.size(2) for trial in trials.values()] == [2, 2, 2]
+    assert trials["5x5"].size(None) == 12 * 100
