@@ -144,7 +144,12 @@ class Gains(NamedTuple):
         parts /= np.linalg.norm(parts, axis=0) + 1e-300
         errors *= 1 + _EDGEWORTH * skewness * (parts**3 / root).sum(axis=0)
         errors *= 1 + 2 * (2 + skewness**2) / (game.total + 1)
-        return cls(contrasts, belief.means[at] @ weights, errors)
+
+        # The prior may not explain away what a payoff's own samples show: it could be an outlier.
+        own = np.where(
+            game.counts[contrasts.profiles] >= 8, contrasts.at(game.means), belief.means[at]
+        )
+        return cls(contrasts, np.maximum(belief.means[at] @ weights, own @ weights), errors)
 
     def with_dependence(self, game: EmpiricalGame) -> Self:
         """Widened as far as the payoffs within a sample are seen to move against each other.

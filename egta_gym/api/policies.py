@@ -16,11 +16,31 @@ POLICIES: dict[str, str] = {
     "random": "egta_agents.simple:Random",
     "directed": "egta_agents.directed:Directed",
     "learned": "egta_agents.learned:LearnedSampler",
+    "evi": "egta_agents.mixed.evi:EVI",
+    "ecvi": "egta_agents.mixed.ecvi:ECVI",
+    "equilibrium-weighted": "egta_agents.mixed.weighted:EquilibriumWeighted",
+    "igs": "egta_agents.pure.igs:IGS",
+    "mrfs": "egta_agents.revealed.mrfs:MRFS",
+    "tabu": "egta_agents.revealed.tabu:Tabu",
+    "cibef": "egta_agents.stopping.cibef:CIBEF",
+    "cibsr": "egta_agents.stopping.cibsr:CIBSR",
+    "sem": "egta_agents.stopping.sem:SEM",
+    "eqc": "egta_agents.stopping.eqc:EQC",
+    "rg-ucb": "egta_agents.later.rg_ucb:ResponseGraphUCB",
+    "psp": "egta_agents.later.psp:ProgressiveSampling",
+    "quiesce": "egta_agents.later.quiesce:Quiesce",
+    "random-bid": "egta_agents.auctions.random_bid:RandomBid",
+    "shading-bandit": "egta_agents.auctions.shading_bandit:ShadingBandit",
+    "random-slope": "egta_agents.auctions.random_slope:RandomSlope",
+    "annealing": "egta_agents.auctions.annealing:Annealing",
+    "stochastic-approximation": (
+        "egta_agents.auctions.stochastic_approximation:StochasticApproximation"
+    ),
+    "cma-es": "egta_agents.auctions.cma_es:CmaEs",
+    "iterated-response": "egta_agents.auctions.iterated_response:IteratedResponse",
+    "regret-search": "egta_agents.auctions.regret_search:RegretSearch",
+    "damped-response": "egta_agents.auctions.damped_response:DampedResponse",
 }
-for _part in ("paper", "later", "auction"):
-    with suppress(ModuleNotFoundError):
-        _module = importlib.import_module(f"egta_gym.api.{_part}_policies")
-        POLICIES.update(getattr(_module, f"{_part.upper()}_POLICIES"))
 
 _USERS = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?")
 

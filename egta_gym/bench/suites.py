@@ -38,13 +38,13 @@ _SAMPLING = (
         "revealed-5x5",
         "Confirm a pure equilibrium; 5 players with 5 strategies each, exact U[-100, 100] payoffs",
         UniformGames.normal_form([5] * 5, -100, 100, pure_equilibrium=True),
-        episodes=300,
+        episodes=200,
     ),
     _task(
         "revealed-congestion",
         "Confirm a pure equilibrium; 4 players each use a subset of 3 facilities, exact payoffs",
         FacilityGames(4, 3),
-        episodes=100,
+        episodes=50,
     ),
     _task(
         "pure-3x5",
@@ -60,7 +60,7 @@ _SAMPLING = (
         CongestionGames(6, 4),
         GumbelNoise(30),
         1000,
-        episodes=100,
+        episodes=60,
     ),
     _task(
         "mixed-8x3",
@@ -68,7 +68,7 @@ _SAMPLING = (
         UniformGames.symmetric(8, 3, 300, 600),
         NormalNoise(50),
         2000,
-        episodes=200,
+        episodes=150,
     ),
     _task(
         "mixed-congestion",
@@ -76,7 +76,7 @@ _SAMPLING = (
         CongestionGames(6, 4),
         NormalNoise(30),
         2000,
-        episodes=100,
+        episodes=50,
     ),
     _task(
         "mixed-zero-sum",
@@ -84,7 +84,7 @@ _SAMPLING = (
         ZeroSumGames(8),
         BernoulliNoise(-100, 100),
         2000,
-        episodes=100,
+        episodes=50,
     ),
     _task(
         "mixed-two-roles",
@@ -92,7 +92,7 @@ _SAMPLING = (
         UniformGames(Structure.of([3, 2], [3, 3])),
         StudentNoise(40),
         2000,
-        episodes=100,
+        episodes=40,
     ),
     _task(
         "certify-4x4",
@@ -100,7 +100,7 @@ _SAMPLING = (
         _rescaled(4, 4),
         _UNEVEN,
         epsilon=2.0,
-        episodes=100,
+        episodes=80,
     ),
     _task(
         "certify-6x6",
@@ -108,7 +108,7 @@ _SAMPLING = (
         _rescaled(6, 6),
         _UNEVEN,
         epsilon=2.0,
-        episodes=20,
+        episodes=16,
     ),
     _task(
         "certify-win-lose",
@@ -116,7 +116,7 @@ _SAMPLING = (
         UniformGames.symmetric(3, 4),
         BernoulliNoise(),
         epsilon=4.0,
-        episodes=60,
+        episodes=40,
     ),
     _task(
         "verify-4x4",
@@ -125,7 +125,7 @@ _SAMPLING = (
         _UNEVEN,
         epsilon=2.0,
         pilot=50,
-        episodes=100,
+        episodes=60,
     ),
 )
 
@@ -141,12 +141,12 @@ def _market(kind: Kind, name: str, budget: int, episodes: int, **terms: Any) -> 
 _ANSWERS = {"pure": "profile", "mixed": "mixture"}
 
 _MARKETS = (
-    _market("pure", "double-auction-reduced", 2000, 60),
-    _market("mixed", "double-auction", 5000, 40),
-    _market("mixed", "double-auction-roles", 10_000, 20),
-    _market("mixed", "credit-network", 5000, 30),
-    _market("mixed", "all-pay", 2000, 60),
-    _market("certify", "first-price", 35_000, 30, epsilon=0.003),
+    _market("pure", "double-auction-reduced", 2000, 40),
+    _market("mixed", "double-auction", 5000, 24),
+    _market("mixed", "double-auction-roles", 10_000, 10),
+    _market("mixed", "credit-network", 5000, 24),
+    _market("mixed", "all-pay", 2000, 40),
+    _market("certify", "first-price", 35_000, 20, epsilon=0.003),
 )
 
 TASKS: dict[str, BenchTask] = {task.name: task for task in (*_SAMPLING, *_MARKETS, *AUCTION_TASKS)}

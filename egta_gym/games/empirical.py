@@ -253,7 +253,7 @@ class EmpiricalGame:
 
     @property
     def std_errors(self) -> Floats:
-        return self.means * 0.0 if self.exact else self._data.shown[3]
+        return read_only(self.means * 0.0) if self.exact else self._data.shown[3]
 
     @property
     def variances(self) -> Floats:

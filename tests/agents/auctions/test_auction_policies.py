@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from egta_gym.api.auction_policies import AUCTION_POLICIES
-from egta_gym.api.policies import make_policy
+from egta_gym.api.policies import POLICIES, make_policy
 from egta_gym.auctions import LLG, AllPay, CustomAuction, FirstPrice, Linear, distance
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, search
 from egta_gym.errors import InputError
@@ -115,7 +114,7 @@ def test_damped_response_solves_a_user_s_auction_with_risk_averse_bidders():
     assert result.score.regret < 0.002 and result.score.error > 0
 
 
-@pytest.mark.parametrize("name", AUCTION_POLICIES)
+@pytest.mark.parametrize("name", [n for n in POLICIES if ".auctions." in POLICIES[n]])
 def test_every_name_makes_a_policy_with_a_summary(name):
     policy = make_policy(name)
     assert set(policy.kinds) <= {"bid", "response", "equilibrium"}

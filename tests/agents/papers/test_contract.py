@@ -5,7 +5,6 @@ from collections import deque
 import numpy as np
 import pytest
 
-from egta_gym.api.paper_policies import PAPER_POLICIES
 from egta_gym.api.policies import make_policy
 from egta_gym.envs.episode import Episode
 from egta_gym.envs.setting import Setting
@@ -14,7 +13,7 @@ from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 from egta_gym.simulators import NormalNoise, Replay, SparseNoise
 
 VARIANTS = [
-    *PAPER_POLICIES,
+    *("evi", "ecvi", "equilibrium-weighted", "igs", "mrfs", "tabu", "cibef", "cibsr", "sem", "eqc"),
     "evi:form=literal",
     "evi:form=refutation",
     "evi:shortlist=3",
