@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from egta_gym.api.solving import solve
+from egta_gym.api import solve
 from egta_gym.games import Structure, UniformGames
 
 # Replies with normal noise around the payoffs in the file that it is given, after sleeping.

@@ -38,7 +38,7 @@ class _SafeCache(FunctionCache):  # type: ignore[misc]
             # Not the inherited method, which first spends half a second on loading the compiler.
             rtsys.initialize(context)
             compiled = self._load_overload(signature, context)
-            # Two processes that saved at the same moment can leave one's code under the other's key.
+            # Two processes that saved at once can leave one's code under the other's key.
             if compiled is not None and compiled.signature.args == tuple(signature):
                 return compiled
         except Exception:

@@ -11,7 +11,7 @@ import argparse
 import ast
 from pathlib import Path
 
-from egta_gym.api.analysis import analyze
+from egta_gym.api import analyze
 from egta_gym.formats import write_game
 from egta_gym.games import Game
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from egta_gym.api.solving import solve
+from egta_gym.api import solve
 from egta_gym.games import EmpiricalGame
 from egta_gym.simulators import RoundRobin
 

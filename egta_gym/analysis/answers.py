@@ -77,7 +77,9 @@ def _wary_regrets(belief: Belief) -> Floats:
     """A cheap stand-in for expected regret: its mean over a few whole games."""
     tables = belief.draw(np.random.default_rng(0), 4)
     tables = np.concatenate([tables, 2 * belief.means - tables])
-    return np.sum([table_pure_regrets(belief.structure.layout, t) for t in tables], axis=0)
+    return np.asarray(
+        np.sum([table_pure_regrets(belief.structure.layout, t) for t in tables], axis=0)
+    )
 
 
 def expected_regrets(belief: Belief, mixtures: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.simulators import Noise
 from egta_gym.simulators.sources import GameLike
 
-_SUITES = {"quick": QUICK, "standard": TASKS}
+_SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": TASKS}
 
 
 def bench(

@@ -63,7 +63,7 @@ def make_simulator(
         return BatchSimulator(structure, found, configuration, timeout)
     if not isinstance(found, Sequence):
         raise InputError(f"A simulator is a command, a path or a function, not {found!r:.80}.")
-    command = [found] if named and os.path.isfile(found) else found
+    command = [found] if isinstance(found, str) and os.path.isfile(found) else found
     return LineSimulator(structure, command, configuration, timeout)
 
 

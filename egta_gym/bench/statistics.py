@@ -41,7 +41,9 @@ def ratio_interval(above: ArrayLike, below: ArrayLike, confidence: float = 0.95)
     """The ratio of two paired means, with a bootstrap interval. It is infinite over zero."""
     pairs = np.column_stack([above, below]).astype(np.float64)
     means = np.vstack([pairs.mean(axis=0), _resampled_means(pairs)])
-    ratios = np.divide(*means.T, out=np.full(len(means), np.inf), where=means[:, 1] != 0)
+    ratios = np.divide(
+        means[:, 0], means[:, 1], out=np.full(len(means), np.inf), where=means[:, 1] != 0
+    )
     return _estimate(ratios[0], ratios[1:], len(pairs), confidence)
 
 

@@ -19,6 +19,8 @@ from egta_gym.envs.task import Task
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout
 
+__all__ = ["FEATURES"]
+
 FEATURES = (*STAKES, "samples", "doubt", "budget_left", "depth", "risk", "margin")
 """The columns, all within [-1, 1].
 

@@ -14,6 +14,8 @@ from egta_gym.envs.task import Task
 from egta_gym.envs.wrappers import StandIn
 from egta_gym.errors import InputError, whole_number
 
+__all__ = ["ModelPolicy"]
+
 
 @dataclass
 class ModelPolicy(Procedure):

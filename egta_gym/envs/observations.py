@@ -1,5 +1,6 @@
 """The three forms of observation. They are made from the samples and the task's terms alone."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -30,7 +31,7 @@ class Observer(Protocol):
 
 
 def _box(low: float, high: float, *shape: int) -> spaces.Box:
-    return spaces.Box(np.float32(low), np.float32(high), shape, np.float32)  # type: ignore[arg-type]
+    return spaces.Box(np.float32(low), np.float32(high), shape, np.float32)
 
 
 @kernel
@@ -69,7 +70,7 @@ class DictObserver:
                 "counts": _box(0, task.budget, self._shape[0]),
                 "means": _box(-LARGEST, LARGEST, *self._shape),
                 "std_errors": _box(0, LARGEST, *self._shape),
-                "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),  # type: ignore[arg-type]
+                "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),
                 **_term_spaces(task),
             }
         )
@@ -144,8 +145,8 @@ class LastObserver:
 
 
 def observer(form: str, task: Task) -> Observer:
+    forms: dict[str, Callable[[Task], Observer]]
     forms = {"dict": DictObserver, "flat": FlatObserver, "last": LastObserver}
     if form not in forms:
         raise unknown("observation", form, forms)
-    made: Observer = forms[form](task)
-    return made
+    return forms[form](task)

@@ -101,7 +101,8 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
             axes.set_yticks(range(len(rows)), [label(name) for name in rows])
             axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
         chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
-        axes.scatter(*np.nonzero(chance)[::-1], s=200 * chance[chance > 0], c=_MARK, marker="*")
+        down, across = np.nonzero(chance)
+        axes.scatter(across, down, s=200 * chance[chance > 0], c=_MARK, marker="*")
     elif counts.max() <= 1:
         side = int(np.ceil(len(counts) ** 0.5))
         cells = np.append(counts, np.full(side**2 - len(counts), np.nan)).reshape(side, side)

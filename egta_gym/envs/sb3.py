@@ -10,6 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from egta_gym.errors import InputError
 
+__all__ = ["SB3VecEnv"]
+
 
 def _row(info: dict[str, Any], slot: int) -> dict[str, Any]:
     return {key: info[key][slot] for key in info if not key.startswith(("_", "final_"))}

@@ -80,7 +80,7 @@ def pure_stakes(layout: Layout, means: Floats, errors: Floats, stakes: Floats) -
     cells, moments = np.empty((most, 3), np.int64), np.empty((most, 3))
     regrets, least, second = np.empty(len(layout.context_of)), 1e9, 1e9
     for p in range(len(regrets)):
-        n, bar = _list_gains(layout, means, errors, p, cells, moments), 0.0  # type: ignore[arg-type]
+        n, bar = _list_gains(layout, means, errors, p, cells, moments), 0.0
         for m in range(n):
             bar = max(bar, moments[m, 0] + 0.5 / moments[m, 1])
         odds, slope = _odds_within(moments, n, bar)
@@ -90,7 +90,7 @@ def pure_stakes(layout: Layout, means: Floats, errors: Floats, stakes: Floats) -
     for p in range(len(regrets)):
         leads = regrets[p] <= least * (1.0 + _TINY)
         bar = second if leads else least
-        n = _list_gains(layout, means, errors, p, cells, moments)  # type: ignore[arg-type]
+        n = _list_gains(layout, means, errors, p, cells, moments)
         odds, slope = _odds_within(moments, n, bar)
         if odds < -12.0 and not leads:
             continue

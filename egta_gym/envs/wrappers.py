@@ -17,6 +17,8 @@ from egta_gym.envs.features import FEATURES, Moments, posteriors, profile_featur
 from egta_gym.envs.task import Task
 from egta_gym.errors import InputError, unknown
 
+__all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
+
 Parts: TypeAlias = dict[str, NDArray[Any]]
 
 _LAYOUTS = {"tianshou": ("obs", "mask"), "rllib": ("observations", "action_mask")}

@@ -277,7 +277,7 @@ class EmpiricalGame:
 
     def samples(self, profile: int) -> Floats:
         """(samples, strategies) of one profile. For many profiles, `grouped` is faster."""
-        return self.raw_samples[self.history == profile]
+        return np.asarray(self.raw_samples[self.history == profile])
 
     def grouped(self) -> tuple[Floats, Ints]:
         """(rows, offsets): the raw samples of profile p are `rows[offsets[p]:offsets[p + 1]]`."""

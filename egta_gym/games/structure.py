@@ -218,7 +218,7 @@ class Structure:
 
     def normalise(self, weights: Floats) -> Floats:
         """Scale non-negative weights, of shape (..., strategies), to sum to one in each role."""
-        return weights / self._role_sums(weights)[..., self.role_of]
+        return np.asarray(weights / self._role_sums(weights)[..., self.role_of])
 
     def uniform_mixture(self) -> Floats:
         return self.normalise(np.ones(self.num_strategies))
@@ -235,7 +235,7 @@ class Structure:
         """The other profiles that one player can bring about by changing strategy."""
         contexts = self.layout.context_of[profile]
         reached = self.layout.profile_of[contexts[contexts >= 0]]
-        return reached[(reached >= 0) & (reached != profile)]
+        return np.asarray(reached[(reached >= 0) & (reached != profile)])
 
     def table(self, payoffs: Floats, padding: float = 0.0) -> Floats:
         """Rearrange (..., profiles, strategies) as (..., contexts, choices); see `Layout`."""

@@ -159,7 +159,7 @@ class Prospects:
         pool = np.vstack([self.pool, self._newcomers(belief, corners), corners])
         steps = np.full(len(pool), 4 * _STEPS if fresh else 0)
         steps[len(self.pool) : -len(corners)] += _STEPS // 2
-        steps[[0, self.rng.integers(len(self.pool))]] += _STEPS
+        steps[[0, int(self.rng.integers(len(self.pool)))]] += _STEPS
         goal = _Goal.of(belief, pool[:0], epsilon, z)
         costs = _descend(self.structure.layout, goal, pool, steps, new_key(self.rng))
         best: dict[bytes, int] = {}

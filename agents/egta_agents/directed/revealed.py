@@ -98,7 +98,8 @@ def _update(
                 _rate_context(layout, means, own, r, c, cells)
         for j in range(layout.starts[r], layout.starts[r + 1]):
             if profile >= 0 and layout.context_of[profile, j] >= 0:
-                _rate_context(layout, means, own, r, np.int64(layout.context_of[profile, j]), cells)
+                context = np.int64(layout.context_of[profile, j])
+                _rate_context(layout, means, own, r, context, cells)  # type: ignore[arg-type]
     for p in range(len(pending) if profile < 0 else 0):
         _score(layout, cells, pending, p, tree)
     for c in layout.context_of[profile]:

@@ -67,4 +67,4 @@ def doubts(gains: Gains, epsilon: float) -> Floats:
     errors = np.maximum(gains.errors / unit, 1e-9)
     z = np.where(gains.errors > 0, (epsilon - gains.means) / unit / errors, np.inf)
     surprise = np.clip(z, 0, 1e9) ** 2 / 2
-    return gains.contrasts.weights**2 @ (np.exp(surprise.min() - surprise) / errors**2)
+    return np.asarray(gains.contrasts.weights**2 @ (np.exp(surprise.min() - surprise) / errors**2))
