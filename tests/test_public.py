@@ -37,7 +37,11 @@ MODULES = [
 
 def parameters(thing):
     try:
-        return [name for name in inspect.signature(thing).parameters if name[0] != "_"]
+        return [
+            name
+            for name in inspect.signature(thing).parameters
+            if name[0] != "_" and name not in ("args", "kwargs")
+        ]
     except (TypeError, ValueError):
         return []
 
