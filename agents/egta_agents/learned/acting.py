@@ -6,8 +6,6 @@ import numpy as np
 
 from egta_agents.learned.evidence import payoff_inputs
 from egta_agents.learned.network import Array, Weights, graph, revise
-from egta_gym.analysis import Belief, best_mixture, best_profile
-from egta_gym.analysis.regrets import Candidate
 from egta_gym.arrays import Floats, Ints
 from egta_gym.envs.features import Moments, posteriors, profile_features
 from egta_gym.envs.stakes import candidate_mixtures
@@ -76,10 +74,3 @@ def allocate(scores: Array, counts: Ints, actions: int) -> Ints:
     whole, part = np.divmod(actions * shares / shares.sum(axis=1, keepdims=True), 1.0)
     rank = np.lexsort((counts, -part.round(5))).argsort(axis=1)
     return np.asarray(whole + (rank < actions - whole.sum(axis=1, keepdims=True)), np.int64)
-
-
-def answer(task: Task, belief: Belief) -> Candidate:
-    """The environments' rule, on the learned belief."""
-    if task.kind == "pure":
-        return best_profile(belief)
-    return best_mixture(belief, candidate_mixtures(task.structure, belief.means))

@@ -7,7 +7,7 @@ import numpy as np
 
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, Array, Weights, score
-from egta_gym.analysis import Belief, pure_regrets, regret
+from egta_gym.analysis import Belief, best_mixture, best_profile, pure_regrets, regret
 from egta_gym.analysis.answers import expected_regrets, fixed_normals
 from egta_gym.analysis.regrets import Candidate, table_pure_regrets
 from egta_gym.arrays import Floats
@@ -16,6 +16,8 @@ from egta_gym.envs.batch import EpisodeBatch
 from egta_gym.envs.episode import Episode
 from egta_gym.envs.features import Moments
 from egta_gym.envs.setting import Setting
+from egta_gym.envs.stakes import candidate_mixtures
+from egta_gym.envs.task import Task
 from egta_gym.errors import InputError
 from egta_gym.games import Game
 from egta_gym.games.layout import Layout
@@ -91,11 +93,18 @@ def roll_out(
     regrets, believed = np.empty((2, size))
     for slot, (_, truth) in enumerate(games):
         belief = Belief(structure, *beliefs.learned[slot])
-        answer = acting.answer(task, belief)
+        answer = _answer(task, belief)
         regrets[slot], believed[slot] = excess(truth, answer), _believed_excess(belief, answer)
     examples = Examples(np.concatenate(inputs, axis=2), np.concatenate(targets, axis=2))
     spreads = np.array([truth.spread for _, truth in games])
     return Outcomes(regrets, (_TRUST * believed + (1 - _TRUST) * regrets) / spreads, examples)
+
+
+def _answer(task: Task, belief: Belief) -> Candidate:
+    """The environments' rule. The policy's search for a safer mixture would slow training."""
+    if task.kind == "pure":
+        return best_profile(belief)
+    return best_mixture(belief, candidate_mixtures(task.structure, belief.means))
 
 
 def excess(truth: Game, answer: Candidate) -> float:

@@ -6,17 +6,25 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.directed import Directed
+from egta_agents.directed.prospects import Prospects
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
-from egta_gym.analysis import Belief, posterior
+from egta_gym.analysis import Belief, best_profile, posterior
 from egta_gym.analysis.certificate import certified_bound, unproven
 from egta_gym.analysis.contrasts import deviation_gains
+from egta_gym.analysis.trend import Trend
 from egta_gym.envs.features import Moments
 from egta_gym.envs.policy import Procedure, Steps
 from egta_gym.envs.task import Answer, Task
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
+
+
+def _without_trend(belief: Belief) -> Trend:
+    structure, zeros = belief.structure, np.zeros_like(belief.means)
+    no_terms = np.zeros((len(zeros), 1)), np.zeros((structure.num_strategies, 1, 1))
+    return Trend(structure, belief.means, belief.errors, belief.noise, zeros, *no_terms)
 
 
 @dataclass
@@ -84,7 +92,11 @@ class LearnedSampler(Procedure):
     def answer(self, game: EmpiricalGame) -> Answer:
         if self._certified is not None:
             return self._certified
-        return acting.answer(self.task, self.belief(game))
+        belief = self.belief(game)
+        if self.task.kind == "pure":
+            return best_profile(belief)
+        # Often that is no equilibrium: a small sure regret beats a mixture that hangs on noise.
+        return Prospects(game.structure, self.rng).safest(_without_trend(belief))
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the answer's regret."""
