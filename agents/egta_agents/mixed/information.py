@@ -13,8 +13,8 @@ from egta_gym.analysis import Belief, sample_belief
 from egta_gym.analysis.belief import POOLING
 from egta_gym.analysis.regrets import Candidate, table_pure_regrets
 from egta_gym.arrays import Floats
-from egta_gym.envs.policy import Procedure, Steps
-from egta_gym.envs.task import Task
+from egta_gym.envs.policy import Procedure, Steps, default_answer
+from egta_gym.envs.task import Answer, Task
 from egta_gym.errors import real_number, whole_number
 from egta_gym.games import EmpiricalGame
 
@@ -96,7 +96,10 @@ class ValueOfInformation(Procedure):
                     best = int(((structure.shares(slice(None)) - answer) ** 2).sum(axis=1).argmin())
             yield from self.sample(best, self.step)
 
-    def answer(self, game: EmpiricalGame) -> Candidate:
+    def answer(self, game: EmpiricalGame) -> Answer:
+        if not game.complete:
+            # Profiles without samples all look alike, and so would seem to have no regret.
+            return default_answer(self.task, game)
         belief = self._belief(game)
         if self.pure:
             return _least_regret(belief)

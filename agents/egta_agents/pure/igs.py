@@ -14,7 +14,8 @@ from egta_gym.analysis.belief import POOLING
 from egta_gym.analysis.regrets import table_pure_regrets
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
-from egta_gym.envs.policy import Procedure, Steps
+from egta_gym.envs.policy import Procedure, Steps, default_answer
+from egta_gym.envs.task import Answer
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout
@@ -61,7 +62,10 @@ class IGS(Procedure):
             best = best[self.game.planned[best] == self.game.planned[best].min()]
             yield from self.sample(best[self.rng.integers(len(best))], self.step)
 
-    def answer(self, game: EmpiricalGame) -> int:
+    def answer(self, game: EmpiricalGame) -> Answer:
+        if self.prior is None and not game.complete:
+            # Profiles without samples all look alike, and so would seem to have no regret.
+            return default_answer(self.task, game)
         belief, layout = self.belief(game), game.structure.layout
         p, _ = chances(layout, belief.means, belief.errors, rival_regrets(belief))
         return int(p.argmax())
