@@ -40,7 +40,7 @@ GROUPS = {
     "unseen": {
         "pure 2x8, win or lose": (uniform("pure", [2], [8], BernoulliNoise(), 1000), 100, None),
         "pure 5x5, heavy tails": (uniform("pure", [5], [5], StudentNoise(50), 2000), 100, None),
-        "mixed 5x4, skewed": (uniform("mixed", [5], [4], GumbelNoise(30), 2000), 60, None),
+        "mixed 6x4, skewed": (uniform("mixed", [6], [4], GumbelNoise(30), 2000), 60, None),
         "mixed 3x3+2x2, mostly zeros": (
             uniform("mixed", [3, 2], [3, 2], SparseNoise(0.3), 3000),
             60,

@@ -111,7 +111,7 @@ def _settings(names: list[str], game: GameLike | None, noise: Noise | None) -> d
         return {task.name: task.setting for task in own}
     if noise is not None:
         raise InputError("Named tasks have their own noise. Give a game to set it.")
-    settings = {}
+    settings: dict[str, Setting] = {}
     for name in names or ["pure-3x5"]:
         if name == "varied":
             settings |= varied()

@@ -87,7 +87,8 @@ class LearnedSampler(Procedure):
         features = self._tracker.features(tables, planned)
         scores = score(self._trained.weights, HEADS[task.kind], features)
         [actions] = acting.allocate(scores, planned, acting.round_size(task, spent, self.rounds))
-        return self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()
+        profiles = self.rng.permutation(np.repeat(np.arange(len(actions)), actions))
+        return list(profiles.tolist())
 
     def answer(self, game: EmpiricalGame) -> Answer:
         if self._certified is not None:
