@@ -16,6 +16,7 @@ from egta_gym.api import BenchResults, make_policy
 from egta_gym.bench.plots import draw_curves
 from egta_gym.bench.scores import column
 from egta_gym.bench.statistics import ratio_interval
+from egta_gym.bench.suites import TASKS
 from egta_gym.bench.tables import score_table
 from egta_gym.bench.task import episode_rngs
 from egta_gym.envs.episode import play
@@ -25,8 +26,6 @@ from egta_gym.games import UniformGames
 from egta_gym.simulators import NormalNoise
 
 RIVALS = [
-    ("certify-4x4", "cibef", "simulations"),
-    ("certify-6x6", "cibef", "simulations"),
     ("mixed-8x3", "ecvi", "regret"),
     ("pure-3x5", "igs", "excess_regret"),
     ("pure-3x5", "igs", "seconds"),
@@ -46,14 +45,31 @@ def ratios(results):
         yield [f"`{task}`", f"`{rival}`, {measure.replace('_', ' ')}", ratio]
 
 
-def large_game(episodes=20):
-    games, noise = UniformGames.symmetric(12, 6, rescale=True), NormalNoise(100, varying=True)
-    setting, rows = Setting.of("certify", games, noise, epsilon=2.0), []
+def against_cibef(name, episodes):
+    """The suite has few episodes of these tasks, since most policies there run to the cap."""
+    spent, false = np.zeros((2, episodes)), [0, 0]
+    for side, policy in enumerate(("cibef", "directed")):
+        for number, (run, _, true) in enumerate(certify(TASKS[name].setting, policy, episodes)):
+            spent[side, number] = run.spent
+            false[side] += bool(run.claim) and not true
+    ratio = "{:.3g} [{:.3g}, {:.3g}]".format(*ratio_interval(*spent))
+    means = "{:,.0f} against {:,.0f}".format(*spent.mean(axis=1))
+    print(f"{name}, {episodes} games: {means}, ratio {ratio}; false: {false}", flush=True)
+
+
+def certify(setting, policy, episodes):
+    """Each of the benchmark's episodes, the effort, and whether it ended in a true certificate."""
     for number in range(episodes):
         world, mind = episode_rngs(0, number)
         run = setting.begin(world)
-        effort = play(make_policy("directed"), run, mind)
-        true = bool(run.claim) and regret(run.simulator.truth, run.answer()) <= 2
+        effort = play(make_policy(policy), run, mind)
+        yield run, effort, bool(run.claim) and regret(run.simulator.truth, run.answer()) <= 2
+
+
+def large_game(episodes=12):
+    games, noise = UniformGames.symmetric(12, 6, rescale=True), NormalNoise(100, varying=True)
+    setting, rows = Setting.of("certify", games, noise, epsilon=2.0), []
+    for run, effort, true in certify(setting, "directed", episodes):
         rows.append([true, run.spent, np.count_nonzero(run.game.counts), effort.seconds])
     true, spent, sampled, seconds = np.array(rows).T
     print(
@@ -67,6 +83,8 @@ def main(folder, plot=None):
     results = BenchResults.load(folder)
     contests = {contest.task: contest for contest in results.records.plan.contests}
     markdown(["Task", "Rival", "Rival's mean over `directed`'s"], ratios(results))
+    against_cibef("certify-4x4", 200)
+    against_cibef("certify-6x6", 100)
     large_game()
     for name, contest in contests.items():
         print(f"\n### {name}\n\n{contest.episodes} episodes, budget {contest.budget:,}.\n")

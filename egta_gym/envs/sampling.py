@@ -65,7 +65,8 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         if noise is None and (callable(game) or hasattr(game, "payoffs")):
             noise = None if hasattr(game, "sample") else self.default_noise
         self.setting = Setting.of(self.kind, game, noise, budget, **self.default_terms | terms)
-        self.render_mode = render_mode
+        # Gymnasium 1.2's vector environments write to the metadata, which the class shares.
+        self.render_mode, self.metadata = render_mode, dict(self.metadata)
         self._observer = observer(observation, self.setting.task)
         self.reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
         self._episode: Episode | None = None

@@ -221,9 +221,7 @@ def _make(
     native = type(reward) is ExpectedFall or (type(reward) is RegretReward and not reward.dense)
     if native and keywords.get("observation") != "last":
         return SamplingVectorEnv(single, num_envs, mode)
-    synchronous = SyncVectorEnv([partial(form, **keywords)] * num_envs, autoreset_mode=mode)
-    synchronous.metadata = single.metadata | {"autoreset_mode": mode}
-    return synchronous
+    return SyncVectorEnv([partial(form, **keywords)] * num_envs, autoreset_mode=mode)
 
 
 RevealedVectorEnv = partial(_make, sampling.RevealedEnv)

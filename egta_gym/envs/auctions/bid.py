@@ -116,6 +116,7 @@ class BidEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         self._episodes = episodes = _Episodes(1, auction, opponents, budget)
         self.auction, self.opponents = episodes.auction, episodes.opponents
         self.render_mode = checked_render_mode(render_mode)
+        self.metadata = dict(self.metadata)  # Gymnasium 1.2's vector environments write to it.
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
 

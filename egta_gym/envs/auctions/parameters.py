@@ -81,6 +81,7 @@ class SearchEnv(gymnasium.Env[_Observation, Any]):
         self._common, self._dense = common, reward == "dense"
         self._start = self._checked_start(self.default_start if start is None else start)
         self.render_mode = checked_render_mode(render_mode)
+        self.metadata = dict(self.metadata)  # Gymnasium 1.2's vector environments write to it.
         self._episode: SearchEpisode | None = None
 
         self._action = np.zeros(self.family.size * (1 if self.kind == "response" else 2))
