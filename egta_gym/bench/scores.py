@@ -74,7 +74,7 @@ def scores(records: Records, contest: Contest) -> list[Score]:
             return None if results[0].certified is None else int(column(results, name).sum())
 
         regret, needs = mean_interval(column(results, "regret")), None
-        if compared and contest.stretch > 1 and spent.size:
+        if compared and spent.max() > contest.budget:
             # On which side of the budget it lies is not left to the smoothing.
             ahead = regret.value < column(baseline, "regret").mean()
             reached = first_reaching(spent, regrets.mean(axis=0), regret.value) or np.inf
