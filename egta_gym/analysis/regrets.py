@@ -108,6 +108,20 @@ def table_pure_regrets(layout: Layout, table: Floats) -> Floats:
     return regrets
 
 
+@kernel
+def _regret_if_mixture(layout: Layout, table: Floats, values: Floats) -> float:
+    """NaN unless `values` is already a normalised mixture."""
+    if len(values) != layout.starts[-1]:
+        return np.nan
+    for r in range(len(layout.starts) - 1):
+        total = 0.0
+        for j in range(layout.starts[r], layout.starts[r + 1]):
+            total += values[j] if values[j] >= 0.0 else np.nan
+        if not abs(total - 1.0) <= 1e-15:
+            return np.nan
+    return table_regret(layout, table, values)
+
+
 def check_candidate(structure: Structure, candidate: ArrayLike) -> Candidate:
     """`candidate` as a profile's index or a normalised mixture, if it is either."""
     if isinstance(candidate, INTEGERS):
@@ -123,7 +137,13 @@ def deviation_payoffs(game: Game, mixture: ArrayLike) -> Floats:
 
 def regret(game: Game, candidate: ArrayLike) -> float:
     """The most that any player gains by deviating alone from a profile (an index) or a mixture."""
-    layout, checked = game.structure.layout, check_candidate(game.structure, candidate)
+    layout = game.structure.layout
+    # In a small game, checking the mixture in Python would take as long as all the rest.
+    if isinstance(candidate, np.ndarray) and candidate.ndim == 1 and candidate.dtype == np.float64:
+        found = _regret_if_mixture(layout, game.table, candidate)
+        if found >= 0.0:
+            return found
+    checked = check_candidate(game.structure, candidate)
     if not isinstance(checked, int):
         return table_regret(layout, game.table, checked)
     played = game.structure.played[checked]

@@ -1,9 +1,11 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from egta_gym import InputError
 from egta_gym.analysis import (
     deviation_payoffs,
     pure_equilibria,
@@ -67,6 +69,12 @@ def test_profiles_agree_with_trying_every_players_deviations(case):
         contrasts = deviation_gains(game.structure, profile)
         as_sums = (contrasts.at(game.payoffs) @ contrasts.weights).max(initial=0)
         assert np.allclose([regrets[profile], regret(game, profile), as_sums], gain)
+
+
+@pytest.mark.parametrize("values", [[0.5, 0.6], [-1.0, 2.0], [np.nan, 1.0], [1.0], [0.5, 0.5, 0]])
+def test_what_is_no_mixture_has_no_regret(values):
+    with pytest.raises(InputError, match="A mixture is 2 probabilities"):
+        regret(Game.from_matrix(np.eye(2)), np.array(values))
 
 
 def test_many_players_do_not_overflow():
