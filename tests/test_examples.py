@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def skip_without_libraries(code):
     needs = re.findall(r"^\s*(?:from|import) (\w+)", code, re.MULTILINE)
-    needs += ["pyspiel"] * ("RoundRobin.roshambo(" in code) + ["torch"] * ("import train" in code)
+    needs += ["pyspiel"] * ("RoundRobin.roshambo(" in code) + ["torch"] * ("train(" in code)
     for name in OPTIONAL:
         if name in needs and not importlib.util.find_spec(name):
             pytest.skip(f"{name} is not installed")

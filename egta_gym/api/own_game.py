@@ -68,7 +68,7 @@ def own_task(
     profiles = source.structure.num_profiles
     budget = max(1000, 20 * profiles) if kind in ("pure", "mixed") else None
     setting = Setting.of(kind, source, None, budget, epsilon=epsilon or 0.0)
-    episodes = int(np.clip(600_000 // setting.task.budget, 4, 100))
+    episodes = int(np.clip(400_000 // setting.task.budget, 4, 100))
     description = f"The {kind} task on a {source.structure} game of {profiles:,} profiles"
     slow = profiles > _LARGE and kind != "revealed"
     contenders = ("uniform", "directed") if slow else ()

@@ -4,6 +4,7 @@ import json
 import os
 import runpy
 import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -19,6 +20,10 @@ from egta_gym.games import Structure
 from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator
 
 TOY = Path(__file__).parents[1] / "fixtures" / "toy_simulator.py"
+
+# A shell's background job ignores Ctrl-C, and would pass that on to the processes under test.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Lab:
