@@ -112,7 +112,9 @@ def _reading(path: Path) -> Iterator[None]:
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, timeout=600, isolation_level=None, check_same_thread=False, uri=True)
+    return sqlite3.connect(
+        uri, timeout=600, isolation_level=None, check_same_thread=False, uri=True
+    )
 
 
 def _contents(db: sqlite3.Connection) -> tuple[Structure, dict[str, Any], list[_Record], int]:
