@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from egta_gym.api.policies import make_policy
+from egta_agents.registry import make_policy
 from egta_gym.auctions import LLG, AllPay, FirstPrice, Linear, distance
 from egta_gym.bench.auction_tasks import AUCTION_TASKS
 from egta_gym.bench.statistics import ratio_interval

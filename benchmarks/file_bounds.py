@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from egta_gym.analysis import bootstrap_bound, mixed_equilibria, regret
-from egta_gym.analysis.uncertainty import Uncertainty
+from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.games import EmpiricalGame, Game, Structure
 
 STRUCTURE = Structure.symmetric(3, 3)

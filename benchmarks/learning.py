@@ -14,15 +14,15 @@ from pathlib import Path
 import numpy as np
 
 from egta_agents.learned.rollouts import excess
+from egta_agents.registry import POLICIES, make_policy
 from egta_gym.api.own_game import own_task
-from egta_gym.api.policies import POLICIES, make_policy
 from egta_gym.bench.statistics import mean_interval
 from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
-from egta_gym.envs.episode import play
-from egta_gym.envs.setting import Setting
 from egta_gym.errors import InputError
 from egta_gym.games import Structure, UniformGames
+from egta_gym.loop.episode import play
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, SparseNoise, StudentNoise
 
 

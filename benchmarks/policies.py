@@ -12,13 +12,13 @@ import time
 import gymnasium
 import numpy as np
 
-from egta_gym.api.policies import make_policy
+from egta_agents.registry import make_policy
 from egta_gym.bench.statistics import mean_interval, ratio_interval
 from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
-from egta_gym.envs.episode import play
-from egta_gym.envs.setting import Setting
 from egta_gym.games import UniformGames
+from egta_gym.loop.episode import play
+from egta_gym.loop.setting import Setting
 
 INTERVAL = "{:.2f} [{:.2f}, {:.2f}]"
 

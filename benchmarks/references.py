@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from egta_gym.analysis import mixed_equilibria
-from egta_gym.analysis.contrasts import deviation_gains
+from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.games import Game, Structure
 from egta_gym.games.reductions import Reduction
 from egta_gym.simulators.markets import CreditNetwork, DoubleAuction

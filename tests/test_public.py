@@ -10,10 +10,10 @@ from pathlib import Path
 import gymnasium
 import typer.main
 
-from egta_gym.api.policies import POLICIES, load_object
-from egta_gym.api.reproductions.catalogue import EXPERIMENTS
+from egta_agents.registry import POLICIES, load_object
 from egta_gym.bench.suites import TASKS
 from egta_gym.cli import app
+from egta_gym.reproductions.catalogue import EXPERIMENTS
 from egta_gym.simulators.markets import BUILT_IN
 
 PINNED = Path(__file__).parent / "fixtures" / "public.txt"

@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from egta_agents.registry import make_policy
     from egta_gym.api.analysis import analyze
     from egta_gym.api.benchmark import bench
-    from egta_gym.api.policies import make_policy
     from egta_gym.api.reproduction import reproduce
     from egta_gym.api.solving import solve
     from egta_gym.api.training import train
@@ -21,7 +21,7 @@ _HOMES = {
     "BenchResults": "egta_gym.bench.results",
     "analyze": "egta_gym.api.analysis",
     "bench": "egta_gym.api.benchmark",
-    "make_policy": "egta_gym.api.policies",
+    "make_policy": "egta_agents.registry",
     "reproduce": "egta_gym.api.reproduction",
     "solve": "egta_gym.api.solving",
     "train": "egta_gym.api.training",

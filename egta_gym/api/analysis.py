@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import incomplete
-from egta_gym.analysis.newton import standardise
-from egta_gym.analysis.regrets import TIE, confirmed, regret_floors, table_regret
-from egta_gym.analysis.supports import enumerable, many_equilibria, on_continuum
-from egta_gym.analysis.uncertainty import Uncertainty
-from egta_gym.analysis.welfare import welfare
+from egta_gym.analysis.bounds.uncertainty import Uncertainty
+from egta_gym.analysis.exact import incomplete
+from egta_gym.analysis.exact.newton import standardise
+from egta_gym.analysis.exact.regrets import TIE, confirmed, regret_floors, table_regret
+from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
+from egta_gym.analysis.exact.welfare import welfare
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from egta_agents.registry import POLICIES, make_policy
 from egta_gym.api.fingerprints import fingerprint
 from egta_gym.api.own_game import kind_named, own_task
-from egta_gym.api.policies import POLICIES, make_policy
 from egta_gym.bench.records import Contest, Plan, Records, write_whole
 from egta_gym.bench.report import report_html
 from egta_gym.bench.results import BenchResults
@@ -17,10 +17,10 @@ from egta_gym.bench.runner import Progress, Runner
 from egta_gym.bench.suites import QUICK, TASKS
 from egta_gym.bench.tables import episodes_csv
 from egta_gym.bench.task import BenchTask
-from egta_gym.envs.task import KINDS
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.simulators import Noise
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import KINDS
 
 _SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": TASKS}
 

@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from egta_gym.api.policies import POLICIES, load_object
+from egta_agents.registry import POLICIES, load_object
 from egta_gym.bench.suites import TASKS
 from egta_gym.simulators import RoundRobin
 from egta_gym.simulators.markets import BUILT_IN

@@ -8,14 +8,14 @@ import numpy as np
 
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.suites import TASKS
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import KINDS, Kind
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Game
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise, NormalNoise
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.simulators.sources import GameLike, as_source, is_exact
+from egta_gym.tasks.task import KINDS, Kind
 
 _LARGE = 5000
 """The number of profiles past which policies that value every profile at every step are slow."""

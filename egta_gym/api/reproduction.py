@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from egta_gym.api.reproductions.catalogue import EXPERIMENTS
-from egta_gym.api.reproductions.experiment import Data, Experiment, Outcome, Trial, stack
-from egta_gym.api.reproductions.rows import RULE, Row
 from egta_gym.errors import InputError, real_number, unknown, whole_number
-from egta_gym.executors import open_executor
+from egta_gym.reproductions.catalogue import EXPERIMENTS
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial, stack
+from egta_gym.reproductions.rows import RULE, Row
+from egta_gym.running.executors import open_executor
 
 _MOST_EPISODES = 100_000
 _CHUNKS = 24

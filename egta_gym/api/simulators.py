@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from egta_gym.api.policies import load_object
+from egta_agents.registry import load_object
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.games import Structure

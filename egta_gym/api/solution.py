@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from egta_gym.analysis import posterior, regret, sample_belief
-from egta_gym.analysis.contrasts import deviation_gains
+from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.envs import Policy, Task
-from egta_gym.envs.episode import Episode
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import Reduction
+from egta_gym.loop.episode import Episode
 
 _DRAWS = 4000
 _POSTERIOR = (

@@ -11,24 +11,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from egta_agents.registry import make_policy
 from egta_gym.analysis import posterior
-from egta_gym.api.live import LiveEpisode, check_range, external_part, live_episode
-from egta_gym.api.policies import make_policy
 from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution, assess, certificate, recall
 from egta_gym.envs import Policy
-from egta_gym.envs.episode import Episode, play
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import KINDS, Kind, Task
 from egta_gym.errors import InputError, SimulatorError, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction, reduce_game
+from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.setting import Setting
 from egta_gym.randomness import new_key
+from egta_gym.running.live import LiveEpisode, check_range, external_part, live_episode
 from egta_gym.simulators import LineSimulator, Simulator
 from egta_gym.simulators.external import log
 from egta_gym.simulators.reduced import ReducedSimulator
+from egta_gym.tasks.task import KINDS, Kind, Task
 from egta_gym.text import printable
 
 _PATIENCE = 3.0

@@ -12,16 +12,16 @@ import numpy as np
 from egta_agents.learned.curriculum import varied
 from egta_agents.learned.network import HEADS, initial_weights
 from egta_agents.learned.weights import Checkpoint, load
+from egta_agents.registry import make_policy
 from egta_gym.api.own_game import kind_named, own_task
-from egta_gym.api.policies import make_policy
 from egta_gym.bench.suites import TASKS
-from egta_gym.envs.policy import Policy
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import KINDS
 from egta_gym.errors import InputError, real_number, unknown, whole_number
+from egta_gym.loop.policy import Policy
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise
 from egta_gym.simulators.markets import RandomDoubleAuctions
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import KINDS
 
 _CERTIFY_SAMPLES = 100
 """Per profile, in the mixed task that stands in for a certify task, whose cap is rarely reached."""

@@ -7,7 +7,7 @@ import numpy as np
 from egta_gym.bench.records import Contest, Entry, Records
 from egta_gym.bench.scores import baseline_curve, column
 from egta_gym.bench.task import BenchTask, checkpoints
-from egta_gym.envs.figures import label, new_figure
+from egta_gym.display.figures import label, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

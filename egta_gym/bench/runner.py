@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 from egta_gym.bench.records import Entry, Records
 from egta_gym.bench.task import BenchTask, EpisodeResult
 from egta_gym.errors import InputError
-from egta_gym.executors import open_executor
+from egta_gym.running.executors import open_executor
 
 Progress: TypeAlias = Callable[[float, float, str], None]
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from egta_gym.analysis import pure_regrets, regret
 from egta_gym.bench.task import EpisodeResult, checkpoints, episode_rngs
-from egta_gym.envs.episode import Episode, play
-from egta_gym.envs.rendering import answer_shares, draw_samples
+from egta_gym.display.samples import answer_shares, draw_samples
 from egta_gym.envs.rewards import is_wrong, judged
-from egta_gym.envs.setting import Setting
 from egta_gym.errors import InputError
 from egta_gym.games import Game
+from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import truth_of
 
 if TYPE_CHECKING:

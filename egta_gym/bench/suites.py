@@ -5,12 +5,12 @@ from typing import Any
 from egta_gym.bench.auction_tasks import AUCTION_TASKS
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.task import BenchTask
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import Kind
 from egta_gym.games import CongestionGames, FacilityGames, Structure, UniformGames, ZeroSumGames
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, Noise, NormalNoise, StudentNoise
 from egta_gym.simulators.markets import BUILT_IN
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import Kind
 
 
 def _task(

@@ -92,7 +92,7 @@ def _table(
     say(f"\n{title}: {len(found) or 'none'}")
     if not found:
         return
-    from egta_gym.analysis.incomplete import observed_spread
+    from egta_gym.analysis.exact.incomplete import observed_spread
 
     rounding = 1e-9 * observed_spread(analysis.game)
 

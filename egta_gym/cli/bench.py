@@ -42,7 +42,7 @@ def command(
     """Compare policies on games whose truth is known."""
     from egta_gym.api.benchmark import bench
     from egta_gym.bench.tables import score_table, verdict
-    from egta_gym.executors import default_jobs
+    from egta_gym.running.executors import default_jobs
     from egta_gym.simulators import NormalNoise
 
     with output.quiet_stdout(), output.progress("Episodes") as progress:

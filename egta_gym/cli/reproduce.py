@@ -24,10 +24,10 @@ def command(
 ) -> None:
     """Rerun published experiments beside their figures."""
     from egta_gym.api.reproduction import reproduce
-    from egta_gym.api.reproductions.catalogue import EXPERIMENTS
-    from egta_gym.api.reproductions.rows import RULE
-    from egta_gym.api.reproductions.tables import HEADER, cells, tally
-    from egta_gym.executors import default_jobs
+    from egta_gym.reproductions.catalogue import EXPERIMENTS
+    from egta_gym.reproductions.rows import RULE
+    from egta_gym.reproductions.tables import HEADER, cells, tally
+    from egta_gym.running.executors import default_jobs
 
     if only_list:
         header = "name", "title", "paper"

@@ -38,7 +38,7 @@ def command(
     """Train a sampler: imitation, then reinforcement learning."""
     import os
 
-    from egta_gym.api.policies import load_object
+    from egta_agents.registry import load_object
     from egta_gym.api.training import train
     from egta_gym.simulators import NormalNoise
 

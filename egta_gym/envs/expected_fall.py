@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from egta_gym.arrays import Floats
-from egta_gym.envs.episode import Episode
 from egta_gym.envs.features import Moments, appraise, posteriors
-from egta_gym.envs.task import Task
 from egta_gym.errors import InputError
+from egta_gym.loop.episode import Episode
+from egta_gym.tasks.task import Task
 
 _NEGLIGIBLE = 0.01
 """Of the payoffs' deviation. Without it, polishing a settled answer would go on paying."""

@@ -11,13 +11,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from egta_gym.analysis.belief import POOLING, fit_tables
+from egta_gym.analysis.information.sensitivities import (
+    STAKES,
+    candidate_mixtures,
+    mixed_stakes,
+    pure_stakes,
+)
+from egta_gym.analysis.models.independent import POOLING, fit_tables
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.envs.stakes import STAKES, candidate_mixtures, mixed_stakes, pure_stakes
-from egta_gym.envs.task import Task
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout
+from egta_gym.tasks.task import Task
 
 __all__ = ["FEATURES"]
 

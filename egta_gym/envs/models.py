@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from egta_gym.envs.episode import Episode
 from egta_gym.envs.observations import observer
-from egta_gym.envs.policy import Procedure, Steps
-from egta_gym.envs.task import Task
 from egta_gym.envs.wrappers import StandIn
 from egta_gym.errors import InputError, whole_number
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.policy import Procedure, Steps
+from egta_gym.tasks.task import Task
 
 __all__ = ["ModelPolicy"]
 

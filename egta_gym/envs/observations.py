@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from egta_gym.arrays import Bools, Floats
 from egta_gym.compiled import kernel
-from egta_gym.envs.episode import Episode
-from egta_gym.envs.task import Task
 from egta_gym.errors import unknown
+from egta_gym.loop.episode import Episode
+from egta_gym.tasks.task import Task
 
 LARGEST = 1e38
 """Observations are float32, and payoffs are clipped to what that can hold."""

@@ -6,15 +6,15 @@ from typing import Protocol
 import numpy as np
 
 from egta_gym.analysis import posterior, regret
-from egta_gym.analysis.certificate import unproven
-from egta_gym.analysis.contrasts import deviation_gains
-from egta_gym.analysis.regrets import Candidate
+from egta_gym.analysis.bounds.posterior import unproven
+from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.arrays import Floats
-from egta_gym.envs.episode import Episode
 from egta_gym.envs.expected_fall import ExpectedFall
-from egta_gym.envs.task import Answer
 from egta_gym.errors import InputError, real_number, unknown
+from egta_gym.loop.episode import Episode
 from egta_gym.simulators.protocol import truth_of
+from egta_gym.tasks.task import Answer
 
 
 class Reward(Protocol):

@@ -9,17 +9,17 @@ from gymnasium import spaces
 
 from egta_gym.analysis import regret
 from egta_gym.arrays import Bools
-from egta_gym.envs import rendering
-from egta_gym.envs.episode import Episode
+from egta_gym.display import samples as rendering
 from egta_gym.envs.observations import observer
 from egta_gym.envs.rewards import RegretReward, Reward, judged, named_reward
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import Answer, Kind, Task
 from egta_gym.errors import InputError, unknown
 from egta_gym.games import EmpiricalGame, GameGenerator, UniformGames
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise, NormalNoise
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import Answer, Kind, Task
 
 _NO_MASK = np.empty(0, bool)
 

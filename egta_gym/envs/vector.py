@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from egta_gym.analysis import regret
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.envs import rendering, sampling
-from egta_gym.envs.batch import EpisodeBatch
-from egta_gym.envs.episode import newly_confirmed
+from egta_gym.display import samples as rendering
+from egta_gym.envs import sampling
 from egta_gym.envs.expected_fall import ExpectedFall, expected_falls
 from egta_gym.envs.features import Moments
 from egta_gym.envs.observations import copy_finite, episode_terms
@@ -23,6 +22,8 @@ from egta_gym.envs.rewards import RegretReward, judged
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.games.layout import Layout
+from egta_gym.loop.batch import EpisodeBatch
+from egta_gym.loop.episode import newly_confirmed
 from egta_gym.simulators.protocol import truth_of
 
 

@@ -14,8 +14,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from egta_gym.envs.features import FEATURES, Moments, posteriors, profile_features
-from egta_gym.envs.task import Task
 from egta_gym.errors import InputError, unknown
+from egta_gym.tasks.task import Task
 
 __all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
 

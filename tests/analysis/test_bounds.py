@@ -14,8 +14,8 @@ from egta_gym.analysis import (
     sample_belief,
     strict_bounds,
 )
-from egta_gym.analysis.certificate import believe
-from egta_gym.analysis.sequences import bernstein_radius, mixture_radius
+from egta_gym.analysis.bounds.posterior import believe
+from egta_gym.analysis.bounds.proved import bernstein_radius, mixture_radius
 from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
 
 INDEXINGS = ["payoff", "profile", "game"]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from egta_gym.analysis import mixed_equilibria, regret
-from egta_gym.analysis.equilibria import _fall_back
-from egta_gym.analysis.newton import standardise
+from egta_gym.analysis.exact.equilibria import _fall_back
+from egta_gym.analysis.exact.newton import standardise
 from egta_gym.games import Game, Structure, UniformGames
 
 TOURNAMENT = np.array(

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from egta_gym.analysis import deviation_payoffs, mixed_equilibria, regret
-from egta_gym.analysis.incomplete import missing_profiles, standings, survey, worth_simulating
-from egta_gym.analysis.regrets import reachable
+from egta_gym.analysis.exact.incomplete import missing_profiles, standings, survey, worth_simulating
+from egta_gym.analysis.exact.regrets import reachable
 from egta_gym.games import EmpiricalGame, Game, Structure
 
 shapes = st.sampled_from([([2], [5]), ([3], [3]), ([1, 1], [3, 3]), ([2, 1], [2, 3])])

@@ -13,8 +13,8 @@ from egta_gym.analysis import (
     regret,
     summed_gain,
 )
-from egta_gym.analysis.contrasts import deviation_gains
-from egta_gym.analysis.regrets import confirmed, reachable, regret_floors
+from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.exact.regrets import confirmed, reachable, regret_floors
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 
 

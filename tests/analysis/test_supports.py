@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from egta_gym.analysis import regret
-from egta_gym.analysis.supports import many_equilibria
+from egta_gym.analysis.exact.supports import many_equilibria
 from egta_gym.games import Game
 
 

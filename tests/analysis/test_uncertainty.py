@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from egta_gym.analysis import bootstrap_bound, mixed_equilibria, regret
-from egta_gym.analysis.uncertainty import Uncertainty
-from egta_gym.analysis.welfare import welfare
+from egta_gym.analysis.bounds.uncertainty import Uncertainty
+from egta_gym.analysis.exact.welfare import welfare
 from egta_gym.games import EmpiricalGame, Game, Structure
 
 

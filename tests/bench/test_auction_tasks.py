@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from egta_gym.api.policies import make_policy
+from egta_agents.registry import make_policy
 from egta_gym.bench.auction_tasks import AUCTION_TASKS, spread_share
 from egta_gym.bench.task import checkpoints
-from egta_gym.envs.figures import new_figure
+from egta_gym.display.figures import new_figure
 from egta_gym.errors import InputError
 
 TASKS = {task.name: task for task in AUCTION_TASKS}

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from egta_gym.envs.episode import play
 from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import MaskLayout, ProfileFeatures, RescalePayoffs, Vectorized
 from egta_gym.errors import InputError
 from egta_gym.games import Game, Structure, UniformGames
+from egta_gym.loop.episode import play
 from egta_gym.simulators import NormalNoise
 
 SMALL = UniformGames.symmetric(2, 3)

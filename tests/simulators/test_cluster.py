@@ -13,8 +13,8 @@ import pytest
 
 from egta_gym.api.solving import solve
 from egta_gym.errors import InputError, SimulatorError
-from egta_gym.executors import open_executor
 from egta_gym.formats import read_game
+from egta_gym.running.executors import open_executor
 
 distributed = pytest.importorskip("distributed")
 
@@ -142,7 +142,7 @@ def test_losing_the_scheduler_ends_the_run_with_a_message(lab, cluster):
 
 
 def test_an_address_without_a_scheduler_is_a_mistake_in_input(monkeypatch):
-    monkeypatch.setattr("egta_gym.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("egta_gym.running.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -118,7 +118,7 @@ def test_failures_are_counted_and_three_in_a_row_give_status_1(lab):
 
 def test_pool_workers_end_when_their_parent_is_killed(lab):
     script = (
-        "import time; from egta_gym.executors import open_executor\n"
+        "import time; from egta_gym.running.executors import open_executor\n"
         "with open_executor(2) as pool:\n"
         "    pool.submit(time.sleep, 120); pool.submit(abs, 1).result()\n"
         "    print(flush=True); time.sleep(120)"

@@ -8,12 +8,12 @@ from egta_agents.directed.claims import CertifySearch, VerifySearch
 from egta_agents.directed.mixed import MixedSearch
 from egta_agents.directed.pure import PureSearch
 from egta_agents.directed.revealed import RevealedSearch
-from egta_gym.analysis.certificate import certified_bound
-from egta_gym.analysis.sequences import strict_bounds
-from egta_gym.envs.policy import Action, Policy
-from egta_gym.envs.task import Answer, Task
+from egta_gym.analysis.bounds.posterior import certified_bound
+from egta_gym.analysis.bounds.proved import strict_bounds
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Action, Policy
+from egta_gym.tasks.task import Answer, Task
 
 __all__ = ["Directed"]
 

@@ -5,15 +5,15 @@ from collections.abc import Generator
 import numpy as np
 
 from egta_agents.directed.mixed import MixedSearch
-from egta_agents.directed.rounds import Rounds, doubts
-from egta_gym.analysis.certificate import Gains, noise_skewness, unproven
-from egta_gym.analysis.regrets import Candidate, reachable
-from egta_gym.analysis.sequences import gain_intervals
-from egta_gym.analysis.trend import Trend
+from egta_agents.directed.planning import Rounds, doubts
+from egta_gym.analysis.bounds.posterior import Gains, noise_skewness, unproven
+from egta_gym.analysis.bounds.proved import gain_intervals
+from egta_gym.analysis.exact.regrets import Candidate, reachable
+from egta_gym.analysis.models.smooth import Trend
 from egta_gym.arrays import Floats
-from egta_gym.envs.policy import Action, Steps
-from egta_gym.envs.task import Answer, Task
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Action, Steps
+from egta_gym.tasks.task import Answer, Task
 
 
 class _Claims(Rounds):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from egta_agents.directed.prospects import Prospects
-from egta_agents.directed.rounds import Rounds, doubts
-from egta_gym.analysis.certificate import Gains, believe, noise_skewness
-from egta_gym.envs.policy import Steps
-from egta_gym.envs.task import Answer, Task
+from egta_agents.directed.candidates import Prospects
+from egta_agents.directed.planning import Rounds, doubts
+from egta_gym.analysis.bounds.posterior import Gains, believe, noise_skewness
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Steps
+from egta_gym.tasks.task import Answer, Task
 
 
 class MixedSearch(Rounds):

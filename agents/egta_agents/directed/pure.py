@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from egta_agents.directed.rounds import Rounds
+from egta_agents.directed.planning import Rounds
 from egta_gym.analysis import best_profile
-from egta_gym.analysis.certificate import believe, noise_skewness
-from egta_gym.envs.policy import Steps
-from egta_gym.envs.stakes import STAKES, pure_stakes
-from egta_gym.envs.task import Answer
+from egta_gym.analysis.bounds.posterior import believe, noise_skewness
+from egta_gym.analysis.information.sensitivities import STAKES, pure_stakes
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Steps
+from egta_gym.tasks.task import Answer
 
 
 class PureSearch(Rounds):

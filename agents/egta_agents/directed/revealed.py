@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from egta_agents.revealed.mrfs import regret_first
+from egta_agents.baselines.mrfs import regret_first
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.envs.policy import Procedure, Steps
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
+from egta_gym.loop.policy import Procedure, Steps
 
 _LAST_RESORT = -1e9
 _WINDOW = 200

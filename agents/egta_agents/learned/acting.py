@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_agents.learned.evidence import payoff_inputs
+from egta_agents.learned.inputs import payoff_inputs
 from egta_agents.learned.network import Array, Weights, graph, revise
+from egta_gym.analysis.information.sensitivities import candidate_mixtures
 from egta_gym.arrays import Floats, Ints
 from egta_gym.envs.features import Moments, posteriors, profile_features
-from egta_gym.envs.stakes import candidate_mixtures
-from egta_gym.envs.task import Task
 from egta_gym.games import Structure
+from egta_gym.tasks.task import Task
 
 _SEARCH_EVERY = 4
 

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import Kind
 from egta_gym.games import (
     CongestionGames,
     Game,
@@ -14,7 +12,9 @@ from egta_gym.games import (
     UniformGames,
     ZeroSumGames,
 )
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, Simulator
+from egta_gym.tasks.task import Kind
 
 
 @dataclass(frozen=True)

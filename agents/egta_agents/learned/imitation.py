@@ -9,9 +9,9 @@ import torch
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, Array, Weights, score
 from egta_agents.learned.rollouts import ROUNDS
-from egta_gym.envs.episode import Episode, play
 from egta_gym.envs.features import Moments, profile_features
-from egta_gym.envs.policy import Policy
+from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.policy import Policy
 
 
 class Lesson(NamedTuple):

@@ -9,7 +9,7 @@ import torch
 from egta_agents.learned.imitation import Lesson, imitation_loss
 from egta_agents.learned.network import HEADS, READOUT, Array, Graph, Weights, graph, revise
 from egta_agents.learned.rollouts import Examples, begin, roll_out
-from egta_gym.envs.setting import Setting
+from egta_gym.loop.setting import Setting
 
 _PAYOFFS_PER_ROLLOUT = {"pure": 4096, "mixed": 1536}
 """Fewer where equilibria must be found, so that playing and regression take about equal time."""

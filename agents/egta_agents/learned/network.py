@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from egta_agents.learned.evidence import INPUTS, VOTES
+from egta_agents.learned.inputs import INPUTS, VOTES
 from egta_gym.envs.features import FEATURES
 from egta_gym.games import Structure
 

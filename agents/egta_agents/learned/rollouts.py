@@ -8,20 +8,20 @@ import numpy as np
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, Array, Weights, score
 from egta_gym.analysis import Belief, best_mixture, best_profile, pure_regrets, regret
-from egta_gym.analysis.answers import expected_regrets, fixed_normals
-from egta_gym.analysis.regrets import Candidate, table_pure_regrets
+from egta_gym.analysis.answers.profiles import expected_regrets, fixed_normals
+from egta_gym.analysis.exact.regrets import Candidate, table_pure_regrets
+from egta_gym.analysis.information.sensitivities import candidate_mixtures
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
-from egta_gym.envs.batch import EpisodeBatch
-from egta_gym.envs.episode import Episode
 from egta_gym.envs.features import Moments
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.stakes import candidate_mixtures
-from egta_gym.envs.task import Task
 from egta_gym.errors import InputError
 from egta_gym.games import Game
 from egta_gym.games.layout import Layout
+from egta_gym.loop.batch import EpisodeBatch
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import truth_of
+from egta_gym.tasks.task import Task
 
 ROUNDS = 32
 """Training plans in fewer rounds than the policy does, which gives it more episodes."""

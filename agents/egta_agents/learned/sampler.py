@@ -6,19 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.directed import Directed
-from egta_agents.directed.prospects import Prospects
+from egta_agents.directed.candidates import Prospects
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
 from egta_gym.analysis import Belief, best_profile, posterior
-from egta_gym.analysis.certificate import certified_bound, unproven
-from egta_gym.analysis.contrasts import deviation_gains
-from egta_gym.analysis.trend import Trend
+from egta_gym.analysis.bounds.posterior import certified_bound, unproven
+from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.models.smooth import Trend
 from egta_gym.envs.features import Moments
-from egta_gym.envs.policy import Procedure, Steps
-from egta_gym.envs.task import Answer, Task
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Procedure, Steps
+from egta_gym.tasks.task import Answer, Task
 
 
 def _without_trend(belief: Belief) -> Trend:

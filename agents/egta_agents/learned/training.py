@@ -14,9 +14,9 @@ from egta_agents.learned.learner import Learner, rollout_size
 from egta_agents.learned.network import HEADS, Weights, initial_weights
 from egta_agents.learned.rollouts import begin, roll_out
 from egta_agents.learned.weights import Checkpoint, save
-from egta_gym.envs.policy import Policy
-from egta_gym.envs.setting import Setting
 from egta_gym.errors import InputError
+from egta_gym.loop.policy import Policy
+from egta_gym.loop.setting import Setting
 
 _WATCH_UNTIL, _IMITATE_UNTIL = 0.08, 0.12
 _VALIDATIONS = 5

@@ -6,7 +6,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, BidFunction
-from egta_gym.envs.figures import figure_to_rgb, new_figure
+from egta_gym.display.figures import figure_to_rgb, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

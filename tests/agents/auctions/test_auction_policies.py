@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from egta_gym.api.policies import POLICIES, make_policy
+from egta_agents.registry import POLICIES, make_policy
 from egta_gym.auctions import LLG, AllPay, CustomAuction, FirstPrice, Linear, distance
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, search
 from egta_gym.errors import InputError

@@ -11,18 +11,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from egta_agents.learned import LearnedSampler, acting, weights
-from egta_agents.learned.evidence import VOTES, regressions
+from egta_agents.learned.inputs import VOTES, regressions
 from egta_agents.learned.network import Graph, graph, initial_weights, revise, score
+from egta_agents.registry import make_policy
 from egta_gym.analysis import posterior, regret
-from egta_gym.api.policies import make_policy
 from egta_gym.bench.suites import TASKS
-from egta_gym.envs.episode import play
 from egta_gym.envs.features import Moments
-from egta_gym.envs.setting import Setting
-from egta_gym.envs.task import Task
 from egta_gym.errors import InputError
 from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
+from egta_gym.loop.episode import play
+from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, SparseNoise, StudentNoise
+from egta_gym.tasks.task import Task
 
 SHIPPED = weights.load(weights.SHIPPED).weights
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "sampler-v1.safetensors"
@@ -155,7 +155,7 @@ def test_it_acts_without_torch():
     script = """
 import sys
 sys.modules["torch"] = None
-from egta_gym.api.policies import make_policy
+from egta_agents.registry import make_policy
 from egta_gym.bench.suites import TASKS
 print(TASKS["pure-3x5"].with_budget(50).play(make_policy("learned"), 0, 0).simulations)
 """

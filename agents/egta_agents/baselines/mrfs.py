@@ -1,0 +1,172 @@
+"""Minimum-regret-first search."""
+
+import math
+from dataclasses import dataclass
+from heapq import heappop, heappush, heapreplace
+from itertools import count
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from egta_gym.analysis.exact.regrets import confirmed, regret_floors
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.errors import real_number, whole_number
+from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Procedure, Steps, default_answer
+from egta_gym.tasks.task import Answer, Task
+
+_STEP = 5
+"""Samples between two tests of significance."""
+_SEARCHES = 40
+
+
+@dataclass
+class MRFS(Procedure):
+    """Evaluate one more deviation of the profile whose known regret is least.
+
+    Minimum-regret-first search (Jordan, Vorobeychik and Wellman, 2008). Under noise it takes the
+    mean of `samples` samples for exact; should budget remain once the search has run its course,
+    it searches again with twice as many, and half the significance level.
+    """
+
+    samples: int = 30
+    """Samples for each evaluation under noise. An exact payoff takes one."""
+    significance: float | None = None
+    """If given, a comparison is sampled only until its sign is significant at this level, or both
+    of its sides have `samples`."""
+
+    kinds: ClassVar[tuple[str, ...]] = ("revealed", "pure")
+
+    def __post_init__(self) -> None:
+        whole_number("samples", self.samples)
+        if self.significance is not None:
+            real_number("significance", self.significance, 1e-12, 0.99)
+
+    def run(self) -> Steps:
+        if self.task.kind == "revealed":
+            yield from regret_first(self, 1)
+            return
+        for search in range(_SEARCHES):
+            z = 0.0
+            if self.significance is not None:
+                z = -NormalDist().inv_cdf(self.significance / 2 ** (search + 1))
+            yield from regret_first(self, min(self.samples << search, 2**62), z)
+
+    def answer(self, game: EmpiricalGame) -> Answer:
+        if self.significance is not None:
+            # Some means rest on five samples and some on hundreds, so none can pass for exact.
+            return default_answer(self.task, game)
+        return least_confirmed(self.task, game)
+
+
+def least_confirmed(task: Task, game: EmpiricalGame) -> Answer:
+    """The confirmed profile of least regret; until there is one, the environments' answer."""
+    known = confirmed(game)
+    if not len(known):
+        return default_answer(task, game)
+    return int(known[regret_floors(game)[known].argmin()])
+
+
+def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
+    """Evaluate every profile with this many samples, in the order of MRFS.
+
+    Given `z`, a comparison is settled as soon as its sides are z standard errors apart, and the
+    search ends when no open profile could have less regret than a confirmed one.
+    """
+    yield from policy.wait()
+    structure, layout = policy.task.structure, policy.task.structure.layout
+    tables = layout.starts, layout.context_of, layout.profile_of
+    first = min(samples, _STEP) if z else samples
+    # Counted as asked for, not as received, since a replay can run dry.
+    asked = np.array(policy.game.counts)
+    # How often a move to each strategy has gained. The fractions break ties at random.
+    wins = policy.rng.random(structure.num_strategies)
+    # A key may be stale, but is never too high. Of equal keys, the older comes first.
+    heap, age = [], count()
+    for known in np.flatnonzero(asked >= first).tolist():
+        heap.append((0.0, next(age), known))
+    unseen, best_regret = structure.num_profiles - len(heap), math.inf
+    means = policy.game.means
+    errors = policy.game.std_errors if z else means  # Unused without z, and costly when exact.
+
+    while heap or unseen:
+        if heap:
+            key, born, profile = heap[0]
+            if not unseen and key >= (best_regret if z else 0.0):
+                return
+            bound, chosen, old, new = _inspect(
+                *tables, means, errors, asked, wins, profile, first, samples, z
+            )
+            if chosen < 0:
+                best_regret = min(best_regret, bound)
+                heappop(heap)
+                continue
+            if bound > key:
+                heapreplace(heap, (bound, born, profile))
+                continue
+        else:
+            profile, chosen = -1, int(policy.rng.choice(np.flatnonzero(asked < first)))
+
+        fresh = asked[chosen] < first
+        if not fresh and asked[profile] < asked[chosen]:
+            chosen = profile
+        wanted = first if fresh else min(samples, int(asked[chosen]) + _STEP)
+        yield from policy.sample(chosen, wanted - int(asked[chosen]))
+        yield from policy.wait()
+        game = policy.game
+        means, errors = game.means, game.std_errors if z else errors
+        asked[chosen] = max(wanted, game.counts[chosen])
+        if fresh:
+            unseen -= 1
+            heappush(heap, (0.0, next(age), chosen))
+            if profile >= 0 and means[chosen, new] > means[profile, old]:
+                wins[new] += 1
+        else:
+            # Its means have moved, so the bounds around it may have fallen.
+            around = {chosen, *structure.deviations(chosen).tolist()}
+            heap = sorted(entry for entry in heap if entry[2] not in around)
+            for neighbour in sorted(around):
+                if asked[neighbour] >= first:
+                    heappush(heap, (0.0, born if neighbour == profile else next(age), neighbour))
+
+
+@kernel
+def _inspect(
+    starts: Ints,
+    context_of: Ints,
+    profile_of: Ints,
+    means: Floats,
+    errors: Floats,
+    asked: Ints,
+    wins: Floats,
+    profile: int,
+    first: int,
+    samples: int,
+    z: float,
+) -> tuple[float, int, int, int]:
+    """A profile's bound, from its settled comparisons, and the open deviation with most wins.
+
+    That is given as the profile reached (-1 if none is open), the strategy left, and the new one.
+    """
+    bound, chosen, old, new = 0.0, -1, -1, -1
+    for r in range(len(starts) - 1):
+        for own in range(starts[r], starts[r + 1]):
+            c = context_of[profile, own]
+            if c < 0:
+                continue
+            for j in range(starts[r], starts[r + 1]):
+                other = profile_of[c, j - starts[r]]
+                if j == own:
+                    continue
+                if asked[other] >= first:
+                    gain = means[other, j] - means[profile, own]
+                    if min(asked[other], asked[profile]) >= samples or gain**2 >= z**2 * (
+                        errors[other, j] ** 2 + errors[profile, own] ** 2
+                    ):
+                        bound = gain if gain > bound else bound
+                        continue
+                if chosen < 0 or wins[j] > wins[new]:
+                    chosen, old, new = other, own, j
+    return bound, chosen, old, new

@@ -1,0 +1,51 @@
+"""Steps that several of the published policies share."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from egta_gym.analysis import Belief
+from egta_gym.analysis.exact.equilibria import solve_table
+from egta_gym.arrays import Floats
+from egta_gym.games import EmpiricalGame
+from egta_gym.loop.policy import Procedure, Steps
+
+
+def in_rounds(policy: Procedure, n: int) -> Steps:
+    """Bring every profile to n samples, evenly, in case the budget ends first; then wait."""
+    order = policy.rng.permutation(policy.task.structure.num_profiles)
+    batch = policy.task.batch
+    for level in range(int(policy.game.planned.min()), n, batch):
+        yield from order[policy.game.planned[order] < min(level + batch, n)].tolist()
+    yield from policy.wait()
+
+
+def with_pending(belief: Belief, game: EmpiricalGame) -> Belief:
+    """The belief, narrowed as it will be when the running simulations have ended."""
+    if not game.total_pending:
+        return belief
+    pending = game.pending[game.structure.layout.profile_of].astype(np.float64)
+    return replace(belief, errors=belief.errors_after(pending))
+
+
+class EquilibriumTracker:
+    """Follows the equilibria of a game whose means drift.
+
+    Each solution starts from the last. Whenever the samples have grown by a tenth, the solver
+    also starts afresh, to find the equilibria that have appeared since.
+    """
+
+    def __init__(self) -> None:
+        self.equilibria: Floats = np.empty(0)
+        self._searched_at = 0
+
+    def search(self, belief: Belief) -> Floats:
+        """A full search, which leaves the tracker as it is."""
+        return solve_table(belief.structure, belief.means, warm=self.equilibria[:8])
+
+    def update(self, belief: Belief, samples: int) -> Floats:
+        if samples >= 1.1 * self._searched_at:
+            self.equilibria, self._searched_at = self.search(belief), samples
+        else:
+            self.equilibria = solve_table(belief.structure, belief.means, 0, self.equilibria)
+        return self.equilibria

@@ -1,0 +1,175 @@
+"""ResponseGraphUCB (Rowland and others, 2019)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from egta_agents.baselines.parts.intervals import clopper_pearson, noise_scale
+from egta_agents.baselines.parts.sampling import in_rounds
+from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.errors import InputError, real_number, unknown
+from egta_gym.games import Structure
+from egta_gym.loop.policy import Procedure, Steps
+from egta_gym.tasks.task import Task
+
+RULES = ("uniform", "exhaustive", "valence", "count")
+INTERVALS = ("hoeffding", "clopper-pearson")
+
+
+@kernel
+def _resolve(
+    profile: int, bounds: Floats, context_of: Ints, cell_of: Ints, is_open: Bools, degrees: Ints
+) -> int:
+    """Close the edges at `profile` whose intervals have come apart, and count them."""
+    closed, width = 0, context_of.shape[1]
+    for j in range(width):
+        c = context_of[profile, j]
+        if c < 0:
+            continue
+        own = j - cell_of[c, 0] % width
+        for k in range(cell_of.shape[1]):
+            if is_open[c, own, k]:
+                other, i = divmod(cell_of[c, k], width)
+                below = bounds[profile, j, 1] <= bounds[other, i, 0]
+                if below or bounds[other, i, 1] <= bounds[profile, j, 0]:
+                    is_open[c, own, k] = is_open[c, k, own] = False
+                    degrees[profile] -= 1
+                    degrees[other] -= 1
+                    closed += 1
+    return closed
+
+
+@kernel
+def _surround(bounds: Floats, profile: int, means: Floats, radius: float) -> None:
+    for j in range(means.shape[1]):
+        bounds[profile, j, 0] = means[profile, j] - radius
+        bounds[profile, j, 1] = means[profile, j] + radius
+
+
+class ResponseGraph:
+    """The comparisons that are still open. An edge is two choices in one context.
+
+    `bounds` is (profiles, strategies, 2): each payoff's interval, or NaN before it has one.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        layout = structure.layout
+        real = layout.profile_of >= 0
+        self.is_open = real[:, :, None] & real[:, None, :] & ~np.eye(real.shape[1], dtype=bool)
+        ends = layout.profile_of[real].repeat(self.is_open.sum(axis=2)[real])
+        self.degrees = np.bincount(ends, minlength=structure.num_profiles)
+        self.open_edges = len(ends) // 2
+        self.bounds = np.full((*structure.played.shape, 2), np.nan)
+        self._arrays = self.bounds, layout.context_of, layout.cell_of, self.is_open, self.degrees
+
+    def resolve(self, profile: int) -> None:
+        self.open_edges -= _resolve(profile, *self._arrays)
+
+
+@dataclass
+class ResponseGraphUCB(Procedure):
+    """Sample until every comparison between two deviations is settled by disjoint intervals.
+
+    ResponseGraphUCB of Rowland and others (2019). It needs a payoff range or a noise scale.
+
+    Args:
+        rule: "uniform" samples an end of a random open edge, "exhaustive" one edge until it is
+            resolved, "valence" a profile in proportion to its squared number of open edges, and
+            "count" the least sampled profile that has one.
+        interval: "hoeffding" or "clopper-pearson". Without a payoff range, both mean Hoeffding's.
+        delta: the chance that an interval fails. The default is 1 less the task's confidence.
+        simultaneous: make delta the chance that any interval ever fails.
+    """
+
+    rule: str = "count"
+    interval: str = "hoeffding"
+    delta: float | None = None
+    simultaneous: bool = False
+
+    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed")
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise unknown("rule", self.rule, RULES)
+        if self.interval not in INTERVALS:
+            raise unknown("interval", self.interval, INTERVALS)
+        if self.delta is not None and not 0 < real_number("delta", self.delta) < 1:
+            raise InputError(f"delta must lie between 0 and 1, not {self.delta}.")
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        self._sigma = noise_scale(task, "rg-ucb")
+        super().reset(task, rng)
+        self.graph = ResponseGraph(task.structure)
+        self._payoffs = int(task.structure.played.sum())
+
+    def run(self) -> Steps:
+        yield from in_rounds(self, 1)
+        game, means, counts = self.game, self.game.means, self.game.counts
+        awaited = list(range(self.task.structure.num_profiles))
+        choices = self._choices()
+        while True:
+            if self.game is not game:  # Making these views anew would double the cost of a step.
+                game, means, counts = self.game, self.game.means, self.game.counts
+            for profile in awaited:
+                self._update(profile, counts.item(profile), means)
+            awaited = [p for p in set(awaited) if game.pending[p]] if game.total_pending else []
+            if not self.graph.open_edges:
+                return
+            awaited.append(next(choices))
+            yield awaited[-1]
+
+    def _choices(self) -> Iterator[int]:
+        if self.rule == "exhaustive":
+            return self._edge_by_edge()
+        if self.rule == "count":
+            return self._least_sampled()
+        # A random end of a random edge is a profile drawn in proportion to its degree.
+        return self._by_degree(power=1 if self.rule == "uniform" else 2)
+
+    def _by_degree(self, power: int) -> Iterator[int]:
+        graph = self.graph
+        while edges := graph.open_edges:
+            running = np.cumsum(graph.degrees**power, dtype=np.float64)
+            for profile in running.searchsorted(
+                self.rng.random(64) * running[-1], "right"
+            ).tolist():
+                yield profile
+                if graph.open_edges < edges:
+                    break
+
+    def _edge_by_edge(self) -> Iterator[int]:
+        profile_of, is_open = self.task.structure.layout.profile_of, self.graph.is_open
+        for context, first, second in self.rng.permutation(np.argwhere(np.triu(is_open))).tolist():
+            while is_open[context, first, second]:
+                yield profile_of.item(context, first if self.rng.random() < 0.5 else second)
+
+    def _least_sampled(self) -> Iterator[int]:
+        order = self.rng.permutation(self.task.structure.num_profiles)
+        while self.graph.open_edges:
+            order = order[self.graph.degrees[order] > 0]
+            planned = self.game.planned[order]
+            yield from (
+                p for p in order[planned == planned.min()].tolist() if self.graph.degrees[p]
+            )
+
+    def _update(self, profile: int, n: int, means: Floats) -> None:
+        """Set a profile's intervals from its n samples, and resolve what they settle."""
+        if n == 0:
+            return
+        graph, task = self.graph, self.task
+        delta = self.delta or 1 - task.confidence
+        if self.simultaneous:
+            delta *= 6 / (math.pi**2 * n**2 * self._payoffs)
+        if self.interval == "clopper-pearson" and task.payoff_range and self._sigma > 0:
+            low, high = task.payoff_range
+            for j in task.structure.played[profile].nonzero()[0].tolist():
+                shares = clopper_pearson((means.item(profile, j) - low) / (high - low), n, delta)
+                graph.bounds[profile, j] = [low + share * (high - low) for share in shares]
+        else:
+            radius = self._sigma * math.sqrt(2 * math.log(2 / delta) / n)
+            _surround(graph.bounds, profile, means, radius)
+        graph.resolve(profile)

@@ -1,1 +1,0 @@
-"""The baselines that came after the three sampling papers."""

@@ -1,1 +1,0 @@
-"""Policies that seek a mixture of low regret."""

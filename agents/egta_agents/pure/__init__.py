@@ -1,1 +1,0 @@
-"""Policies that seek a pure profile of low regret under noise."""

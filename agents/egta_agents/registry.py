@@ -1,0 +1,123 @@
+"""Policies by name: built in, `module:Class`, or a file of learned weights."""
+
+import importlib
+import inspect
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from egta_gym.errors import InputError, unknown
+
+POLICIES: dict[str, str] = {
+    "uniform": "egta_agents.baselines.uniform:Uniform",
+    "random": "egta_agents.baselines.uniform:Random",
+    "directed": "egta_agents.directed:Directed",
+    "learned": "egta_agents.learned:LearnedSampler",
+    "evi": "egta_agents.baselines.evi:EVI",
+    "ecvi": "egta_agents.baselines.ecvi:ECVI",
+    "equilibrium-weighted": "egta_agents.baselines.equilibrium_weighted:EquilibriumWeighted",
+    "igs": "egta_agents.baselines.igs:IGS",
+    "mrfs": "egta_agents.baselines.mrfs:MRFS",
+    "tabu": "egta_agents.baselines.tabu:Tabu",
+    "cibef": "egta_agents.baselines.cibef:CIBEF",
+    "cibsr": "egta_agents.baselines.cibsr:CIBSR",
+    "sem": "egta_agents.baselines.sem:SEM",
+    "eqc": "egta_agents.baselines.eqc:EQC",
+    "rg-ucb": "egta_agents.baselines.rg_ucb:ResponseGraphUCB",
+    "psp": "egta_agents.baselines.psp:ProgressiveSampling",
+    "quiesce": "egta_agents.baselines.quiesce:Quiesce",
+    "random-bid": "egta_agents.auctions.random_bid:RandomBid",
+    "shading-bandit": "egta_agents.auctions.shading_bandit:ShadingBandit",
+    "random-slope": "egta_agents.auctions.random_slope:RandomSlope",
+    "annealing": "egta_agents.auctions.annealing:Annealing",
+    "stochastic-approximation": (
+        "egta_agents.auctions.stochastic_approximation:StochasticApproximation"
+    ),
+    "cma-es": "egta_agents.auctions.cma_es:CmaEs",
+    "iterated-response": "egta_agents.auctions.iterated_response:IteratedResponse",
+    "regret-search": "egta_agents.auctions.regret_search:RegretSearch",
+    "damped-response": "egta_agents.auctions.damped_response:DampedResponse",
+}
+
+_USERS = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?")
+
+
+def load_object(target: str) -> Any:
+    """What `module:name` or `path/to/file.py:name` names. The working folder is searched too."""
+    place, _, name = target.rpartition(":")
+    folder = os.getcwd()
+    if place.endswith(".py"):
+        if not Path(place).is_file():
+            raise InputError(f"Cannot load {target}: there is no file {place}.")
+        folder, place = str(Path(place).resolve().parent), Path(place).stem
+        sys.path.insert(0, folder) if folder not in sys.path else None
+    elif folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        importlib.invalidate_caches()
+        found: Any = importlib.import_module(place)
+    except Exception as error:
+        raise InputError(f"Cannot import {place!r}: {type(error).__name__}: {error}") from error
+    for part in name.split("."):
+        if not hasattr(found, part):
+            where = getattr(found, "__file__", None) or place
+            raise InputError(f"Cannot load {target}: {where} defines no {part!r}.")
+        found = getattr(found, part)
+    return found
+
+
+def _value(text: str) -> object:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def _parameters(name: str, settings: str) -> dict[str, object]:
+    pairs = [setting.partition("=") for setting in settings.split(",") if setting.strip()]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"In policy {name!r}, give parameters as in mrfs:samples=30,other=2.")
+    return {key.strip().replace("-", "_"): _value(text.strip()) for key, _, text in pairs}
+
+
+def _build(name: str, make: Any, parameters: dict[str, object]) -> Any:
+    if not callable(make):
+        raise InputError(f"Policy {name!r} must name a class, or a function that returns a policy.")
+    accepted = inspect.signature(make).parameters
+    for key, value in parameters.items():
+        if key not in accepted:
+            if all(p.kind is not p.VAR_KEYWORD for p in accepted.values()):
+                raise unknown(f"parameter of policy {name!r}:", key, accepted)
+        elif isinstance(accepted[key].default, bool) and value not in (True, False):
+            raise InputError(f"In policy {name!r}, {key} must be true or false, not {value!r}.")
+    try:
+        return make(**parameters)
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"Cannot make policy {name!r}: {cause}") from error
+
+
+def make_policy(name: str | os.PathLike[str]) -> Any:
+    """A new policy from a name such as `igs`, `mrfs:samples=30`, `mine:Greedy:k=2` or a path."""
+    name = os.fspath(name)
+    head, _, settings = name.partition(":")
+    if head in POLICIES and (not settings or "=" in settings or settings[0].islower()):
+        make, parameters = load_object(POLICIES[head]), _parameters(name, settings)
+    elif os.path.isfile(name) and not name.endswith(".py"):
+        make, parameters = load_object(POLICIES["learned"]), {"weights": name}
+    elif match := _USERS.fullmatch(name):
+        make, parameters = load_object(match["target"]), _parameters(name, match["settings"] or "")
+    elif name.endswith(".py"):
+        raise InputError(f"Name the class too, as in {name}:MyPolicy.")
+    elif name.endswith(".safetensors"):
+        raise InputError(f"There is no file of weights at {name}.")
+    else:
+        raise unknown("policy", head, POLICIES)
+    policy = _build(name, make, parameters)
+    for method in ("reset", "act"):
+        if not callable(getattr(policy, method, None)):
+            raise InputError(f"Policy {name!r} has no {method}() method. Subclass envs.Policy.")
+    return policy

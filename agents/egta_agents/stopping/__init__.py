@@ -1,1 +1,0 @@
-"""Policies that decide when the samples are enough."""

@@ -1,0 +1,1 @@
+"""From a belief to a profile, a mixture or a verdict."""

@@ -1,0 +1,1 @@
+"""How large a candidate's true regret can be."""

@@ -1,0 +1,125 @@
+"""Bootstrap distributions of regret (Wiedenbeck, Cassell and Wellman, 2014)."""
+
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.errors import InputError, real_number, unknown, whole_number
+from egta_gym.games import EmpiricalGame
+from egta_gym.randomness import new_key, subkey
+
+Indexing: TypeAlias = Literal["payoff", "profile", "game"]
+"""What shares a resampling index: nothing; the payoffs of one sample, which keeps their
+correlation; or the k-th samples of all profiles, for common random numbers."""
+
+
+@kernel
+def _resample_rows(terms: Floats, offsets: Ints, resamples: int, key: int) -> Floats:
+    """Sum, over groups of rows, the mean of each group resampled with replacement."""
+    width = np.uint64(terms.shape[1])
+    sums = np.zeros((resamples, terms.shape[1]))
+    for group in range(len(offsets) - 1):
+        first, n = offsets[group], offsets[group + 1] - offsets[group]
+        stream, scale = subkey(key, group), 1.0 / n
+        for b in range(resamples):
+            for i in range(n):
+                row = np.uint64(first + (((subkey(stream, b * n + i) >> 31) * n) >> 32))
+                for j in range(width):
+                    sums[b, j] += scale * terms[row, j]
+    return sums
+
+
+@kernel
+def _sample_terms(
+    rows: Floats, history: Ints, position: Ints, first: Ints, cells: Ints, weights: Floats, n: int
+) -> Floats:
+    """What each raw sample adds to the contrasts, put at the next `position` of its profile.
+
+    Profile p has the payoffs `cells[first[p]:first[p + 1]]`, as (strategy, group) pairs.
+    """
+    terms = np.zeros((n, weights.shape[1]))
+    for i in range(len(history)):
+        for cell in range(first[history[i]], first[history[i] + 1]):
+            group = cells[cell, 1]
+            for k in range(weights.shape[1]):
+                terms[position[group], k] += weights[cell, k] * rows[i, cells[cell, 0]]
+            if cell + 1 == first[history[i] + 1] or cells[cell + 1, 1] != group:
+                position[group] += 1
+    return terms
+
+
+def resample(
+    game: EmpiricalGame,
+    contrasts: Contrasts,
+    rng: np.random.Generator,
+    resamples: int = 1000,
+    indexing: Indexing = "profile",
+) -> Floats:
+    """(resamples, contrasts): the value of each contrast in bootstrapped mean games."""
+    whole_number("resamples", resamples)
+    if indexing not in get_args(Indexing):
+        raise unknown("indexing", indexing, get_args(Indexing))
+    if not game.has_raw_samples:
+        raise InputError("The bootstrap needs raw samples, and this game has only summaries.")
+    counts = game.counts[contrasts.profiles]
+    if not counts.all():
+        missing = game.structure.assignment(int(contrasts.profiles[counts.argmin()]))
+        raise InputError(f"The bootstrap needs samples of {missing}, which has none.")
+    if not len(counts):
+        return np.zeros((resamples, contrasts.weights.shape[1]))
+
+    # Contrasts are linear, so resampling what each sample adds to them equals resampling the game.
+    if indexing == "payoff":
+        groups, sizes = np.arange(len(counts)), counts
+    else:
+        _, heads, groups = np.unique(contrasts.profiles, return_index=True, return_inverse=True)
+        sizes = counts[heads]
+    offsets = np.append(0, sizes.cumsum())
+    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
+    cells = np.stack([contrasts.strategies, groups], axis=1)
+    raw = game.raw_samples, game.history
+    terms = _sample_terms(*raw, offsets[:-1].copy(), first, cells, contrasts.weights, offsets[-1])
+    if indexing == "game":
+        if sizes.min() < sizes.max():
+            raise InputError(
+                f"One index for the game needs equal counts, not {sizes.min()} to {sizes.max()} "
+                'samples. Use indexing="profile".'
+            )
+        terms, offsets = terms.reshape(len(sizes), sizes[0], -1).sum(axis=0), offsets[:2]
+    return _resample_rows(terms, offsets, resamples, new_key(rng))
+
+
+def bootstrap_regrets(
+    game: EmpiricalGame,
+    candidate: ArrayLike,
+    rng: np.random.Generator,
+    *,
+    resamples: int = 1000,
+    indexing: Indexing = "profile",
+) -> Floats:
+    """The regret of a profile or mixture in each of many games resampled from the raw samples."""
+    gains = resample(game, deviation_gains(game.structure, candidate), rng, resamples, indexing)
+    return np.asarray(gains.max(axis=1, initial=0.0))
+
+
+def bootstrap_bound(
+    game: EmpiricalGame,
+    candidate: ArrayLike,
+    rng: np.random.Generator,
+    *,
+    confidence: float = 0.95,
+    resamples: int = 1000,
+    indexing: Indexing = "profile",
+) -> float:
+    """The one-sided percentile bound on a candidate's true regret.
+
+    It is an approximation: too low with very few samples, and when the same samples were used to
+    choose among many candidates or to decide when to stop.
+    """
+    level = real_number("confidence", confidence, 0.0, 1.0)
+    regrets = bootstrap_regrets(game, candidate, rng, resamples=resamples, indexing=indexing)
+    return float(np.quantile(regrets, level))

@@ -1,0 +1,123 @@
+"""Role-symmetric mixed equilibria."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.analysis.exact.homotopy import trace
+from egta_gym.analysis.exact.newton import newton, project, replicate, standardise
+from egta_gym.analysis.exact.regrets import TIE, table_regret
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.games import Game, Structure
+from egta_gym.games.layout import Layout
+
+TOLERANCE = 1e-7
+"""No mixture is returned whose regret exceeds this share of the payoff range."""
+
+_DISTINCT = 1e-4
+_NEWTON_STEPS = 24
+
+
+@kernel
+def _keep(layout: Layout, table: Floats, mixture: Floats, found: Floats, n: int) -> int:
+    """Append `mixture` to the n found so far, if it is an equilibrium and a new one."""
+    for i in range(n):
+        distance = 0.0
+        for j in range(len(mixture)):
+            distance = max(distance, abs(found[i, j] - mixture[j]))
+        if distance < _DISTINCT:
+            return n
+    if not table_regret(layout, table, mixture) <= TOLERANCE:
+        return n
+    for j in range(len(mixture)):
+        found[n, j] = mixture[j]
+    return n + 1
+
+
+@kernel
+def _search(layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps: int) -> Floats:
+    """Polish each start after its number of replicator steps."""
+    found, n = np.empty(starts.shape), np.int64(0)
+    for i in range(len(starts)):
+        mixture = starts[i].copy()
+        replicate(layout, table, mixture, warmups[i])
+        if newton(layout, table, mixture, steps):
+            n = _keep(layout, table, mixture, found, n)  # type: ignore[arg-type,assignment]
+    return found[:n]
+
+
+def _fall_back(structure: Structure, table: Floats) -> Floats:
+    rng = np.random.default_rng(0)
+    for attempt in range(24):
+        prior = structure.random_mixtures(1, rng, alpha=20.0)[0]
+        mixture = trace(structure.layout, table, prior, 1.0 + attempt // 2)
+        project(structure.layout, mixture, 0.0)
+        if table_regret(structure.layout, table, mixture) <= TOLERANCE:
+            return mixture
+    raise ArithmeticError(f"Rounding kept the solver from any equilibrium of a {structure} game.")
+
+
+@lru_cache(maxsize=64)
+def _cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
+    """The centre, then points inside the simplex and on its faces. Every fourth is warmed up."""
+    rng = np.random.default_rng(0)
+    weights = rng.exponential(size=(n, structure.num_strategies))
+    sparse = rng.random(weights.shape) > rng.uniform(0.15, 1.0, (n, 1))
+    sparse[::4] = False
+    weights[sparse] *= 1e-3
+    weights[:1] = 1.0
+    return structure.normalise(weights), np.where(np.arange(n) % 4 == 0, 24, 0)
+
+
+def _pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
+    """The equilibria in which each role plays a single strategy."""
+    layout, (profiles, mixtures) = structure.layout, _symmetric_profiles(structure)
+    played = mixtures > 0
+    contexts = layout.context_of[profiles][played].reshape(len(profiles), -1)
+    own = table[contexts, played.nonzero()[1].reshape(contexts.shape) - layout.starts[:-1]]
+    return np.asarray(mixtures[(table[contexts].max(axis=2) <= own + TIE).all(axis=1)][:most])
+
+
+@lru_cache(maxsize=16)
+def _symmetric_profiles(structure: Structure) -> tuple[Ints, Floats]:
+    return structure.corners, structure.shares(structure.corners)
+
+
+def solve_table(
+    structure: Structure, table: Floats, starts: int = 16, warm: ArrayLike = ()
+) -> Floats:
+    """`mixed_equilibria` for payoffs laid out as a table."""
+    standard = standardise(structure.layout, table)
+    points = np.array(warm, np.float64).reshape(-1, structure.num_strategies)
+    warmups: Ints = np.zeros(len(points), np.int64)
+    if starts:
+        cold, steps = _cold_starts(structure, starts)
+        points = np.vstack([points, _pure_starts(structure, standard, 4 * starts), cold])
+        warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
+    found = _search(structure.layout, standard, points, warmups, _NEWTON_STEPS)
+    return found if len(found) else _fall_back(structure, standard)[None]
+
+
+def nearby_equilibrium(structure: Structure, table: Floats, start: Floats) -> Floats:
+    """One equilibrium of a table, found cheaply, and near `start` if there is one."""
+    standard = standardise(structure.layout, table)
+    for warmup in (0, 24):
+        mixture = start.copy() if warmup == 0 else 0.9 * start + 0.1 * structure.uniform_mixture()
+        replicate(structure.layout, standard, mixture, warmup)
+        if newton(structure.layout, standard, mixture, _NEWTON_STEPS):
+            return mixture
+    return _fall_back(structure, standard)
+
+
+def mixed_equilibria(game: Game, *, starts: int = 128, warm: ArrayLike = ()) -> Floats:
+    """(equilibria, strategies): distinct role-symmetric equilibria, never none.
+
+    The search begins from the `warm` mixtures, whose results come first, then from the pure
+    role-symmetric equilibria and `starts` fixed points. It is deterministic, and not exhaustive:
+    more starts may find more, and a continuum appears as a few of its points.
+    """
+    points = np.asarray(warm, np.float64).reshape(-1, game.structure.num_strategies)
+    checked = [game.structure.check_mixture(point) for point in points]
+    return solve_table(game.structure, game.table, starts, checked)

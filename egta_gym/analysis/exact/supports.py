@@ -1,0 +1,88 @@
+"""As many equilibria as can be found in about a second."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from egta_gym.analysis.exact.equilibria import TOLERANCE, solve_table
+from egta_gym.analysis.exact.newton import payoff_slopes, standardise
+from egta_gym.analysis.exact.regrets import table_regret
+from egta_gym.arrays import Floats, Ints
+from egta_gym.games import Structure
+
+_MOST_SUPPORTS = 20_000
+_DUST = 1e-6
+
+
+def enumerable(structure: Structure) -> bool:
+    """Whether every support is tried, which finds all equilibria of a game without ties."""
+    match structure.shape:
+        case ((2, size),):
+            return bool(2**size <= _MOST_SUPPORTS)
+        case ((1, rows), (1, columns)):
+            return math.comb(rows + columns, rows) <= _MOST_SUPPORTS
+    return False
+
+
+def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) -> Floats:
+    """Role-symmetric equilibria, of which a continuum gives one for each support."""
+    standard = standardise(structure.layout, table)
+    work = table.size * structure.layout.opponents.shape[1] + structure.num_strategies**3 / 3
+    starts = int(np.clip(effort * 1e7 / work, 16, effort * 2048))
+    warm = _by_support(structure, standard) if enumerable(structure) and effort >= 1 else ()
+    found = solve_table(structure, table, starts, warm)
+    distinct: dict[object, Floats] = {}
+    for i, mixture in enumerate(_without_dust(structure, standard, x) for x in found):
+        isolated = not on_continuum(structure, standard, mixture)
+        distinct.setdefault(i if isolated else (mixture > 0).tobytes(), mixture)
+    return np.array(list(distinct.values()))
+
+
+def _without_dust(structure: Structure, standard: Floats, mixture: Floats) -> Floats:
+    """Where payoffs tie, the solver can leave traces of strategies that are not really played."""
+    swept = structure.normalise(mixture * (mixture > _DUST))
+    return swept if table_regret(structure.layout, standard, swept) <= TOLERANCE else mixture
+
+
+def on_continuum(structure: Structure, standard: Floats, mixture: Floats) -> bool:
+    """Whether a mixture can move within its support and, to first order, stay indifferent."""
+    support = np.flatnonzero(mixture)
+    slopes = payoff_slopes(structure.layout, standard, mixture)[1][np.ix_(support, support)]
+    roles = np.eye(len(structure.roles))[structure.role_of[support]]
+    system = np.block([[slopes.T, roles], [roles.T, np.zeros((len(roles.T),) * 2)]])
+    return bool(np.linalg.svd(system, compute_uv=False)[-1] < 1e-8)
+
+
+def _by_support(structure: Structure, standard: Floats) -> Floats:
+    """With two players, each pair of supports of one size has at most one isolated equilibrium."""
+    sizes = [size for _, size in structure.shape]
+    found = []
+    for k in range(1, min(sizes) + 1):
+        supports = [np.array(list(combinations(range(size), k))) for size in sizes]
+        if len(sizes) == 1:
+            parts = [_indifferent(standard.T, supports[0], supports[0])]
+        else:
+            rows = supports[0].repeat(len(supports[1]), axis=0)
+            columns = np.tile(supports[1], (len(supports[0]), 1))
+            first, second = standard[: sizes[1], : sizes[0]], standard[sizes[1] :, : sizes[1]]
+            parts = [_indifferent(second.T, columns, rows), _indifferent(first.T, rows, columns)]
+        mixtures = np.hstack(parts)
+        found.append(mixtures[~np.isnan(mixtures).any(axis=1)])
+    return np.vstack(found)
+
+
+def _indifferent(matrix: Floats, own: Ints, other: Ints) -> Floats:
+    """The mixtures on columns `other` to which all rows `own` are best replies, or NaN."""
+    n, k = own.shape
+    system = np.ones((n, k + 1, k + 1))
+    system[:, :k, :k] = matrix[own[:, :, None], other[:, None, :]]
+    system[:, k, k] = 0.0
+    singular = np.linalg.slogdet(system).sign == 0
+    system[singular] = np.eye(k + 1)
+    solution = np.linalg.solve(system, np.eye(k + 1)[k])
+    mixtures = np.zeros((n, matrix.shape[1]))
+    np.put_along_axis(mixtures, other, solution[:, :k].clip(0.0, 1.0), axis=1)
+    best = (mixtures @ matrix.T).max(axis=1) <= 1e-9 - solution[:, k]
+    mixtures[singular | ~best | (solution[:, :k] <= 0).any(axis=1)] = np.nan
+    return mixtures

@@ -1,0 +1,1 @@
+"""The value of information: what one more sample of each profile is worth."""

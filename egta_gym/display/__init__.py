@@ -1,0 +1,1 @@
+"""Pictures and text for people. matplotlib loads only when a figure is drawn."""

@@ -1,0 +1,125 @@
+"""Pictures of where the samples went: a simplex, a grid, or the most sampled profiles."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.display.figures import figure_to_rgb, label, new_figure
+from egta_gym.envs.rewards import judged
+from egta_gym.games import Structure
+from egta_gym.loop.episode import Episode
+from egta_gym.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CORNERS = np.array([[0.5, 3**0.5 / 2], [0.0, 0.0], [1.0, 0.0]])
+_LISTED = 12
+_INK, _MARK = "#2a6f97", "#d1495b"
+
+
+def _is_simplex(structure: Structure) -> bool:
+    return len(structure.roles) == 1 and structure.num_strategies == 3
+
+
+def _grid(structure: Structure, counts: Ints) -> Ints | None:
+    """For two players, the counts by the first one's strategy and the second one's."""
+    if sum(role.players for role in structure.roles) != 2:
+        return None
+    if len(structure.roles) == 1:
+        return counts[structure.layout.profile_of]
+    return counts.reshape([size for _, size in structure.shape])
+
+
+def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
+    def name(profile: int) -> str:
+        if structure.num_strategies <= 12:
+            roles = (structure.profiles[profile, at] for at in structure.slices)
+            return " | ".join(" ".join(map(str, role)) for role in roles)
+        roles_played = structure.assignment(profile).values()
+        return " | ".join(
+            " ".join(f"{n}*{s}" if n > 1 else s for s, n in role.items()) for role in roles_played
+        )
+
+    top = np.argsort(-counts, kind="stable")[:_LISTED]
+    return [(name(int(profile)), int(counts[profile])) for profile in top]
+
+
+def answer_shares(episode: Episode) -> Floats:
+    shown = judged(episode, episode.answer())
+    return episode.task.structure.shares(shown) if isinstance(shown, int) else shown
+
+
+def _headline(episode: Episode) -> str:
+    task = episode.task
+    return f"{task.kind}, {task.structure}: {episode.spent:,} of {task.budget:,} simulations"
+
+
+def as_text(episode: Episode) -> str:
+    structure, counts = episode.task.structure, episode.game.counts
+    width = len(str(counts.max())) // 2 * 2 + 2
+    if _is_simplex(structure):
+        players = structure.roles[0].players
+        rows = [counts[structure.profiles[:, 0] == n] for n in range(players, -1, -1)]
+        cells = ("".join(f"{count:^{width}}" for count in row) for row in rows)
+        lines = [line.center(width * (players + 1)).rstrip() for line in cells]
+        lines.append("top: {}, left: {}, right: {}".format(*structure.roles[0].strategies))
+    elif (grid := _grid(structure, counts)) is not None:
+        names = structure.roles[0].strategies
+        cells = ("".join(f"{count:>{width}}" for count in row) for row in grid)
+        lines = [f"{line}  {name}" for line, name in zip(cells, names, strict=True)]
+    else:
+        scale = 30 / max(counts.max(), 1)
+        top = _most_sampled(structure, counts)
+        lines = [f"{name} {count:>{width}} {'#' * round(count * scale)}" for name, count in top]
+    answer = structure.named(answer_shares(episode).round(3), zeros=False)
+    lines = [_headline(episode), *lines, f"now at {answer}"]
+    return "\n".join(map(printable, lines)) + "\n"
+
+
+def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Floats) -> None:
+    """Draw the number of samples of each profile, and mark the answer where there is room."""
+    if _is_simplex(structure):
+        x, y = (structure.shares(slice(None)) @ _CORNERS).T
+        largest = (150 / (structure.roles[0].players + 1)) ** 2
+        axes.fill(*_CORNERS.T, fill=False, color="0.8")
+        axes.scatter(
+            x, y, s=largest * counts / max(counts.max(), 1), c=_INK, alpha=0.75, linewidths=0
+        )
+        axes.plot(*(answer @ _CORNERS), "*", color=_MARK, markersize=13, label="answer")
+        for (x, y), name in zip(_CORNERS, structure.roles[0].strategies, strict=True):
+            axes.text(x, y + (0.1 if y else -0.12), label(name), ha="center", va="center")
+        axes.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.18, 1.02))
+        axes.legend(loc="upper right", frameon=False, fontsize=8)
+        axes.set_axis_off()
+    elif (grid := _grid(structure, counts)) is not None:
+        axes.figure.colorbar(axes.imshow(grid, cmap="Blues", vmin=0), shrink=0.8, label="samples")
+        rows, columns = structure.roles[0].strategies, structure.roles[-1].strategies
+        if max(grid.shape) <= 16:
+            axes.set_yticks(range(len(rows)), [label(name) for name in rows])
+            axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
+        chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
+        down, across = np.nonzero(chance)
+        axes.scatter(across, down, s=200 * chance[chance > 0], c=_MARK, marker="*")
+    elif counts.max() <= 1:
+        side = int(np.ceil(len(counts) ** 0.5))
+        cells = np.append(counts, np.full(side**2 - len(counts), np.nan)).reshape(side, side)
+        axes.imshow(cells, cmap="Blues", vmin=-0.1, vmax=1.3, interpolation="antialiased")
+        axes.set(xticks=[], yticks=[], xlabel="profiles in index order; dark: evaluated")
+    else:
+        names, heights = zip(*_most_sampled(structure, counts), strict=True)
+        axes.barh(range(len(names)), heights, color=_INK)
+        axes.set_yticks(range(len(names)), [label(n, 30) for n in names], family="monospace")
+        axes.tick_params(labelsize=8)
+        axes.set_xlabel(f"samples of the top {len(names)} of {len(counts):,} profiles", fontsize=8)
+        axes.invert_yaxis()
+
+
+def as_image(episode: Episode) -> NDArray[np.uint8]:
+    figure = new_figure()
+    structure = episode.task.structure
+    draw_samples(figure.subplots(), structure, episode.game.counts, answer_shares(episode))
+    figure.suptitle(_headline(episode), fontsize=10)
+    return figure_to_rgb(figure)

@@ -1,0 +1,1 @@
+"""Policies, and the one episode that they play."""

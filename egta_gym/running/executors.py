@@ -1,0 +1,73 @@
+"""Where work runs: in this process, in a pool of local ones, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from egta_gym.errors import whole_number
+from egta_gym.running.cluster import ClusterExecutor
+
+_Result = TypeVar("_Result")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class InlineExecutor(Executor):
+    """Does the work during `submit`."""
+
+    def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
+        future: Future[_Result] = Future()
+        try:
+            future.set_result(fn(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def default_jobs() -> int:
+    """The number of cores that this process may use."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def _follow(parent: int) -> None:
+    """Make a worker leave Ctrl-C to its parent, and end if its parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *_: None)
+    os.dup2(2, 1)  # Standard output is for the parent's result.
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
+    """An executor for `jobs` pieces of work at a time. Its local workers end with the block.
+
+    Work that kills its worker raises BrokenExecutor; on a cluster, only once it has killed several.
+    """
+    whole_number("jobs", jobs)
+    if cluster is not None:
+        with ClusterExecutor(cluster) as executor:
+            yield executor
+    elif jobs == 1:
+        yield InlineExecutor()
+    else:
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(
+            jobs, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)

@@ -1,0 +1,174 @@
+"""An episode whose simulations are costly: they run several at a time, and are stored."""
+
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from queue import SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError, SimulatorError
+from egta_gym.formats.store import Store
+from egta_gym.games import EmpiricalGame
+from egta_gym.games.game import MAX_PAYOFF
+from egta_gym.loop.episode import Episode
+from egta_gym.running.cluster import Resident
+from egta_gym.running.executors import open_executor
+from egta_gym.simulators import Simulator
+from egta_gym.simulators.external import ExternalSimulator, collected_failures
+from egta_gym.simulators.protocol import sample_seed
+from egta_gym.simulators.reduced import ReducedSimulator
+from egta_gym.tasks.task import Task
+
+
+class _Delivery(NamedTuple):
+    profile: int
+    seed: int
+    rows: Floats
+    failures: list[str]
+    error: SimulatorError | None = None
+    """If the simulator gave up. It is returned, not raised, so that its failures are stored."""
+
+
+def _simulate(resident: Resident[Simulator], profile: int, n: int, seed: int) -> _Delivery:
+    simulator = resident.get()
+    structure = simulator.structure
+    try:
+        with collected_failures() as failures:
+            rows = np.array(simulator.sample(profile, n, seed), np.float64, ndmin=2)
+    except SimulatorError as error:
+        return _Delivery(profile, seed, np.empty((0, structure.num_strategies)), failures, error)
+    except InputError:
+        raise
+    except Exception as error:
+        where = structure.assignment(profile)
+        raise SimulatorError(f"The simulator raised {error!r} on {where}.") from error
+    if not isinstance(simulator, ExternalSimulator) and not (
+        rows.shape == (n, structure.num_strategies)
+        and np.abs(rows[:, structure.played[profile]]).max() <= MAX_PAYOFF
+    ):
+        raise SimulatorError(
+            f"Asked for {n} x {structure.num_strategies} finite payoffs of "
+            f"{structure.assignment(profile)}, the simulator gave {rows.tolist()!s:.200}."
+        )
+    return _Delivery(profile, seed, rows, failures)
+
+
+def external_part(simulator: Simulator) -> ExternalSimulator | None:
+    """The user's program or function behind a simulator, if there is one."""
+    if isinstance(simulator, ReducedSimulator):
+        return external_part(simulator.simulator)
+    return simulator if isinstance(simulator, ExternalSimulator) else None
+
+
+def _close(simulator: Simulator) -> None:
+    if external := external_part(simulator):
+        external.close()
+
+
+def check_range(task: Task, profile: int, rows: Floats) -> None:
+    """A bound that rests on a declared range is void if a sample lies outside it."""
+    if task.payoff_range is not None and len(rows):
+        low, high = task.payoff_range
+        payoffs, slack = rows[:, task.structure.played[profile]], 1e-12 * max(abs(low), abs(high))
+        for payoff in (payoffs.min(), payoffs.max()):
+            if not low - slack <= payoff <= high + slack:
+                raise InputError(
+                    f"A payoff of {task.structure.assignment(profile)} is {payoff:.10g}, outside "
+                    f"the declared range of {low:g} to {high:g}. Declare a wider range, or none."
+                )
+
+
+class LiveEpisode(Episode):
+    """Keeps up to `jobs` requests in flight, and commits each to the store as it arrives."""
+
+    def __init__(
+        self,
+        task: Task,
+        simulator: Simulator,
+        key: int,
+        game: EmpiricalGame,
+        executor: Executor,
+        jobs: int,
+        store: Store | None,
+    ) -> None:
+        super().__init__(task, simulator, key, game)
+        self.failures: Counter[str] = Counter()
+        self.resident = Resident(simulator, _close, executor)
+        self.running: set[Future[_Delivery]] = set()
+        self._executor, self._jobs, self._store = executor, jobs, store
+        self._arrivals: SimpleQueue[tuple[Future[_Delivery], BaseException | None]] = SimpleQueue()
+
+    def simulate(self, profile: int, n: int) -> None:
+        k = self.game.counts.item(profile) + self.game.pending.item(profile)
+        seed = sample_seed(self.key, profile, k)
+        future = self._executor.submit(_simulate, self.resident, profile, n, seed)
+        self.game.expect(profile, n)
+        self.running.add(future)
+        future.add_done_callback(self._arrive)
+        # Returning only when a job is free lets the policy choose on the freshest data.
+        while len(self.running) >= self._jobs or not self._arrivals.empty():
+            self.wait()
+
+    def _arrive(self, future: Future[_Delivery]) -> None:
+        """Called in the executor's thread, so a sample is safe even while the policy thinks."""
+        try:
+            profile, seed, rows, failures, gave_up = future.result()
+            if self._store and (len(rows) or failures):
+                self._store.add(profile, rows, seed, failures)
+        except Exception as error:
+            self._arrivals.put((future, error))
+        else:
+            self._arrivals.put((future, gave_up))
+
+    def wait(self) -> None:
+        future, error = self._arrivals.get()
+        self.running.remove(future)
+        if error:
+            raise error
+        profile, _, rows, failures, _ = future.result()
+        self.game.expect(profile, -len(rows))
+        check_range(self.task, profile, rows)
+        self.game.add(profile, rows)
+        if failures:
+            self.failures.update(failures)
+
+
+@contextmanager
+def live_episode(
+    task: Task,
+    simulator: Simulator,
+    key: int,
+    game: EmpiricalGame,
+    store: Store | None,
+    jobs: int | None,
+    cluster: str | None,
+) -> Iterator[LiveEpisode]:
+    """An episode whose simulations all end with the block, finished or not."""
+    local = external_part(simulator) if cluster is None else None
+    with ExitStack() as stack:
+        executor: Executor
+        if local and (jobs or 1) > 1:
+            # The work is in the simulator's own processes, so a thread for each is enough.
+            executor = stack.enter_context(ThreadPoolExecutor(jobs))
+        else:
+            executor = stack.enter_context(open_executor(jobs or 1, cluster))
+        jobs = jobs or getattr(executor, "threads", 1) or 1
+        episode = LiveEpisode(task, simulator, key, game, executor, jobs, store)
+        stack.callback(episode.resident.evict)
+        if local:
+            stack.callback(_end, local, episode)
+        try:
+            yield episode
+        except BrokenExecutor as error:
+            raise SimulatorError(f"A worker process died while simulating: {error}") from None
+
+
+def _end(simulator: ExternalSimulator, episode: LiveEpisode) -> None:
+    simulator.close()
+    # A thread that was only about to begin has started a process since.
+    while wait(episode.running, timeout=0.2).not_done:
+        simulator.close()
