@@ -14,7 +14,7 @@ from egta_agents.registry import make_policy
 from egta_gym.analysis import regret
 from egta_gym.bench.task import episode_rngs
 from egta_gym.games import CongestionGames, Structure, UniformGames, ZeroSumGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.running.executors import open_executor
 from egta_gym.simulators import (

@@ -21,7 +21,7 @@ from egta_gym.bench.tables import score_table
 from egta_gym.bench.task import episode_rngs
 from egta_gym.display.figures import new_figure
 from egta_gym.games import UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise
 

@@ -21,7 +21,7 @@ from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
 from egta_gym.errors import InputError
 from egta_gym.games import Structure, UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, SparseNoise, StudentNoise
 

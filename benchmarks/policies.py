@@ -17,7 +17,7 @@ from egta_gym.bench.statistics import mean_interval, ratio_interval
 from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
 from egta_gym.games import UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 
 INTERVAL = "{:.2f} [{:.2f}, {:.2f}]"

@@ -18,7 +18,7 @@ import numpy as np
 from egta_gym.analysis import bootstrap_bound, mixed_equilibria
 from egta_gym.api import bench, make_policy
 from egta_gym.games import UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise
 

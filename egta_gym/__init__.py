@@ -7,12 +7,24 @@ from egta_gym.errors import InputError, SimulatorError
 __all__ = ["InputError", "SimulatorError"]
 __version__ = "0.1.0"
 
-for _name in ("Revealed", "NoisyPure", "NoisyMixed", "Certify", "Verify"):
+_SAMPLING = {
+    "Revealed-v0": "Revealed",
+    "NoisyPure-v0": "NoisyPure",
+    "NoisyMixed-v0": "NoisyMixed",
+    "Certify-v0": "Certify",
+    "Verify-v0": "Verify",
+    "NoisyPure-v1": "NoisyPureV1",
+    "NoisyMixed-v1": "NoisyMixedV1",
+    "Certify-v1": "CertifyV1",
+    "Verify-v1": "VerifyV1",
+}
+for _id, _name in _SAMPLING.items():
     gymnasium.register(
-        f"egta/{_name}-v0",
+        f"egta/{_id}",
         f"egta_gym.envs.sampling:{_name}Env",
         vector_entry_point=f"egta_gym.envs.vector:{_name}VectorEnv",
     )
+
 for _name in ("Bid", "BestResponse", "AuctionEquilibrium"):
     gymnasium.register(
         f"egta/{_name}-v0",

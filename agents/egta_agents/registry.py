@@ -4,16 +4,15 @@ import importlib
 import inspect
 import os
 import re
-import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from egta_gym.errors import InputError, unknown
+from egta_gym.loading import load_object
 
 POLICIES: dict[str, str] = {
     "uniform": "egta_agents.baselines.uniform:Uniform",
-    "random": "egta_agents.baselines.uniform:Random",
+    "random": "egta_agents.baselines.random:Random",
     "directed": "egta_agents.directed:Directed",
     "learned": "egta_agents.learned:LearnedSampler",
     "evi": "egta_agents.baselines.evi:EVI",
@@ -45,28 +44,10 @@ POLICIES: dict[str, str] = {
 _USERS = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?")
 
 
-def load_object(target: str) -> Any:
-    """What `module:name` or `path/to/file.py:name` names. The working folder is searched too."""
-    place, _, name = target.rpartition(":")
-    folder = os.getcwd()
-    if place.endswith(".py"):
-        if not Path(place).is_file():
-            raise InputError(f"Cannot load {target}: there is no file {place}.")
-        folder, place = str(Path(place).resolve().parent), Path(place).stem
-        sys.path.insert(0, folder) if folder not in sys.path else None
-    elif folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        importlib.invalidate_caches()
-        found: Any = importlib.import_module(place)
-    except Exception as error:
-        raise InputError(f"Cannot import {place!r}: {type(error).__name__}: {error}") from error
-    for part in name.split("."):
-        if not hasattr(found, part):
-            where = getattr(found, "__file__", None) or place
-            raise InputError(f"Cannot load {target}: {where} defines no {part!r}.")
-        found = getattr(found, part)
-    return found
+def policy_class(name: str) -> Any:
+    """The class behind a name of `POLICIES`."""
+    module, _, class_name = POLICIES[name].partition(":")
+    return getattr(importlib.import_module(module), class_name)
 
 
 def _value(text: str) -> object:
@@ -105,9 +86,9 @@ def make_policy(name: str | os.PathLike[str]) -> Any:
     name = os.fspath(name)
     head, _, settings = name.partition(":")
     if head in POLICIES and (not settings or "=" in settings or settings[0].islower()):
-        make, parameters = load_object(POLICIES[head]), _parameters(name, settings)
+        make, parameters = policy_class(head), _parameters(name, settings)
     elif os.path.isfile(name) and not name.endswith(".py"):
-        make, parameters = load_object(POLICIES["learned"]), {"weights": name}
+        make, parameters = policy_class("learned"), {"weights": name}
     elif match := _USERS.fullmatch(name):
         make, parameters = load_object(match["target"]), _parameters(name, match["settings"] or "")
     elif name.endswith(".py"):

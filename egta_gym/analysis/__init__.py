@@ -1,10 +1,23 @@
-"""Regret, equilibria, and what samples say about them."""
+"""Regret, equilibria, and what samples say about them.
 
-from egta_gym.analysis.answers.profiles import best_mixture, best_profile
-from egta_gym.analysis.bounds.bootstrap import bootstrap_bound, bootstrap_regrets
+A `Model` turns samples into a `Belief`, an `AnswerRule` turns that into a best guess, and a `Bound`
+says how wrong the guess can be. They combine freely with each other and with any sampler.
+"""
+
+from egta_gym.analysis.answers.mixtures import (
+    LikeliestMixture,
+    SafestEquilibrium,
+    SafestMixture,
+    best_mixture,
+)
+from egta_gym.analysis.answers.profiles import SafestProfile, best_profile
+from egta_gym.analysis.answers.rule import AnswerRule
+from egta_gym.analysis.answers.verdicts import LikelierVerdict
+from egta_gym.analysis.bounds.bootstrap import BootstrapBound, bootstrap_bound, bootstrap_regrets
+from egta_gym.analysis.bounds.bound import Bound
 from egta_gym.analysis.bounds.normal import equilibrium_probability, normal_regrets
-from egta_gym.analysis.bounds.posterior import certified_bound
-from egta_gym.analysis.bounds.proved import strict_bounds
+from egta_gym.analysis.bounds.posterior import PosteriorBound, certified_bound
+from egta_gym.analysis.bounds.proved import ProvedBound, strict_bounds
 from egta_gym.analysis.exact.equilibria import mixed_equilibria
 from egta_gym.analysis.exact.regrets import (
     deviation_payoffs,
@@ -13,10 +26,23 @@ from egta_gym.analysis.exact.regrets import (
     regret,
     summed_gain,
 )
-from egta_gym.analysis.models.independent import Belief, posterior, sample_belief
+from egta_gym.analysis.models.belief import Belief, Model
+from egta_gym.analysis.models.independent import posterior, sample_belief
+from egta_gym.analysis.models.smooth import smooth_belief
 
 __all__ = [
+    "AnswerRule",
     "Belief",
+    "BootstrapBound",
+    "Bound",
+    "LikelierVerdict",
+    "LikeliestMixture",
+    "Model",
+    "PosteriorBound",
+    "ProvedBound",
+    "SafestEquilibrium",
+    "SafestMixture",
+    "SafestProfile",
     "best_mixture",
     "best_profile",
     "bootstrap_bound",
@@ -31,6 +57,7 @@ __all__ = [
     "pure_regrets",
     "regret",
     "sample_belief",
+    "smooth_belief",
     "strict_bounds",
     "summed_gain",
 ]

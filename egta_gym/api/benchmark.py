@@ -2,27 +2,39 @@
 
 import copy
 import os
+import secrets
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from egta_agents.registry import POLICIES, make_policy
-from egta_gym.api.fingerprints import fingerprint
+from egta_gym.analysis import AnswerRule
+from egta_gym.api.fingerprints import Unknowable, fingerprint
 from egta_gym.api.own_game import kind_named, own_task
-from egta_gym.bench.records import Contest, Plan, Records, write_whole
+from egta_gym.atomic import replace_file
+from egta_gym.bench.records import Contest, Plan, Records
 from egta_gym.bench.report import report_html
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.runner import Progress, Runner
-from egta_gym.bench.suites import QUICK, TASKS
+from egta_gym.bench.sampling_task import SamplingTask
+from egta_gym.bench.suites import EPISODES, LEADERS, QUICK, TASKS
 from egta_gym.bench.tables import episodes_csv
 from egta_gym.bench.task import BenchTask
 from egta_gym.errors import InputError, unknown, whole_number
+from egta_gym.loop.policy import kinds_of
 from egta_gym.simulators import Noise
+from egta_gym.simulators.names import game_named
 from egta_gym.simulators.sources import GameLike
-from egta_gym.tasks.task import KINDS
 
 _SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": TASKS}
+
+
+class PolicyFailed(UserWarning):
+    """A policy raised an error in `bench`, and has no score on some task."""
 
 
 def bench(
@@ -37,7 +49,8 @@ def bench(
     episodes: int | None = None,
     budget: int | None = None,
     seed: int = 0,
-    jobs: int = 1,
+    answer: str | AnswerRule | None = None,
+    jobs: int | None = None,
     cluster: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
@@ -49,10 +62,15 @@ def bench(
         policies: names, classes or instances, or a mapping from labels to those. Each task's
             baseline is always added. With none, each task runs its usual policies, and the
             standard suite runs all.
-        game: a file, game, generator or simulator on which to run the mixed task, or the kinds of
-            task in `tasks`. `noise`, `epsilon` and `reading` (options of `read_game`) go with it.
+        game: a file, game, generator or simulator, or the name of one, on which to run the mixed
+            task, or the kinds of task in `tasks`. `noise`, `epsilon` and `reading` (options of
+            `read_game`) go with it.
+        answer: an answer rule, or its name, by which to judge all samples in place of the shared.
+        jobs: episodes at a time. The default is one, or as many as the cluster has threads.
         out: a folder for the episodes and the report, in which the same run continues if it was
             interrupted. "{run}" in its name stands for a digest of the run.
+
+    A policy that raises gets no score on that task, and a warning. `failures` lists such policies.
     """
     names = [tasks] if isinstance(tasks, str) else list(tasks)
     notes: list[str] = []
@@ -73,26 +91,30 @@ def bench(
         chosen = [task.with_budget(budget) for task in chosen]
     if episodes is not None:
         whole_number("episodes", episodes)
-    whole_number("jobs", jobs)
+    if jobs is not None:
+        whole_number("jobs", jobs)
+    if answer is not None:
+        chosen = [_judged_by(answer, task) for task in chosen]
+        name = (
+            answer
+            if isinstance(answer, str)
+            else getattr(answer, "__name__", type(answer).__name__)
+        )
+        notes.append(f"Shared regret and return are by the answer rule {name}.")
 
     makers = _makers(policies)
     lineups = _lineups(chosen, makers, notes, every=suite == "standard", lenient=suite is not None)
-    sizes = QUICK if suite == "quick" else {}
     contests = [
-        Contest(
-            task.name,
-            task.description,
-            task.kind,
-            task.budget,
-            episodes or sizes.get(task.name, task.episodes),
-            task.stretch if len(lineup) > 1 else 1,
-            lineup,
-        )
+        _contest(task, lineup, suite, episodes, LEADERS + tuple(makers))
         for task in chosen
         if (lineup := lineups[task.name])
     ]
-    things = [game, noise, epsilon, reading, *names, *_identities(makers)]
-    plan = Plan(contests, whole_number("seed", seed, 0), fingerprint(things) if out else "", notes)
+    # A named task is known by its name, and each of the others by what it was made of.
+    sampling = [task for task in chosen if isinstance(task, SamplingTask)]
+    rules = [(type(t.setting.task), t.setting.task.answer_rule(t.answer)) for t in sampling]
+    things = [game_named(game), noise, epsilon, reading, *names, *rules]
+    identity = _identity(things, makers, notes) if out else ""
+    plan = Plan(contests, whole_number("seed", seed, 0), identity, notes)
     folder = Path(os.fspath(out).replace("{run}", plan.digest)) if out else None
     records = Records.open(plan, folder) if folder else Records(plan)
 
@@ -100,8 +122,10 @@ def bench(
     everyone = {name: partial(make_policy, name) for c in contests for name in c.policies} | makers
     results = BenchResults(records, Runner(records, by_name, everyone, progress).run(jobs, cluster))
     if folder:
-        write_whole(folder / "episodes.csv", episodes_csv(records))
-        write_whole(folder / "report.html", report_html(results, by_name))
+        replace_file(folder / "episodes.csv", episodes_csv(records))
+        replace_file(folder / "report.html", report_html(results, by_name))
+    for failure in results.failures:
+        warnings.warn(str(failure), PolicyFailed, stacklevel=2)
     return results
 
 
@@ -115,6 +139,32 @@ def _named_tasks(names: Sequence[str | BenchTask], suite: str | None) -> list[Be
         task = TASKS[name] if isinstance(name, str) else name
         tasks[task.name] = task
     return list(tasks.values())
+
+
+def _judged_by(answer: str | AnswerRule, task: BenchTask) -> BenchTask:
+    if not isinstance(task, SamplingTask):
+        raise InputError(f"An answer rule is for sampling tasks, and {task.name} is not one.")
+    task.setting.task.answer_rule(answer)
+    return replace(task, answer=answer)
+
+
+def _contest(
+    task: BenchTask,
+    lineup: list[str],
+    suite: str | None,
+    episodes: int | None,
+    leaders: Sequence[str],
+) -> Contest:
+    stretch = task.stretch if len(lineup) > 1 else 1
+    contest = Contest(
+        task.name, task.description, task.kind, task.budget, task.episodes, stretch, lineup
+    )
+    if episodes is None and suite == "standard" and task.name in EPISODES:
+        others = [name for name in lineup[1:] if name not in leaders]
+        _, many, fewer = EPISODES[task.name]
+        return replace(contest, episodes=many, others=others, fewer=fewer)
+    usual = QUICK.get(task.name, task.episodes) if suite == "quick" else task.episodes
+    return replace(contest, episodes=episodes or usual)
 
 
 def _makers(policies: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, Callable[[], Any]]:
@@ -140,15 +190,24 @@ def _makers(policies: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, Call
     return makers
 
 
-def _identities(makers: Mapping[str, Callable[[], Any]]) -> list[object]:
-    """Each policy, and the file of weights that it names, if any."""
-    made = [make() for make in makers.values()]
-    return [*makers, *made, *(getattr(policy, "weights", None) for policy in made)]
+def _identity(
+    things: list[object], makers: Mapping[str, Callable[[], Any]], notes: list[str]
+) -> str:
+    """A fingerprint of the things and the policies; or, failing that, one that matches no other."""
+    try:
+        # One at a time, since making a policy decides whose modules an import finds.
+        return fingerprint(chain(things, ([label, make, make()] for label, make in makers.items())))
+    except Unknowable as cause:
+        notes.append(
+            f"This run cannot be continued later. It depends on {cause}, so no later run can be "
+            "shown to be the same."
+        )
+        return secrets.token_hex()
 
 
 def _unfit(policy: Any, task: BenchTask) -> str | None:
     """Why the policy cannot enter the task, or None if it can."""
-    kinds = getattr(policy, "kinds", KINDS)
+    kinds = kinds_of(policy)
     if task.kind not in kinds:
         return f"it is for {', '.join(kinds)} tasks, and this is a {task.kind} task"
     try:
@@ -181,7 +240,8 @@ def _lineups(
         if reason and not lenient:
             notes.append(f"{name} is left out of {task_name}: {reason}.")
     fitting = {t.name: [name for name in makers if not why[name, t.name]] for t in tasks}
+    always = {t.name: getattr(t, "baselines", t.policies[:1]) for t in tasks}
     return {
-        t.name: list(dict.fromkeys([t.policies[0], *fitting[t.name]])) if fitting[t.name] else []
-        for t in tasks
+        t: list(dict.fromkeys([*always[t], *names])) if names else []
+        for t, names in fitting.items()
     }

@@ -1,24 +1,39 @@
 """Everything that has a name, with a line about each."""
 
-import gymnasium
+import ast
+import inspect
+import sys
+import textwrap
+from contextlib import suppress
+from typing import Any
 
-from egta_agents.registry import POLICIES, load_object
+import gymnasium
+from gymnasium.envs.registration import load_env_creator
+
+from egta_agents.registry import POLICIES, policy_class
 from egta_gym.bench.suites import TASKS
 from egta_gym.simulators import RoundRobin
-from egta_gym.simulators.markets import BUILT_IN
+from egta_gym.simulators.markets import DESCRIPTIONS
 
 
-def _first_line(thing: object) -> str:
-    return (thing.__doc__ or "").strip().splitlines()[0].rstrip(".")
+def _first_line(thing: Any) -> str:
+    """Of the docstring. `python -OO` drops those, so it is read from the source if there is one."""
+    text = ""
+    if sys.flags.optimize < 2:
+        text = thing.__doc__ or ""
+    else:
+        with suppress(OSError):
+            definition: Any = ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
+            text = ast.get_docstring(definition) or ""
+    return text.strip().partition("\n")[0].rstrip(".")
 
 
 def catalogue() -> dict[str, dict[str, str]]:
     specs = [spec for spec in gymnasium.registry.values() if spec.namespace == "egta"]
-    policies = {name: load_object(target) for name, target in POLICIES.items()}
-    simulators = {**BUILT_IN, "roshambo": RoundRobin.roshambo}
+    policies = {name: policy_class(name) for name in POLICIES}
     return {
-        "environments": {s.id: _first_line(load_object(str(s.entry_point))) for s in specs},
+        "environments": {s.id: _first_line(load_env_creator(str(s.entry_point))) for s in specs},
         "tasks": {name: task.description for name, task in TASKS.items()},
         "policies": {n: f"{_first_line(p)} ({', '.join(p.kinds)})" for n, p in policies.items()},
-        "simulators": {name: _first_line(make) for name, make in simulators.items()},
+        "simulators": {**DESCRIPTIONS, "roshambo": _first_line(RoundRobin.roshambo)},
     }

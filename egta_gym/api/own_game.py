@@ -11,32 +11,44 @@ from egta_gym.bench.suites import TASKS
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Game
+from egta_gym.loading import load_object, names_object
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise, NormalNoise
+from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.simulators.sources import GameLike, as_source, is_exact
-from egta_gym.tasks.task import KINDS, Kind
+from egta_gym.tasks.task import KINDS
 
 _LARGE = 5000
 """The number of profiles past which policies that value every profile at every step are slow."""
 
 
-def kind_named(name: str) -> Kind:
-    """A kind of sampling task, given by itself or by a task of that kind."""
-    kind = TASKS[name].kind if name in TASKS else name
-    for known in KINDS:
-        if kind == known:
-            return known
+_EPSILON_SHARE = 0.02
+"""The default epsilon, as a share of the payoff range."""
+_SAMPLES_PER_PROFILE, _LEAST_BUDGET = 20, 1000
+_SIMULATIONS, _FEWEST_EPISODES, _MOST_EPISODES = 400_000, 4, 100
+"""By default a policy gets about so many simulations in all its episodes: a minute or so."""
+
+
+def kind_named(name: str) -> str:
+    """A kind of sampling task, given by itself, by a task of that kind, or as `module:Class`."""
+    if name in TASKS or names_object(name):
+        kind = TASKS[name].kind if name in TASKS else getattr(load_object(name), "kind", name)
+    else:
+        kind = name
+    if kind in KINDS:
+        return kind
     if name in TASKS:
         raise InputError(f"Task {name!r} is about bids, and cannot run on a finite game.")
     raise unknown("task", name, [*KINDS, *TASKS])
 
 
 def own_task(
-    game: GameLike, kind: Kind, noise: Noise | None, epsilon: float | None, **reading: Any
+    game: GameLike, kind: str, noise: Noise | None, epsilon: float | None, **reading: Any
 ) -> tuple[SamplingTask, list[str]]:
     """The task, with a budget, episodes and policies that suit its size, and notes for the user."""
-    name, notes = type(game).__name__, list[str]()
+    name = game if isinstance(game, str) else type(game).__name__
+    game, rules, notes = game_named(game), KINDS[kind], list[str]()
     if isinstance(game, str | os.PathLike):
         path, file = game, read_game(game, **reading)
         name, notes, game = Path(path).name, list(file.notes), file.game
@@ -52,7 +64,7 @@ def own_task(
         else:
             replay = ", which are replayed with replacement" if noise is None else ""
             notes.append(f"Truth is the mean of the file's samples{replay}.")
-    if isinstance(game, Game) and noise is None and kind != "revealed":
+    if isinstance(game, Game) and noise is None and not rules.exact:
         noise = NormalNoise(float(game.payoffs[game.structure.played].std()))
         notes.append(
             f"Truth is the game's payoffs. They have no noise, so normal noise of sd "
@@ -62,14 +74,15 @@ def own_task(
     truth = truth_of(source.draw(np.random.default_rng(0)))
     if truth is None:
         raise InputError(f"{name} does not know its true game, so it cannot be scored. Use solve.")
-    if epsilon is None and kind in ("certify", "verify"):
-        epsilon = float(f"{0.02 * truth.spread:.2g}")
-        notes.append(f"Epsilon is {epsilon:g}, 2% of the payoff range; --epsilon sets another.")
+    if epsilon is None and rules.claims:
+        epsilon = float(f"{_EPSILON_SHARE * truth.spread:.2g}")
+        notes.append(
+            f"Epsilon is {epsilon:g}, {_EPSILON_SHARE:.0%} of the payoff range; --epsilon sets another."
+        )
     profiles = source.structure.num_profiles
-    budget = max(1000, 20 * profiles) if kind in ("pure", "mixed") else None
+    budget = None if rules.priced else max(_LEAST_BUDGET, _SAMPLES_PER_PROFILE * profiles)
     setting = Setting.of(kind, source, None, budget, epsilon=epsilon or 0.0)
-    episodes = int(np.clip(400_000 // setting.task.budget, 4, 100))
+    episodes = int(np.clip(_SIMULATIONS // setting.task.budget, _FEWEST_EPISODES, _MOST_EPISODES))
     description = f"The {kind} task on a {source.structure} game of {profiles:,} profiles"
-    slow = profiles > _LARGE and kind != "revealed"
-    contenders = ("uniform", "directed") if slow else ()
+    contenders = ("directed",) if profiles > _LARGE and not rules.exact else ()
     return SamplingTask(f"{kind}:{name}", description, setting, episodes, contenders), notes

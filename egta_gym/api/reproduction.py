@@ -1,18 +1,18 @@
 """`reproduce`: rerun the published experiments, and set their figures beside ours."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import BrokenExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.reproductions.catalogue import EXPERIMENTS
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial, stack
+from egta_gym.reproductions.experiment import Data, Outcome, Trial, stack
 from egta_gym.reproductions.rows import RULE, Row
-from egta_gym.running.executors import open_executor
+from egta_gym.running.runner import run_all
 
 _MOST_EPISODES = 100_000
 _CHUNKS = 24
@@ -65,23 +65,33 @@ def reproduce(
     whole_number("jobs", jobs)
     folder = None if out is None else _folder(out)
 
-    experiments = [EXPERIMENTS[name] for name in wanted]
-    total = sum(trial.size(episodes) for e in experiments for trial in e.trials.values())
-    rows, data, plots, done = {}, {}, {}, 0
-    with open_executor(jobs) as executor:
-        for experiment in experiments:
-            name = experiment.name
-            played: dict[str, dict[int, Outcome]] = {trial: {} for trial in experiment.trials}
-            for trial, outcomes in _play_all(experiment, episodes, seed, executor, jobs):
-                played[trial] |= outcomes
-                done += len(outcomes)
-                if progress:
-                    progress(done, total, name)
-            data[name] = {t: stack([own[i] for i in sorted(own)]) for t, own in played.items()}
+    trials = {(name, t): trial for name in wanted for t, trial in EXPERIMENTS[name].trials.items()}
+    played: dict[tuple[str, str], dict[int, Outcome]] = {key: {} for key in trials}
+    sizes = {key: trial.size(episodes) for key, trial in trials.items()}
+    rows, data, plots = {}, {}, {}
+
+    def take(key: tuple[str, str], outcomes: dict[int, Outcome] | None) -> None:
+        name, experiment = key[0], EXPERIMENTS[key[0]]
+        if outcomes is None:
+            raise BrokenExecutor(f"A worker process died in {name}, {key[1]}.")
+        played[key] |= outcomes
+        if progress:
+            progress(sum(map(len, played.values())), sum(sizes.values()), name)
+        own = {trial: played[name, trial] for trial in experiment.trials}
+        if all(len(own[trial]) == sizes[name, trial] for trial in own):
+            data[name] = {t: stack([own[t][i] for i in sorted(own[t])]) for t in own}
             rows[name] = list(experiment.rows(data[name]))
             if folder is not None:
                 plots[name] = folder / f"{name}.png"
                 experiment.plot(data[name]).savefig(plots[name], metadata={"Software": None})
+
+    pieces = (
+        (key, partial(_play, trial, seed, range(first, sizes[key], _CHUNKS)))
+        for key, trial in trials.items()
+        for first in range(min(sizes[key], _CHUNKS))
+    )
+    run_all(pieces, take, jobs)
+    rows, data = {name: rows[name] for name in wanted}, {name: data[name] for name in wanted}
     return Reproduction(rows, data, plots, seed)
 
 
@@ -98,20 +108,3 @@ def _folder(out: str | os.PathLike[str]) -> Path:
 
 def _play(trial: Trial, seed: int, episodes: range) -> dict[int, Outcome]:
     return {episode: trial.play(seed, episode) for episode in episodes}
-
-
-def _play_all(
-    experiment: Experiment, episodes: int | None, seed: int, executor: Executor, jobs: int
-) -> Iterator[tuple[str, dict[int, Outcome]]]:
-    """Yields some episodes of a trial at a time, as they end."""
-    queue: deque[tuple[str, range]] = deque()
-    for name, trial in experiment.trials.items():
-        n = trial.size(episodes)
-        queue += ((name, range(first, n, _CHUNKS)) for first in range(min(n, _CHUNKS)))
-    running: dict[Future[dict[int, Outcome]], str] = {}
-    while queue or running:
-        while queue and len(running) < 2 * jobs - 1:
-            name, chunk = queue.popleft()
-            running[executor.submit(_play, experiment.trials[name], seed, chunk)] = name
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()

@@ -1,14 +1,13 @@
 """Simulators by name: built in, `module:function`, a batch folder or zip, or a command."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from egta_agents.registry import load_object
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.games import Structure
+from egta_gym.loading import load_object, names_object
 from egta_gym.simulators import (
     BatchSimulator,
     FunctionSimulator,
@@ -17,16 +16,9 @@ from egta_gym.simulators import (
     Simulator,
 )
 from egta_gym.simulators.markets import BUILT_IN
+from egta_gym.simulators.names import SIMULATORS
 
 SimulatorLike: TypeAlias = Simulator | Callable[..., object] | os.PathLike[str] | Sequence[str]
-
-_DOTTED = r"[^\W\d][\w.]*"
-
-
-def _names_object(text: str) -> bool:
-    place, _, name = text.rpartition(":")
-    is_file = place.endswith(".py") and (" " not in place or os.path.isfile(place))
-    return bool(re.fullmatch(_DOTTED, name) and (is_file or re.fullmatch(_DOTTED, place)))
 
 
 def make_simulator(
@@ -43,7 +35,7 @@ def make_simulator(
         found, timeout = RoundRobin.roshambo(bots, configuration.get("throws", 1000), timeout), None
     elif named and found in BUILT_IN:
         found = BUILT_IN[found]()
-    elif named and _names_object(found):
+    elif named and names_object(found):
         found = load_object(found)
         if not (callable(found) or isinstance(found, Simulator)):
             raise InputError(f"{what} is not a function or a simulator.")
@@ -52,7 +44,7 @@ def make_simulator(
     if structure is None:
         raise InputError(
             "Give a game file (--game) with this simulator's roles and strategies. "
-            f"Only the built-in ones need none: {', '.join([*BUILT_IN, 'roshambo'])}."
+            f"Only the built-in ones need none: {', '.join(SIMULATORS)}."
         )
     if callable(found):
         isolated = named or parallel

@@ -7,18 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import posterior, regret, sample_belief
+from egta_gym.analysis import regret, sample_belief
+from egta_gym.analysis.bounds.normal import QuantileBound
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.envs import Policy, Task
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import Reduction
 from egta_gym.loop.episode import Episode
-
-_DRAWS = 4000
-_POSTERIOR = (
-    "The policy has no bound of its own, so this is a quantile of regret under the posterior, "
-    "which models payoffs and noise as normal. It is an estimate, and no guarantee."
-)
 
 
 @dataclass(frozen=True)
@@ -106,12 +101,11 @@ def assess(policy: Policy, episode: Episode) -> Solution:
         bound = float(own_bound(game))
         guarantee = getattr(policy, "guarantee", "This is the policy's own bound.")
     else:
-        regrets = posterior(game).regrets(mixture, np.random.default_rng(0), _DRAWS)
-        # Of a payoff with no sample, or of its noise with one, the posterior only guesses.
-        bound = float(np.quantile(regrets, task.confidence)) if fewest > 1 else math.inf
-        guarantee = _POSTERIOR
+        estimated = QuantileBound()
+        bound = estimated(task, game, mixture).high
+        guarantee = f"The policy has no bound of its own. {estimated.guarantee}"
     if not math.isfinite(bound):
         bound = math.inf
-    means = Game(structure, structure.untable(sample_belief(game).means))
+    means = Game.from_table(structure, sample_belief(game).means)
     estimate = regret(means, mixture) if fewest > 0 or bound < math.inf else math.nan
     return Solution(structure.named(mixture), estimate, bound, guarantee, task, game)

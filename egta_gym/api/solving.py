@@ -13,6 +13,7 @@ import numpy as np
 
 from egta_agents.registry import make_policy
 from egta_gym.analysis import posterior
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution, assess, certificate, recall
 from egta_gym.envs import Policy
@@ -21,17 +22,24 @@ from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction, reduce_game
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.play import play
+from egta_gym.loop.policy import kinds_of
 from egta_gym.loop.setting import Setting
 from egta_gym.randomness import new_key
 from egta_gym.running.live import LiveEpisode, check_range, external_part, live_episode
 from egta_gym.simulators import LineSimulator, Simulator
 from egta_gym.simulators.external import log
 from egta_gym.simulators.reduced import ReducedSimulator
-from egta_gym.tasks.task import KINDS, Kind, Task
+from egta_gym.tasks import CertifyTask, MixedTask, Task
 from egta_gym.text import printable
 
 _PATIENCE = 3.0
+"""Seconds to wait for the last simulations before saying so."""
+_SHOW_EVERY, _ASSESS_EVERY = 0.1, 1.0
+"""The least seconds between two displays of progress, and between two fresh solutions in them."""
+_ASSESSING_SHARE = 0.02
+"""Of the run's time, at most."""
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Described: TypeAlias = _Path | Structure | Game | EmpiricalGame | GameFile
@@ -156,28 +164,27 @@ class _Run:
             return
         if self._latest is None or now >= self._assess_at:
             self._latest = assess(self._policy, episode)
-            # A fiftieth of the time. The lesser of two costs, since one may include compiling.
+            # The lesser of two costs, since one may include compiling.
             cost = time.monotonic() - now
-            self._assess_at, self._cost = now + max(1.0, 50 * min(cost, self._cost)), cost
+            pause = max(_ASSESS_EVERY, min(cost, self._cost) / _ASSESSING_SHARE)
+            self._assess_at, self._cost = now + pause, cost
         self._show(self._counted(self._latest))
-        self._show_at = time.monotonic() + 0.1
+        self._show_at = time.monotonic() + _SHOW_EVERY
 
     def conclude(self) -> Solution:
         episode, task = self._episode, self._episode.task
         spent = episode.spent >= task.budget
         claimed = bool(episode.claim)
         if spent and not claimed:
-            if task.kind == "certify":
+            if task.claims:
                 # The policy has not yet seen the last samples, which may be enough.
                 claimed = self._policy.act(episode.view) == task.stop
             else:
                 # With the number of samples fixed beforehand, its own bound needs no stopping rule.
                 claimed = hasattr(self._policy, "bound")
         solution = assess(self._policy, episode)
-        # An exact tie with epsilon, as at 0 in a game without noise, must not hang on rounding.
-        real = task.structure.layout.cell_of >= 0
-        slack = 1e-8 * np.ptp(posterior(episode.game).means[real])
-        certified = claimed and solution.regret_bound <= task.epsilon + slack
+        allowed = allowed_regret(task.epsilon, posterior(episode.game).means)
+        certified = claimed and solution.regret_bound <= allowed
         self._collect_the_rest()
         ending = "certified" if certified else "budget" if spent else "stopped"
         return self._counted(replace(solution, ending=ending))
@@ -200,12 +207,11 @@ def _tell(*notes: str) -> None:
         log.warning("%s", printable(note, keep="\n"))
 
 
-def _kind(policy: Policy, name: object) -> Kind:
-    kinds = getattr(policy, "kinds", KINDS)
-    if "certify" in kinds:
-        return "certify"
-    if "mixed" in kinds:
-        return "mixed"
+def _kind(policy: Policy, name: object) -> str:
+    kinds = kinds_of(policy)
+    for suitable in (CertifyTask.kind, MixedTask.kind):
+        if suitable in kinds:
+            return suitable
     raise InputError(
         f"Policy {name!r} fits only these tasks: {', '.join(kinds)}. "
         "solve needs one that fits certify or mixed, such as directed."

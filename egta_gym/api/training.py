@@ -16,12 +16,13 @@ from egta_agents.registry import make_policy
 from egta_gym.api.own_game import kind_named, own_task
 from egta_gym.bench.suites import TASKS
 from egta_gym.errors import InputError, real_number, unknown, whole_number
-from egta_gym.loop.policy import Policy
+from egta_gym.loop.named import NAMED
+from egta_gym.loop.policy import Policy, kinds_of
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise
 from egta_gym.simulators.markets import RandomDoubleAuctions
 from egta_gym.simulators.sources import GameLike
-from egta_gym.tasks.task import KINDS
+from egta_gym.tasks import MixedTask
 
 _CERTIFY_SAMPLES = 100
 """Per profile, in the mixed task that stands in for a certify task, whose cap is rarely reached."""
@@ -119,7 +120,7 @@ def _settings(names: list[str], game: GameLike | None, noise: Noise | None) -> d
             raise unknown("task", name, ["varied", *(n for n in TASKS if TASKS[n].kind in HEADS)])
         else:
             _check_kind(name, TASKS[name].kind)
-            settings[name] = TASKS[name].setting  # type: ignore[attr-defined]
+            settings[name] = NAMED[name].setting
     return settings
 
 
@@ -134,9 +135,9 @@ def _check_kind(name: str, kind: str) -> None:
 def _trainable(name: str, setting: Setting, budget: int | None) -> Setting:
     task = setting.task
     _check_kind(name, task.kind)
-    if task.kind == "certify":
+    if task.claims:
         usual = min(task.budget, _CERTIFY_SAMPLES * task.structure.num_profiles)
-        task = replace(task, kind="mixed", budget=usual)
+        task = replace(task, kind=MixedTask.kind, budget=usual)
     if isinstance(setting.source, RandomDoubleAuctions):
         setting = replace(setting, source=RandomDoubleAuctions("train"))  # Not the scored ones.
     return replace(setting, task=task if budget is None else replace(task, budget=budget))
@@ -166,7 +167,7 @@ def _tutor(teacher: Any, settings: dict[str, Setting]) -> Policy | None:
     named = isinstance(teacher, str | os.PathLike)
     policy: Policy = make_policy(teacher) if named else teacher
     for name, setting in settings.items():
-        if setting.task.kind not in getattr(policy, "kinds", KINDS):
+        if setting.task.kind not in kinds_of(policy):
             label = teacher if named else type(teacher).__name__
             raise InputError(f"The teacher {label} does not fit {name}. Choose another, or none.")
     return policy

@@ -1,6 +1,5 @@
 """The auction tasks, as the benchmark plays and scores them. A name never changes its meaning."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -10,8 +9,10 @@ from egta_gym.auctions import LLG, AllPay, Auction, Combinatorial, FirstPrice, L
 from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
 from egta_gym.envs.auctions.parameters import SearchEnv
+from egta_gym.envs.auctions.play import Bidding
 from egta_gym.envs.auctions.rendering import curves, draw_bids
 from egta_gym.errors import InputError, whole_number
+from egta_gym.loop.play import play
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,14 +93,9 @@ class BidTask(_AuctionTask):
 
     def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
         world, mind = episode_rngs(seed, episode)
-        env, seconds = BidEnv(self.auction, budget=self.budget), 0.0
+        env = BidEnv(self.auction, budget=self.budget)
         env.reset(seed=int(world.integers(1 << 63)))
-        policy.reset(env.task, mind)
-        for _ in range(self.budget):
-            seen, began = env.seen, time.process_time()
-            bid = policy.act(seen)
-            seconds += time.process_time() - began
-            env.step(env.action_for(bid))
+        effort = play(policy, Bidding(env), mind)
 
         interim = self.auction.interim([env.opponents] * (self.auction.players - 1))
         if interim is None:
@@ -113,7 +109,7 @@ class BidTask(_AuctionTask):
             excess_regret=curve[-1],
             simulations=self.budget,
             decisions=self.budget,
-            seconds=seconds,
+            seconds=effort.seconds,
             curve=curve,
             picture=picture if episode == 0 else [],
         )

@@ -6,15 +6,17 @@ run loses only the episodes in progress.
 
 import hashlib
 import json
-import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from egta_gym.atomic import replace_file
 from egta_gym.bench.task import EpisodeResult
 from egta_gym.errors import InputError
 
-FORMAT, VERSION = "egta-gym bench", 1
+FORMAT, VERSION = "egta-gym bench", 2
+"""Version 2 added the shared figures and `Contest.others`. Version 1 opens without them."""
 _FILES = ("episodes.jsonl", "episodes.csv", "report.html")
 
 
@@ -29,6 +31,14 @@ class Contest:
     episodes: int
     stretch: int
     policies: list[str]
+    others: list[str] = field(default_factory=list)
+    """Those policies that play only the first `fewer` episodes, as the stretched baseline does."""
+    fewer: int | None = None
+
+    def episodes_of(self, policy: str, stretch: int = 1) -> int:
+        return (
+            self.fewer if self.fewer and (stretch > 1 or policy in self.others) else self.episodes
+        )
 
 
 @dataclass(frozen=True)
@@ -69,15 +79,17 @@ class Records:
             if records.plan != plan:
                 raise InputError(
                     f"{folder} holds a different run (other tasks, policies, episodes, budget, "
-                    "seed or code). Choose another folder, or delete that one."
+                    "seed, code or data), or one that cannot be shown to be the same. Choose "
+                    "another folder, or delete that one."
                 )
+            records._end_last_line()
             return records
         if taken := [name for name in _FILES if (folder / name).exists()]:
             raise InputError(f"{folder / taken[0]} would be overwritten. Choose another folder.")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             document = {"format": FORMAT, "version": VERSION, **asdict(plan)}
-            write_whole(folder / "run.json", json.dumps(document, indent=1))
+            replace_file(folder / "run.json", json.dumps(document, indent=1))
         except OSError as error:
             raise InputError(f"Cannot keep results in {folder}: {error.strerror}.") from None
         return cls(plan, folder)
@@ -99,14 +111,42 @@ class Records:
         self.episodes.setdefault(entry, {}).update(results)
         if self.folder:
             lines = ({"entry": entry, "episode": i, **vars(r)} for i, r in results.items())
-            with (self.folder / "episodes.jsonl").open("a", encoding="utf-8") as journal:
-                # The newline comes first, to end whatever a crash left unfinished.
-                journal.write("".join("\n" + json.dumps(line) for line in lines))
+            with (self.folder / "episodes.jsonl").open(
+                "a", encoding="utf-8", newline=""
+            ) as journal:
+                journal.write("".join(json.dumps(line) + "\n" for line in lines))
+
+    def _end_last_line(self) -> None:
+        """Mend what a crash left unfinished, so that the journal is valid JSON Lines again."""
+        if self.folder and (journal := self.folder / "episodes.jsonl").exists():
+            whole, newline, last = journal.read_bytes().rpartition(b"\n")
+            if last:
+                replace_file(journal, whole + newline + (last + b"\n" if _is_json(last) else b""))
+
+    def of(self, contest: Contest, policy: str, stretch: int = 1) -> list[EpisodeResult]:
+        """A policy's results in a contest, in order; or none, unless all are there."""
+        entry = Entry(contest.task, policy, stretch)
+        return self.finished(entry, contest.episodes_of(policy, stretch))
+
+    def entries(self) -> Iterator[tuple[Entry, int]]:
+        """All that the plan calls for, with the number of episodes of each."""
+        for contest in self.plan.contests:
+            runs = [(policy, 1) for policy in contest.policies]
+            runs += [(contest.policies[0], contest.stretch)] * (contest.stretch > 1)
+            yield from ((Entry(contest.task, *run), contest.episodes_of(*run)) for run in runs)
 
     def finished(self, entry: Entry, episodes: int) -> list[EpisodeResult]:
         """An entry's results in order, or none unless all are there."""
         results = self.episodes.get(entry, {})
         return [results[i] for i in range(episodes)] if results.keys() >= {*range(episodes)} else []
+
+
+def _is_json(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except ValueError:
+        return False
+    return True
 
 
 def _read_plan(path: Path) -> Plan:
@@ -121,10 +161,3 @@ def _read_plan(path: Path) -> Plan:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f"{path} is damaged, or does not describe a benchmark run.") from None
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file, so that a crash leaves the old one or the new one."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-    draft.replace(path)

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
-from egta_gym.bench.plots import curves_figure, pictures_figure
+from egta_gym.bench.plots import curves_figure, overall_figure, pictures_figure
+from egta_gym.bench.ranking import overall_scores
 from egta_gym.bench.results import BenchResults
-from egta_gym.bench.tables import score_table, verdict
+from egta_gym.bench.tables import LEGEND, OVERALL_LEGEND, overall_table, score_table, verdicts
 from egta_gym.bench.task import BenchTask
 from egta_gym.text import printable
 
@@ -33,23 +34,37 @@ def report_html(results: BenchResults, tasks: Mapping[str, BenchTask]) -> str:
     records, sections = results.records, []
     for contest in records.plan.contests:
         scores = results.of_task(contest.task)
-        header, rows = score_table(contest, scores)
-        curved = scores and contest.kind != "verify"
+        claims = any(score.certified is not None for score in scores)
+        curves = curves_figure(records, contest, claims=claims) if scores else None
         sections.append(
             {
                 "contest": contest,
-                "header": header,
-                "rows": rows,
-                "verdict": verdict(contest, scores),
+                "table": score_table(contest, scores),
+                "claims": claims,
+                "verdicts": verdicts(records, contest),
                 "failures": [f for f in results.failures if f.task == contest.task],
-                "curves": _embedded(curves_figure(records, contest) if curved else None),
+                "curves": _embedded(curves),
                 "pictures": _embedded(pictures_figure(records, contest, tasks[contest.task])),
             }
         )
+    rankings = [
+        {
+            "family": family,
+            "table": overall_table(ranking),
+            "figure": _embedded(overall_figure(records.plan, ranking)),
+        }
+        for family, ranking in overall_scores(records).items()
+    ]
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if isinstance(value, str) else value,
     )
     template = files("egta_gym.bench").joinpath("report.html.jinja").read_text("utf-8")
-    return environment.from_string(template).render(plan=records.plan, sections=sections)
+    return environment.from_string(template).render(
+        plan=records.plan,
+        rankings=rankings,
+        sections=sections,
+        legend=LEGEND,
+        overall_legend=OVERALL_LEGEND,
+    )

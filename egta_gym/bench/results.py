@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+from egta_gym.bench.ranking import overall_scores
 from egta_gym.bench.records import Entry, Records
 from egta_gym.bench.runner import Failure
 from egta_gym.bench.scores import Score, scores
@@ -14,11 +15,14 @@ from egta_gym.errors import unknown
 
 
 class BenchResults:
-    """The `scores` of every policy on every task, and the `failures` of those that raised."""
+    """The `scores` of every policy on every task, its `overall` score across them, and the
+    `failures` of those that raised.
+    """
 
     def __init__(self, records: Records, failures: Sequence[Failure] = ()) -> None:
         self.records, self.failures, self.folder = records, list(failures), records.folder
         self.scores = [s for contest in records.plan.contests for s in scores(records, contest)]
+        self.overall = [score for family in overall_scores(records).values() for score in family]
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -40,6 +44,7 @@ class BenchResults:
 
     def to_json(self) -> dict[str, Any]:
         return {
+            "overall": [score.to_json() for score in self.overall],
             "results": [score.to_json() for score in self.scores],
             "failures": [asdict(failure) for failure in self.failures],
             "notes": self.records.plan.notes,

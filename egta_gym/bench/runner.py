@@ -2,17 +2,19 @@
 
 import sys
 import traceback
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from egta_gym.bench.records import Entry, Records
 from egta_gym.bench.task import BenchTask, EpisodeResult
 from egta_gym.errors import InputError
-from egta_gym.running.executors import open_executor
+from egta_gym.running.runner import run_all
+
+_CHUNKS, _LARGEST_CHUNK = 16, 16
+"""An entry goes to the workers in about so many chunks, of at most so many episodes."""
 
 Progress: TypeAlias = Callable[[float, float, str], None]
 
@@ -25,6 +27,9 @@ class Failure:
     policy: str
     episode: int
     error: str
+
+    def __str__(self) -> str:
+        return f"Policy {self.policy} failed on {self.task}, episode {self.episode}: {self.error}"
 
 
 class _Chunk(NamedTuple):
@@ -50,14 +55,6 @@ def _play(task: BenchTask, make: Callable[[], Any], seed: int, episodes: list[in
     return results, None
 
 
-def _entries(records: Records) -> Iterator[tuple[Entry, int]]:
-    for contest in records.plan.contests:
-        for policy in contest.policies:
-            yield Entry(contest.task, policy), contest.episodes
-        if contest.stretch > 1:
-            yield Entry(contest.task, contest.policies[0], contest.stretch), contest.episodes
-
-
 class Runner:
     """Fills in `records`. An episode depends on its number and the seed, not on who plays it."""
 
@@ -70,52 +67,26 @@ class Runner:
     ) -> None:
         self.records, self.tasks, self.policies, self.progress = records, tasks, policies, progress
         self._failures: dict[Entry, Failure] = {}
-        self._total = sum(episodes for _, episodes in _entries(records))
+        self._total = sum(episodes for _, episodes in records.entries())
 
-    def run(self, jobs: int, cluster: str | None = None) -> list[Failure]:
-        queue = deque(self._chunks())
-        while queue:
-            # A worker that dies takes the pool with it. Alone, only the guilty chunk does so again.
-            for suspect in self._drain(queue, jobs, cluster):
-                if self._drain(deque([suspect]), jobs, cluster):
-                    self._note(suspect, ({}, "its worker process died"))
-        return [self._failures[e] for e, _ in _entries(self.records) if e in self._failures]
+    def run(self, jobs: int | None, cluster: str | None = None) -> list[Failure]:
+        run_all(self._pieces(), self._note, jobs, cluster)
+        return [self._failures[e] for e, _ in self.records.entries() if e in self._failures]
 
-    def _chunks(self) -> Iterator[_Chunk]:
-        for entry, episodes in _entries(self.records):
-            done = self.records.episodes.get(entry, {})
-            missing, size = (
-                [i for i in range(episodes) if i not in done],
-                min(episodes // 16 + 1, 16),
-            )
-            yield from (_Chunk(entry, missing[i : i + size]) for i in range(0, len(missing), size))
+    def _pieces(self) -> Iterator[tuple[_Chunk, Callable[[], _Played]]]:
+        for entry, episodes in self.records.entries():
+            task, make = self.tasks[entry.task], self.policies[entry.policy]
+            if entry.stretch > 1:
+                task = task.with_budget(task.budget * entry.stretch)
+            missing = [i for i in range(episodes) if i not in self.records.episodes.get(entry, {})]
+            size = min(episodes // _CHUNKS + 1, _LARGEST_CHUNK)
+            for first in range(0, len(missing), size):
+                if entry not in self._failures:
+                    chunk = _Chunk(entry, missing[first : first + size])
+                    yield chunk, partial(_play, task, make, self.records.plan.seed, chunk.episodes)
 
-    def _drain(self, queue: deque[_Chunk], jobs: int, cluster: str | None) -> list[_Chunk]:
-        """Play the queue. Should the pool break, return what it was working on."""
-        running: dict[Future[_Played], _Chunk] = {}
-        room = 1 if jobs == 1 and cluster is None else 2 * jobs
-        with open_executor(jobs, cluster) as executor:
-            try:
-                while queue or running:
-                    while queue and len(running) < room:
-                        if queue[0].entry not in self._failures:
-                            running[executor.submit(_play, *self._arguments(queue[0]))] = queue[0]
-                        queue.popleft()
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
-                        self._note(running[future], future.result())
-                        del running[future]
-            except BrokenExecutor:
-                return list(running.values())
-        return []
-
-    def _arguments(self, chunk: _Chunk) -> tuple[BenchTask, Callable[[], Any], int, list[int]]:
-        task = self.tasks[chunk.entry.task]
-        if chunk.entry.stretch > 1:
-            task = task.with_budget(task.budget * chunk.entry.stretch)
-        return task, self.policies[chunk.entry.policy], self.records.plan.seed, chunk.episodes
-
-    def _note(self, chunk: _Chunk, played: _Played) -> None:
-        (results, error), entry = played, chunk.entry
+    def _note(self, chunk: _Chunk, played: _Played | None) -> None:
+        (results, error), entry = played or ({}, "its worker process died"), chunk.entry
         self.records.add(entry, results)
         if error is not None:
             failure = Failure(entry.task, entry.policy, chunk.episodes[len(results)], error)

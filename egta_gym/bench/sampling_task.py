@@ -5,28 +5,35 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from egta_gym.analysis import pure_regrets, regret
+from egta_gym.analysis import AnswerRule
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.bench.task import EpisodeResult, checkpoints, episode_rngs
 from egta_gym.display.samples import answer_shares, draw_samples
-from egta_gym.envs.rewards import is_wrong, judged
+from egta_gym.envs import RegretReward
 from egta_gym.errors import InputError
 from egta_gym.games import Game
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import Episode, RuleOnTask
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import truth_of
+from egta_gym.tasks.task import SHARED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_BUDGET = 10**9
 
-_USUAL_POLICIES = {
-    "revealed": ("uniform", "mrfs", "tabu", "directed"),
-    "pure": ("uniform", "igs", "ecvi", "directed", "learned"),
-    "mixed": ("uniform", "ecvi", "directed", "learned"),
-    "certify": ("uniform", "cibef", "quiesce", "directed"),
-    "verify": ("uniform", "cibsr", "directed"),
+ROUND_ROBIN, STOPPING_ROUND_ROBIN = "uniform", "uniform:stop=true"
+_STRETCH = 8
+"""On a fixed budget, the baseline also runs with so many times as much."""
+_CONTENDERS = {
+    "revealed": ("mrfs", "tabu", "directed"),
+    "pure": ("igs", "ecvi", "directed", "learned"),
+    "mixed": ("ecvi", "directed", "learned"),
+    "certify": ("cibef", "quiesce", "directed"),
+    "verify": ("cibsr", "directed"),
 }
+"""Who enters a kind of task by default, besides the baselines."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class SamplingTask:
     episodes: int = 100
     contenders: tuple[str, ...] = ()
     """The policies to run by default, if not the usual ones for this kind of task."""
+    answer: str | AnswerRule = SHARED
+    """The rule by which every policy's samples are judged."""
 
     @property
     def kind(self) -> str:
@@ -50,17 +59,22 @@ class SamplingTask:
 
     @property
     def policies(self) -> tuple[str, ...]:
-        return self.contenders or _USUAL_POLICIES[self.kind]
+        return *self.baselines, *(self.contenders or _CONTENDERS.get(self.kind, ()))
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        """The policies that always run. The first is the one to beat."""
+        return (STOPPING_ROUND_ROBIN, ROUND_ROBIN) if self.setting.task.claims else (ROUND_ROBIN,)
 
     @property
     def stretch(self) -> int:
-        return 8 if self.kind in ("pure", "mixed") else 1
+        return 1 if self.setting.task.priced else _STRETCH
 
     def with_budget(self, budget: int) -> Self:
-        task = replace(self.setting.task, budget=budget)
+        setting = self.setting.with_terms(budget=budget)
         if budget > MAX_BUDGET:
             raise InputError(f"A budget of {budget:,} is over the limit of {MAX_BUDGET:,}.")
-        return replace(self, setting=replace(self.setting, task=task))
+        return replace(self, setting=setting)
 
     def check(self, policy: Any) -> None:
         episode = self.setting.begin(np.random.default_rng(0))
@@ -72,29 +86,31 @@ class SamplingTask:
         truth = truth_of(run.simulator)
         if truth is None:
             raise InputError(f"Task {self.name!r} cannot be scored: its true game is not known.")
-        curve = _Curve(truth, self.budget)
-        effort = play(policy, run, mind, curve)
-        answer = run.answer()
-        final = regret(truth, judged(run, answer))
-        if self.kind == "verify":
-            floor = final
-        else:
-            floor = pure_regrets(truth).min() if self.kind in ("revealed", "pure") else 0.0
-        certified = wrong = None
-        if self.kind not in ("pure", "mixed"):
-            # The verify task always ends in a verdict, if only the default one.
-            certified = self.kind == "verify" or run.claim is not None
-            wrong = certified and bool(is_wrong(run, answer, np.array(final), truth.spread))
+        task, shared_rule = run.task, RuleOnTask(run.task, self.answer)
+        curves = _Curves(truth, self.budget, None if task.priced else shared_rule)
+        effort = play(policy, run, mind, curves)
+
+        own, shared = run.answer(), run.answer(shared_rule)
+        regret, shared_regret = task.regret(truth, own), task.regret(truth, shared)
+        allowed = allowed_regret(task.epsilon, truth.bounds)
+        certified = task.has_claimed(run.claim) if task.priced else None
+        last = len(curves.due)
         return EpisodeResult(
-            regret=final,
-            excess_regret=float(final - floor),
+            regret=regret,
+            excess_regret=regret - task.least_regret(truth),
             simulations=run.spent,
             decisions=effort.decisions,
             seconds=effort.seconds,
             certified=certified,
-            false_certificate=wrong,
-            curve=curve.regrets + [final] * len(curve.due),
-            picture=[*run.game.counts.tolist(), *answer_shares(run)] if episode == 0 else [],
+            false_certificate=certified and bool(task.is_false(own, regret, allowed)),
+            curve=curves.own + [regret] * last,
+            picture=[*run.game.counts.tolist(), *answer_shares(task, shared)]
+            if episode == 0
+            else [],
+            shared_regret=shared_regret,
+            episode_return=RegretReward().score(run, shared),
+            penalised=bool(task.is_false(shared, shared_regret, allowed)) if task.claims else None,
+            shared_curve=[] if task.priced else curves.shared + [shared_regret] * last,
         )
 
     def draw(self, axes: "Axes", picture: list[float]) -> None:
@@ -103,15 +119,19 @@ class SamplingTask:
         draw_samples(axes, structure, counts.astype(np.int64), answer)
 
 
-class _Curve:
-    """Watches an episode, and notes the true regret of its answer at each checkpoint."""
+class _Curves:
+    """Watches an episode, and notes the true regret of both answers at each checkpoint."""
 
-    def __init__(self, truth: Game, budget: int) -> None:
-        self.truth = truth
-        self.due = checkpoints(budget)
-        self.regrets: list[float] = []
+    def __init__(self, truth: Game, budget: int, shared_rule: RuleOnTask | None) -> None:
+        self.truth, self.shared_rule, self.due = truth, shared_rule, checkpoints(budget)
+        self.own: list[float] = []
+        self.shared: list[float] = []
 
     def __call__(self, episode: Episode) -> None:
         while not episode.done and episode.spent >= self.due[0]:
             self.due.pop(0)
-            self.regrets.append(regret(self.truth, judged(episode, episode.answer())))
+            self.own.append(episode.task.regret(self.truth, episode.answer()))
+            if self.shared_rule:
+                self.shared.append(
+                    episode.task.regret(self.truth, episode.answer(self.shared_rule))
+                )

@@ -1,5 +1,6 @@
 """Intervals and comparisons, as pure functions of per-episode values."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike
 from egta_gym.arrays import Floats
 
 _RESAMPLES = 2000
+LARGEST_RATIO = 100.0
+"""In the overall score no task counts for more than this factor either way, so that a mean loss
+of zero does not decide everything."""
 
 
 class Estimate(NamedTuple):
@@ -16,9 +20,9 @@ class Estimate(NamedTuple):
     high: float
 
 
-def _resampled_means(values: Floats) -> Floats:
+def _resampled_means(values: Floats, seed: int = 0) -> Floats:
     """Means over the first axis. Equal lengths meet equal resamples, which keeps pairs paired."""
-    rng, n = np.random.default_rng(0), len(values)
+    rng, n = np.random.default_rng(seed), len(values)
     return np.array([values[rng.integers(n, size=n)].mean(axis=0) for _ in range(_RESAMPLES)])
 
 
@@ -45,6 +49,40 @@ def ratio_interval(above: ArrayLike, below: ArrayLike, confidence: float = 0.95)
         means[:, 0], means[:, 1], out=np.full(len(means), np.inf), where=means[:, 1] != 0
     )
     return _estimate(ratios[0], ratios[1:], len(pairs), confidence)
+
+
+def clearly_less(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> bool:
+    """Whether paired episodes show the first's mean to be less than the second's.
+
+    The interval of the difference must lie below zero. A bootstrap of a few episodes is too sure of
+    itself, so a two-sided randomisation test must also agree, which takes six unequal pairs.
+    """
+    differences = np.subtract(first, second, dtype=np.float64)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_RESAMPLES, len(differences)))
+    as_large = np.abs(signs @ differences) >= abs(differences.sum()) * (1 - 1e-9)
+    chance = max(
+        (as_large.sum() + 1) / (_RESAMPLES + 1), 2.0 ** (1 - np.count_nonzero(differences))
+    )
+    return bool(chance < 1 - confidence and mean_interval(differences, confidence).high < 0)
+
+
+def geometric_mean_ratio(
+    strata: Sequence[tuple[ArrayLike, ArrayLike]], among: int, confidence: float = 0.95
+) -> Estimate:
+    """The geometric mean, over `among` strata, of the ratio of each one's two paired means.
+
+    Strata that are not given count as a ratio of 1. The interval is a stratified bootstrap's
+    (Agarwal and others, 2021): each stratum's pairs are resampled on their own.
+    """
+    logs, fewest = np.zeros(1 + _RESAMPLES), []
+    for seed, stratum in enumerate(strata):
+        pairs = np.column_stack(stratum).astype(np.float64)
+        above, below = np.vstack([pairs.mean(axis=0), _resampled_means(pairs, seed)]).T
+        floor = np.maximum(np.maximum(above, below) / LARGEST_RATIO, 1e-300)
+        logs += np.log(np.maximum(above, floor) / np.maximum(below, floor))
+        fewest.append(len(pairs))
+    means = np.exp(logs / among)
+    return _estimate(means[0], means[1:], min(fewest), confidence)
 
 
 def first_reaching(simulations: ArrayLike, regrets: ArrayLike, target: float) -> float | None:

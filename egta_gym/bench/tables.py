@@ -4,21 +4,36 @@ import csv
 import io
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
-from egta_gym.bench.records import Contest, Entry, Records
-from egta_gym.bench.scores import Score
+from egta_gym.bench.ranking import Overall, leaders
+from egta_gym.bench.records import Contest, Records
+from egta_gym.bench.scores import Score, column
 from egta_gym.bench.statistics import Estimate
+from egta_gym.bench.task import EpisodeResult
 from egta_gym.text import to_cell
 
-_CSV_FIELDS = (
-    "regret",
-    "excess_regret",
-    "simulations",
-    "decisions",
-    "seconds",
-    "certified",
-    "false_certificate",
+_CSV_FIELDS = {
+    **{name: name for name in ("regret", "excess_regret", "simulations", "decisions", "seconds")},
+    **{name: name for name in ("certified", "false_certificate", "shared_regret", "penalised")},
+    "return": "episode_return",
+}
+"""Each column's title, and the field that fills it."""
+_SOUND = 0.9
+"""The share of episodes with a true claim that a policy needs to be compared by its cost."""
+LEGEND = (
+    "Shared regret and return are what the -v1 environments give for the policy's samples, with one "
+    "answer rule for all. Own regret is that of the policy's own answer, and excess is what lies "
+    "above the best answer of the allowed kind. Brackets are 95% intervals, and differences from "
+    "the baseline are paired."
 )
+OVERALL_LEGEND = (
+    "The overall score says how many times smaller a policy's mean loss is than the baseline's, as "
+    "a geometric mean over the tasks. Loss is minus the return where stopping counts, and excess "
+    "regret elsewhere. A task that a policy does not fit counts as 1."
+)
+Table: TypeAlias = tuple[list[str], list[list[str]]]
+"""A header and rows."""
 
 
 def figure(value: float) -> str:
@@ -38,51 +53,96 @@ def _duration(seconds: float) -> str:
     return f"{figure(round(seconds / unit, 1))} {name}"
 
 
-def score_table(contest: Contest, scores: list[Score]) -> tuple[list[str], list[list[str]]]:
-    """A header and rows. Columns that would say nothing on this task are left out."""
-    baseline = contest.policies[0]
-    has_floor = any(s.excess_regret.value not in (0, s.regret.value) for s in scores)
+def _value(estimate: Estimate | None) -> str:
+    return "" if estimate is None else figure(estimate.value)
+
+
+def _count(count: int | None) -> str:
+    return "" if count is None else str(count)
+
+
+def _columns(contest: Contest, scores: list[Score]) -> dict[str, Callable[[Score], str]]:
+    """The figures that decide the task come first."""
 
     def needs(score: Score) -> str:
         if score.baseline_needs == math.inf:
             return f"over {contest.budget * contest.stretch:,}"
         return "" if score.baseline_needs is None else figure(score.baseline_needs)
 
+    shared = any(s.shared_regret for s in scores)
+    has_floor = any(s.excess_regret.value not in (0, s.regret.value) for s in scores)
+    if any(s.certified is not None for s in scores):
+        return {
+            "return": lambda s: _interval(s.episode_return),
+            "return less baseline's": lambda s: _interval(s.return_difference),
+            "simulations": lambda s: _interval(s.simulations),
+            "penalised": lambda s: _count(s.penalised),
+            "shared regret": lambda s: _interval(s.shared_regret),
+            "own regret": lambda s: _interval(s.regret),
+            "claims": lambda s: _count(s.certified),
+            "own false": lambda s: _count(s.false_certificates),
+        }
+    lead = "shared regret" if shared else "regret"
+    spent_all = all(s.simulations.low == contest.budget for s in scores)
+    return {
+        lead: lambda s: _interval(s.shared_regret or s.regret),
+        "excess": lambda s: _value(s.shared_excess_regret or s.excess_regret) if has_floor else "",
+        "less baseline's": lambda s: _interval(s.shared_regret_difference or s.regret_difference),
+        "own regret": lambda s: _interval(s.regret) if shared else "",
+        "return": lambda s: _value(s.episode_return),
+        "simulations": lambda s: "" if spent_all else _interval(s.simulations),
+        "simulations the baseline needs to match it": needs,
+    }
+
+
+def score_table(contest: Contest, scores: list[Score]) -> Table:
+    """A row for each policy, the baseline first. Columns that would be empty are left out."""
+    uneven = len({s.episodes for s in scores}) > 1
     columns: dict[str, Callable[[Score], str]] = {
         "policy": lambda s: s.policy,
-        "regret": lambda s: _interval(s.regret),
-        "excess": lambda s: figure(s.excess_regret.value) if has_floor else "",
-        f"less {baseline}'s": lambda s: _interval(s.regret_difference),
-        "simulations": lambda s: _interval(s.simulations),
-        f"{baseline} needs": needs,
-        "certified": lambda s: "" if s.certified is None else str(s.certified),
-        "false": lambda s: "" if s.certified is None else str(s.false_certificates),
-        "per decision": lambda s: _duration(s.seconds_per_decision),
+        **_columns(contest, scores),
+        "time per decision": lambda s: _duration(s.seconds_per_decision),
+        "episodes": lambda s: str(s.episodes) if uneven else "",
     }
     cells = {title: [show(score) for score in scores] for title, show in columns.items()}
-    shown = {title: column for title, column in cells.items() if {*column} - {"", "0"}}
-    if "certified" in shown:
-        shown = {title: cells[title] for title in cells if title in shown or title == "false"}
+    shown = {title: column for title, column in cells.items() if any(column)}
     return list(shown), [list(row) for row in zip(*shown.values(), strict=True)]
 
 
-def verdict(contest: Contest, scores: list[Score]) -> str:
-    """Who won: the least regret, or the fewest simulations among policies that make claims."""
-    if len(scores) < 2:
-        return ""
-    if scores[0].certified is None:
-        best = min(scores, key=lambda s: s.regret.value)
-        return f"Lowest regret: {best.policy}, {figure(best.regret.value)}."
-    sound = [
-        s for s in scores if (s.certified or 0) - (s.false_certificates or 0) >= 0.9 * s.episodes
-    ]
-    if not sound:
-        return "No policy made a true claim in nine episodes out of ten."
-    best = min(sound, key=lambda s: s.simulations.value)
+def overall_table(ranking: list[Overall]) -> Table:
+    rows = [[each.policy, _interval(each.score), str(each.tasks)] for each in ranking]
+    return ["policy", "overall score", "tasks played"], rows
+
+
+def _finding(runs: dict[str, list[EpisodeResult]], name: str, title: str) -> tuple[str, bool]:
+    first, *level = leaders(runs, name)
+    if not level:
+        return f"{title}: {first}.", True
     return (
-        "Fewest simulations, with a true claim in at least nine episodes out of ten: "
-        f"{best.policy}, {figure(best.simulations.value)}."
+        f"No clear lead in {title.partition(' ')[2]}: these episodes cannot tell {first} from {', '.join(level)}.",
+        False,
     )
+
+
+def verdicts(records: Records, contest: Contest) -> list[tuple[str, bool]]:
+    """Sentences on who is ahead, each with whether the paired differences show a winner."""
+    runs = {policy: run for policy in contest.policies if (run := records.of(contest, policy))}
+    if len(runs) < 2:
+        return []
+    example = next(iter(runs.values()))[0]
+    if example.certified is None:
+        title = "Lowest regret" if example.shared_regret is None else "Lowest shared regret"
+        return [_finding(runs, "loss", title)]
+    found = [] if example.episode_return is None else [_finding(runs, "loss", "Highest return")]
+    sound = {
+        policy: run
+        for policy, run in runs.items()
+        if (column(run, "certified") - column(run, "false_certificate")).mean() >= _SOUND
+    }
+    if len(sound) > 1 and example.penalised is not None:
+        title = f"Fewest simulations, among policies with a true claim in {_SOUND:.0%} of episodes"
+        found.append(_finding(sound, "simulations", title))
+    return found
 
 
 def episodes_csv(records: Records) -> str:
@@ -92,9 +152,8 @@ def episodes_csv(records: Records) -> str:
     writer.writerow(["task", "policy", "episode", *_CSV_FIELDS])
     for contest in records.plan.contests:
         for policy in contest.policies:
-            results = records.finished(Entry(contest.task, policy), contest.episodes)
-            for episode, result in enumerate(results):
-                values = (getattr(result, name) for name in _CSV_FIELDS)
+            for episode, result in enumerate(records.of(contest, policy)):
+                values = (getattr(result, name) for name in _CSV_FIELDS.values())
                 numbers = (int(v) if isinstance(v, bool) else v for v in values)
                 writer.writerow([to_cell(contest.task), to_cell(policy), episode, *numbers])
     return text.getvalue()

@@ -27,6 +27,31 @@ class EpisodeResult:
     """The answer's regret at each of `checkpoints(budget)`, or the last one after an early end."""
     picture: list[float] = field(default_factory=list)
     """Whatever the task's `draw` needs. Only a task's first episode keeps it."""
+    shared_regret: float | None = None
+    """The regret of the shared answer on the same samples. This and the rest are what the -v1
+    environment gives for the same actions, and are None for auctions and in format version 1."""
+    episode_return: float | None = None
+    penalised: bool | None = None
+    """Whether the return includes the penalty for a false claim. None on tasks without one."""
+    shared_curve: list[float] = field(default_factory=list)
+    """As `curve`, for the shared answer. Only tasks with a fixed budget keep it."""
+
+    @property
+    def shared_excess_regret(self) -> float | None:
+        least = self.regret - self.excess_regret
+        return None if self.shared_regret is None else max(self.shared_regret - least, 0.0)
+
+    @property
+    def loss(self) -> float:
+        """What ranks policies. It is never negative, and less is better.
+
+        Where stopping counts it is minus the return, and elsewhere the shared answer's excess
+        regret. Without shared figures, the policy's own stand in.
+        """
+        if self.certified is not None:
+            return self.simulations if self.episode_return is None else -self.episode_return
+        shared = self.shared_excess_regret
+        return max(self.excess_regret, 0.0) if shared is None else shared
 
 
 class BenchTask(Protocol):
@@ -70,11 +95,17 @@ class BenchTask(Protocol):
         """Show what a policy did in one episode."""
 
 
+_CHECKPOINTS = 15
+
+
 def checkpoints(budget: int) -> list[int]:
     """The simulation counts at which a curve is read: two to each doubling, up to the budget."""
-    return sorted({max(1, round(budget / 2 ** (k / 2))) for k in range(15)})
+    return sorted({max(1, round(budget / 2 ** (k / 2))) for k in range(_CHECKPOINTS)})
 
 
 def episode_rngs(seed: int, episode: int) -> tuple[np.random.Generator, np.random.Generator]:
-    """Independent generators for the world and for the policy."""
+    """Independent generators for the world and for the policy.
+
+    The first is also what an environment makes of `reset(seed=seed + episode * 2**32)`.
+    """
     return np.random.default_rng([seed, episode, 0]), np.random.default_rng([seed, episode, 1])

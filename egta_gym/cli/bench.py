@@ -1,5 +1,6 @@
 """`egta-gym bench`."""
 
+import warnings
 from typing import Annotated, Any
 
 import typer
@@ -14,7 +15,8 @@ def command(
     suite: Annotated[str | None, Option(help="quick (the default) or standard.")] = None,
     task: Annotated[list[str] | None, Option(help="A task of `list`; repeatable.")] = None,
     game: Annotated[
-        str | None, Option(metavar="FILE", help="Run the mixed task, or --task, on this game.")
+        str | None,
+        Option(help="Run the mixed task, or --task, on a file, simulator or module:object."),
     ] = None,
     policy: Annotated[
         list[str] | None,
@@ -26,7 +28,13 @@ def command(
         float | None, Option(metavar="SD", help="With --game: normal noise around its means.")
     ] = None,
     epsilon: Annotated[float | None, Option(help="With --game: for certify and verify.")] = None,
-    jobs: Annotated[int | None, Option(help="Worker processes.  [default: all cores]")] = None,
+    answer: Annotated[
+        str | None, Option(metavar="RULE", help="Judge samples by this rule, not the shared one.")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        Option(help="Episodes at a time.  [default: all cores, or the cluster's threads]"),
+    ] = None,
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Play episodes on this Dask scheduler.")
     ] = None,
@@ -40,12 +48,14 @@ def command(
     file_options: dict[str, Any],
 ) -> None:
     """Compare policies on games whose truth is known."""
-    from egta_gym.api.benchmark import bench
-    from egta_gym.bench.tables import score_table, verdict
+    from egta_gym.api.benchmark import PolicyFailed, bench
+    from egta_gym.bench import tables
+    from egta_gym.bench.ranking import overall_scores
     from egta_gym.running.executors import default_jobs
     from egta_gym.simulators import NormalNoise
 
-    with output.quiet_stdout(), output.progress("Episodes") as progress:
+    with output.quiet_stdout(), output.progress("Episodes") as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", PolicyFailed)  # They are told last, below the tables.
         results = bench(
             task or (),
             policy or (),
@@ -57,7 +67,8 @@ def command(
             episodes=episodes,
             budget=budget,
             seed=seed,
-            jobs=default_jobs() if jobs is None else jobs,
+            answer=answer,
+            jobs=default_jobs() if jobs is None and cluster is None else jobs,
             cluster=cluster,
             out=out,
             progress=progress,
@@ -69,15 +80,18 @@ def command(
         output.print_json(results.to_json())
     else:
         for contest in results.records.plan.contests:
-            scores = results.of_task(contest.task)
-            say(f"\n{contest.task}: {contest.episodes} episodes, budget {contest.budget:,}")
-            output.print_table(*score_table(contest, scores))
-            if winner := verdict(contest, scores):
-                say(winner)
-        say("\nBrackets are 95% intervals; differences from the baseline are paired.")
+            size = f"{contest.episodes} episodes, budget {contest.budget:,}"
+            say(f"\n{contest.task}: {size}, baseline {contest.policies[0]}")
+            output.print_table(*tables.score_table(contest, results.of_task(contest.task)))
+            for verdict, _ in tables.verdicts(results.records, contest):
+                output.paragraph(verdict)
+        for family, ranking in overall_scores(results.records).items():
+            say(f"\nOverall, on the {family} tasks")
+            output.print_table(*tables.overall_table(ranking))
+        say()
+        output.paragraph(f"{tables.LEGEND} {tables.OVERALL_LEGEND}")
     say(f"Report: {results.to_json()['report']}")
     for failure in results.failures:
-        where = f"{failure.task}, episode {failure.episode}"
-        output.note(f"Policy {failure.policy} failed on {where}: {failure.error}")
+        output.note(str(failure))
     if results.failures:
         raise typer.Exit(1)

@@ -1,7 +1,9 @@
 """How commands speak: results on standard output, and all else on standard error."""
 
 import json
+import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,21 +15,36 @@ from egta_gym.text import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
+_READABLE_WIDTH = 100
+_PIPE_WIDTH = 400
+_TITLE_WIDTH = 14
+_GAP = 3
+"""Characters between two columns of a table."""
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, help="Fixes all randomness.")]
 
 
 def console(*, stderr: bool = False) -> "Console":
-    """A console on which text is only text. Into a pipe, lines are as long as they need."""
+    """A console on which text is only text. In a pipe, only COLUMNS limits the lines."""
     from rich.console import Console
 
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 400
+    sized = (sys.stderr if stderr else sys.stdout).isatty() or os.environ.get(
+        "COLUMNS", ""
+    ).isdigit()
+    width = None if sized else _PIPE_WIDTH
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def say(text: str = "") -> None:
     """Print a line of the result."""
     print(printable(text, keep="\n"))
+
+
+def paragraph(text: str) -> None:
+    """Print sentences of the result, broken between words to fit the terminal."""
+    width = min(console().width, _READABLE_WIDTH)
+    say(textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False))
 
 
 def note(text: str) -> None:
@@ -42,18 +59,42 @@ def print_json(document: object) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
-    """The first `text_columns` are aligned left, and the rest, being numbers, right."""
+    """The first `text_columns` are aligned left, and the rest, being numbers, right.
+
+    No number is ever folded. Columns that do not fit go into a further table below.
+    """
     from rich import box
+    from rich.cells import cell_len
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for i, title in enumerate(header):
-        table.add_column(
-            printable(title), justify="left" if i < text_columns else "right", overflow="fold"
+    screen = console()
+    titles, cells = list(map(printable, header)), [list(map(printable, row)) for row in rows]
+    # A long title takes two or three lines, broken between words.
+    widths = [
+        max(
+            min(len(title), _TITLE_WIDTH),
+            *map(cell_len, [*title.split(), "", *(row[i] for row in cells)]),
         )
-    for row in rows:
-        table.add_row(*map(printable, row))
-    console().print(table)
+        for i, title in enumerate(titles)
+    ]
+    names = list(range(min(text_columns, len(titles))))
+    parts = [names.copy()]
+    for i in range(len(names), len(titles)):
+        needed = sum(widths[k] + _GAP for k in parts[-1]) + widths[i]
+        if needed > screen.width and len(parts[-1]) > len(names):
+            parts.append(names.copy())
+        parts[-1].append(i)
+
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for i in part:
+            if i in names:
+                table.add_column(titles[i], overflow="fold")
+            else:
+                table.add_column(titles[i], justify="right", overflow="fold", width=widths[i])
+        for row in cells:
+            table.add_row(*(row[i] for i in part))
+        screen.print(*["\n"] * (part is not parts[0]), table, sep="", end="")
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def command(
     teacher: Annotated[str, Option(help="The policy to imitate first, or none.")] = "directed",
     game: Annotated[
         str | None,
-        Option(help="Train for the mixed task, or --task, on a game file or module:generator."),
+        Option(help="Train for the mixed task, or --task, on a file, simulator or module:object."),
     ] = None,
     noise: Annotated[
         float | None, Option(metavar="SD", help="With --game: normal noise around its payoffs.")
@@ -38,17 +38,15 @@ def command(
     """Train a sampler: imitation, then reinforcement learning."""
     import os
 
-    from egta_agents.registry import load_object
     from egta_gym.api.training import train
     from egta_gym.simulators import NormalNoise
 
     try:
         with output.quiet_stdout(), output.progress("Training, %") as progress:
-            in_code = game is not None and ":" in game and not os.path.exists(game)
             result = train(
                 out,
                 task or (),
-                game=load_object(game) if game and in_code else game,
+                game=game,
                 noise=None if noise is None else NormalNoise(noise),
                 budget=budget,
                 minutes=minutes,

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Floats, Ints
 from egta_gym.display.figures import figure_to_rgb, label, new_figure
-from egta_gym.envs.rewards import judged
 from egta_gym.games import Structure
 from egta_gym.loop.episode import Episode
+from egta_gym.tasks import Task
 from egta_gym.text import printable
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def _grid(structure: Structure, counts: Ints) -> Ints | None:
 def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
     def name(profile: int) -> str:
         if structure.num_strategies <= 12:
-            roles = (structure.profiles[profile, at] for at in structure.slices)
+            roles = (structure.counts(profile)[at] for at in structure.slices)
             return " | ".join(" ".join(map(str, role)) for role in roles)
         roles_played = structure.assignment(profile).values()
         return " | ".join(
@@ -47,9 +48,10 @@ def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
     return [(name(int(profile)), int(counts[profile])) for profile in top]
 
 
-def answer_shares(episode: Episode) -> Floats:
-    shown = judged(episode, episode.answer())
-    return episode.task.structure.shares(shown) if isinstance(shown, int) else shown
+def answer_shares(task: Task, answer: Answer) -> Floats:
+    """The share of each strategy in the profile or mixture that an answer is judged by."""
+    shown = task.judged(answer)
+    return task.structure.shares(shown) if isinstance(shown, int) else shown
 
 
 def _headline(episode: Episode) -> str:
@@ -74,7 +76,7 @@ def as_text(episode: Episode) -> str:
         scale = 30 / max(counts.max(), 1)
         top = _most_sampled(structure, counts)
         lines = [f"{name} {count:>{width}} {'#' * round(count * scale)}" for name, count in top]
-    answer = structure.named(answer_shares(episode).round(3), zeros=False)
+    answer = structure.named(answer_shares(episode.task, episode.answer()).round(3), zeros=False)
     lines = [_headline(episode), *lines, f"now at {answer}"]
     return "\n".join(map(printable, lines)) + "\n"
 
@@ -120,6 +122,11 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
 def as_image(episode: Episode) -> NDArray[np.uint8]:
     figure = new_figure()
     structure = episode.task.structure
-    draw_samples(figure.subplots(), structure, episode.game.counts, answer_shares(episode))
+    draw_samples(
+        figure.subplots(),
+        structure,
+        episode.game.counts,
+        answer_shares(episode.task, episode.answer()),
+    )
     figure.suptitle(_headline(episode), fontsize=10)
     return figure_to_rgb(figure)

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from egta_gym.analysis.information.appraisal import appraise
+from egta_gym.analysis.information.measures import FALL
+from egta_gym.analysis.models.independent import posteriors
 from egta_gym.arrays import Floats
-from egta_gym.envs.features import Moments, appraise, posteriors
 from egta_gym.errors import InputError
+from egta_gym.games.empirical import Moments
 from egta_gym.loop.episode import Episode
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 _NEGLIGIBLE = 0.01
 """Of the payoffs' deviation. Without it, polishing a settled answer would go on paying."""
@@ -14,8 +17,9 @@ _NEGLIGIBLE = 0.01
 
 def expected_falls(task: Task, moments: Moments) -> Floats:
     """(games, profiles): the reward that each action would get."""
-    appraisal = appraise(task, posteriors(task.structure.layout, moments))
-    return appraisal.worth[:, 0] / (appraisal.at_stake[:, None] + _NEGLIGIBLE)
+    beliefs = posteriors(task.structure.layout, moments)
+    appraisal = appraise(task.structure, beliefs, task.batch, task.pure_answer)
+    return appraisal.worth[:, FALL] / (appraisal.avoidable[:, None] + _NEGLIGIBLE)
 
 
 @dataclass
@@ -28,7 +32,7 @@ class ExpectedFall:
     """
 
     def reset(self, episode: Episode) -> None:
-        if episode.task.kind not in ("pure", "mixed"):
+        if episode.task.priced:
             raise InputError(
                 f"The expected fall has no price for simulations, which the {episode.task.kind} "
                 'task needs. Use reward="dense".'
@@ -42,4 +46,4 @@ class ExpectedFall:
 
     def _look_ahead(self, episode: Episode) -> None:
         self._total = episode.game.total
-        [self._falls] = expected_falls(episode.task, Moments.of(episode.game))
+        [self._falls] = expected_falls(episode.task, episode.game.moments)

@@ -1,5 +1,6 @@
 """The three forms of observation. They are made from the samples and the task's terms alone."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -7,11 +8,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from egta_gym.arrays import Bools, Floats
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import unknown
+from egta_gym.games.layout import Payoffs
 from egta_gym.loop.episode import Episode
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 LARGEST = 1e38
 """Observations are float32, and payoffs are clipped to what that can hold."""
@@ -35,23 +37,44 @@ def _box(low: float, high: float, *shape: int) -> spaces.Box:
 
 
 @kernel
-def copy_finite(source: Floats, target: NDArray[np.float32]) -> None:
-    """Copy a row into an observation, with zero for what is not known."""
-    for j in range(len(source)):
-        target[j] = 0.0 if np.isnan(source[j]) else min(max(source[j], -LARGEST), LARGEST)
+def _finite(value: float) -> float:
+    return 0.0 if np.isnan(value) else min(max(value, -LARGEST), LARGEST)
+
+
+@kernel
+def show_profile(
+    payoffs: Payoffs,
+    first_payoff: Ints,
+    profile: int,
+    means: Floats,
+    errors: Floats,
+    shown_means: NDArray[np.float32],
+    shown_errors: NDArray[np.float32],
+) -> None:
+    """Copy a profile's moments from tables into an observation, with zero for the unknown."""
+    for payoff in payoffs[first_payoff[profile] : first_payoff[profile + 1]]:
+        shown_means[profile, payoff.strategy] = _finite(means[payoff.context, payoff.choice])
+        shown_errors[profile, payoff.strategy] = _finite(errors[payoff.context, payoff.choice])
+
+
+def _limits(task: Task, version: int) -> tuple[float, float]:
+    """The upper bounds of a count and of a payoff. From version 1 on, spaces say that there are
+    none, so that wrappers do not rescale by them and a trained model fits any budget.
+    """
+    return (task.budget, LARGEST) if version == 0 else (math.inf, math.inf)
 
 
 def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
     boxes: dict[str, spaces.Space[Any]] = {"budget_left": _box(0, 1, 1)}
-    if task.kind == "verify":
+    if task.needs_candidate:
         boxes["candidate"] = _box(0, 1, task.structure.num_strategies)
     return boxes
 
 
 def episode_terms(episode: Episode) -> dict[str, NDArray[Any]]:
     task = episode.task
-    terms = {"budget_left": np.array([1 - episode.spent / task.budget], np.float32)}
-    if task.candidate is not None:
+    terms = {"budget_left": np.array((1 - episode.spent / task.budget,), np.float32)}
+    if task.needs_candidate:
         pure = isinstance(task.candidate, int)
         shares = task.structure.shares(task.candidate) if pure else task.candidate  # type: ignore[arg-type]
         terms["candidate"] = np.array(shares, np.float32)
@@ -63,13 +86,14 @@ class DictObserver:
 
     has_mask = True
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, version: int) -> None:
         self._shape = task.structure.num_profiles, task.structure.num_strategies
+        most, largest = _limits(task, version)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
-                "counts": _box(0, task.budget, self._shape[0]),
-                "means": _box(-LARGEST, LARGEST, *self._shape),
-                "std_errors": _box(0, LARGEST, *self._shape),
+                "counts": _box(0, most, self._shape[0]),
+                "means": _box(-largest, largest, *self._shape),
+                "std_errors": _box(0, largest, *self._shape),
                 "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),
                 **_term_spaces(task),
             }
@@ -80,9 +104,10 @@ class DictObserver:
         self._errors = np.zeros(self._shape, np.float32)
 
     def update(self, episode: Episode, profile: int) -> None:
-        copy_finite(episode.game.means[profile], self._means[profile])
-        if not episode.game.exact:
-            copy_finite(episode.game.std_errors[profile], self._errors[profile])
+        layout, (_, means, errors) = episode.task.structure.layout, episode.game.moments
+        show_profile(
+            layout.payoffs, layout.first_payoff, profile, means, errors, self._means, self._errors
+        )
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
         return {
@@ -97,8 +122,8 @@ class DictObserver:
 class FlatObserver(DictObserver):
     """The same values in one Box, with the keys in alphabetical order."""
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
+    def __init__(self, task: Task, version: int) -> None:
+        super().__init__(task, version)
         flat: Any = spaces.flatten_space(self.space)
         self.space = spaces.Box(flat.low.astype(np.float32), flat.high.astype(np.float32))
 
@@ -115,13 +140,14 @@ class LastObserver:
 
     has_mask = False
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, version: int) -> None:
         self._shape = task.batch, task.structure.num_strategies
+        _, largest = _limits(task, version)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
                 "profile": _box(0, task.structure.num_profiles, 1),
                 "count": _box(0, task.batch, 1),
-                "samples": _box(-LARGEST, LARGEST, *self._shape),
+                "samples": _box(-largest, largest, *self._shape),
                 **_term_spaces(task),
             }
         )
@@ -133,9 +159,9 @@ class LastObserver:
         self._profile = profile
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
-        rows, self._shown = episode.game.raw_samples[self._shown :], episode.game.total
+        rows, self._shown = episode.game.unpack(slice(self._shown, None)), episode.game.total
         samples = np.zeros(self._shape, np.float32)
-        copy_finite(rows.ravel(), samples.ravel())
+        samples[: len(rows)] = rows.clip(-LARGEST, LARGEST)
         return {
             "profile": np.array([self._profile], np.float32),
             "count": np.array([len(rows)], np.float32),
@@ -144,9 +170,9 @@ class LastObserver:
         }
 
 
-def observer(form: str, task: Task) -> Observer:
-    forms: dict[str, Callable[[Task], Observer]]
+def observer(form: str, task: Task, version: int) -> Observer:
+    forms: dict[str, Callable[[Task, int], Observer]]
     forms = {"dict": DictObserver, "flat": FlatObserver, "last": LastObserver}
     if form not in forms:
         raise unknown("observation", form, forms)
-    return forms[form](task)
+    return forms[form](task, version)

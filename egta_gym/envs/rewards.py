@@ -5,36 +5,26 @@ from typing import Protocol
 
 import numpy as np
 
-from egta_gym.analysis import posterior, regret
-from egta_gym.analysis.bounds.posterior import unproven
+from egta_gym.analysis import posterior
+from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.bounds.posterior import undersampled
 from egta_gym.analysis.exact.contrasts import deviation_gains
-from egta_gym.analysis.exact.regrets import Candidate
-from egta_gym.arrays import Floats
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.errors import InputError, real_number, unknown
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.simulators.protocol import truth_of
-from egta_gym.tasks.task import Answer
+
+_COIN_TOSS = 0.5
 
 
 class Reward(Protocol):
     """An environment keeps its own copy, so a reward may hold state."""
 
-    def reset(self, episode: Episode) -> None: ...
+    def reset(self, episode: SimulatedEpisode) -> None: ...
 
-    def __call__(self, episode: Episode, action: int) -> float:
+    def __call__(self, episode: SimulatedEpisode, action: int) -> float:
         """The reward for the action just taken."""
-
-
-def judged(episode: Episode, answer: Answer) -> Candidate:
-    """What regret is measured on: the verify task's candidate, or else the answer."""
-    return answer if episode.task.candidate is None else episode.task.candidate
-
-
-def is_wrong(episode: Episode, answer: Answer, regrets: Floats, spread: float) -> Floats:
-    """For each possible regret, 1 if the certificate or verdict is then false, and else 0."""
-    within = regrets <= episode.task.epsilon + 1e-7 * spread
-    return np.where(within == (answer if episode.task.kind == "verify" else True), 0.0, 1.0)
 
 
 @dataclass
@@ -43,7 +33,7 @@ class RegretReward:
 
     Regret is divided by the payoff range, and cost by the budget. The `dense` form pays, at each
     step, the change in what ending there would give, so its return is the same. The `truth_free`
-    form averages over the posterior, and so works on any simulator.
+    form averages over the answer rule's belief, and so works on any simulator.
     """
 
     dense: bool = False
@@ -53,37 +43,43 @@ class RegretReward:
     def __post_init__(self) -> None:
         real_number("penalty", self.penalty, 0.0)
 
-    def reset(self, episode: Episode) -> None:
+    def reset(self, episode: SimulatedEpisode) -> None:
         if not self.truth_free and truth_of(episode.simulator) is None:
             raise InputError('This simulator does not know its true game. Use reward="truth-free".')
         self._paid = 0.0
 
-    def __call__(self, episode: Episode, action: int) -> float:
+    def __call__(self, episode: SimulatedEpisode, action: int) -> float:
         if not (self.dense or episode.done):
             return 0.0
         paid, self._paid = self._paid, self.score(episode)
         return self._paid - paid
 
-    def score(self, episode: Episode) -> float:
-        """The return, were the episode to end now."""
-        task, answer = episode.task, episode.answer()
+    def score(self, episode: SimulatedEpisode, answer: Answer | None = None) -> float:
+        """The return, were the episode to end now with its own answer, or with this one."""
+        task, answer = episode.task, episode.answer() if answer is None else answer
         truth = None if self.truth_free else truth_of(episode.simulator)
         if truth is None:
-            belief = posterior(episode.game)
-            regrets = belief.regrets(judged(episode, answer), np.random.default_rng(0), 256)
-            real = task.structure.layout.cell_of >= 0
-            spread = float(np.ptp([(belief.means + s * belief.errors)[real] for s in (-1, 1)])) or 1
+            model = getattr(getattr(episode.answer_rule, "rule", None), "model", posterior)
+            belief = model(episode.game)
+            regrets, alone = task.believed_regrets(belief, answer), belief.marginal()
+            real = task.structure.layout.profile_of >= 0
+            low, high = (
+                (alone.means - alone.errors)[real].min(),
+                (alone.means + alone.errors)[real].max(),
+            )
         else:
-            regrets, spread = np.array([regret(truth, judged(episode, answer))]), truth.spread
-        cost = 0.0 if task.kind in ("pure", "mixed") else episode.spent / task.budget
-        if task.kind in ("certify", "verify"):
-            wrong = float(is_wrong(episode, answer, regrets, spread).mean())
+            regrets, (low, high) = np.array([task.regret(truth, answer)]), truth.bounds
+
+        false = 0.0
+        if task.claims:
+            allowed = allowed_regret(task.epsilon, (low, high))
+            false = float(task.is_false(answer, regrets, allowed).mean())
+            # Without samples a belief has no scale, and must not make a guess look safe.
             if truth is None:
-                # Without samples the posterior has no scale, and must not make a guess look safe.
-                gains = deviation_gains(task.structure, judged(episode, answer))
-                wrong = max(wrong, 0.5 * bool(len(unproven(episode.game, gains))))
-            return -cost - self.penalty * wrong
-        return -cost - float(regrets.mean()) / spread
+                gains = deviation_gains(task.structure, task.judged(answer))
+                false = max(false, _COIN_TOSS) if len(undersampled(episode.game, gains)) else false
+        regret = float(regrets.mean() / (high - low or 1.0))
+        return task.episode_return(episode.spent / task.budget, regret, self.penalty * false)
 
 
 def named_reward(name: str) -> Reward:

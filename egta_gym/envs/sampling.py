@@ -1,39 +1,50 @@
 """The sampling environments: the action is a profile, and the observation the empirical game."""
 
 import copy
+import warnings
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from egta_gym.analysis import regret
+from egta_gym.analysis import AnswerRule
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Bools
 from egta_gym.display import samples as rendering
 from egta_gym.envs.observations import observer
-from egta_gym.envs.rewards import RegretReward, Reward, judged, named_reward
+from egta_gym.envs.rewards import RegretReward, Reward, named_reward
 from egta_gym.errors import InputError, unknown
-from egta_gym.games import EmpiricalGame, GameGenerator, UniformGames
-from egta_gym.loop.episode import Episode
+from egta_gym.games import EmpiricalGame, Game, GameGenerator, UniformGames
+from egta_gym.loop.episode import SimulatedEpisode
+from egta_gym.loop.named import NAMED
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise, NormalNoise
+from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.simulators.sources import GameLike
-from egta_gym.tasks.task import Answer, Kind, Task
+from egta_gym.tasks import Task
+from egta_gym.tasks.task import KINDS, SHARED
 
 _NO_MASK = np.empty(0, bool)
 
 
 class SamplingEnv(gymnasium.Env[Any, Any]):
-    """The core of the five sampling environments.
+    """The core of the sampling environments.
 
     Args:
-        game: a path, a Game, a generator (a new game at each reset) or a simulator.
+        game: a path, a Game, a generator (a new game at each reset), a simulator, or the name of a
+            built-in simulator or of a `module:object`.
         noise: for exact payoffs. A Game or generator gets the environment's default noise.
         budget: simulations in an episode. The default suits the game's size.
         observation: "dict", "flat" or "last".
         reward: "final", "dense", "truth-free", "expected-fall" or a `Reward`. The default is
             "final" where the simulator knows its true game, and "truth-free" elsewhere.
+        task: the name of a sampling task of the benchmark, whose games and terms are then the
+            defaults; or a kind of task, such as one of your own.
+        answer: the rule by which the environment answers, by name or as an object. The default is
+            "shared" from version 1 on, and "posterior" before.
         terms: further fields of `Task`, such as `batch` and `epsilon`.
 
     Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
@@ -42,7 +53,8 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
-    kind: ClassVar[Kind]
+    kind: str
+    version: ClassVar[int] = 0
     default_game: ClassVar[GameGenerator]
     default_noise: ClassVar[Noise | None] = None
     default_budget: ClassVar[int | None] = None
@@ -56,25 +68,68 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         observation: str = "dict",
         reward: str | Reward | None = None,
         render_mode: str | None = None,
+        *,
+        task: str | None = None,
+        answer: str | AnswerRule | None = None,
         **terms: Any,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        if game is None:
-            game, budget = self.default_game, self.default_budget if budget is None else budget
-        if noise is None and (callable(game) or hasattr(game, "payoffs")):
-            noise = None if hasattr(game, "sample") else self.default_noise
-        self.setting = Setting.of(self.kind, game, noise, budget, **self.default_terms | terms)
+        if task is None or (isinstance(task, str) and task in KINDS):
+            setting = self._own_setting(task or self.kind, game, noise, budget, terms)
+        else:
+            setting = self._named_setting(task, game, noise, budget, terms)
+        answer = SHARED if answer is None and self.version else answer
+        self.setting, self.kind = replace(setting, answer=copy.deepcopy(answer)), setting.task.kind
         # Gymnasium 1.2's vector environments write to the metadata, which the class shares.
         self.render_mode, self.metadata = render_mode, dict(self.metadata)
-        self._observer = observer(observation, self.setting.task)
+        self._observer = observer(observation, self.setting.task, self.version)
         self.reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
-        self._episode: Episode | None = None
+        self._episode: SimulatedEpisode | None = None
         self.observation_space = self._observer.space
         self.action_space = spaces.Discrete(self.setting.task.num_actions)
 
+    def _own_setting(
+        self,
+        kind: str,
+        game: GameLike | None,
+        noise: Noise | None,
+        budget: int | None,
+        terms: dict[str, Any],
+    ) -> Setting:
+        defaults = _DEFAULTS.get(kind, type(self)) if kind != self.kind else self
+        if game is None:
+            game = defaults.default_game
+            budget = defaults.default_budget if budget is None else budget
+        game = game_named(game)
+        if noise is None and (callable(game) or isinstance(game, Game)):
+            noise = None if hasattr(game, "sample") else defaults.default_noise
+        return Setting.of(kind, game, noise, budget, **defaults.default_terms | terms)
+
+    def _named_setting(
+        self,
+        name: str,
+        game: GameLike | None,
+        noise: Noise | None,
+        budget: int | None,
+        terms: dict[str, Any],
+    ) -> Setting:
+        if not isinstance(name, str) or name not in NAMED:
+            raise unknown("sampling task", name, [*NAMED, *KINDS])
+        setting = NAMED[name].setting
+        if game is not None or noise is not None:
+            raise InputError(f"Task {name!r} has its own game and noise. Give a task or a game.")
+        if setting.task.kind != self.kind:
+            warnings.warn(
+                f"{name} is a {setting.task.kind} task, so this {self.kind} environment takes on "
+                f"the actions, answer and return of the {setting.task.kind} one.",
+                stacklevel=2,
+            )
+        setting = replace(setting, pilot=terms.pop("pilot", setting.pilot))
+        return setting.with_terms(**terms | ({} if budget is None else {"budget": budget}))
+
     @property
-    def episode(self) -> Episode:
+    def episode(self) -> SimulatedEpisode:
         """The episode in progress. It holds the simulator, so it is not for policies."""
         if self._episode is None:
             raise InputError("Call reset() first.")
@@ -91,10 +146,10 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         return self.episode.view
 
     def answer(self) -> Answer:
-        """What the environment would answer now; see `default_answer`."""
+        """What the environment would answer now."""
         return self.episode.answer()
 
-    def reward_for(self, episode: Episode) -> Reward:
+    def reward_for(self, episode: SimulatedEpisode) -> Reward:
         """The reward that was asked for, or the default one for the episode's simulator."""
         return self.reward or RegretReward(truth_free=truth_of(episode.simulator) is None)
 
@@ -122,10 +177,10 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
         observation, info = self._show(episode)
         return observation, reward, episode.done, False, info
 
-    def _show(self, episode: Episode) -> tuple[Any, dict[str, Any]]:
+    def _show(self, episode: SimulatedEpisode) -> tuple[Any, dict[str, Any]]:
         info: dict[str, Any] = {"simulations": episode.spent, "regret": 0.0, "regret_known": 0}
         if episode.done and (truth := truth_of(episode.simulator)):
-            info.update(regret=regret(truth, judged(episode, episode.answer())), regret_known=1)
+            info.update(regret=episode.task.regret(truth, episode.answer()), regret_known=1)
         mask = _NO_MASK
         if self._observer.has_mask:
             mask = episode.action_mask()
@@ -198,3 +253,31 @@ class VerifyEnv(SamplingEnv):
     default_game = CertifyEnv.default_game
     default_noise = CertifyEnv.default_noise
     default_terms: ClassVar[dict[str, Any]] = {"epsilon": 2.0, "pilot": 50}
+
+
+class NoisyPureV1Env(NoisyPureEnv):
+    """Find the pure profile of least regret; judged by the benchmark's shared answer."""
+
+    version = 1
+
+
+class NoisyMixedV1Env(NoisyMixedEnv):
+    """Find the role-symmetric mixture of least regret; judged by the benchmark's shared answer."""
+
+    version = 1
+
+
+class CertifyV1Env(CertifyEnv):
+    """Stop as soon as some mixture is within epsilon; judged by the benchmark's shared answer."""
+
+    version = 1
+
+
+class VerifyV1Env(VerifyEnv):
+    """Decide whether a candidate is within epsilon; judged by the benchmark's shared answer."""
+
+    version = 1
+
+
+_DEFAULTS = {env.kind: env for env in SamplingEnv.__subclasses__()}
+"""For each kind of task, the environment whose default game and terms suit it."""

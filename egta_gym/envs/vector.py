@@ -10,27 +10,37 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from egta_gym.analysis import regret
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.display import samples as rendering
 from egta_gym.envs import sampling
 from egta_gym.envs.expected_fall import ExpectedFall, expected_falls
-from egta_gym.envs.features import Moments
-from egta_gym.envs.observations import copy_finite, episode_terms
-from egta_gym.envs.rewards import RegretReward, judged
+from egta_gym.envs.observations import episode_terms, show_profile
+from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.games.layout import Layout
 from egta_gym.loop.batch import EpisodeBatch
-from egta_gym.loop.episode import newly_confirmed
 from egta_gym.simulators.protocol import truth_of
+from egta_gym.tasks.revealed import newly_confirmed
 
 
 @kernel
-def _copy_rows(source: Floats, target: NDArray[np.float32], slots: Ints, profiles: Ints) -> None:
+def _show_all(
+    layout: Layout,
+    slots: Ints,
+    profiles: Ints,
+    means: Floats,
+    errors: Floats,
+    shown_means: NDArray[np.float32],
+    shown_errors: NDArray[np.float32],
+) -> None:
+    payoffs, first = layout.payoffs, layout.first_payoff
     for i in range(len(slots)):
-        copy_finite(source[slots[i], profiles[i]], target[slots[i], profiles[i]])
+        s = slots[i]
+        show_profile(
+            payoffs, first, profiles[i], means[s], errors[s], shown_means[s], shown_errors[s]
+        )
 
 
 @kernel
@@ -61,13 +71,14 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         self._confirmed = np.full(num_envs, -1)
         self._regrets = np.full(num_envs, np.nan)
         self._masks = np.ones((num_envs, self.task.num_actions), bool)
+        shape = (*batch.counts.shape, self.task.structure.num_strategies)
         self._shown = {
             "counts": np.zeros(batch.counts.shape, np.float32),
-            "means": np.zeros(batch.means.shape, np.float32),
-            "std_errors": np.zeros(batch.means.shape, np.float32),
+            "means": np.zeros(shape, np.float32),
+            "std_errors": np.zeros(shape, np.float32),
         }
-        if self.task.kind == "verify":
-            self._shown["candidate"] = np.zeros((num_envs, batch.means.shape[2]), np.float32)
+        if self.task.needs_candidate:
+            self._shown["candidate"] = np.zeros((num_envs, shape[2]), np.float32)
 
     def action_masks(self) -> Bools:
         return self._masks.copy()
@@ -138,14 +149,14 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         task, batch, at = self.task, self._batch, (slots, profiles)
         rewards: Floats | float = 0.0
         if isinstance(self._single.reward, ExpectedFall):
-            falls = expected_falls(task, Moments(batch.counts, batch.means, batch.std_errors))
+            falls = expected_falls(task, batch.moments)
             rewards = falls[at] * (batch.counts[at] < batch.limits[at])
         batch.simulate(*at, np.minimum(task.batch, task.budget - batch.spent[slots]))
         self._shown["counts"][at] = counts = batch.counts[at]
-        _copy_rows(batch.means, self._shown["means"], *at)
-        _copy_rows(batch.std_errors, self._shown["std_errors"], *at)
-        if task.kind == "revealed":
-            _confirm(task.structure.layout, batch.means, *at, self._confirmed)
+        layout, (_, means, errors) = task.structure.layout, batch.moments
+        _show_all(layout, *at, means, errors, self._shown["means"], self._shown["std_errors"])
+        if task.exact:
+            _confirm(layout, means, *at, self._confirmed)
         if (spent := counts >= batch.limits[at]).any():
             self._masks[slots[spent], profiles[spent]] = False
             self._masks[:, 0] |= ~self._masks.any(axis=1)
@@ -156,12 +167,11 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         episode = self._batch.episode(slot)
         if action >= self.task.structure.num_profiles:
             episode.step(action)
-        episode.done, episode.confirmed = True, int(self._confirmed[slot])
-        self._done[slot] = self._masks[slot] = True
-        answer = episode.answer()
-        episode.answer_rule = partial(_settled, answer)
+        elif self._confirmed[slot] >= 0:
+            episode.settle(int(self._confirmed[slot]))
+        episode.done = self._done[slot] = self._masks[slot] = True
         if truth := truth_of(episode.simulator):
-            self._regrets[slot] = regret(truth, judged(episode, answer))
+            self._regrets[slot] = episode.task.regret(truth, episode.answer())
         reward = self._single.reward_for(episode)
         return reward.score(episode) if isinstance(reward, RegretReward) else 0.0
 
@@ -200,18 +210,15 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         return info | {f"_{key}": present.copy() for key in info}
 
 
-def _settled(answer: Any, game: object) -> Any:
-    return answer
-
-
 def _make(
     form: type[SamplingEnv],
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     **keywords: Any,
 ) -> VectorEnv[Any, Any, Any]:
-    """The native form; or a SyncVectorEnv, for what needs every episode's raw samples or answer at
-    every step: the "last" observation, dense rewards, and rewards of the user's own.
+    """The native form; or a SyncVectorEnv, for what may need every episode's raw samples or its
+    answer at every step: the "last" observation, dense rewards, and the user's own rewards, answer
+    rules and kinds of task.
     """
     modes = [mode.value for mode in AutoresetMode]
     if getattr(autoreset_mode, "value", autoreset_mode) not in modes:
@@ -220,7 +227,9 @@ def _make(
     single = form(**keywords)
     reward = single.reward or RegretReward()
     native = type(reward) is ExpectedFall or (type(reward) is RegretReward and not reward.dense)
-    if native and keywords.get("observation") != "last":
+    built_in = type(single.task).__module__.startswith("egta_gym.")
+    by_name = single.setting.answer in (None, *single.task.answer_rules)
+    if native and built_in and by_name and keywords.get("observation") != "last":
         return SamplingVectorEnv(single, num_envs, mode)
     return SyncVectorEnv([partial(form, **keywords)] * num_envs, autoreset_mode=mode)
 
@@ -230,3 +239,7 @@ NoisyPureVectorEnv = partial(_make, sampling.NoisyPureEnv)
 NoisyMixedVectorEnv = partial(_make, sampling.NoisyMixedEnv)
 CertifyVectorEnv = partial(_make, sampling.CertifyEnv)
 VerifyVectorEnv = partial(_make, sampling.VerifyEnv)
+NoisyPureV1VectorEnv = partial(_make, sampling.NoisyPureV1Env)
+NoisyMixedV1VectorEnv = partial(_make, sampling.NoisyMixedV1Env)
+CertifyV1VectorEnv = partial(_make, sampling.CertifyV1Env)
+VerifyV1VectorEnv = partial(_make, sampling.VerifyV1Env)

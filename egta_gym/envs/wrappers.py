@@ -13,9 +13,11 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from egta_gym.envs.features import FEATURES, Moments, posteriors, profile_features
+from egta_gym.analysis.models.independent import posteriors
+from egta_gym.envs.features import FEATURES, profile_features
 from egta_gym.errors import InputError, unknown
-from egta_gym.tasks.task import Task
+from egta_gym.games.empirical import Moments
+from egta_gym.tasks import Task
 
 __all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
 
@@ -68,8 +70,9 @@ class ProfileFeatures(_Transform):
 
     def transform(self, batch: Parts) -> Parts:
         task, counts = self._task, batch["counts"]
-        known = counts[..., None] > (task.kind != "revealed")
-        moments = Moments(counts, batch["means"], np.where(known, batch["std_errors"], np.nan))
+        known = counts[:, task.structure.layout.profile_of] > (0 if task.exact else 1)
+        means, errors = (task.structure.table(batch[key]) for key in ("means", "std_errors"))
+        moments = Moments(counts, means, np.where(known, errors, np.nan))
         beliefs = posteriors(task.structure.layout, moments)
         left, candidates = batch["budget_left"][:, 0], batch.get("candidate")
         features = profile_features(task, beliefs, counts, left, candidates)

@@ -3,10 +3,10 @@
 import gzip
 import os
 import re
-import secrets
 from pathlib import Path
 from typing import Any
 
+from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, samples, tables
 from egta_gym.formats.decoding import decode, read_bytes
@@ -181,15 +181,6 @@ def _replace(path: Path, content: bytes) -> None:
     if _is_store(path):
         raise InputError("This is a store, whose samples would be lost. Choose another name.")
     try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(content)
-            return
-        target = path.resolve()
-        partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-        try:
-            partial.write_bytes(content)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        replace_file(path, content)
     except OSError as error:
         raise InputError(f"The file cannot be written: {error.strerror}.") from None

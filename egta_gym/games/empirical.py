@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,25 @@ from numpy.typing import ArrayLike
 from egta_gym.arrays import Bools, Floats, Ints, read_only
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, whole_number
-from egta_gym.games.game import MAX_PAYOFF, Game
+from egta_gym.games.game import MAX_PAYOFF, Game, unusable_payoff
+from egta_gym.games.layout import Payoffs
 from egta_gym.games.structure import Structure
 
 _COUNT_LIMIT = 10**15
+_FIRST_CAPACITY = 64
+MEAN, SQUARES, ERROR = range(3)
+"""The moments of a payoff: its mean, its summed squared deviations, and its standard error."""
+
+
+class Moments(NamedTuple):
+    """All that a model needs of the samples. Several games may be stacked on a leading axis."""
+
+    counts: Ints
+    """(profiles,)."""
+    means: Floats
+    """A table by (context, choice): NaN without a sample, and 0 in the padding."""
+    errors: Floats
+    """Their standard errors: NaN with fewer than two samples, and all 0 if exact."""
 
 
 @kernel
@@ -35,56 +50,86 @@ def merge_moments(
 
 
 @kernel
+def update_moments(moments: Floats, payoffs: Payoffs, count: int, rows: Floats) -> None:
+    """Take `rows`, (samples, strategies), into the moments of a profile that had `count`."""
+    for payoff in payoffs:
+        cell = moments[:, payoff.context, payoff.choice]
+        for i in range(len(rows)):
+            cell[MEAN], cell[SQUARES], cell[ERROR] = merge_moments(
+                count + i, cell[MEAN], cell[SQUARES], 1, rows[i, payoff.strategy], 0.0
+            )
+
+
+@kernel
 def _record(
     profile: int,
     rows: Floats,
-    played: Bools,
-    counts: Ints,
-    moments: Floats,
+    logged: int,
     history: Ints,
     samples: Floats,
-    logged: int,
+    all_payoffs: Payoffs,
+    first_payoff: Ints,
+    counts: Ints,
+    moments: Floats,
+    dense: Floats,
 ) -> bool:
     """Log `rows` and update the moments; or do nothing, and say so, if one is not usable."""
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            if played[profile, j] and not abs(rows[i, j]) <= MAX_PAYOFF:
-                return False
-    means, squares, errors = moments[0, profile], moments[1, profile], moments[2, profile]
+    payoffs = all_payoffs[first_payoff[profile] : first_payoff[profile + 1]]
     for i in range(len(rows)):
         history[logged + i] = profile
-        for j in range(rows.shape[1]):
-            if played[profile, j]:
-                samples[logged + i, j] = rows[i, j]
-                means[j], squares[j], errors[j] = merge_moments(
-                    counts[profile], means[j], squares[j], 1, rows[i, j], 0.0
-                )
-        counts[profile] += 1
+        for place, payoff in enumerate(payoffs):
+            if not abs(rows[i, payoff.strategy]) <= MAX_PAYOFF:
+                return False
+            samples[logged + i, place] = rows[i, payoff.strategy]
+    update_moments(moments, payoffs, counts[profile], rows)
+    counts[profile] += len(rows)
+    if dense.size:
+        for payoff in payoffs:
+            dense[0, profile, payoff.strategy] = moments[MEAN, payoff.context, payoff.choice]
+            dense[1, profile, payoff.strategy] = moments[ERROR, payoff.context, payoff.choice]
     return True
+
+
+def blank_moments(structure: Structure) -> Floats:
+    """(3, contexts, choices): the moments of a game that has no samples."""
+    return np.tile(np.where(structure.layout.profile_of >= 0, np.nan, 0.0), (3, 1, 1))
 
 
 class _Data:
     """The arrays that an empirical game shares with its views."""
 
     def __init__(self, structure: Structure) -> None:
-        self.moments = np.tile(np.where(structure.played, np.nan, 0.0), (3, 1, 1))
+        self.structure, self.moments = structure, blank_moments(structure)
         self.counts = np.zeros(structure.num_profiles, np.int64)
         self.pending = np.zeros(structure.num_profiles, np.int64)
-        self.history = np.zeros(64, np.int64)
-        self.samples = np.zeros((64, structure.num_strategies))
-        self.logged = 0
-        self.total = 0
-        self.total_pending = 0
+        self.history = np.zeros(_FIRST_CAPACITY, np.int64)
+        self.samples = np.zeros((_FIRST_CAPACITY, sum(map(min, structure.shape))))
+        self.logged = self.total = self.total_pending = 0
+        self.dense = np.empty((2, 0, 0))
+        """Means and errors by (profiles, strategies), kept up to date once they are asked for."""
 
     @cached_property
-    def shown(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """Read-only counts, pending counts, means and standard errors."""
-        means, _, errors = read_only(self.moments)
-        return read_only(self.counts), read_only(self.pending), means, errors
+    def shown(self) -> Moments:
+        moments = read_only(self.moments)
+        return Moments(read_only(self.counts), moments[MEAN], moments[ERROR])
+
+    @cached_property
+    def shown_exact(self) -> Moments:
+        return self.shown._replace(errors=read_only(np.zeros_like(self.shown.means)))
+
+    @cached_property
+    def shown_pending(self) -> Ints:
+        return read_only(self.pending)
+
+    @cached_property
+    def shown_dense(self) -> tuple[Floats, ...]:
+        if not self.dense.size:
+            self.dense = np.stack([self.structure.untable(table) for table in self.shown[1:]])
+        return tuple(read_only(self.dense))
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy of a view would no longer follow its array.
-        return {name: value for name, value in vars(self).items() if name != "shown"}
+        return {name: value for name, value in vars(self).items() if not name.startswith("shown")}
 
     def grow(self, needed: int) -> None:
         history = np.zeros(2 * needed, np.int64)
@@ -97,9 +142,10 @@ class _Data:
 class EmpiricalGame:
     """Counts, means, variances and raw samples, updated in constant time per sample.
 
-    Arrays by (profiles, strategies) hold 0 where nobody plays the strategy, and NaN where a value
-    is not known: a mean without samples, a variance with fewer than two. With `exact`, samples
-    have no noise, so one of them settles a profile.
+    Memory follows the payoffs that exist, which `moments` gives as tables. The arrays by (profiles,
+    strategies) are made on first use. They hold 0 where nobody plays the strategy, and NaN where
+    a value is not known: a mean without samples, a variance with fewer than two. With `exact`,
+    samples have no noise, so one of them settles a profile.
     """
 
     def __init__(self, structure: Structure, *, exact: bool = False) -> None:
@@ -112,7 +158,9 @@ class EmpiricalGame:
     def from_game(cls, game: Game) -> Self:
         """A game that is known in full."""
         ones = np.ones(game.structure.num_profiles, np.int64)
-        return cls.from_moments(game.structure, ones, game.payoffs, 0.0, exact=True)
+        return cls.from_tables(
+            game.structure, Moments(ones, game.table, 0 * game.table), exact=True
+        )
 
     @classmethod
     def from_moments(
@@ -125,17 +173,23 @@ class EmpiricalGame:
         exact: bool = False,
     ) -> Self:
         """A game without raw samples. Entries that the counts cannot support are ignored."""
-        game = cls(structure, exact=exact)
-        data = game._data
-        if np.shape(counts) != data.counts.shape or np.shape(means) != structure.played.shape:
+        shape = structure.num_profiles, structure.num_strategies
+        if np.shape(counts) != shape[:1] or np.shape(means) != shape:
             raise InputError(f"Means of shape {np.shape(means)} do not fit a {structure} game.")
-        data.counts[:] = np.rint(counts)
-        data.total = int(data.counts.sum())
-        n = data.counts[:, None]
-        errors = np.where(n > 1, np.asarray(std_errors, np.float64), np.nan)
+        arrays = (np.broadcast_to(np.asarray(a, np.float64), shape) for a in (means, std_errors))
+        moments = Moments(np.rint(counts).astype(np.int64), *map(structure.table, arrays))
+        return cls.from_tables(structure, moments, exact=exact)
+
+    @classmethod
+    def from_tables(cls, structure: Structure, moments: Moments, *, exact: bool = False) -> Self:
+        """`from_moments`, for means and errors by (context, choice)."""
+        game, profile_of = cls(structure, exact=exact), structure.layout.profile_of
+        data = game._data
+        data.counts[:], data.total = moments.counts, int(moments.counts.sum())
+        n = data.counts[profile_of]
+        errors = np.where(n > 1, moments.errors, np.nan)
         squares = np.where(n > 1, errors**2 * n * (n - 1.0), 0.0)
-        for moment, values in zip(data.moments, (means, squares, errors), strict=True):
-            np.copyto(moment, values, where=structure.played & (n > 0))
+        np.copyto(data.moments, [moments.means, squares, errors], where=(profile_of >= 0) & (n > 0))
         return game
 
     @classmethod
@@ -169,16 +223,27 @@ class EmpiricalGame:
         """
         data, profile = self._open(profile)
         rows = np.array(samples, dtype=np.float64, order="C", ndmin=2)
-        if rows.shape[1:] != data.samples.shape[1:]:
+        if rows.shape[1:] != (self.structure.num_strategies,):
             raise InputError(
                 f"A sample has {self.structure.num_strategies} payoffs, one per strategy; "
                 f"got an array of shape {np.shape(samples)}."
             )
         if data.logged + len(rows) > len(data.history):
             data.grow(data.logged + len(rows))
-        arrays = data.counts, data.moments, data.history, data.samples
-        if not _record(profile, rows, self.structure.played, *arrays, data.logged):
-            raise self._unusable(profile)
+        layout = self.structure.layout
+        if not _record(
+            profile,
+            rows,
+            data.logged,
+            data.history,
+            data.samples,
+            layout.payoffs,
+            layout.first_payoff,
+            data.counts,
+            data.moments,
+            data.dense,
+        ):
+            raise unusable_payoff(self.structure, profile)
         data.logged += len(rows)
         data.total += len(rows)
 
@@ -187,16 +252,18 @@ class EmpiricalGame:
         data, profile = self._open(profile)
         if whole_number("The number of samples", n) + data.total > _COUNT_LIMIT:
             raise InputError(f"A game can hold at most {_COUNT_LIMIT:,} samples.")
-        played = np.flatnonzero(self.structure.played[profile])
+        payoffs = self.structure.payoffs_of(profile)
+        played = payoffs["strategy"]
         mean, sd = np.broadcast_arrays(np.asarray(means, np.float64), np.asarray(sds, np.float64))
         if not (np.abs(mean[played]) <= MAX_PAYOFF).all() or (abs(sd[played]) > MAX_PAYOFF).any():
-            raise self._unusable(profile)
-        for j in played:
-            old_mean, old_squares, _ = data.moments[:, profile, j]
+            raise unusable_payoff(self.structure, profile)
+        for j, context, choice in zip(played, payoffs["context"], payoffs["choice"], strict=True):
+            cell = data.moments[:, context, choice]
             squares = sd[j] ** 2 * (n - 1) if n > 1 else 0.0
-            data.moments[:, profile, j] = merge_moments(
-                data.counts[profile], old_mean, old_squares, n, mean[j], squares
-            )
+            earlier = data.counts[profile], cell[MEAN], cell[SQUARES]
+            cell[:] = merge_moments(*earlier, n, mean[j], squares)
+            if data.dense.size:
+                data.dense[:, profile, j] = cell[MEAN], cell[ERROR]
         data.counts[profile] += n
         data.total += n
 
@@ -211,12 +278,6 @@ class EmpiricalGame:
             raise TypeError("This game is read-only. Add imagined samples to game.copy().")
         return self._data, self.structure.check_profile(profile)
 
-    def _unusable(self, profile: int) -> InputError:
-        return InputError(
-            f"A payoff of {self.structure.assignment(profile)} is not a finite number of at most "
-            f"{MAX_PAYOFF:g}."
-        )
-
     @property
     def total(self) -> int:
         """The number of samples."""
@@ -230,17 +291,21 @@ class EmpiricalGame:
     @property
     def counts(self) -> Ints:
         """(profiles,): samples so far."""
-        return self._data.shown[0]
+        return self._data.shown.counts
 
     @property
     def pending(self) -> Ints:
         """(profiles,): simulations still running."""
-        return self._data.shown[1]
+        return self._data.shown_pending
 
     @property
     def planned(self) -> Ints:
         """(profiles,): what the counts will be once those have ended."""
         return self._data.counts + self._data.pending
+
+    def planned_of(self, profile: int) -> int:
+        """One entry of `planned`, at a cost that does not grow with the game."""
+        return int(self._data.counts.item(profile) + self._data.pending.item(profile))
 
     @property
     def complete(self) -> bool:
@@ -248,12 +313,17 @@ class EmpiricalGame:
         return bool(self._data.counts.all())
 
     @property
+    def moments(self) -> Moments:
+        """The counts, means and standard errors, with the last two as tables."""
+        return self._data.shown_exact if self.exact else self._data.shown
+
+    @property
     def means(self) -> Floats:
-        return self._data.shown[2]
+        return self._data.shown_dense[0]
 
     @property
     def std_errors(self) -> Floats:
-        return read_only(self.means * 0.0) if self.exact else self._data.shown[3]
+        return read_only(self.means * 0.0) if self.exact else self._data.shown_dense[1]
 
     @property
     def variances(self) -> Floats:
@@ -271,19 +341,31 @@ class EmpiricalGame:
         return read_only(self._data.history[: self._data.logged])
 
     @property
-    def raw_samples(self) -> Floats:
-        """(samples, strategies), in the order of `history`."""
+    def packed_samples(self) -> Floats:
+        """The raw samples as they are held: row i has the payoffs of `history[i]`, then zeros."""
         return read_only(self._data.samples[: self._data.logged])
+
+    def unpack(self, which: Ints | Bools | slice) -> Floats:
+        """(samples, strategies): some of the raw samples, with a column for every strategy."""
+        packed = self.packed_samples[which]
+        rows, places, payoffs = self.structure.locate(self.history[which])
+        samples = np.zeros((len(packed), self.structure.num_strategies))
+        samples[rows, payoffs["strategy"]] = packed[rows, places]
+        return samples
+
+    @property
+    def raw_samples(self) -> Floats:
+        """(samples, strategies), in the order of `history`. It is made at each call."""
+        return read_only(self.unpack(slice(None)))
 
     def samples(self, profile: int) -> Floats:
         """(samples, strategies) of one profile. For many profiles, `grouped` is faster."""
-        return np.asarray(self.raw_samples[self.history == profile])
+        return self.unpack(self.history == profile)
 
     def grouped(self) -> tuple[Floats, Ints]:
         """(rows, offsets): the raw samples of profile p are `rows[offsets[p]:offsets[p + 1]]`."""
         counts = np.bincount(self.history, minlength=self.structure.num_profiles)
-        order = np.argsort(self.history, kind="stable")
-        return self.raw_samples[order], np.append(0, counts.cumsum())
+        return self.unpack(np.argsort(self.history, kind="stable")), np.append(0, counts.cumsum())
 
     def mean_game(self) -> Game:
         """The game of the sample means. Every profile needs a sample."""
@@ -293,4 +375,4 @@ class EmpiricalGame:
                 f"{len(missing):,} of the {self.structure.num_profiles:,} profiles have no data, "
                 f"among them {self.structure.assignment(int(missing[0]))}."
             )
-        return Game(self.structure, self.means)
+        return Game.from_table(self.structure, self.moments.means)

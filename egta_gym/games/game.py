@@ -15,30 +15,46 @@ MAX_PAYOFF = 1e100
 """Payoffs are squared and summed, which must not overflow."""
 
 
+def unusable_payoff(structure: Structure, profile: int) -> InputError:
+    return InputError(
+        f"A payoff of {structure.assignment(profile)} is not a finite number of at most "
+        f"{MAX_PAYOFF:g}."
+    )
+
+
 class Game:
     """`payoffs[p, j]` is what a player of strategy j earns in profile p, and 0 if none plays it."""
 
+    structure: Structure
+    table: Floats
+    """The payoffs by (context, choice), as they are held. Not to be changed."""
+
     def __init__(self, structure: Structure, payoffs: ArrayLike) -> None:
         array = np.asarray(payoffs, dtype=np.float64)
-        if array.shape != structure.played.shape:
+        structure.check_size()
+        if array.shape != (shape := (structure.num_profiles, structure.num_strategies)):
             raise InputError(
-                f"A {structure} game needs payoffs of shape {structure.played.shape} "
-                f"(profiles, strategies), not {array.shape}."
+                f"A {structure} game needs payoffs of shape {shape} (profiles, strategies), "
+                f"not {array.shape}."
             )
+        self._hold(structure, structure.table(array))
+
+    def _hold(self, structure: Structure, table: Floats) -> None:
+        profile_of = structure.layout.profile_of
         self.structure = structure
-        self.payoffs = read_only(np.where(structure.played, array, 0.0))
-        usable = np.abs(self.payoffs) <= MAX_PAYOFF
+        self.table = np.ascontiguousarray(np.where(profile_of >= 0, table, 0.0), np.float64)
+        usable = np.abs(self.table) <= MAX_PAYOFF
         if not usable.all():
-            profile = int(np.argmin(usable.all(axis=1)))
-            raise InputError(
-                f"A payoff of {structure.assignment(profile)} is not a finite number of at most "
-                f"{MAX_PAYOFF:g}."
-            )
+            raise unusable_payoff(structure, int(profile_of[~usable].min()))
 
     @classmethod
     def from_table(cls, structure: Structure, table: Floats) -> Self:
         """From payoffs by (context, choice)."""
-        return cls(structure, structure.untable(table))
+        if np.shape(table) != structure.layout.profile_of.shape:
+            raise InputError(f"A table of shape {np.shape(table)} does not fit a {structure} game.")
+        game = cls.__new__(cls)
+        game._hold(structure, table)
+        return game
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike, strategies: Sequence[str] | None = None) -> Self:
@@ -57,23 +73,25 @@ class Game:
         structure = structure or Structure.of([1] * len(array), array.shape[1:])
         if structure.shape != tuple((1, size) for size in array.shape[1:]):
             raise InputError(f"Payoffs of shape {array.shape} do not fit a {structure} game.")
-        return cls(structure, array.reshape(len(array), -1).T[:, structure.role_of])
+        layout = structure.layout
+        player = np.repeat(np.arange(len(array)), np.diff(layout.first_context))[:, None]
+        return cls.from_table(structure, array.reshape(len(array), -1)[player, layout.profile_of])
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
-        return type(self), (self.structure, self.payoffs)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_table, (self.structure, self.table)
 
     def __repr__(self) -> str:
         return f"Game({self.structure})"
 
     @cached_property
-    def table(self) -> Floats:
-        """The payoffs by (context, choice), as kernels take them. Not to be changed."""
-        return self.structure.table(self.payoffs)
+    def payoffs(self) -> Floats:
+        """(profiles, strategies), made on first use."""
+        return read_only(self.structure.untable(self.table))
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest payoff."""
-        payoffs = self.payoffs[self.structure.played]
+        payoffs = self.table[self.structure.layout.profile_of >= 0]
         return float(payoffs.min()), float(payoffs.max())
 
     @property
@@ -83,5 +101,5 @@ class Game:
 
     def rescaled(self, low: float, high: float) -> "Game":
         """The same game with its payoffs mapped linearly onto [low, high]."""
-        unit = (self.payoffs - self.bounds[0]) / self.spread
-        return Game(self.structure, np.clip(low + unit * (high - low), low, high))
+        unit = (self.table - self.bounds[0]) / self.spread
+        return Game.from_table(self.structure, np.clip(low + unit * (high - low), low, high))

@@ -2,21 +2,35 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from egta_gym.arrays import Floats, Ints, read_only
+from egta_gym.compiled import kernel
 from egta_gym.errors import InputError
 
 Shape: TypeAlias = tuple[tuple[int, int], ...]
 
 MAX_PROFILES = 2_000_000
 MAX_ENTRIES = 120_000_000
-"""Profiles times strategies: a gigabyte for each array of payoffs."""
+"""Profiles times strategies: a gigabyte for each dense view of the payoffs."""
 MAX_PLAYERS = 900
 MAX_CHOICES = 1e280
 """Strategies to the power of players. Past this, a profile's probability overflows a float."""
+
+
+PAYOFF = np.dtype(
+    [
+        (name, np.int32)
+        for name in ("profile", "strategy", "players", "context", "choice", "choices")
+    ]
+)
+"""One payoff that exists: that of the `players` who use a `strategy` in a `profile`. In a table it
+stands at (`context`, `choice`), and its role has so many `choices`."""
+Payoffs: TypeAlias = NDArray[Any]
+"""An array of `PAYOFF` records."""
 
 
 class Layout(NamedTuple):
@@ -39,12 +53,33 @@ class Layout(NamedTuple):
     """(contexts,): the ways to assign the opponents to their strategies."""
     profile_of: Ints
     """(contexts, choices): the profile that results, or -1 for padding."""
-    cell_of: Ints
-    """(contexts, choices): the position in a flattened (profiles, strategies) array, or -1."""
-    context_of: Ints
-    """(profiles, strategies): what a player of that strategy faces there, or -1."""
+    payoffs: Payoffs
+    """Every payoff that exists, in order of profile and then of strategy."""
+    first_payoff: Ints
+    """(profiles + 1,): where each profile's payoffs begin in that list."""
     most_players: int
     """The size of the largest role."""
+
+    @property
+    def cell_of(self) -> Ints:
+        """(contexts, choices): the position in a flattened (profiles, strategies) array, or -1."""
+        payoffs, cells = self.payoffs, np.full(self.profile_of.shape, -1)
+        positions = payoffs["profile"] * self.starts[-1] + payoffs["strategy"]
+        cells[payoffs["context"], payoffs["choice"]] = positions
+        return cells
+
+    @property
+    def context_of(self) -> Ints:
+        """(profiles, strategies), made at each call: what a player of that strategy faces, or -1."""
+        contexts = np.full((len(self.first_payoff) - 1, self.starts[-1]), -1, np.int32)
+        contexts[self.payoffs["profile"], self.payoffs["strategy"]] = self.payoffs["context"]
+        return contexts
+
+
+@kernel
+def payoffs_of(layout: Layout, profile: int) -> Payoffs:
+    """A profile's payoffs, for kernels. Outside them, `Structure.payoffs_of` is quicker."""
+    return layout.payoffs[layout.first_payoff[profile] : layout.first_payoff[profile + 1]]
 
 
 def count_profiles(shape: Shape) -> int:
@@ -68,62 +103,81 @@ def check_size(shape: Shape) -> None:
 
 
 def _role_profiles(players: int, size: int) -> Ints:
-    """Each profile branches, strategy by strategy, on how many players it leaves for the rest."""
-    left = np.array([players])
-    steps = []
-    for _ in range(size - 1):
-        parent = np.repeat(np.arange(len(left)), left + 1)
-        leaves = np.arange(len(parent)) - (np.cumsum(left + 1) - left - 1)[parent]
-        steps.append((parent, left[parent] - leaves))
-        left = leaves
-    profiles = np.empty((len(left), size), np.int32)
-    profiles[:, -1] = left
-    rows = np.arange(len(left))
-    for column, (parent, taken) in reversed(list(enumerate(steps))):
-        profiles[:, column] = taken[rows]
-        rows = parent[rows]
-    return profiles
+    """(profiles, width, 2): a role's profiles in order, as (strategy, players) pairs.
+
+    Each profile branches on the next strategy that is played, and on how many play it. The last
+    strategy takes all who are left. Pairs with no players pad the rows.
+    """
+    pairs = np.empty((1, 0, 2), np.int32)
+    unused, left = np.array([0]), np.array([players])
+    while left.any():
+        branches = np.where(left > 0, (size - 1 - unused) * left + 1, 1)
+        parent = np.repeat(np.arange(len(left)), branches)
+        branch = np.arange(len(parent)) - (branches.cumsum() - branches)[parent]
+        skipped, kept_back = np.divmod(branch, np.maximum(left[parent], 1))
+        pair = np.stack([unused[parent] + skipped, left[parent] - kept_back], axis=1)
+        pairs = np.concatenate([pairs[parent], pair[:, None]], axis=1, dtype=np.int32)
+        unused, left = pair[:, 0] + 1, kept_back
+    return pairs
 
 
-@lru_cache(maxsize=32)
-def list_profiles(shape: Shape) -> Ints:
-    check_size(shape)
+def _list_profiles(shape: Shape, starts: Ints) -> Ints:
+    """As `_role_profiles` for the whole game, with the last role changing fastest."""
     blocks = []
     for r, (players, size) in enumerate(shape):
-        block = _role_profiles(players, size).repeat(count_profiles(shape[r + 1 :]), axis=0)
-        blocks.append(np.tile(block, (count_profiles(shape[:r]), 1)))
-    return read_only(np.hstack(blocks))
+        block = _role_profiles(players, size)
+        block[..., 0] += starts[r]
+        block = block.repeat(count_profiles(shape[r + 1 :]), axis=0)
+        blocks.append(np.tile(block, (count_profiles(shape[:r]), 1, 1)))
+    return np.concatenate(blocks, axis=1)
+
+
+def _list_payoffs(pairs: Ints, starts: Ints) -> tuple[Payoffs, Ints]:
+    """`Layout.payoffs` and `Layout.first_context`."""
+    played = pairs[..., 1] > 0
+    payoffs = np.empty(np.count_nonzero(played), PAYOFF)
+    payoffs["profile"] = played.nonzero()[0]
+    payoffs["strategy"], payoffs["players"] = pairs[played].T
+    strategy, sizes = payoffs["strategy"], np.diff(starts)
+    role = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[strategy]
+    payoffs["choice"], payoffs["choices"] = strategy - starts[role], sizes[role]
+
+    # Removing one player of a strategy keeps the order of the profiles that have one. So the n-th
+    # payoff of each strategy of a role lies in that role's n-th context.
+    uses = np.bincount(strategy)
+    first_context = np.append(0, uses[starts[:-1]].cumsum())
+    contexts = (np.arange(first_context[r], first_context[r + 1]) for r in range(len(sizes)))
+    by_strategy = np.concatenate([np.tile(c, n) for c, n in zip(contexts, sizes, strict=True)])
+    payoffs["context"][np.argsort(strategy, kind="stable")] = by_strategy
+    return payoffs, first_context
+
+
+def _list_opponents(pairs: Ints, leaving: Ints) -> Ints:
+    """`Layout.opponents`, from a profile for each context and the strategy of the one left out."""
+    others = pairs.copy()
+    others[..., 1] -= (pairs[..., 0] == leaving[:, None]) & (pairs[..., 1] > 0)
+    context, place = others[..., 1].nonzero()
+    position = np.arange(len(context)) - np.searchsorted(context, context)
+    opponents = np.zeros((len(others), position.max(initial=0) + 1, 2), np.int32)
+    opponents[context, position] = others[context, place]
+    return opponents
 
 
 @lru_cache(maxsize=32)
 def layout(shape: Shape) -> Layout:
-    profiles = list_profiles(shape)
+    check_size(shape)
     players, sizes = np.array(shape).T
     starts = np.append(0, sizes.cumsum())
-    first_context = np.append(0, np.count_nonzero(profiles[:, starts[:-1]], axis=0).cumsum())
+    pairs = _list_profiles(shape, starts)
+    payoffs, first_context = _list_payoffs(pairs, starts)
+    first_payoff = np.searchsorted(payoffs["profile"], np.arange(len(pairs) + 1))
     profile_of = np.full((first_context[-1], sizes.max()), -1)
-    cell_of = profile_of.copy()
-    context_of = np.full(profiles.shape, -1, np.int32)
-    others = np.empty((first_context[-1], starts[-1]), np.int32)
-    for r, size in enumerate(sizes):
-        contexts = np.arange(first_context[r], first_context[r + 1])
-        for choice in range(size):
-            # Removing one player of a strategy keeps the order of the profiles that have one.
-            strategy = starts[r] + choice
-            rows = np.flatnonzero(profiles[:, strategy])
-            profile_of[contexts, choice] = rows
-            cell_of[contexts, choice] = rows * starts[-1] + strategy
-            context_of[rows, strategy] = contexts
-        others[contexts] = profiles[profile_of[contexts, 0]]
-        others[contexts, starts[r]] -= 1
+    profile_of[payoffs["context"], payoffs["choice"]] = payoffs["profile"]
 
-    context, strategy = np.nonzero(others)
-    position = np.arange(len(context)) - np.searchsorted(context, context)
-    opponents = np.zeros((len(others), position.max(initial=0) + 1, 2), np.int32)
-    opponents[context, position] = np.stack([strategy, others[context, strategy]], axis=1)
-
+    role = np.repeat(np.arange(len(shape)), np.diff(first_context))
+    opponents = _list_opponents(pairs[profile_of[:, 0]], starts[role])
     log_factorial = np.array([math.lgamma(n + 1) for n in range(players.max() + 1)])
-    shuffles = np.repeat(log_factorial[players].sum() - np.log(players), np.diff(first_context))
+    shuffles = (log_factorial[players].sum() - np.log(players))[role]
     orderings = np.exp(shuffles - log_factorial[opponents[..., 1]].sum(axis=1)).round()
-    arrays = starts, first_context, opponents, orderings, profile_of, cell_of, context_of
+    arrays = starts, first_context, opponents, orderings, profile_of, payoffs, first_payoff
     return Layout._make([*map(read_only, arrays), int(players.max())])

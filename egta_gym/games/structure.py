@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from egta_gym.arrays import INTEGERS, Bools, Floats, Ints, read_only
 from egta_gym.errors import InputError, unknown, whole_number
-from egta_gym.games.layout import Layout, Shape, check_size, count_profiles, layout, list_profiles
+from egta_gym.games.layout import Layout, Payoffs, Shape, check_size, count_profiles, layout
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,9 @@ class Structure:
 
     A structure of any size can be described, so that it can be reduced. Listing the profiles of
     one that is too large raises InputError.
+
+    Payoffs are held in tables; see `Layout`. Arrays by (profiles, strategies) are mostly empty when
+    there are many strategies, and are made only on request.
     """
 
     roles: tuple[Role, ...]
@@ -119,7 +122,7 @@ class Structure:
     @cached_property
     def profiles(self) -> Ints:
         """(profiles, strategies): how many players use each strategy."""
-        return list_profiles(self.shape)
+        return read_only(self.counts(slice(None)))
 
     @cached_property
     def played(self) -> Bools:
@@ -129,12 +132,36 @@ class Structure:
     @cached_property
     def corners(self) -> Ints:
         """The profiles in which each role plays a single strategy."""
-        return read_only(np.flatnonzero(self.played.sum(axis=1) == len(self.roles)))
+        return read_only(np.flatnonzero(np.diff(self.layout.first_payoff) == len(self.roles)))
 
     @cached_property
     def layout(self) -> Layout:
         """The same game indexed by what a player faces; see `Layout`."""
         return layout(self.shape)
+
+    def payoffs_of(self, profile: int) -> Payoffs:
+        """The part of `Layout.payoffs` that belongs to a profile."""
+        first = self.layout.first_payoff
+        return self.layout.payoffs[first[profile] : first[profile + 1]]
+
+    def locate(self, profiles: Ints) -> tuple[Ints, Ints, Payoffs]:
+        """The payoffs of some profiles: for each its row in `profiles`, its place among its own
+        profile's payoffs, and its record.
+        """
+        first = self.layout.first_payoff[:-1][profiles]
+        sizes = self.layout.first_payoff[1:][profiles] - first
+        rows = np.repeat(np.arange(len(first)), sizes)
+        places = np.arange(len(rows)) - (sizes.cumsum() - sizes)[rows]
+        return rows, places, self.layout.payoffs.take(first[rows] + places)
+
+    def counts(self, profiles: int | Ints | slice) -> Ints:
+        """(..., strategies): how many players use each strategy in the given profiles."""
+        if isinstance(profiles, slice):
+            profiles = np.arange(len(self.layout.first_payoff) - 1)[profiles]
+        rows, _, payoffs = self.locate(np.ravel(profiles))
+        counts = np.zeros((np.size(profiles), self.num_strategies), np.int32)
+        counts[rows, payoffs["strategy"]] = payoffs["players"]
+        return counts.reshape(*np.shape(profiles), self.num_strategies)
 
     @cached_property
     def _passed_over(self) -> Ints:
@@ -195,7 +222,7 @@ class Structure:
 
     def assignment(self, profile: int) -> dict[str, dict[str, int]]:
         """A profile as {role: {strategy: count}}, for the strategies played."""
-        return self.named(self.profiles[profile], zeros=False)
+        return self.named(self.counts(profile), zeros=False)
 
     def check_profile(self, profile: object) -> int:
         """`profile` as an int, if it is the index of one."""
@@ -229,17 +256,20 @@ class Structure:
 
     def shares(self, profiles: int | Ints | slice) -> Floats:
         """The share of its role that uses each strategy in the given profiles."""
-        return self.profiles[profiles] / self.players_of
+        return self.counts(profiles) / self.players_of
 
     def deviations(self, profile: int) -> Ints:
         """The other profiles that one player can bring about by changing strategy."""
-        contexts = self.layout.context_of[profile]
-        reached = self.layout.profile_of[contexts[contexts >= 0]]
+        reached = self.layout.profile_of[self.payoffs_of(profile)["context"]]
         return np.asarray(reached[(reached >= 0) & (reached != profile)])
+
+    @cached_property
+    def _cells(self) -> Ints:
+        return self.layout.cell_of
 
     def table(self, payoffs: Floats, padding: float = 0.0) -> Floats:
         """Rearrange (..., profiles, strategies) as (..., contexts, choices); see `Layout`."""
-        cells = self.layout.cell_of
+        cells = self._cells
         table = payoffs.reshape(*payoffs.shape[:-2], -1).take(cells, axis=-1)
         if len({size for _, size in self.shape}) > 1:
             table[..., cells < 0] = padding
@@ -247,7 +277,7 @@ class Structure:
 
     def untable(self, table: Floats) -> Floats:
         """The inverse of `table`, with zero where a strategy is not played."""
-        cells = self.layout.cell_of
+        cells = self._cells
         payoffs = np.zeros((self.num_profiles, self.num_strategies))
         payoffs.flat[cells[cells >= 0]] = table[cells >= 0]
         return payoffs

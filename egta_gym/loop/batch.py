@@ -2,43 +2,36 @@
 
 import numpy as np
 
-from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.empirical import merge_moments
-from egta_gym.loop.episode import Episode
+from egta_gym.games.empirical import ERROR, MEAN, Moments, blank_moments, update_moments
+from egta_gym.games.layout import Layout, payoffs_of
+from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.simulators.noise import NoisySimulator, noisy_rows
 from egta_gym.simulators.protocol import sample_seed
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 _NOT_COMPILED = -1
 
 
 @kernel
 def _sample_all(
+    layout: Layout,
     families: Ints,
     parameters: Floats,
-    played: Bools,
     requests: Ints,
     counts: Ints,
     moments: Floats,
 ) -> None:
     """Serve each request, a column of (slot, profile, n, seed), whose simulator is compiled."""
     for i in range(requests.shape[1]):
-        slot, p, n, seed = requests[0, i], requests[1, i], requests[2, i], requests[3, i]
-        if families[slot] == _NOT_COMPILED:
-            continue
-        rows = noisy_rows(families[slot], parameters[slot], played, p, n, seed)
-        for j in range(played.shape[1]):
-            if played[p, j]:
-                mean, squares, error = moments[slot, p, 0, j], moments[slot, p, 1, j], np.nan
-                for k in range(n):
-                    mean, squares, error = merge_moments(
-                        counts[slot, p] + k, mean, squares, 1, rows[k, j], 0.0
-                    )
-                moments[slot, p, 0, j], moments[slot, p, 1, j] = mean, squares
-                moments[slot, p, 2, j] = error
-        counts[slot, p] += n
+        slot, profile, n, seed = requests[0, i], requests[1, i], requests[2, i], requests[3, i]
+        if families[slot] != _NOT_COMPILED:
+            payoffs = payoffs_of(layout, profile)
+            rows = noisy_rows(families[slot], parameters[slot], payoffs, layout.starts[-1], n, seed)
+            update_moments(moments[slot], payoffs, counts[slot, profile], rows)
+            counts[slot, profile] += n
 
 
 class EpisodeBatch:
@@ -50,27 +43,23 @@ class EpisodeBatch:
 
     def __init__(self, task: Task, size: int) -> None:
         self.task = task
-        profiles, strategies = task.structure.played.shape
+        profiles = task.structure.num_profiles
         self.counts = np.zeros((size, profiles), np.int64)
         self.limits = np.zeros((size, profiles), np.int64)
         self.spent = np.zeros(size, np.int64)
-        self._moments = np.zeros((size, profiles, 3, strategies))
-        self._blank = np.where(task.structure.played, np.nan, 0.0)[:, None]
+        self._blank = blank_moments(task.structure)
+        self._moments = np.zeros((size, *self._blank.shape))
         self._families = np.zeros(size, np.int64)
-        self._parameters = np.zeros((size, 3, profiles, strategies))
+        self._parameters = np.zeros_like(self._moments)
         self._keys = np.zeros(size, np.int64)
-        self._episodes: dict[int, Episode] = {}
+        self._episodes: dict[int, SimulatedEpisode] = {}
 
     @property
-    def means(self) -> Floats:
-        """(slots, profiles, strategies), as in `EmpiricalGame`."""
-        return self._moments[:, :, 0]
+    def moments(self) -> Moments:
+        """As `EmpiricalGame.moments`, with an axis of slots."""
+        return Moments(self.counts, self._moments[:, MEAN], self._moments[:, ERROR])
 
-    @property
-    def std_errors(self) -> Floats:
-        return self._moments[:, :, 2]
-
-    def begin(self, slot: int, episode: Episode) -> None:
+    def begin(self, slot: int, episode: SimulatedEpisode) -> None:
         """Put an episode that has no samples yet into a slot."""
         self._episodes[slot], self._keys[slot] = episode, episode.key
         self.counts[slot] = self.spent[slot] = 0
@@ -88,23 +77,27 @@ class EpisodeBatch:
         n = np.minimum(n, self.limits[slots, profiles] - counts)
         seeds = sample_seed(self._keys[slots], profiles, counts)  # type: ignore[arg-type]
         requests = np.array([slots, profiles, n, seeds]).compress(n > 0, axis=1)
-        played = self.task.structure.played
-        _sample_all(self._families, self._parameters, played, requests, self.counts, self._moments)
+        layout = self.task.structure.layout
+        _sample_all(layout, self._families, self._parameters, requests, self.counts, self._moments)
         others = requests[:3, self._families[requests[0]] == _NOT_COMPILED]
         for slot, profile, size in others.T.tolist():
             episode = self._episodes[slot]
             episode.simulate(profile, size)
             self.counts[slot, profile] += size
-            self._moments[slot, profile, 0] = episode.game.means[profile]
-            self._moments[slot, profile, 2] = episode.game.std_errors[profile]
+            payoffs, (_, means, errors) = (
+                self.task.structure.payoffs_of(profile),
+                episode.game.moments,
+            )
+            cells = payoffs["context"], payoffs["choice"]
+            self._moments[slot, MEAN][cells] = means[cells]
+            self._moments[slot, ERROR][cells] = errors[cells]
 
-    def episode(self, slot: int) -> Episode:
+    def episode(self, slot: int) -> SimulatedEpisode:
         """A slot's episode, brought up to date."""
         episode = self._episodes[slot]
         episode.spent = int(self.spent[slot])
         if self._families[slot] != _NOT_COMPILED:
-            moments = self.counts[slot], self.means[slot], self.std_errors[slot]
-            exact = episode.game.exact
-            episode.game = EmpiricalGame.from_moments(self.task.structure, *moments, exact=exact)
+            moments, task = Moments._make(array[slot] for array in self.moments), self.task
+            episode.game = EmpiricalGame.from_tables(task.structure, moments, exact=task.exact)
             episode.view = episode.game.view()
         return episode

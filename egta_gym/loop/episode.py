@@ -1,103 +1,118 @@
-"""The rules of a sampling episode, and the loop that plays a policy through one.
+"""The one episode that lies under the environments, `bench`, `reproduce` and `solve`.
 
-Environments, `bench`, `reproduce` and `solve` all run on these.
+It is driven by ask and tell: `ask` turns an action into a request for simulations, and `tell` takes
+their results. The two may be far apart in time, and replies may come in any order.
 """
 
-import time
+import copy
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from egta_gym.analysis.exact.regrets import TIE
-from egta_gym.arrays import INTEGERS, Bools, Floats, Ints
-from egta_gym.compiled import kernel, working_time
+from egta_gym.analysis import AnswerRule
+from egta_gym.analysis.answers.rule import Answer
+from egta_gym.arrays import INTEGERS, Bools, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.layout import Layout
-from egta_gym.loop.policy import Policy, default_answer
 from egta_gym.simulators.protocol import Simulator, sample_seed
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
 
-@kernel
-def _is_confirmed_equilibrium(layout: Layout, means: Floats, profile: int) -> bool:
-    for r in range(len(layout.starts) - 1):
-        for j in range(layout.starts[r], layout.starts[r + 1]):
-            c = layout.context_of[profile, j]
-            if c >= 0:
-                ceiling = means[profile, j] + TIE * abs(means[profile, j])
-                for k in range(layout.starts[r + 1] - layout.starts[r]):
-                    if not means[layout.profile_of[c, k], layout.starts[r] + k] <= ceiling:
-                        return False
-    return True
+class Request(NamedTuple):
+    """Simulations that have been paid for: the arguments of `Simulator.sample`."""
+
+    profile: int
+    n: int
+    seed: int
 
 
-@kernel
-def newly_confirmed(layout: Layout, means: Floats, profile: int) -> int:
-    """An equilibrium that the evaluation of `profile` has confirmed, or -1."""
-    for c in layout.context_of[profile]:
-        if c >= 0:
-            for neighbour in layout.profile_of[c]:
-                if neighbour >= 0 and _is_confirmed_equilibrium(layout, means, neighbour):
-                    return int(neighbour)
-    return -1
+class RuleOnTask:
+    """An answer rule applied to one episode, which works once for each state of the samples."""
+
+    def __init__(self, task: Task, rule: str | AnswerRule | None = None) -> None:
+        self.task, self.rule = task, task.answer_rule(rule)
+        self._latest: tuple[int, Answer] | None = None
+
+    def __call__(self, game: EmpiricalGame) -> Answer:
+        if self._latest is None or self._latest[0] != game.total:
+            self._latest = game.total, self.rule(self.task, game)
+        return copy.copy(self._latest[1])
 
 
 class Episode:
-    """One task on one simulator: the samples so far, the budget spent, and how it ended.
+    """One task in progress: the samples so far, the budget spent, and how it ended.
 
-    `key` fixes every sample. Samples already in `game` count toward the budget.
+    `key` fixes the seed of every sample. Samples already in `game` count toward the budget, and
+    `limits` says how many samples each profile can give.
     """
 
     def __init__(
-        self, task: Task, simulator: Simulator, key: int, game: EmpiricalGame | None = None
+        self, task: Task, key: int, game: EmpiricalGame | None = None, limits: Ints | None = None
     ) -> None:
-        self.task, self.simulator, self.key = task, simulator, key
-        self.game = game or EmpiricalGame(task.structure, exact=task.kind == "revealed")
+        self.task, self.key = task, key
+        self.game = game or EmpiricalGame(task.structure, exact=task.exact)
         self.view = self.game.view()
+        self.limits = np.ones(task.structure.num_profiles, np.int64) if task.exact else limits
         self.spent = self.game.total
         self.done = self.spent >= task.budget
         self.claim: bool | None = None
-        """True after stop, accept or a confirmed equilibrium, and False after reject."""
-        self.answer_rule: Callable[[EmpiricalGame], Answer] = partial(default_answer, task)
+        """True after stop, accept or a settled answer, and False after reject."""
+        self.settled: Answer | None = None
+        """The answer, once a claim or the samples have fixed it whatever the rule."""
+        self.answer_rule: Callable[[EmpiricalGame], Answer] = RuleOnTask(task)
         self._all_allowed = np.ones(task.num_actions, bool)
-        self.confirmed = -1
-        self.limits: Ints | None = getattr(simulator, "limits", None)
-        if task.kind == "revealed":
-            self.limits = np.ones(task.structure.num_profiles, np.int64)
 
-    def step(self, action: int) -> None:
-        """Take an action. A masked one is paid for, and brings no sample."""
+    def ask(self, action: int) -> Request | None:
+        """Take an action, and return the simulations that it calls for, if any.
+
+        A masked action is paid for, and brings no sample.
+        """
         task = self.task
         if self.done:
             raise InputError("The episode has ended. Call reset() to begin another.")
-        if not (isinstance(action, INTEGERS) and 0 <= action < task.structure.num_profiles):
-            if not (isinstance(action, INTEGERS) and 0 <= action < task.num_actions):
-                raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
-            self.done, self.claim = True, bool(action != task.reject)
-            return
-        profile, n = int(action), min(task.batch, task.budget - self.spent)
+        if not (isinstance(action, INTEGERS) and 0 <= action < len(self._all_allowed)):
+            raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
+        profile = int(action)
+        if profile >= task.structure.num_profiles:
+            self.done, self.claim = True, task.claims[profile - task.structure.num_profiles]
+            self.settled = task.answer_claimed(self.claim)
+            return None
+
+        n = min(task.batch, task.budget - self.spent)
         self.spent += n
         self.done = self.spent >= task.budget
+        return self._request(profile, n)
+
+    def _request(self, profile: int, n: int) -> Request | None:
+        earlier = self.game.planned_of(profile)
         if self.limits is not None:
-            planned = self.game.counts[profile] + self.game.pending[profile]
-            n = min(n, int(self.limits[profile] - planned))
-        if n > 0:
-            self.simulate(profile, n)
-            if task.kind == "revealed":
-                self.confirmed = newly_confirmed(task.structure.layout, self.game.means, profile)
-                if self.confirmed >= 0:
-                    self.done = self.claim = True
+            n = min(n, self.limits.item(profile) - earlier)
+        if n <= 0:
+            return None
+        self.game.expect(profile, n)
+        return Request(profile, n, sample_seed(self.key, profile, earlier))
 
-    def simulate(self, profile: int, n: int) -> None:
-        """Get n samples into the game. A subclass may only start them, and finish in `wait`."""
-        seed = sample_seed(self.key, profile, self.game.counts.item(profile))
-        self.game.add(profile, self.simulator.sample(profile, n, seed))
+    def tell(self, request: Request, samples: ArrayLike) -> None:
+        """Take in the reply to a request: its samples as rows."""
+        self.withdraw(request)
+        self.game.add(request.profile, samples)
+        if (answer := self.task.settled_by(self.view, request.profile)) is not None:
+            self.settle(answer)
 
-    def wait(self) -> None:
-        """Block until a pending simulation has ended. Here none is ever pending."""
+    def withdraw(self, request: Request) -> None:
+        """Wait no longer for a request. It stays paid for."""
+        self.game.expect(request.profile, -request.n)
+
+    def settle(self, answer: Answer) -> None:
+        """End with an answer that is beyond doubt."""
+        self.done, self.claim, self.settled = True, True, answer
+
+    @property
+    def confirmed(self) -> int:
+        """The equilibrium that exact payoffs have confirmed, or -1."""
+        return int(self.settled) if self.task.exact and self.settled is not None else -1
 
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
@@ -107,51 +122,52 @@ class Episode:
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.
         return mask
 
-    def answer(self) -> Answer:
-        """The answer if the episode were to end now."""
-        if self.confirmed >= 0:
-            return self.confirmed
-        if self.task.kind == "verify" and self.claim is not None:
-            return self.claim
-        return self.task.check_answer(self.answer_rule(self.view))
+    def answer(self, rule: Callable[[EmpiricalGame], Answer] | None = None) -> Answer:
+        """The answer if the episode were to end now, by its own rule or by another."""
+        if self.settled is not None:
+            return self.settled
+        return self.task.check_answer((rule or self.answer_rule)(self.view))
 
 
-class Effort(NamedTuple):
-    """What a policy's thinking cost."""
+class SimulatedEpisode(Episode):
+    """An episode that has a simulator to answer its requests. Policies never see it."""
 
-    decisions: int
-    seconds: float
+    def __init__(
+        self, task: Task, simulator: Simulator, key: int, game: EmpiricalGame | None = None
+    ) -> None:
+        super().__init__(task, key, game, getattr(simulator, "limits", None))
+        self.simulator = simulator
 
+    def step(self, action: int) -> None:
+        """Take an action, and have its simulations done."""
+        if request := self.ask(action):
+            self.serve(request)
 
-def play(
-    policy: Policy,
-    episode: Episode,
-    rng: np.random.Generator,
-    watch: Callable[[Episode], None] | None = None,
-) -> Effort:
-    """Run a policy to the end of an episode, whose `answer` is then the policy's.
+    def simulate(self, profile: int, n: int) -> None:
+        """Have n simulations done that were paid for elsewhere."""
+        if request := self._request(profile, n):
+            self.serve(request)
 
-    `watch` is called after every action. A policy that waits when nothing is pending has given
-    up, which ends the episode with no claim.
-    """
-    policy.reset(episode.task, rng)
-    episode.answer_rule = getattr(policy, "answer", episode.answer_rule)
-    decisions, seconds, began = 0, 0.0, (time.process_time(), time.perf_counter())
-    while not episode.done:
-        start = working_time()
-        action = policy.act(episode.view)
-        seconds += working_time() - start
-        if action is not None:
-            decisions += 1
-            episode.step(action)
-        elif episode.game.total_pending:
-            episode.wait()
+    def serve(self, request: Request) -> None:
+        """Answer a request at once. A subclass may only start the work, and tell it in `wait`."""
+        try:
+            samples = self.simulator.sample(*request)
+        except BaseException:
+            self.withdraw(request)
+            raise
+        self.tell(request, samples)
+
+    def wait(self) -> None:
+        """Block until a pending simulation has ended. Here none is ever pending."""
+
+    def idle(self) -> None:
+        """A policy that takes no action is waiting; or, if nothing is pending, has given up."""
+        if self.game.total_pending:
+            self.wait()
         else:
-            episode.done = True
-        if watch:
-            watch(episode)
-    while episode.game.total_pending and episode.claim is None:
-        episode.wait()
-    # The processor's own clock is too slow to read at every step, so scale by our share of it.
-    share = (time.process_time() - began[0]) / (time.perf_counter() - began[1] + 1e-9)
-    return Effort(decisions, seconds * min(share, 1.0))
+            self.done = True
+
+    def finish(self) -> None:
+        """Collect what is pending, unless the episode has ended in a claim."""
+        while self.game.total_pending and self.claim is None:
+            self.wait()

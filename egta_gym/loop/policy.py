@@ -1,14 +1,17 @@
 """The base classes of sampling policies."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from egta_gym.analysis import best_mixture, best_profile, posterior
+from egta_gym.analysis.answers.rule import Answer
+from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.tasks.task import KINDS, Answer, Task
+from egta_gym.tasks import Task
+from egta_gym.tasks.task import KINDS
 
 Action: TypeAlias = int | None
 """A profile to simulate, `task.stop`, `task.accept` or `task.reject`; or None, to wait for a
@@ -18,16 +21,20 @@ Steps: TypeAlias = Generator[Action, None, None]
 
 
 def default_answer(task: Task, game: EmpiricalGame) -> Answer:
-    """The environments' rule: what has the least expected regret under the `posterior`.
+    """The answer of a policy that has no rule of its own, and of the -v0 environments."""
+    return task.answer_rule()(task, game)
 
-    That is a pure profile on the revealed and pure tasks, and one of the believed game's
-    equilibria on the mixed and certify tasks. On the verify task, it is the likelier verdict.
-    """
-    belief = posterior(game)
-    if task.kind == "verify" and task.candidate is not None:
-        regrets = belief.regrets(task.candidate, np.random.default_rng(0), 256)
-        return bool(np.median(regrets) <= task.epsilon)
-    return best_profile(belief) if task.kind in ("revealed", "pure") else best_mixture(belief)
+
+def kinds_of(policy: object) -> tuple[str, ...]:
+    """The kinds of task that a policy fits, whether or not it is a `Policy`."""
+    return tuple(getattr(policy, "kinds", KINDS))
+
+
+class _EveryKind:
+    """Reads as the names of the sampling tasks that are registered at that moment."""
+
+    def __get__(self, policy: object, owner: type) -> tuple[str, ...]:
+        return tuple(KINDS)
 
 
 class Policy(ABC):
@@ -36,8 +43,8 @@ class Policy(ABC):
     A subclass needs only `act`. Its constructor's keywords are its parameters on the command line.
     """
 
-    kinds: ClassVar[tuple[str, ...]] = KINDS
-    """The kinds of task that it fits."""
+    kinds: ClassVar[tuple[str, ...]] = _EveryKind()  # type: ignore[assignment]
+    """The kinds of task that it fits. The default is all that sample profiles."""
 
     task: Task
     rng: np.random.Generator
@@ -63,14 +70,21 @@ class Procedure(Policy):
     """
 
     game: EmpiricalGame
+    _steps: Steps | None = None
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
         self._steps = self.run()
 
     def act(self, game: EmpiricalGame) -> Action:
+        if self._steps is None:
+            raise InputError("Call the policy's reset() first. A copy begins a new episode.")
         self.game = game
         return next(self._steps, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A running loop cannot be copied or pickled. The copy is ready for its next reset.
+        return {name: value for name, value in vars(self).items() if name not in ("_steps", "game")}
 
     @abstractmethod
     def run(self) -> Steps:
@@ -78,7 +92,7 @@ class Procedure(Policy):
 
     def sample(self, profile: int, n: int) -> Steps:
         """Start n more simulations of a profile, rounded up to whole batches."""
-        for _ in range(-(-n // self.task.batch)):
+        for _ in range(math.ceil(n / self.task.batch)):
             yield int(profile)
 
     def top_up(self, profiles: Iterable[int], n: int) -> Steps:

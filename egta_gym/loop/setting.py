@@ -5,16 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from egta_gym.analysis import mixed_equilibria
+from egta_gym.analysis import AnswerRule, mixed_equilibria
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.errors import whole_number
 from egta_gym.games import Game
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import RuleOnTask, SimulatedEpisode
 from egta_gym.randomness import new_key
 from egta_gym.simulators import Noise, NormalNoise, Simulator, Source
+from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.sources import GameLike, NoisyGames, OneSimulator, as_source
-from egta_gym.tasks.task import Kind, Task
+from egta_gym.tasks import Task
+from egta_gym.tasks.task import kind_class
+
+_PILOT = 5
 
 
 @dataclass(frozen=True)
@@ -25,40 +29,48 @@ class Setting:
 
     task: Task
     source: Source
-    pilot: int = 5
+    pilot: int = _PILOT
+    answer: str | AnswerRule | None = None
+    """The rule by which its episodes answer; see `Task.answer_rule`."""
 
     def __post_init__(self) -> None:
         whole_number("pilot", self.pilot)
+        self.task.answer_rule(self.answer)
 
     @classmethod
     def of(
         cls,
-        kind: Kind,
+        kind: str,
         game: GameLike,
         noise: Noise | None = None,
         budget: int | None = None,
         *,
-        pilot: int = 5,
+        pilot: int = _PILOT,
         **terms: Any,
     ) -> Self:
         """`terms` are the fields of `Task`. The default budget suits the game's size."""
-        source = as_source(game, noise)
-        if kind == "revealed" and isinstance(source, OneSimulator):
+        task_class, source = kind_class(kind), as_source(game_named(game), noise)
+        if task_class.exact and isinstance(source, OneSimulator):
             truth = getattr(source.simulator, "truth", None)
             source = source if truth is None else NoisyGames(truth, NormalNoise(0.0))
         for declared in ("payoff_range", "noise_scale"):
             if terms.get(declared) is None:
                 terms[declared] = getattr(source, declared, None)
         if budget is None:
-            per_profile = {"revealed": 1, "pure": 30, "mixed": 30}.get(kind, 1000)
-            budget = per_profile * source.structure.num_profiles
-        return cls(Task(kind, source.structure, budget, **terms), source, pilot)
+            budget = task_class.samples_per_profile * source.structure.num_profiles
+        return cls(task_class(kind, source.structure, budget, **terms), source, pilot)
 
-    def begin(self, rng: np.random.Generator) -> Episode:
+    def with_terms(self, **terms: Any) -> Self:
+        """The same games under other terms, such as another budget."""
+        return replace(self, task=replace(self.task, **terms))
+
+    def begin(self, rng: np.random.Generator) -> SimulatedEpisode:
         task, simulator = self.task, self.source.draw(rng)
-        if task.kind == "verify" and task.candidate is None:
+        if task.needs_candidate and task.candidate is None:
             task = replace(task, candidate=self._candidate(simulator, rng))
-        return Episode(task, simulator, new_key(rng))
+        episode = SimulatedEpisode(task, simulator, new_key(rng))
+        episode.answer_rule = RuleOnTask(task, self.answer)
+        return episode
 
     def _candidate(self, simulator: Simulator, rng: np.random.Generator) -> Candidate:
         structure, key = simulator.structure, new_key(rng)

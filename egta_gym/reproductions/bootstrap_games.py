@@ -72,7 +72,8 @@ class Synthetic:
         game = _GENERATORS[self.games](rng)
         shape, family = game.payoffs.shape, BimodalNoise if self.noise == "bimodal" else NormalNoise
         widths, modes = self.width * rng.beta(2, 1, shape), rng.normal(0, self.width, shape)
-        return NoisySimulator(game, family.family, np.stack([game.payoffs, widths, modes]))
+        parameters = game.structure.table(np.stack([game.payoffs, widths, modes]))
+        return NoisySimulator(game, family.family, parameters)
 
 
 @cache

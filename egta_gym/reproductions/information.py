@@ -37,7 +37,8 @@ def _one_player() -> Setting:
     structure = Structure.symmetric(1, 5)
     means, sds = np.diag([1.0, 0.9, 0.5, 0.3, 0.35]), np.diag([0.5, 0.5, 0.1, 0.3, 0.4])
     parameters = np.stack([means, sds, np.zeros_like(means)])
-    simulator = NoisySimulator(Game(structure, means), NormalNoise.family, parameters)
+    tables = structure.table(parameters)
+    simulator = NoisySimulator(Game(structure, means), NormalNoise.family, tables)
     return Setting.of("mixed", simulator, budget=1000, batch=10)
 
 

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 from egta_agents.registry import make_policy
 from egta_gym.bench.task import episode_rngs
 from egta_gym.games import Game
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import Episode, SimulatedEpisode
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import Simulator, truth_of
 
 
 class Played(NamedTuple):
     policy: Any
-    episode: Episode
+    episode: SimulatedEpisode
     truth: Game
     answers: list[Any]
     """The answer at each of the points asked for."""

@@ -10,7 +10,8 @@ from egta_agents.baselines.parts.replicator import replicator_equilibria
 from egta_agents.registry import make_policy
 from egta_gym.analysis import regret
 from egta_gym.bench.task import episode_rngs
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import SimulatedEpisode
+from egta_gym.loop.play import play
 from egta_gym.randomness import new_key
 from egta_gym.reproductions import bootstrap_games
 from egta_gym.reproductions.bootstrap_games import GAMES, NOTES, PAPER, RECORDED
@@ -18,7 +19,7 @@ from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.reproductions.playing import known_truth
 from egta_gym.reproductions.plots import COLOURS, panels
 from egta_gym.reproductions.rows import Row, number
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +65,7 @@ def verify(condition: Condition, seed: int, episode: int) -> Outcome:
     candidate = replicator_equilibria(game.mean_game())[0]
     budget = (cap + 2 * step) * source.structure.num_profiles
     task = Task("verify", source.structure, budget, step, condition.epsilon, candidate=candidate)
-    run = Episode(task, simulator, new_key(world), game)
+    run = SimulatedEpisode(task, simulator, new_key(world), game)
     play(make_policy(f"cibsr:step={step},cap={cap},indexing=game"), run, mind)
     true = regret(known_truth(simulator), candidate)
     return {

@@ -36,6 +36,11 @@ def default_jobs() -> int:
     return int(cpu_count())
 
 
+def capacity(executor: Executor, jobs: int | None) -> int:
+    """How many pieces of work to run at once: `jobs`, or else a cluster's threads, or else one."""
+    return jobs or getattr(executor, "threads", 1) or 1
+
+
 def _follow(parent: int) -> None:
     """Make a worker leave Ctrl-C to its parent, and end if its parent is killed."""
 

@@ -9,38 +9,37 @@ from typing import NamedTuple
 
 import numpy as np
 
+from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, SimulatorError
 from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.game import MAX_PAYOFF
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import Request, SimulatedEpisode
 from egta_gym.running.cluster import Resident
-from egta_gym.running.executors import open_executor
+from egta_gym.running.executors import capacity, open_executor
 from egta_gym.simulators import Simulator
 from egta_gym.simulators.external import ExternalSimulator, collected_failures
-from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.reduced import ReducedSimulator
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 
 class _Delivery(NamedTuple):
-    profile: int
-    seed: int
+    request: Request
     rows: Floats
     failures: list[str]
     error: SimulatorError | None = None
     """If the simulator gave up. It is returned, not raised, so that its failures are stored."""
 
 
-def _simulate(resident: Resident[Simulator], profile: int, n: int, seed: int) -> _Delivery:
-    simulator = resident.get()
+def _simulate(resident: Resident[Simulator], request: Request) -> _Delivery:
+    simulator, (profile, n, seed) = resident.get(), request
     structure = simulator.structure
     try:
         with collected_failures() as failures:
             rows = np.array(simulator.sample(profile, n, seed), np.float64, ndmin=2)
     except SimulatorError as error:
-        return _Delivery(profile, seed, np.empty((0, structure.num_strategies)), failures, error)
+        return _Delivery(request, np.empty((0, structure.num_strategies)), failures, error)
     except InputError:
         raise
     except Exception as error:
@@ -48,13 +47,13 @@ def _simulate(resident: Resident[Simulator], profile: int, n: int, seed: int) ->
         raise SimulatorError(f"The simulator raised {error!r} on {where}.") from error
     if not isinstance(simulator, ExternalSimulator) and not (
         rows.shape == (n, structure.num_strategies)
-        and np.abs(rows[:, structure.played[profile]]).max() <= MAX_PAYOFF
+        and np.abs(rows[:, structure.payoffs_of(profile)["strategy"]]).max() <= MAX_PAYOFF
     ):
         raise SimulatorError(
             f"Asked for {n} x {structure.num_strategies} finite payoffs of "
             f"{structure.assignment(profile)}, the simulator gave {rows.tolist()!s:.200}."
         )
-    return _Delivery(profile, seed, rows, failures)
+    return _Delivery(request, rows, failures)
 
 
 def external_part(simulator: Simulator) -> ExternalSimulator | None:
@@ -72,8 +71,8 @@ def _close(simulator: Simulator) -> None:
 def check_range(task: Task, profile: int, rows: Floats) -> None:
     """A bound that rests on a declared range is void if a sample lies outside it."""
     if task.payoff_range is not None and len(rows):
-        low, high = task.payoff_range
-        payoffs, slack = rows[:, task.structure.played[profile]], 1e-12 * max(abs(low), abs(high))
+        (low, high), played = task.payoff_range, task.structure.payoffs_of(profile)["strategy"]
+        payoffs, slack = rows[:, played], TIE * max(abs(low), abs(high))
         for payoff in (payoffs.min(), payoffs.max()):
             if not low - slack <= payoff <= high + slack:
                 raise InputError(
@@ -82,7 +81,7 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
                 )
 
 
-class LiveEpisode(Episode):
+class LiveEpisode(SimulatedEpisode):
     """Keeps up to `jobs` requests in flight, and commits each to the store as it arrives."""
 
     def __init__(
@@ -102,11 +101,8 @@ class LiveEpisode(Episode):
         self._executor, self._jobs, self._store = executor, jobs, store
         self._arrivals: SimpleQueue[tuple[Future[_Delivery], BaseException | None]] = SimpleQueue()
 
-    def simulate(self, profile: int, n: int) -> None:
-        k = self.game.counts.item(profile) + self.game.pending.item(profile)
-        seed = sample_seed(self.key, profile, k)
-        future = self._executor.submit(_simulate, self.resident, profile, n, seed)
-        self.game.expect(profile, n)
+    def serve(self, request: Request) -> None:
+        future = self._executor.submit(_simulate, self.resident, request)
         self.running.add(future)
         future.add_done_callback(self._arrive)
         # Returning only when a job is free lets the policy choose on the freshest data.
@@ -116,7 +112,7 @@ class LiveEpisode(Episode):
     def _arrive(self, future: Future[_Delivery]) -> None:
         """Called in the executor's thread, so a sample is safe even while the policy thinks."""
         try:
-            profile, seed, rows, failures, gave_up = future.result()
+            (profile, _, seed), rows, failures, gave_up = future.result()
             if self._store and (len(rows) or failures):
                 self._store.add(profile, rows, seed, failures)
         except Exception as error:
@@ -129,10 +125,9 @@ class LiveEpisode(Episode):
         self.running.remove(future)
         if error:
             raise error
-        profile, _, rows, failures, _ = future.result()
-        self.game.expect(profile, -len(rows))
-        check_range(self.task, profile, rows)
-        self.game.add(profile, rows)
+        request, rows, failures, _ = future.result()
+        check_range(self.task, request.profile, rows)
+        self.tell(request, rows)
         if failures:
             self.failures.update(failures)
 
@@ -156,8 +151,7 @@ def live_episode(
             executor = stack.enter_context(ThreadPoolExecutor(jobs))
         else:
             executor = stack.enter_context(open_executor(jobs or 1, cluster))
-        jobs = jobs or getattr(executor, "threads", 1) or 1
-        episode = LiveEpisode(task, simulator, key, game, executor, jobs, store)
+        episode = LiveEpisode(task, simulator, key, game, executor, capacity(executor, jobs), store)
         stack.callback(episode.resident.evict)
         if local:
             stack.callback(_end, local, episode)

@@ -1,15 +1,17 @@
 """Simulators made by adding noise to a known game. Every model leaves the means as they are."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
-from egta_gym.arrays import Bools, Floats
+from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, real_number
 from egta_gym.games import Game, Structure
+from egta_gym.games.layout import Payoffs
 from egta_gym.randomness import normal, subkey, uniform
 from egta_gym.simulators.protocol import Simulator
 
@@ -20,21 +22,19 @@ _NORMAL, _UNIFORM, _BIMODAL, _GUMBEL, _STUDENT, _TWO_POINT = range(6)
 
 @kernel
 def noisy_rows(
-    family: int, parameters: Floats, played: Bools, profile: int, n: int, seed: int
+    family: int, parameters: Floats, payoffs: Payoffs, strategies: int, n: int, seed: int
 ) -> Floats:
-    """n samples of a profile.
+    """(n, strategies) samples of the profile that has these payoffs.
 
-    `parameters` is (3, profiles, strategies): the mean, the width and the modes' offset; or, for
-    two-point noise, the two values and the chance of the second.
+    `parameters` is three tables: the mean, the width and the modes' offset; or, for two-point
+    noise, the two values and the chance of the second.
     """
-    rows = np.zeros((n, played.shape[1]))
+    rows = np.zeros((n, strategies))
     for i in range(n):
-        key = subkey(subkey(seed + i, profile), family)
-        for j in range(played.shape[1]):
-            if not played[profile, j]:
-                continue
-            centre, width = parameters[0, profile, j], parameters[1, profile, j]
-            extra = parameters[2, profile, j]
+        key = subkey(subkey(seed + i, np.int64(payoffs[0].profile)), family)  # type: ignore[arg-type]
+        for payoff in payoffs:
+            j, c, k = np.int64(payoff.strategy).item(), payoff.context, payoff.choice
+            centre, width, extra = parameters[0, c, k], parameters[1, c, k], parameters[2, c, k]
             if family == _NORMAL:
                 rows[i, j] = centre + width * normal(key, j)
             elif family == _UNIFORM:
@@ -67,8 +67,8 @@ class NoisySimulator:
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
         structure = self.truth.structure
-        profile = structure.check_profile(profile)
-        return noisy_rows(self.family, self.parameters, structure.played, profile, n, seed)
+        payoffs = structure.payoffs_of(structure.check_profile(profile))
+        return noisy_rows(self.family, self.parameters, payoffs, structure.num_strategies, n, seed)
 
 
 class Noise(Protocol):
@@ -84,6 +84,14 @@ class Noise(Protocol):
         """A sigma for which the noise is sub-Gaussian, if one can be declared."""
 
 
+def _per_payoff(draw: Callable[[tuple[int, int]], Floats], game: Game) -> Floats:
+    """A table of draws. Seeded episodes depend on there being one for every strategy of every
+    profile, played or not.
+    """
+    structure = game.structure
+    return structure.table(draw((structure.num_profiles, structure.num_strategies)))
+
+
 @dataclass(frozen=True)
 class _Additive:
     """Noise of a given `width`, or, if `varying`, of a width drawn from U[0, width] per payoff."""
@@ -96,9 +104,9 @@ class _Additive:
         real_number("The width of the noise", self.width, 0.0, 1e90)
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
-        parameters = np.zeros((3, *game.payoffs.shape))
-        parameters[0] = game.payoffs
-        parameters[1] = self.width * (rng.random(game.payoffs.shape) if self.varying else 1.0)
+        parameters = np.zeros((3, *game.table.shape))
+        parameters[0] = game.table
+        parameters[1] = self.width * (_per_payoff(rng.random, game) if self.varying else 1.0)
         return NoisySimulator(game, self.family, parameters)
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:
@@ -139,7 +147,7 @@ class BimodalNoise(_Additive):
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
         simulator = super().simulator(game, rng)
-        simulator.parameters[2] = rng.normal(0.0, self.width, game.payoffs.shape)
+        simulator.parameters[2] = self.width * _per_payoff(rng.standard_normal, game)
         return simulator
 
 
@@ -172,7 +180,7 @@ class BernoulliNoise:
                 f"Payoffs run from {game.bounds[0]:g} to {game.bounds[1]:g}, so they cannot be "
                 f"means of samples that are {self.low:g} or {self.high:g}. Widen low and high."
             )
-        chance = (game.payoffs - self.low) / (self.high - self.low)
+        chance = (game.table - self.low) / (self.high - self.low)
         parameters = np.stack(np.broadcast_arrays(float(self.low), float(self.high), chance))
         return NoisySimulator(game, _TWO_POINT, parameters)
 
@@ -194,7 +202,7 @@ class SparseNoise:
         real_number("chance", self.chance, 1e-9, 1.0)
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
-        parameters = np.broadcast_arrays(0.0, game.payoffs / self.chance, float(self.chance))
+        parameters = np.broadcast_arrays(0.0, game.table / self.chance, float(self.chance))
         return NoisySimulator(game, _TWO_POINT, np.stack(parameters))
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:

@@ -54,6 +54,6 @@ class Replay:
 
 def normal_model(game: EmpiricalGame) -> NoisySimulator:
     """Normal samples with a complete game's means and deviations, for files of summaries."""
-    noise = game.structure.untable(sample_belief(game).noise)
+    noise = sample_belief(game).noise
     truth = game.mean_game()
-    return NoisySimulator(truth, NormalNoise.family, np.stack([truth.payoffs, noise, 0 * noise]))
+    return NoisySimulator(truth, NormalNoise.family, np.stack([truth.table, noise, 0 * noise]))

@@ -1,24 +1,42 @@
-"""The public terms of a sampling task: all that a policy is told."""
+"""The terms that all sampling tasks have, and the rules that a kind of task may change."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import ClassVar, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.analysis import AnswerRule, Belief, regret
+from egta_gym.analysis.answers.rule import DRAWS, Answer
+from egta_gym.analysis.bounds.bound import Interval
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
+from egta_gym.arrays import Bools, Floats
 from egta_gym.errors import InputError, real_number, unknown, whole_number
-from egta_gym.games import Structure
+from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.loading import load_object, names_object
 
-Kind: TypeAlias = Literal["revealed", "pure", "mixed", "certify", "verify"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
+SHARED = "shared"
+"""The name of the answer rule by which the -v1 environments and the benchmark judge samplers."""
+POSTERIOR = "posterior"
+"""The name of the -v0 environments' rule, which is also that of a policy with none of its own."""
 
-Answer: TypeAlias = Candidate | bool
-"""A profile's index or a mixture; on the verify task, whether the candidate is accepted."""
+KINDS: dict[str, type["Task"]] = {}
+"""The class of each kind of task, by its name."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What is asked, and what may be spent. Action i simulates profile i; the rest follow."""
+    """What is asked, and what may be spent: all that a policy is told.
 
-    kind: Kind
+    Action i simulates profile i, and any further actions end the episode with a claim.
+    `Task("mixed", ...)` gives an instance of the class that is registered for that kind.
+
+    A kind is a subclass that sets `kind` and `answer_rules`, and overrides whatever else differs.
+    As they stand here, the rules ask for the mixture of least regret that a fixed budget can find.
+    """
+
+    kind: str
     structure: Structure
     budget: int
     """Simulations, each one sample of one profile."""
@@ -35,13 +53,31 @@ class Task:
     noise_scale: float | None = None
     """A sigma for which all noise is sub-Gaussian, if declared."""
 
+    answer_rules: ClassVar[Mapping[str, AnswerRule]]
+    """By name. Every kind has one called "shared"."""
+    claims: ClassVar[tuple[bool, ...]] = ()
+    """What each action after the profiles claims: True for within epsilon, and False for not."""
+    pure_answer: ClassVar[bool] = False
+    """Whether the answer is a pure profile."""
+    exact: ClassVar[bool] = False
+    """Whether samples have no noise, so that each profile gives only one."""
+    priced: ClassVar[bool] = False
+    """Whether simulations count against the return, so that ending early pays."""
+    needs_candidate: ClassVar[bool] = False
+    """Whether an episode draws a `candidate` if the terms name none."""
+    samples_per_profile: ClassVar[int] = 30
+    """The default budget, for each profile of the game."""
+
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise unknown("kind of task", self.kind, KINDS)
+        if getattr(type(self), "kind", None) != self.kind:
+            # As after `Task("mixed", ...)` or `replace(task, kind=...)`: become that kind's class.
+            object.__setattr__(self, "__class__", kind_class(self.kind))
+            self.__post_init__()
+            return
         self.structure.check_size()
         if whole_number("budget", self.budget) < whole_number("batch", self.batch):
             raise InputError(f"A budget of {self.budget} cannot pay for a batch of {self.batch}.")
-        if self.kind == "revealed" and self.batch != 1:
+        if self.exact and self.batch != 1:
             raise InputError("One evaluation reveals a profile, so batch must be 1.")
         real_number("epsilon", self.epsilon, 0.0)
         if not 0.5 <= real_number("confidence", self.confidence) < 1:
@@ -53,6 +89,8 @@ class Task:
             real_number("noise_scale", self.noise_scale, 0.0)
         if self.candidate is not None:
             object.__setattr__(self, "candidate", check_candidate(self.structure, self.candidate))
+
+    # Actions, and how an episode ends.
 
     @property
     def stop(self) -> int:
@@ -69,16 +107,109 @@ class Task:
 
     @property
     def num_actions(self) -> int:
-        return self.structure.num_profiles + {"certify": 1, "verify": 2}.get(self.kind, 0)
+        return self.structure.num_profiles + len(self.claims)
+
+    def claim_for(self, bounds: Interval, allowed: float) -> int | None:
+        """The action, if any, that these bounds on regret justify. `allowed` is from epsilon."""
+        if bounds.high <= allowed or bounds.low > allowed:
+            within = bool(bounds.high <= allowed)
+            if within in self.claims:
+                return self.structure.num_profiles + self.claims.index(within)
+        return None
+
+    def settled_by(self, game: EmpiricalGame, profile: int) -> Answer | None:
+        """The answer, if the newest samples of `profile` put it beyond doubt and end the episode."""
+        return None
+
+    def answer_claimed(self, claim: bool) -> Answer | None:
+        """The answer, if a claim is one by itself."""
+        return None
+
+    # The answer.
 
     def check_answer(self, answer: Answer) -> Answer:
         """`answer`, if it is of the kind that this task asks for."""
-        if self.kind == "verify":
-            if getattr(answer, "ndim", 0) or answer not in (True, False):
-                raise InputError(f"The verify task is answered True or False, not {answer!r}.")
-            return bool(answer)
-        if self.kind in ("revealed", "pure"):
+        if self.pure_answer:
             return self.structure.check_profile(answer)
         if self.asymmetric:
             return check_candidate(self.structure, answer)
         return self.structure.check_mixture(answer)
+
+    def answer_rule(self, rule: str | AnswerRule | None = None) -> AnswerRule:
+        """A rule given by its name, as `module:object`, or by itself.
+
+        None stands for the rule of a policy that has none of its own.
+        """
+        if rule is None:
+            rule = POSTERIOR if POSTERIOR in self.answer_rules else SHARED
+        if isinstance(rule, str) and names_object(rule):
+            rule = load_object(rule)
+        if isinstance(rule, str):
+            if rule not in self.answer_rules:
+                raise unknown(f"answer rule of the {self.kind} task:", rule, self.answer_rules)
+            return self.answer_rules[rule]
+        if isinstance(rule, type) or not callable(rule):
+            raise InputError(
+                f"An answer rule is a name, or is called with a task and a game; got {rule!r:.80}."
+            )
+        return rule
+
+    # The true score, and the return.
+
+    def judged(self, answer: Answer) -> Candidate:
+        """The profile or mixture whose regret counts."""
+        return answer
+
+    def regret(self, truth: Game, answer: Answer) -> float:
+        """What the answer loses in a known game, in that game's units."""
+        return regret(truth, self.judged(answer))
+
+    def least_regret(self, truth: Game) -> float:
+        """The regret of the best answer of the allowed kind."""
+        return 0.0
+
+    def believed_regrets(self, belief: Belief, answer: Answer) -> Floats:
+        """`regret` in games drawn from a belief, for when the true game is not known."""
+        rng = np.random.default_rng(0)
+        if type(self).regret is Task.regret:  # It rests on a few gains, which are quick to draw.
+            return belief.regrets(self.judged(answer), rng, DRAWS)
+        games = (Game.from_table(self.structure, table) for table in belief.draw(rng, DRAWS))
+        return np.array([self.regret(game, answer) for game in games])
+
+    def is_false(self, answer: Answer, regrets: ArrayLike, allowed: float) -> Bools:
+        """For each possible regret, whether the claim that goes with this answer is then untrue."""
+        return np.greater(regrets, allowed)
+
+    def has_claimed(self, claim: bool | None) -> bool:
+        """Whether an episode that ended so counts as having made a claim."""
+        return claim is not None
+
+    def episode_return(self, cost: float, regret: float, penalty: float) -> float:
+        """The return, from the share of the budget used, regret as a share of the payoff range,
+        and the penalty that is due for a false claim.
+        """
+        return -(cost if self.priced else 0.0) - (penalty if self.claims else regret)
+
+
+_Kind = TypeVar("_Kind", bound=type[Task])
+
+
+def register(task_class: _Kind) -> _Kind:
+    """Make a kind of task known by its name to the environments and `bench`. A class decorator."""
+    kind = vars(task_class).get("kind")
+    if not isinstance(kind, str) or SHARED not in getattr(task_class, "answer_rules", ()):
+        raise InputError(
+            f"{task_class.__name__} needs a `kind` of its own, and `answer_rules` with a "
+            f"{SHARED!r} one."
+        )
+    # The same class may be defined again, as when a notebook's cell is run twice.
+    if KINDS.get(kind, task_class).__qualname__ != task_class.__qualname__:
+        raise InputError(f"The kind {kind!r} is taken, by {KINDS[kind].__name__}. Choose another.")
+    KINDS[kind] = task_class
+    return task_class
+
+
+def kind_class(kind: str) -> type[Task]:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown("kind of task", kind, KINDS)
+    return KINDS[kind]

@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from egta_gym.analysis import Belief, posterior
-from egta_gym.analysis.answers.profiles import expected_regrets
-from egta_gym.analysis.information.sensitivities import candidate_mixtures
+from egta_gym.analysis.answers.scoring import expected_regrets
+from egta_gym.analysis.information.mixed import candidate_mixtures
 from egta_gym.envs.features import FEATURES, Moments, appraise, posteriors, profile_features
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Structure, UniformGames
 from egta_gym.simulators import NormalNoise
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 SHAPES = [([3], [3]), ([2], [4]), ([2, 1], [2, 3]), ([1], [3]), ([2, 2], [1, 2])]
 

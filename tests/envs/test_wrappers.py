@@ -9,7 +9,7 @@ from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.wrappers import MaskLayout, ProfileFeatures, RescalePayoffs, Vectorized
 from egta_gym.errors import InputError
 from egta_gym.games import Game, Structure, UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.simulators import NormalNoise
 
 SMALL = UniformGames.symmetric(2, 3)

@@ -7,7 +7,7 @@ import numpy as np
 from egta_agents.baselines.parts.equilibrium_rounds import InRounds
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.games import EmpiricalGame
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 
 @dataclass

@@ -7,11 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.baselines.parts.stopping_rule import StoppingRule
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Steps, default_answer
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 
 from egta_agents.baselines.parts.equilibrium_rounds import InRounds
 from egta_gym.errors import real_number
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Equilibrium-weighted sampling."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from egta_agents.baselines.parts.sampling import EquilibriumTracker, in_rounds
 from egta_gym.analysis import sample_belief
-from egta_gym.analysis.answers.profiles import expected_regrets
+from egta_gym.analysis.answers.scoring import expected_regrets
 from egta_gym.errors import real_number, whole_number
 from egta_gym.loop.policy import Procedure, Steps
 
@@ -37,7 +38,7 @@ class EquilibriumWeighted(Procedure):
     def run(self) -> Steps:
         yield from in_rounds(self, self.initial)
         structure, tracker = self.task.structure, EquilibriumTracker()
-        actions = -(-self.step // self.task.batch)
+        actions = math.ceil(self.step / self.task.batch)
         while True:
             belief = sample_belief(self.game)
             equilibria = tracker.update(belief, self.game.total)

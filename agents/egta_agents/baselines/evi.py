@@ -19,10 +19,15 @@ from egta_gym.analysis.exact.regrets import Candidate, context_weights, table_pu
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import unknown, whole_number
-from egta_gym.games.layout import Layout
+from egta_gym.games.layout import Layout, payoffs_of
 
 FORMS = ("hybrid", "literal", "refutation")
 _STARTS = 4
+"""A future is solved from at most so many of the present equilibria."""
+_NEAR_STEPS, _RESTART_STEPS, _WARM_UP_STEPS = 8, 12, 24
+"""Of Newton's method from a present equilibrium and from a restart, and of replicator dynamics."""
+_BLEND = 0.1
+"""A restart moves this share of the way to the centre, so that any strategy can enter."""
 
 
 @dataclass
@@ -93,17 +98,15 @@ def _values(
     hybrid: bool,
 ) -> Floats:
     """The value of each of `profiles`, and zero for the rest. `shocks` is (strategies, futures)."""
-    values = np.zeros(len(layout.context_of))
+    values = np.zeros(len(layout.first_payoff) - 1)
     for profile in profiles:
         future_means, future_errors = means.copy(), errors.copy()
         scored = future_means if hybrid else means
         for f in range(shocks.shape[1]):
-            for r in range(len(layout.starts) - 1):
-                for j in range(layout.starts[r], layout.starts[r + 1]):
-                    c, k = layout.context_of[profile, j], j - layout.starts[r]
-                    if c >= 0:
-                        future_means[c, k] = means[c, k] + errors[c, k] * shocks[j, f]
-                        future_errors[c, k] = narrowed[c, k]
+            for payoff in payoffs_of(layout, profile):
+                c, k = payoff.context, payoff.choice
+                future_means[c, k] = means[c, k] + errors[c, k] * shocks[payoff.strategy, f]
+                future_errors[c, k] = narrowed[c, k]
             future = _future_answer(layout, current, starts, future_means, future_errors, normals)
             values[profile] += (
                 estimated_error(current, scored, future_errors, normals)
@@ -123,7 +126,7 @@ def _future_answer(
     for i in range(len(starts)):
         mixture = starts[i].copy()
         # Another equilibrium that has vanished is only dropped, but the answer needs a successor.
-        if newton(layout, table, mixture, np.int64(8)) or (  # type: ignore[arg-type]
+        if newton(layout, table, mixture, np.int64(_NEAR_STEPS)) or (  # type: ignore[arg-type]
             i == 0 and _restart(layout, table, starts[0], mixture)
         ):
             stance = mixed_stance(layout, mixture)
@@ -142,10 +145,10 @@ def _restart(layout: Layout, table: Floats, start: Floats, mixture: Floats) -> b
             first, size = layout.starts[r], layout.starts[r + 1] - layout.starts[r]
             best = first
             for j in range(first, first + size):
-                mixture[j] = 0.0 if attempt else 0.9 * start[j] + 0.1 / size
+                mixture[j] = 0.0 if attempt else (1.0 - _BLEND) * start[j] + _BLEND / size
                 best = j if values[j] > values[best] else best
             mixture[best] += attempt
-        replicate(layout, table, mixture, 24 * (1 - attempt))
-        if newton(layout, table, mixture, np.int64(12)):  # type: ignore[arg-type]
+        replicate(layout, table, mixture, _WARM_UP_STEPS * (1 - attempt))
+        if newton(layout, table, mixture, np.int64(_RESTART_STEPS)):  # type: ignore[arg-type]
             return True
     return False

@@ -10,6 +10,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from egta_agents.baselines.mrfs import regret_first
 from egta_agents.baselines.parts.sampling import with_pending
 from egta_gym.analysis import Belief, sample_belief
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import table_pure_regrets
 from egta_gym.analysis.models.independent import POOLING
 from egta_gym.arrays import Floats
@@ -18,7 +19,6 @@ from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout
 from egta_gym.loop.policy import Procedure, Steps, default_answer
-from egta_gym.tasks.task import Answer
 
 
 @dataclass

@@ -9,17 +9,20 @@ from typing import ClassVar
 
 import numpy as np
 
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import confirmed, regret_floors
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import real_number, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.layout import Payoffs
 from egta_gym.loop.policy import Procedure, Steps, default_answer
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
 _STEP = 5
 """Samples between two tests of significance."""
 _SEARCHES = 40
+"""Each has twice the samples of the last, so no budget outlasts them."""
 
 
 @dataclass
@@ -45,7 +48,7 @@ class MRFS(Procedure):
             real_number("significance", self.significance, 1e-12, 0.99)
 
     def run(self) -> Steps:
-        if self.task.kind == "revealed":
+        if self.task.exact:
             yield from regret_first(self, 1)
             return
         for search in range(_SEARCHES):
@@ -77,7 +80,7 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
     """
     yield from policy.wait()
     structure, layout = policy.task.structure, policy.task.structure.layout
-    tables = layout.starts, layout.context_of, layout.profile_of
+    tables = layout.payoffs, layout.first_payoff, layout.profile_of
     first = min(samples, _STEP) if z else samples
     # Counted as asked for, not as received, since a replay can run dry.
     asked = np.array(policy.game.counts)
@@ -88,15 +91,14 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
     for known in np.flatnonzero(asked >= first).tolist():
         heap.append((0.0, next(age), known))
     unseen, best_regret = structure.num_profiles - len(heap), math.inf
-    means = policy.game.means
-    errors = policy.game.std_errors if z else means  # Unused without z, and costly when exact.
+    _, means, errors = policy.game.moments
 
     while heap or unseen:
         if heap:
             key, born, profile = heap[0]
             if not unseen and key >= (best_regret if z else 0.0):
                 return
-            bound, chosen, old, new = _inspect(
+            bound, chosen, new, context, choice, own = _inspect(
                 *tables, means, errors, asked, wins, profile, first, samples, z
             )
             if chosen < 0:
@@ -116,12 +118,12 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
         yield from policy.sample(chosen, wanted - int(asked[chosen]))
         yield from policy.wait()
         game = policy.game
-        means, errors = game.means, game.std_errors if z else errors
+        _, means, errors = game.moments
         asked[chosen] = max(wanted, game.counts[chosen])
         if fresh:
             unseen -= 1
             heappush(heap, (0.0, next(age), chosen))
-            if profile >= 0 and means[chosen, new] > means[profile, old]:
+            if profile >= 0 and means[context, choice] > means[context, own]:
                 wins[new] += 1
         else:
             # Its means have moved, so the bounds around it may have fallen.
@@ -134,8 +136,8 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
 
 @kernel
 def _inspect(
-    starts: Ints,
-    context_of: Ints,
+    payoffs: Payoffs,
+    first_payoff: Ints,
     profile_of: Ints,
     means: Floats,
     errors: Floats,
@@ -145,28 +147,27 @@ def _inspect(
     first: int,
     samples: int,
     z: float,
-) -> tuple[float, int, int, int]:
+) -> tuple[float, int, int, int, int, int]:
     """A profile's bound, from its settled comparisons, and the open deviation with most wins.
 
-    That is given as the profile reached (-1 if none is open), the strategy left, and the new one.
+    That is given as the profile reached (-1 if none is open) and the new strategy; then as the
+    deviator's context, and its new and old choice there.
     """
-    bound, chosen, old, new = 0.0, -1, -1, -1
-    for r in range(len(starts) - 1):
-        for own in range(starts[r], starts[r + 1]):
-            c = context_of[profile, own]
-            if c < 0:
+    bound, chosen, new, context, choice, old = 0.0, -1, -1, -1, -1, -1
+    for payoff in payoffs[first_payoff[profile] : first_payoff[profile + 1]]:
+        c, own = payoff.context, payoff.choice
+        for k in range(payoff.choices):
+            other, strategy = profile_of[c, k], payoff.strategy - own + k
+            if k == own:
                 continue
-            for j in range(starts[r], starts[r + 1]):
-                other = profile_of[c, j - starts[r]]
-                if j == own:
+            if asked[other] >= first:
+                gain, variance = (
+                    means[c, k] - means[c, own],
+                    errors[c, k] ** 2 + errors[c, own] ** 2,
+                )
+                if min(asked[other], asked[profile]) >= samples or gain**2 >= z**2 * variance:
+                    bound = gain if gain > bound else bound
                     continue
-                if asked[other] >= first:
-                    gain = means[other, j] - means[profile, own]
-                    if min(asked[other], asked[profile]) >= samples or gain**2 >= z**2 * (
-                        errors[other, j] ** 2 + errors[profile, own] ** 2
-                    ):
-                        bound = gain if gain > bound else bound
-                        continue
-                if chosen < 0 or wins[j] > wins[new]:
-                    chosen, old, new = other, own, j
-    return bound, chosen, old, new
+            if chosen < 0 or wins[strategy] > wins[new]:
+                chosen, new, context, choice, old = other, strategy, c, k, own
+    return bound, chosen, new, context, choice, old

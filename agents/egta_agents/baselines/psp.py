@@ -8,12 +8,13 @@ import numpy as np
 
 from egta_agents.baselines.parts.intervals import empirical_bennett, noise_scale
 from egta_gym.analysis import best_mixture, sample_belief
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.arrays import Bools
 from egta_gym.errors import real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
 PRUNING = ("auto", "pure", "mixed", "off")
 
@@ -57,54 +58,64 @@ class ProgressiveSampling(Procedure):
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self._sigma = noise_scale(task, "psp")
         super().reset(task, rng)
-        structure = task.structure
+        real = task.structure.layout.profile_of >= 0
         self._accuracy = task.epsilon / 2 if self.accuracy is None else self.accuracy
         self._schedule = [self.first]
         while self._schedule[-1] < task.budget:
             self._schedule.append(math.ceil(self._schedule[-1] * self.growth))
         # One look more than there are rounds, for samples that were stored beforehand.
-        looks = int(structure.played.sum()) * (len(self._schedule) + 1)
+        looks = int(real.sum()) * (len(self._schedule) + 1)
         self._log = math.log(3 * looks / (1 - task.confidence))
-        self._centres = np.zeros(structure.played.shape)
-        self._radii = np.full(structure.played.shape, np.inf)
+        self._centres = np.zeros(real.shape)
+        self._radii = np.full(real.shape, np.inf)
 
     def run(self) -> Steps:
         structure = self.task.structure
         order = self.rng.permutation(structure.num_profiles)
-        has_a_choice = np.bincount(structure.role_of)[structure.role_of] > 1
-        active = structure.played & has_a_choice
+        profile_of = structure.layout.profile_of
+        real = profile_of >= 0
+        active = real & (
+            real.sum(axis=1, keepdims=True) > 1
+        )  # A player with no choice has no regret.
         for samples in self._schedule:
-            yield from self.top_up(order[active[order].any(axis=1)], samples)
+            needed = np.zeros(len(order), bool)
+            needed[profile_of[active]] = True
+            yield from self.top_up(order[needed[order]], samples)
             yield from self.wait()
             self._set_intervals()
             active &= ~self._retired()
             if not active.any():
-                if self.task.kind == "certify":
+                if self.task.claims:
                     yield self.task.stop
                 return
 
     def _set_intervals(self) -> None:
-        seen = self.game.counts > 0
-        m = self.game.counts[seen, None].astype(np.float64)
+        profile_of, (counts, means, errors) = (
+            self.task.structure.layout.profile_of,
+            self.game.moments,
+        )
+        seen = (profile_of >= 0) & (counts[profile_of] > 0)
+        m = counts[profile_of[seen]].astype(np.float64)
         radii = self._sigma * np.sqrt(2 * self._log / m)
         if self.task.payoff_range is not None:
             low, high = self.task.payoff_range
-            bennett = empirical_bennett(self.game.variances[seen], m, high - low, self._log)
+            bennett = empirical_bennett(errors[seen] ** 2 * m, m, high - low, self._log)
             radii = np.fmin(radii, bennett)
-        self._centres[seen], self._radii[seen] = self.game.means[seen], radii
+        self._centres[seen], self._radii[seen] = means[seen], radii
 
     def _retired(self) -> Bools:
-        structure, accuracy, radii = self.task.structure, self._accuracy, self._radii
-        best_floor = structure.table(self._centres - radii, -np.inf).max(axis=1)
-        regret_floors = best_floor[structure.layout.context_of] - (self._centres + radii)
+        accuracy, radii = self._accuracy, self._radii
+        # The padding's radius stays infinite, so it is never the best.
+        best_floor = (self._centres - radii).max(axis=1, keepdims=True)
+        regret_floors = best_floor - (self._centres + radii)
         thresholds = {"pure": np.maximum(0, 3 * accuracy - radii), "mixed": accuracy + radii}
-        suited = "pure" if self.task.kind == "pure" else "mixed"
+        suited = "pure" if self.task.pure_answer else "mixed"
         rule = suited if self.prune == "auto" else self.prune
         return np.asarray((radii <= accuracy) | (regret_floors > thresholds.get(rule, np.inf)))
 
     def answer(self, game: EmpiricalGame) -> Answer:
         """To certify, an equilibrium of the sample means, which is what the intervals surround."""
-        if self.task.kind == "certify" and game.complete:
+        if self.task.claims and game.complete:
             return best_mixture(sample_belief(game))
         return super().answer(game)
 

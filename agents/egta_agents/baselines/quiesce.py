@@ -10,17 +10,20 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from egta_gym.analysis import deviation_payoffs, mixed_equilibria, posterior, sample_belief
-from egta_gym.analysis.answers.profiles import expected_regrets
+from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.answers.scoring import expected_regrets
 from egta_gym.analysis.exact.equilibria import TOLERANCE
 from egta_gym.analysis.exact.regrets import gains, reachable
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import real_number, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.loop.policy import Action, Procedure, Steps
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
 Strategies: TypeAlias = tuple[int, ...]
 """The strategies of a restricted game, in rising order."""
+_STARTS = 16
+"""Of the solver, in each restricted game: as many as the environments' rule has."""
 
 
 def restrict(structure: Structure, strategies: Strategies) -> tuple[Structure, Ints]:
@@ -35,7 +38,7 @@ def restrict(structure: Structure, strategies: Strategies) -> tuple[Structure, I
 def solve_restricted(game: Game, strategies: Strategies) -> Floats:
     """The equilibria of a restricted game, as mixtures of the whole."""
     part, profiles = restrict(game.structure, strategies)
-    found = mixed_equilibria(Game(part, game.payoffs[profiles][:, strategies]), starts=16)
+    found = mixed_equilibria(Game(part, game.payoffs[profiles][:, strategies]), starts=_STARTS)
     mixtures = np.zeros((len(found), game.structure.num_strategies))
     mixtures[:, strategies] = found
     return mixtures
@@ -79,7 +82,7 @@ class Quiesce(Procedure):
     def run(self) -> Steps:
         for repeat in itertools.count():
             yield from self._quiesce(self.samples * 2**repeat)
-            if self.task.kind == "certify":
+            if self.task.claims:
                 yield self.task.stop
 
     def _quiesce(self, samples: int) -> Steps:
@@ -129,7 +132,7 @@ class Quiesce(Procedure):
         if not self._standing:
             return super().answer(game)
         mixtures = np.array([mixture for _, mixture in self._standing])
-        if self.task.kind == "mixed":  # The samples may have grown since they were found.
+        if not self.task.claims:  # The samples may have grown since they were found.
             means, restrictions = _means(game), sorted({found[0] for found in self._standing})
             mixtures = np.vstack([mixtures, *(solve_restricted(means, s) for s in restrictions)])
         return np.array(mixtures[expected_regrets(posterior(game), mixtures).argmin()])

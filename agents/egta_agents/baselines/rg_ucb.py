@@ -13,47 +13,51 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, real_number, unknown
 from egta_gym.games import Structure
+from egta_gym.games.layout import Payoffs
 from egta_gym.loop.policy import Procedure, Steps
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 RULES = ("uniform", "exhaustive", "valence", "count")
 INTERVALS = ("hoeffding", "clopper-pearson")
+_DRAWN_AHEAD = 64
+"""Profiles are drawn so many at a time, and those left when an edge closes are dropped."""
 
 
 @kernel
 def _resolve(
-    profile: int, bounds: Floats, context_of: Ints, cell_of: Ints, is_open: Bools, degrees: Ints
+    profile: int,
+    bounds: Floats,
+    payoffs: Payoffs,
+    first_payoff: Ints,
+    profile_of: Ints,
+    is_open: Bools,
+    degrees: Ints,
+    means: Floats,
+    radius: float,
 ) -> int:
-    """Close the edges at `profile` whose intervals have come apart, and count them."""
-    closed, width = 0, context_of.shape[1]
-    for j in range(width):
-        c = context_of[profile, j]
-        if c < 0:
-            continue
-        own = j - cell_of[c, 0] % width
-        for k in range(cell_of.shape[1]):
-            if is_open[c, own, k]:
-                other, i = divmod(cell_of[c, k], width)
-                below = bounds[profile, j, 1] <= bounds[other, i, 0]
-                if below or bounds[other, i, 1] <= bounds[profile, j, 0]:
-                    is_open[c, own, k] = is_open[c, k, own] = False
-                    degrees[profile] -= 1
-                    degrees[other] -= 1
-                    closed += 1
+    """Close the edges at `profile` whose intervals have come apart, and count them.
+
+    Unless `radius` is NaN, the profile's intervals are first set that far around its means.
+    """
+    closed = 0
+    for payoff in payoffs[first_payoff[profile] : first_payoff[profile + 1]]:
+        c, own = payoff.context, payoff.choice
+        if not np.isnan(radius):
+            bounds[c, own, 0], bounds[c, own, 1] = means[c, own] - radius, means[c, own] + radius
+        for k in range(payoff.choices):
+            apart = bounds[c, own, 1] <= bounds[c, k, 0] or bounds[c, k, 1] <= bounds[c, own, 0]
+            if is_open[c, own, k] and apart:
+                is_open[c, own, k] = is_open[c, k, own] = False
+                degrees[profile] -= 1
+                degrees[profile_of[c, k]] -= 1
+                closed += 1
     return closed
-
-
-@kernel
-def _surround(bounds: Floats, profile: int, means: Floats, radius: float) -> None:
-    for j in range(means.shape[1]):
-        bounds[profile, j, 0] = means[profile, j] - radius
-        bounds[profile, j, 1] = means[profile, j] + radius
 
 
 class ResponseGraph:
     """The comparisons that are still open. An edge is two choices in one context.
 
-    `bounds` is (profiles, strategies, 2): each payoff's interval, or NaN before it has one.
+    `bounds` is (contexts, choices, 2): each payoff's interval, or NaN before it has one.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -63,11 +67,12 @@ class ResponseGraph:
         ends = layout.profile_of[real].repeat(self.is_open.sum(axis=2)[real])
         self.degrees = np.bincount(ends, minlength=structure.num_profiles)
         self.open_edges = len(ends) // 2
-        self.bounds = np.full((*structure.played.shape, 2), np.nan)
-        self._arrays = self.bounds, layout.context_of, layout.cell_of, self.is_open, self.degrees
+        self.bounds = np.full((*real.shape, 2), np.nan)
+        self._arrays = layout.payoffs, layout.first_payoff, layout.profile_of, self.is_open
 
-    def resolve(self, profile: int) -> None:
-        self.open_edges -= _resolve(profile, *self._arrays)
+    def resolve(self, profile: int, means: Floats, radius: float = math.nan) -> None:
+        arrays = self._arrays
+        self.open_edges -= _resolve(profile, self.bounds, *arrays, self.degrees, means, radius)
 
 
 @dataclass
@@ -104,16 +109,15 @@ class ResponseGraphUCB(Procedure):
         self._sigma = noise_scale(task, "rg-ucb")
         super().reset(task, rng)
         self.graph = ResponseGraph(task.structure)
-        self._payoffs = int(task.structure.played.sum())
+        self._payoffs = len(task.structure.layout.payoffs)
 
     def run(self) -> Steps:
         yield from in_rounds(self, 1)
-        game, means, counts = self.game, self.game.means, self.game.counts
         awaited = list(range(self.task.structure.num_profiles))
         choices = self._choices()
         while True:
-            if self.game is not game:  # Making these views anew would double the cost of a step.
-                game, means, counts = self.game, self.game.means, self.game.counts
+            game = self.game
+            counts, means, _ = game.moments
             for profile in awaited:
                 self._update(profile, counts.item(profile), means)
             awaited = [p for p in set(awaited) if game.pending[p]] if game.total_pending else []
@@ -135,7 +139,7 @@ class ResponseGraphUCB(Procedure):
         while edges := graph.open_edges:
             running = np.cumsum(graph.degrees**power, dtype=np.float64)
             for profile in running.searchsorted(
-                self.rng.random(64) * running[-1], "right"
+                self.rng.random(_DRAWN_AHEAD) * running[-1], "right"
             ).tolist():
                 yield profile
                 if graph.open_edges < edges:
@@ -166,10 +170,9 @@ class ResponseGraphUCB(Procedure):
             delta *= 6 / (math.pi**2 * n**2 * self._payoffs)
         if self.interval == "clopper-pearson" and task.payoff_range and self._sigma > 0:
             low, high = task.payoff_range
-            for j in task.structure.played[profile].nonzero()[0].tolist():
-                shares = clopper_pearson((means.item(profile, j) - low) / (high - low), n, delta)
-                graph.bounds[profile, j] = [low + share * (high - low) for share in shares]
+            for *_, c, k, _ in task.structure.payoffs_of(profile).tolist():
+                shares = clopper_pearson((means.item(c, k) - low) / (high - low), n, delta)
+                graph.bounds[c, k] = [low + share * (high - low) for share in shares]
+            graph.resolve(profile, means)
         else:
-            radius = self._sigma * math.sqrt(2 * math.log(2 / delta) / n)
-            _surround(graph.bounds, profile, means, radius)
-        graph.resolve(profile)
+            graph.resolve(profile, means, self._sigma * math.sqrt(2 * math.log(2 / delta) / n))

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.baselines.mrfs import least_confirmed
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.errors import unknown, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps
-from egta_gym.tasks.task import Answer
 
 MEMORIES = ("explicit", "attribute")
 
@@ -50,7 +50,7 @@ class Tabu(Procedure):
         """The environment ends the episode as soon as an equilibrium is confirmed."""
         structure, layout = self.task.structure, self.task.structure.layout
         profile = int(self.rng.integers(structure.num_profiles))
-        playing = np.repeat(np.arange(structure.num_strategies), structure.profiles[profile])
+        playing = np.repeat(np.arange(structure.num_strategies), structure.counts(profile))
         roles = [structure.slices[r] for r in structure.role_of[playing]]
         explicit, tenure = self.memory == "explicit", self.tenure or structure.num_profiles
         listed_until: dict[Hashable, int] = {}
@@ -59,12 +59,13 @@ class Tabu(Procedure):
         for turn in range(max(structure.num_profiles, len(playing))):
             mover = turn % len(playing)
             first, own = roles[mover].start, playing[mover] - roles[mover].start
-            context = layout.context_of[profile, playing[mover]]
+            present = structure.payoffs_of(profile)
+            context = present["context"][present["strategy"].tolist().index(playing[mover])]
             reached = layout.profile_of[context, : roles[mover].stop - first]
             yield from reached[self.game.counts[reached] + self.game.pending[reached] == 0].tolist()
             yield from self.wait()
 
-            payoffs = self.game.means.take(layout.cell_of[context, : len(reached)]).tolist()
+            payoffs = self.game.moments.means[context, : len(reached)].tolist()
             entries = reached.tolist() if explicit else [(mover, k) for k in range(len(reached))]
             others = [k for k in range(len(reached)) if k != own]
             allowed = [k for k in others if listed_until.get(entries[k], 0) <= moves]

@@ -1,33 +1,59 @@
-"""The two policies that look at no payoff."""
+"""Round-robin, the baseline of every sampling task."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.policy import Policy, Procedure, Steps
+from egta_gym.loop.method import Method
+from egta_gym.loop.policy import Action, Procedure, Steps
+from egta_gym.tasks import Task
 
 
 @dataclass
 class Uniform(Procedure):
     """Round-robin: sample every profile in turn.
 
-    The order is shuffled once, so that a budget that ends mid-round favours no strategy.
+    The order is shuffled once, so that a budget that ends mid-round favours no strategy. With
+    `stop`, it answers by the shared rule, and stops as soon as the shared bound allows: the
+    baseline to beat wherever stopping counts.
     """
+
+    stop: bool = False
+
+    @cached_property
+    def _method(self) -> Method | None:
+        return Method(Uniform()) if self.stop else None
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        super().reset(task, rng)
+        if self._method:
+            self._method.reset(task, rng)
+
+    def act(self, game: EmpiricalGame) -> Action:
+        return self._method.act(game) if self._method else super().act(game)
+
+    def answer(self, game: EmpiricalGame) -> Answer:
+        return self._method.answer(game) if self._method else super().answer(game)
+
+    @property
+    def bound(self) -> Callable[[EmpiricalGame], float]:
+        return self._stopping().bound
+
+    @property
+    def guarantee(self) -> str:
+        return self._stopping().guarantee
+
+    def _stopping(self) -> Method:
+        if self._method is None:
+            raise AttributeError("Round-robin has a bound only with stop=True.")
+        return self._method
 
     def run(self) -> Steps:
         order = self.rng.permutation(self.task.structure.num_profiles)
         while True:
             planned = self.game.planned[order]
             yield from order[planned == planned.min()].tolist()
-
-
-@dataclass
-class Random(Policy):
-    """Sample a profile at random; with exact payoffs, one not yet evaluated."""
-
-    def act(self, game: EmpiricalGame) -> int:
-        profile = int(self.rng.integers(game.structure.num_profiles))
-        if game.exact and game.counts[profile] and not game.complete:
-            return int(self.rng.choice(np.flatnonzero(game.counts == 0)))
-        return profile

@@ -1,6 +1,8 @@
 """`directed`: the project's own sampler, with a search for each kind of task."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,14 +10,22 @@ from egta_agents.directed.claims import CertifySearch, VerifySearch
 from egta_agents.directed.mixed import MixedSearch
 from egta_agents.directed.pure import PureSearch
 from egta_agents.directed.revealed import RevealedSearch
-from egta_gym.analysis.bounds.posterior import certified_bound
-from egta_gym.analysis.bounds.proved import strict_bounds
+from egta_gym.analysis import Bound, PosteriorBound, ProvedBound
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Policy
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import CertifyTask, MixedTask, PureTask, RevealedTask, Task, VerifyTask
 
 __all__ = ["Directed"]
+
+_SEARCHES: dict[str, Callable[[bool], Policy]] = {
+    RevealedTask.kind: lambda strict: RevealedSearch(),
+    PureTask.kind: lambda strict: PureSearch(),
+    MixedTask.kind: lambda strict: MixedSearch(),
+    CertifyTask.kind: CertifySearch,
+    VerifyTask.kind: VerifySearch,
+}
 
 
 @dataclass
@@ -28,18 +38,13 @@ class Directed(Policy):
 
     strict: bool = False
 
+    kinds: ClassVar[tuple[str, ...]] = tuple(_SEARCHES)
+
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
         if self.strict and task.payoff_range is None and task.noise_scale is None:
             raise InputError("directed:strict=true needs a declared payoff range or noise scale.")
-        searches: dict[str, Policy] = {
-            "revealed": RevealedSearch(),
-            "pure": PureSearch(),
-            "mixed": MixedSearch(),
-            "certify": CertifySearch(self.strict),
-            "verify": VerifySearch(self.strict),
-        }
-        self._search = searches[task.kind]
+        self._search = _SEARCHES[task.kind](self.strict)
         self._search.reset(task, rng)
 
     def act(self, game: EmpiricalGame) -> Action:
@@ -50,22 +55,13 @@ class Directed(Policy):
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the regret of the answer, or of the verify task's candidate."""
-        task = self.task
-        candidate = self.answer(game) if task.candidate is None else task.candidate
-        if self.strict:
-            declared = task.payoff_range, task.noise_scale
-            return strict_bounds(game, candidate, task.confidence, *declared)[1]
-        return certified_bound(game, candidate, task.confidence)
+        return self._bound(self.task, game, self.task.judged(self.answer(game))).high
 
     @property
     def guarantee(self) -> str:
         """What `bound` means."""
-        if self.strict:
-            return (
-                "The bound is proved to hold at any stopping time, if samples are independent and "
-                "keep to the declared payoff range or noise scale."
-            )
-        return (
-            "The bound is a posterior probability that allows for adaptive sampling and stopping. "
-            "Its coverage is measured on benchmarks, not proved."
-        )
+        return self._bound.guarantee
+
+    @property
+    def _bound(self) -> Bound:
+        return ProvedBound() if self.strict else PosteriorBound()

@@ -8,9 +8,15 @@ from egta_gym.compiled import kernel
 
 @kernel
 def allocate(
-    profiles: Ints, stakes: Floats, errors: Floats, noise: Floats, pending: Ints, n: int, batch: int
+    profiles: Ints,
+    weights: Floats,
+    errors: Floats,
+    noise: Floats,
+    pending: Ints,
+    n: int,
+    batch: int,
 ) -> Ints:
-    """n actions, each lowering the sum of stake x variance the most after those before it.
+    """n actions, each lowering the weighted sum of the variances most, after those before it.
 
     The arrays list payoffs in order of their `profiles`. Samples that are `pending` count as taken.
     """
@@ -31,9 +37,9 @@ def allocate(
             for i in range(heads[g], heads[g + 1]):
                 if errors[i] > 0.0:
                     # The belief is as sharp as this many samples would make it.
-                    have = (noise[i] / errors[i]) ** 2 + 1e-9
-                    fall = have / (have + extra[g]) - have / (have + extra[g] + batch)
-                    worth[g] += stakes[i] * errors[i] ** 2 * fall
+                    as_if = (noise[i] / errors[i]) ** 2 + 1e-9
+                    fall = as_if / (as_if + extra[g]) - as_if / (as_if + extra[g] + batch)
+                    worth[g] += weights[i] * errors[i] ** 2 * fall
         for g in range(groups):
             if worth[g] > worth[best] or (worth[g] == worth[best] and extra[g] < extra[best]):
                 best = g

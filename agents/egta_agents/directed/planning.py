@@ -1,66 +1,66 @@
-"""What the noisy searches share: they plan in rounds, which grow with the samples taken."""
+"""What the noisy searches share: they plan in rounds, which grow with the samples taken.
+
+The constants here and in the searches were tuned on the benchmark's tasks, with other seeds than
+those reported.
+"""
+
+import math
 
 import numpy as np
 
 from egta_agents.directed.allocation import allocate
-from egta_gym.analysis.bounds.posterior import Gains, believe, noise_skewness
-from egta_gym.analysis.models.smooth import Trend
+from egta_gym.analysis import Belief
+from egta_gym.analysis.bounds.posterior import Gains
 from egta_gym.arrays import Floats, Ints
 from egta_gym.loop.policy import Procedure, Steps
-from egta_gym.tasks.task import Task
+
+_OPENING_PROFILES, _OPENING_SAMPLES = 8, 3
+_LEAST_NOISE = 1e-3
+"""As a share of the greatest: a payoff that has shown no noise may still get a sample."""
 
 
-class Rounds(Procedure):
+class Planner(Procedure):
     """A search that refits its belief once a round, so that thinking stays cheap."""
 
-    wary = False
-    growth, shortest = 0.08, 4
-
-    def reset(self, task: Task, rng: np.random.Generator) -> None:
-        super().reset(task, rng)
-        self.skewness, self._measured_at = 0.0, 0
+    growth = 0.08
+    """A round's simulations, as a share of those so far."""
+    shortest = 4
 
     def get_started(self, profiles: Ints) -> Steps:
         """Sample a few of these profiles, to learn the scale of the payoffs and the noise."""
-        few = self.rng.permutation(profiles)[:8]
-        for n in range(3):
+        few = self.rng.permutation(profiles)[:_OPENING_PROFILES]
+        for n in range(_OPENING_SAMPLES):
             yield from self.top_up(few, n + 1)
         while self.game.total_pending > self.game.total:
             yield None
 
-    def believe(self) -> Trend:
-        # Skewness takes a pass over all the samples, so it is measured only now and then.
-        if self.game.total > 1.25 * self._measured_at:
-            self.skewness, self._measured_at = noise_skewness(self.game), self.game.total
-        return believe(self.game, self.skewness, wary=self.wary)
-
     def round_size(self) -> int:
         return max(self.shortest, int(self.growth * self.game.total))
 
-    def spend(self, n: int, profiles: Ints, stakes: Floats, errors: Floats, noise: Floats) -> Steps:
+    def spend(
+        self, n: int, profiles: Ints, weights: Floats, errors: Floats, noise: Floats
+    ) -> Steps:
         """Start about n simulations; see `allocate`."""
         batch, pending = self.task.batch, self.game.pending
         if len(profiles):
-            yield from allocate(
-                profiles, stakes, errors, noise, pending, -(-n // batch), batch
-            ).tolist()
+            actions = math.ceil(n / batch)
+            yield from allocate(profiles, weights, errors, noise, pending, actions, batch).tolist()
         else:
             yield int(self.game.planned.argmin())
 
-    def narrow(self, n: int, belief: Trend, gains: Gains, stakes: Floats) -> Steps:
+    def narrow(self, n: int, belief: Belief, gains: Gains, weights: Floats) -> Steps:
         """Spend n on the payoffs behind `gains`, as if no model linked them.
 
-        The samples then suit the candidate whether or not the trend is right.
+        The samples then suit the candidate whether or not the model is right.
         """
-        profiles = gains.contrasts.profiles
-        noise = belief.noise[gains.contrasts.in_table(self.task.structure)]
-        noise = np.maximum(noise, 1e-3 * noise.max(initial=0.0)) if noise.any() else noise + 1
+        profiles, noise = gains.contrasts.profiles, gains.contrasts.at(belief.noise)
+        noise = np.maximum(noise, _LEAST_NOISE * noise.max()) if noise.any() else noise + 1
         errors = noise / np.sqrt(self.game.counts[profiles] + 1)
-        yield from self.spend(n, profiles, stakes, errors, noise)
+        yield from self.spend(n, profiles, weights, errors, noise)
 
 
-def doubts(gains: Gains, epsilon: float) -> Floats:
-    """The stake of each payoff: how far its variance keeps some gain from being under epsilon."""
+def variance_weights(gains: Gains, epsilon: float) -> Floats:
+    """For each payoff, how far its variance keeps some gain from being shown under epsilon."""
     if not gains.errors.any():
         return np.asarray((gains.contrasts.weights**2).sum(axis=1))
     unit = gains.errors.max()

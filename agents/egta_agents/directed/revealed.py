@@ -18,25 +18,28 @@ from egta_agents.baselines.mrfs import regret_first
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
-from egta_gym.games.layout import Layout
+from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.loop.policy import Procedure, Steps
 
 _LAST_RESORT = -1e9
+"""The score of an unseen profile that is known to be no equilibrium."""
 _WINDOW = 200
+"""So many of the latest evaluations are tested for smoothness."""
+_SMOOTH_Z = 3.3
+"""The test is repeated, so it asks for a correlation that chance gives once in 2,000 times."""
+_REFIT_SHARE = 0.25
+"""Quantiles are estimated afresh whenever the payoffs seen have grown by this share."""
 
 
 @kernel
-def _rate_context(
-    layout: Layout, means: Floats, seen: Floats, r: int, c: int, cells: Floats
-) -> None:
+def _rate_context(means: Floats, seen: Floats, c: int, size: int, cells: Floats) -> None:
     """For each choice: the log chance that it is best, and that one more deviation beats it.
 
     `seen` is the role's payoffs so far, sorted. The second figure is -1 for an unseen payoff.
     """
-    start, size = layout.starts[r], layout.starts[r + 1] - layout.starts[r]
     best, unseen = -np.inf, 0
     for k in range(size):
-        payoff = means[layout.profile_of[c, k], start + k]
+        payoff = means[c, k]
         unseen += np.isnan(payoff)
         best = payoff if payoff > best else best
     low, high = 0, len(seen)
@@ -45,7 +48,7 @@ def _rate_context(
         low, high = (middle + 1, high) if seen[middle] <= best else (low, middle)
     quantile = (low + 0.5) / (len(seen) + 1.0) if unseen < size else 0.0
     for k in range(size):
-        payoff = means[layout.profile_of[c, k], start + k]
+        payoff = means[c, k]
         if np.isnan(payoff):
             cells[c, k, 0], cells[c, k, 1] = math.log((1.0 - quantile**unseen) / unseen), -1.0
         else:
@@ -66,11 +69,9 @@ def _set_score(tree: Floats, profile: int, score: float) -> None:
 @kernel
 def _score(layout: Layout, cells: Floats, pending: Ints, profile: int, tree: Floats) -> None:
     chance, threat = 0.0, -1.0
-    for r in range(len(layout.starts) - 1):
-        for j in range(layout.starts[r], layout.starts[r + 1]):
-            if layout.context_of[profile, j] >= 0:
-                cell = cells[layout.context_of[profile, j], j - layout.starts[r]]
-                chance, threat = chance + cell[0], max(threat, cell[1])
+    for payoff in payoffs_of(layout, profile):
+        cell = cells[payoff.context, payoff.choice]
+        chance, threat = chance + cell[0], max(threat, cell[1])
     if threat < 0.0:
         chance = -np.inf if pending[profile] else max(chance, _LAST_RESORT)
     else:
@@ -91,21 +92,21 @@ def _update(
     tree: Floats,
 ) -> None:
     """Take in a newly evaluated profile, or, given -1, all of them."""
+    changed = layout.payoffs if profile < 0 else payoffs_of(layout, profile)
     for r in range(len(layout.starts) - 1):
-        own = seen[firsts[r] : firsts[r + 1]]
-        if profile < 0:
-            for c in range(layout.first_context[r], layout.first_context[r + 1]):
-                _rate_context(layout, means, own, r, c, cells)
-        for j in range(layout.starts[r], layout.starts[r + 1]):
-            if profile >= 0 and layout.context_of[profile, j] >= 0:
-                context = np.int64(layout.context_of[profile, j])
-                _rate_context(layout, means, own, r, context, cells)  # type: ignore[arg-type]
-    for p in range(len(pending) if profile < 0 else 0):
-        _score(layout, cells, pending, p, tree)
-    for c in layout.context_of[profile]:
-        for p in layout.profile_of[c]:
-            if profile >= 0 and c >= 0 and p >= 0:
-                _score(layout, cells, pending, p, tree)
+        for payoff in changed:
+            # When all are taken in, each context is rated once, at its first choice.
+            first = profile >= 0 or payoff.choice == 0
+            if first and payoff.strategy - payoff.choice == layout.starts[r]:
+                own = seen[firsts[r] : firsts[r + 1]]
+                _rate_context(means, own, payoff.context, payoff.choices, cells)
+    if profile < 0:
+        for p in range(len(pending)):
+            _score(layout, cells, pending, p, tree)
+    else:
+        for payoff in changed:
+            for k in range(payoff.choices):
+                _score(layout, cells, pending, layout.profile_of[payoff.context, k], tree)
 
 
 @kernel
@@ -119,14 +120,13 @@ def _choose(layout: Layout, counts: Ints, cells: Floats, tree: Floats) -> int:
         profile = choice = node - leaves
         if counts[profile] > 0:
             choice, best = -1, (-1.0, -np.inf)
-            for r in range(len(layout.starts) - 1):
-                for j in range(layout.starts[r], layout.starts[r + 1]):
-                    c = layout.context_of[profile, j]
-                    for p in layout.profile_of[c]:
-                        if c >= 0 and p >= 0 and counts[p] == 0 and tree[leaves + p] > -np.inf:
-                            merit = (cells[c, j - layout.starts[r], 1], tree[leaves + p])
-                            if merit > best:
-                                choice, best = p, merit
+            for payoff in payoffs_of(layout, profile):
+                for k in range(payoff.choices):
+                    p = layout.profile_of[payoff.context, k]
+                    if counts[p] == 0 and tree[leaves + p] > -np.inf:
+                        merit = (cells[payoff.context, payoff.choice, 1], tree[leaves + p])
+                        if merit > best:
+                            choice, best = p, merit
         _set_score(tree, choice if choice >= 0 else profile, -np.inf)
         if choice >= 0:
             return choice
@@ -135,17 +135,18 @@ def _choose(layout: Layout, counts: Ints, cells: Floats, tree: Floats) -> int:
 
 def _is_smooth(structure: Structure, means: Floats, order: list[int]) -> bool:
     """Whether successive payoffs of the same strategy are correlated, by a test on their ranks."""
-    strategies, steps = np.nonzero(structure.played[order].T)
-    payoffs, scores = means[order][steps, strategies], np.zeros(len(steps))
+    listed = structure.locate(np.array(order, np.int64))[2]
+    listed = listed[np.argsort(listed["strategy"], kind="stable")]
+    strategies, payoffs = listed["strategy"], means[listed["context"], listed["choice"]]
+    scores = np.zeros(len(listed))
     for role in range(len(structure.roles)):
         own = structure.role_of[strategies] == role
         ranked = np.sort(payoffs[own])
         ranks = ranked.searchsorted(payoffs[own]) + ranked.searchsorted(payoffs[own], "right")
         scores[own] = ranks / max(len(ranked), 1) - 1
     products = (scores[1:] * scores[:-1])[strategies[1:] == strategies[:-1]]
-    return bool(
-        products.sum() > 3.3 * len(products) ** 0.5 * (scores**2).sum() / max(len(scores), 1)
-    )
+    standard_error = len(products) ** 0.5 * (scores**2).sum() / max(len(scores), 1)
+    return bool(products.sum() > _SMOOTH_Z * standard_error)
 
 
 class RevealedSearch(Procedure):
@@ -159,21 +160,20 @@ class RevealedSearch(Procedure):
         if not self.game.total:
             yield int(self.rng.integers(structure.num_profiles))
         while True:
-            if _is_smooth(self.task.structure, self.game.means, order[-_WINDOW:]):
+            if _is_smooth(structure, self.game.moments.means, order[-_WINDOW:]):
                 yield from regret_first(self, 1)
                 return
-            # Quantiles are estimated afresh whenever the payoffs seen have grown by a quarter.
-            known = self.game.counts > 0
-            payoffs, played = self.game.means[known], structure.played[known]
-            by_role = [np.sort(payoffs[:, at][played[:, at]]) for at in structure.slices]
+            means, sizes = self.game.moments.means, (size for _, size in structure.shape)
+            tables = zip(np.split(means, layout.first_context[1:-1]), sizes, strict=True)
+            by_role = [np.sort(rows[:, :n][~np.isnan(rows[:, :n])]) for rows, n in tables]
             ranks = np.concatenate(by_role), np.cumsum([0, *map(len, by_role)])
-            _update(layout, self.game.means, self.game.pending, *ranks, -1, cells, tree)
+            _update(layout, means, self.game.pending, *ranks, -1, cells, tree)
             asked = np.flatnonzero(self.game.pending).tolist()
-            for _ in range(1 + self.game.total // 4):
+            for _ in range(1 + int(_REFIT_SHARE * self.game.total)):
                 profile = _choose(layout, self.game.counts, cells, tree)
                 asked += [profile] * (profile >= 0)
                 yield profile if profile >= 0 else None
-                means, counts, pending = self.game.means, self.game.counts, self.game.pending
+                (counts, means, _), pending = self.game.moments, self.game.pending
                 for arrived in (p for p in asked if counts[p]):
                     _update(layout, means, pending, *ranks, arrived, cells, tree)
                     order.append(arrived)

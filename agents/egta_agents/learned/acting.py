@@ -6,13 +6,18 @@ import numpy as np
 
 from egta_agents.learned.inputs import payoff_inputs
 from egta_agents.learned.network import Array, Weights, graph, revise
-from egta_gym.analysis.information.sensitivities import candidate_mixtures
+from egta_gym.analysis.information.mixed import candidate_mixtures
+from egta_gym.analysis.models.independent import posteriors
 from egta_gym.arrays import Floats, Ints
-from egta_gym.envs.features import Moments, posteriors, profile_features
+from egta_gym.envs.features import profile_features
 from egta_gym.games import Structure
-from egta_gym.tasks.task import Task
+from egta_gym.games.empirical import Moments
+from egta_gym.tasks import Task
 
 _SEARCH_EVERY = 4
+"""Rounds between two searches for equilibria."""
+_EARLY_GROWTH = 8
+"""An early round is so many `rounds`-ths of the samples so far: 8% with the default 100."""
 
 
 class Beliefs(NamedTuple):
@@ -45,7 +50,7 @@ class Tracker:
 
     def features(self, beliefs: Floats, counts: Ints) -> Array:
         task = self.task
-        if task.kind != "pure":
+        if not task.pure_answer:
             known = self._candidates if self._round % _SEARCH_EVERY else [None] * len(beliefs)
             self._candidates = [
                 candidate_mixtures(task.structure, belief[0], near)
@@ -60,7 +65,7 @@ def round_size(task: Task, spent: int, rounds: int) -> int:
     """How many actions to plan at once: few while each sample is news, and then a `rounds`-th of
     the budget.
     """
-    early = max(task.structure.num_profiles, spent) * 8 / rounds
+    early = max(task.structure.num_profiles, spent) * _EARLY_GROWTH / rounds
     simulations = min(early, task.budget / rounds, task.budget - spent)
     return max(1, round(simulations / task.batch))
 

@@ -14,7 +14,11 @@ from egta_gym.games import (
 )
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, Simulator
-from egta_gym.tasks.task import Kind
+
+_VARYING_SHARE = 0.3
+"""The share of the games in which each payoff has a deviation of its own."""
+_VARYING_WIDTH = 1.7
+"""Near the square root of 3, by which a deviation of U[0, width] keeps the same mean variance."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,19 @@ class AnyNoise:
         return self.games.structure
 
     def draw(self, rng: np.random.Generator) -> Simulator:
-        width, varying = self.least * (self.most / self.least) ** rng.random(), rng.random() < 0.3
-        return NormalNoise(width * (1.7 if varying else 1), varying).simulator(self.games(rng), rng)
+        width, varying = (
+            self.least * (self.most / self.least) ** rng.random(),
+            rng.random() < _VARYING_SHARE,
+        )
+        return NormalNoise(width * (_VARYING_WIDTH if varying else 1), varying).simulator(
+            self.games(rng), rng
+        )
 
 
 def varied() -> dict[str, Setting]:
     """Uniform, smooth, congestion and zero-sum games of several sizes, for both kinds of answer."""
     of = Structure.of
-    plan: list[tuple[Kind, str, GameGenerator, int, float, float]] = [
+    plan: list[tuple[str, str, GameGenerator, int, float, float]] = [
         ("pure", "uniform", UniformGames(of([3], [5]), rescale=True), 1000, 35, 90),
         ("mixed", "uniform", UniformGames(of([8], [3])), 2000, 10, 40),
         ("pure", "congestion", CongestionGames(5, 4), 700, 15, 80),

@@ -9,8 +9,10 @@ import torch
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, Array, Weights, score
 from egta_agents.learned.rollouts import ROUNDS
-from egta_gym.envs.features import Moments, profile_features
-from egta_gym.loop.episode import Episode, play
+from egta_gym.envs.features import profile_features
+from egta_gym.games.empirical import Moments
+from egta_gym.loop.episode import SimulatedEpisode
+from egta_gym.loop.play import play
 from egta_gym.loop.policy import Policy
 
 
@@ -24,14 +26,16 @@ class Lesson(NamedTuple):
     """(rounds, profiles): where the teacher's simulations then went."""
 
 
-def watch(teacher: Policy, episode: Episode, weights: Weights, rng: np.random.Generator) -> Lesson:
+def watch(
+    teacher: Policy, episode: SimulatedEpisode, weights: Weights, rng: np.random.Generator
+) -> Lesson:
     """Let the teacher play an episode."""
     task, game, states, due = episode.task, episode.game, [], 0
 
-    def note(episode: Episode) -> None:
+    def note(episode: SimulatedEpisode) -> None:
         nonlocal due
         if episode.spent >= due or episode.done:
-            states.append((game.counts.copy(), game.means.copy(), game.std_errors.copy()))
+            states.append([array.copy() for array in game.moments])
             due = episode.spent + acting.round_size(task, episode.spent, ROUNDS) * task.batch
 
     note(episode)

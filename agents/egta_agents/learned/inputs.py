@@ -2,6 +2,9 @@
 
 Besides a payoff's own samples, the inputs hold the *votes* of three regressions, fitted to each
 strategy's payoffs, and how well each has predicted them. Whom to trust is left to the network.
+
+The scales and limits here only bring each input to about unit size. Trained weights depend on them,
+so they are part of the weights' format, and a change needs a new version of it.
 """
 
 import math
@@ -11,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from egta_gym.analysis.information.appraisal import role_scale
+from egta_gym.analysis.models.independent import stack_moments
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.envs.features import Moments, role_scale
 from egta_gym.games import Structure
+from egta_gym.games.empirical import Moments
 from egta_gym.games.layout import Layout
 
 VOTES = 3
@@ -43,7 +48,7 @@ def regressions(structure: Structure) -> tuple[Floats, tuple[Regression, ...]]:
     """
     layout = structure.layout
     role = np.repeat(np.arange(len(structure.roles)), np.diff(layout.first_context))
-    others = structure.profiles[layout.profile_of[:, 0]].astype(np.float64)
+    others = structure.counts(layout.profile_of[:, 0]).astype(np.float64)
     others[np.arange(len(role)), layout.starts[role]] -= 1
     opponents = structure.players_of - (structure.role_of == role[:, None])
     shares = others / np.maximum(opponents, 1)
@@ -84,7 +89,7 @@ def _own_inputs(
                     noise = beliefs[b, 2, c, k] / scale
                     cell[0], cell[1] = 0.0, np.inf
                     if counts[b, p] > 0:
-                        cell[0] = (means[b, p, layout.starts[r] + k] - centre) / scale
+                        cell[0] = (means[b, c, k] - centre) / scale
                         cell[1] = noise * noise / counts[b, p]
                     cell[2] = (beliefs[b, 0, c, k] - centre) / scale
                     cell[3] = beliefs[b, 1, c, k] / scale + 1e-4
@@ -149,25 +154,28 @@ def _vote(
                     weights[i] *= root[i, i]
                 record = 0.0
                 for c in contexts:
-                    fit, doubt = 0.0, 0.0
+                    fit, fit_variance = 0.0, 0.0
                     for i in range(terms):
                         rest = design[k, c, i]
                         for m in range(i):
                             rest -= root[i, m] * solved[m]
                         solved[i] = rest * root[i, i]
-                        fit, doubt = fit + solved[i] * weights[i], doubt + solved[i] ** 2
-                    seen, blur = data[b, k, c, 0], data[b, k, c, 1]
-                    trust, gain = residual / (residual + blur), 0.0
-                    if blur < np.inf:
+                        fit, fit_variance = (
+                            fit + solved[i] * weights[i],
+                            fit_variance + solved[i] ** 2,
+                        )
+                    seen, variance = data[b, k, c, 0], data[b, k, c, 1]
+                    trust, gain = residual / (residual + variance), 0.0
+                    if variance < np.inf:
                         # Against independent payoffs, the log likelihood when this one is left out.
-                        apart = max(1.0 - doubt / (blur + residual), 1e-9)
-                        miss = (seen - fit) ** 2 / (apart * (blur + residual))
-                        width = (blur + residual) / (apart * (1.0 + blur))
-                        gain = (seen * seen / (1.0 + blur) - miss - math.log(width)) / 2.0
+                        apart = max(1.0 - fit_variance / (variance + residual), 1e-9)
+                        miss = (seen - fit) ** 2 / (apart * (variance + residual))
+                        width = (variance + residual) / (apart * (1.0 + variance))
+                        gain = (seen * seen / (1.0 + variance) - miss - math.log(width)) / 2.0
                         gain = min(max(gain, -6.0), 6.0)
                     record += gain
                     vote = (fit + trust * (seen - fit) - data[b, k, c, 2]) / data[b, k, c, 3]
-                    error = math.sqrt((1.0 - trust) * ((1.0 - trust) * doubt + residual))
+                    error = math.sqrt((1.0 - trust) * ((1.0 - trust) * fit_variance + residual))
                     inputs[c, k, b, model] = min(max(vote, -5.0), 5.0)
                     inputs[c, k, b, VOTES + model] = min(error / data[b, k, c, 3], 2.0)
                     inputs[c, k, b, 2 * VOTES + model] = gain / 2.0
@@ -185,7 +193,7 @@ def payoff_inputs(structure: Structure, moments: Moments, beliefs: Floats) -> ND
     (contexts, choices), games = own_share.shape, len(beliefs)
     inputs = np.zeros((contexts, choices, games, INPUTS), np.float32)
     data = np.zeros((games, choices, contexts, 4))
-    counts, means, _ = moments.packed()
+    counts, means, _ = stack_moments(moments)
     _own_inputs(layout, counts, means, beliefs, own_share, data, inputs)
     for model, (design, residual) in enumerate(models):
         _vote(layout, design, residual, data, model, inputs)

@@ -14,6 +14,9 @@ from egta_gym.loop.setting import Setting
 _PAYOFFS_PER_ROLLOUT = {"pure": 4096, "mixed": 1536}
 """Fewer where equilibria must be found, so that playing and regression take about equal time."""
 _PAYOFFS_PER_STEP = 2048
+_FEWEST_PAYOFFS = 64
+"""A smaller game costs about as much to play as one of this size."""
+_LESSONS_PER_STEP = 8
 _REGRESSION_STEPS = 32
 _MEMORY = 16
 """How many of a setting's latest rollouts the belief network learns from."""
@@ -23,7 +26,7 @@ _RATES = {"imitation": 0.02, "regression": 0.003, "search": 0.04}
 
 def rollout_size(setting: Setting) -> int:
     """The number of episodes in a step, which is even."""
-    payoffs = max(setting.task.structure.layout.cell_of.size, 64)
+    payoffs = max(setting.task.structure.layout.profile_of.size, _FEWEST_PAYOFFS)
     return 2 * max(1, _PAYOFFS_PER_ROLLOUT[HEADS[setting.task.kind]] // (2 * payoffs))
 
 
@@ -63,7 +66,7 @@ class Learner:
 
     def imitate(self, lessons: Sequence[Lesson], pace: float) -> None:
         """One step on a few of a setting's lessons. `pace` scales the learning rate."""
-        picked = [lessons[i] for i in self.rng.integers(len(lessons), size=8)]
+        picked = [lessons[i] for i in self.rng.integers(len(lessons), size=_LESSONS_PER_STEP)]
         self._step("imitation", imitation_loss(self._parameters, picked, self.device), pace)
 
     def practise(self, which: int, pace: float) -> None:

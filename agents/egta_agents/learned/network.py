@@ -23,6 +23,8 @@ HEADS = {"pure": "pure", "mixed": "mixed", "certify": "mixed"}
 READOUT = ("direct", "timed", "out")
 """The last layer of a scoring network."""
 
+LARGEST_SHIFT, _LOG_FACTORS = 6, (-4, 1.5)
+"""The limits of a revision: on a mean's shift, in errors, and on the log of an error's factor."""
 _WIDTH, _LAYERS, _HIDDEN = 32, 2, 12
 _OWN = FEATURES.index("budget_left")
 """The features before this one differ between profiles."""
@@ -113,7 +115,7 @@ def revise(weights: Weights, graph: Graph, inputs: Array) -> tuple[Array, Array]
         state = state + heard.clip(0)
     out = _times(state, weights["belief.out"])
     shift = (out[..., :VOTES] * inputs[..., :VOTES]).sum(-1) + out[..., VOTES]
-    return shift.clip(-6, 6), out[..., VOTES + 1].clip(-4, 1.5)
+    return shift.clip(-LARGEST_SHIFT, LARGEST_SHIFT), out[..., VOTES + 1].clip(*_LOG_FACTORS)
 
 
 def score(weights: Weights, head: str, features: Array) -> Array:

@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_agents.learned import acting
-from egta_agents.learned.network import HEADS, Array, Weights, score
+from egta_agents.learned.network import HEADS, LARGEST_SHIFT, Array, Weights, score
 from egta_gym.analysis import Belief, best_mixture, best_profile, pure_regrets, regret
-from egta_gym.analysis.answers.profiles import expected_regrets, fixed_normals
+from egta_gym.analysis.answers.rule import fixed_normals
+from egta_gym.analysis.answers.scoring import expected_regrets
 from egta_gym.analysis.exact.regrets import Candidate, table_pure_regrets
-from egta_gym.analysis.information.sensitivities import candidate_mixtures
+from egta_gym.analysis.information.mixed import candidate_mixtures
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
-from egta_gym.envs.features import Moments
 from egta_gym.errors import InputError
 from egta_gym.games import Game
 from egta_gym.games.layout import Layout
 from egta_gym.loop.batch import EpisodeBatch
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import truth_of
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 ROUNDS = 32
 """Training plans in fewer rounds than the policy does, which gives it more episodes."""
@@ -49,7 +49,7 @@ class Outcomes(NamedTuple):
     examples: Examples
 
 
-def begin(setting: Setting, seeds: Sequence[Sequence[int]]) -> list[tuple[Episode, Game]]:
+def begin(setting: Setting, seeds: Sequence[Sequence[int]]) -> list[tuple[SimulatedEpisode, Game]]:
     """An episode and its true game for each seed."""
     pairs = []
     for seed in seeds:
@@ -64,7 +64,7 @@ def begin(setting: Setting, seeds: Sequence[Sequence[int]]) -> list[tuple[Episod
 
 
 def roll_out(
-    weights: Weights, games: Sequence[tuple[Episode, Game]], rng: np.random.Generator
+    weights: Weights, games: Sequence[tuple[SimulatedEpisode, Game]], rng: np.random.Generator
 ) -> Outcomes:
     """Play new episodes of one setting to the end. `rng` only picks the examples to keep."""
     task, size = games[0][0].task, len(games)
@@ -74,14 +74,16 @@ def roll_out(
     tables = np.array([truth.table for _, truth in games])
     tracker, inputs, targets, spent = acting.Tracker(task), [], [], 0
     while True:
-        moments = Moments(batch.counts, batch.means, batch.std_errors).packed()
+        moments = batch.moments
         beliefs = acting.believe(weights, structure, moments)
         if spent:  # With no sample at all, there is no scale to state a target in.
             kept = np.flatnonzero(rng.random(size) < _KEPT)
             means, errors = beliefs.ordinary[kept, 0], beliefs.ordinary[kept, 1]
             misses = np.divide(tables[kept] - means, errors, np.zeros_like(means), where=errors > 0)
             inputs.append(beliefs.inputs[:, :, kept])
-            targets.append(misses.clip(-6, 6).transpose(1, 2, 0).astype(np.float32))
+            targets.append(
+                misses.clip(-LARGEST_SHIFT, LARGEST_SHIFT).transpose(1, 2, 0).astype(np.float32)
+            )
         actions = acting.round_size(task, spent, ROUNDS)
         if spent + actions * task.batch > task.budget:
             break
@@ -101,8 +103,8 @@ def roll_out(
 
 
 def _answer(task: Task, belief: Belief) -> Candidate:
-    """The environments' rule. The policy's search for a safer mixture would slow training."""
-    if task.kind == "pure":
+    """The -v0 environments' rule. The policy's search for a safer mixture would slow training."""
+    if task.pure_answer:
         return best_profile(belief)
     return best_mixture(belief, candidate_mixtures(task.structure, belief.means))
 

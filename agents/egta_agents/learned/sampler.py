@@ -5,26 +5,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from egta_agents.directed import Directed
-from egta_agents.directed.candidates import Prospects
 from egta_agents.learned import acting
 from egta_agents.learned.network import HEADS, score
 from egta_agents.learned.weights import SHIPPED, load
-from egta_gym.analysis import Belief, best_profile, posterior
-from egta_gym.analysis.bounds.posterior import certified_bound, unproven
+from egta_gym.analysis import Belief, PosteriorBound, best_profile
+from egta_gym.analysis.answers.mixtures import safest_mixture
+from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.bounds.posterior import undersampled
 from egta_gym.analysis.exact.contrasts import deviation_gains
-from egta_gym.analysis.models.smooth import Trend
-from egta_gym.envs.features import Moments
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.method import justified_claim
 from egta_gym.loop.policy import Procedure, Steps
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
-
-def _without_trend(belief: Belief) -> Trend:
-    structure, zeros = belief.structure, np.zeros_like(belief.means)
-    no_terms = np.zeros((len(zeros), 1)), np.zeros((structure.num_strategies, 1, 1))
-    return Trend(structure, belief.means, belief.errors, belief.noise, zeros, *no_terms)
+_BOUND = PosteriorBound()
 
 
 @dataclass
@@ -33,14 +28,14 @@ class LearnedSampler(Procedure):
 
     One network revises the ordinary posterior, and another shares out each round's simulations by
     the revised belief. `weights` is a file from `egta-gym train`; the default is the shipped one.
-    The budget is spent in about `rounds` rounds. A certificate rests on `directed`'s bound, and
+    The budget is spent in about `rounds` rounds. A certificate rests on the shared bound, and
     never on the networks.
     """
 
     weights: str | None = None
     rounds: int = 100
     kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "certify")
-    guarantee: ClassVar[str] = Directed().guarantee
+    guarantee: ClassVar[str] = _BOUND.guarantee
 
     def __post_init__(self) -> None:
         whole_number("rounds", self.rounds)
@@ -57,24 +52,23 @@ class LearnedSampler(Procedure):
 
     def belief(self, game: EmpiricalGame) -> Belief:
         """The learned belief about every payoff."""
-        beliefs = acting.believe(self._trained.weights, game.structure, Moments.of(game))
+        beliefs = acting.believe(self._trained.weights, game.structure, game.moments)
         return Belief(game.structure, *beliefs.learned[0])
 
     def run(self) -> Steps:
         while True:
             yield from self._plan_round(self.game)
-            if self.task.kind == "certify":
+            if self.task.claims:
                 yield from self._try_to_stop(self.game)
 
     def _try_to_stop(self, game: EmpiricalGame) -> Steps:
         mixture = self.answer(game)
-        bound = certified_bound(game, mixture, self.task.confidence)
-        if bound <= self.task.epsilon + 1e-9 * np.ptp(posterior(game).means):
+        if (claim := justified_claim(self.task, game, _BOUND, mixture)) is not None:
             self._certified = mixture
-            yield self.task.stop
-        elif bound == np.inf:
+            yield claim
+        else:
             # The bound wants a few samples of some profiles, which the networks may not.
-            thin = unproven(game, deviation_gains(game.structure, mixture))
+            thin = undersampled(game, deviation_gains(game.structure, mixture))
             yield from thin[game.pending[thin] == 0].tolist()
 
     def _plan_round(self, game: EmpiricalGame) -> list[int]:
@@ -94,11 +88,10 @@ class LearnedSampler(Procedure):
         if self._certified is not None:
             return self._certified
         belief = self.belief(game)
-        if self.task.kind == "pure":
+        if self.task.pure_answer:
             return best_profile(belief)
-        # Often that is no equilibrium: a small sure regret beats a mixture that hangs on noise.
-        return Prospects(game.structure, self.rng).safest(_without_trend(belief))
+        return safest_mixture(belief, game.counts)
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the answer's regret."""
-        return certified_bound(game, self.answer(game), self.task.confidence)
+        return _BOUND(self.task, game, self.answer(game)).high

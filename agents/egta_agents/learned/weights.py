@@ -12,6 +12,7 @@ import safetensors
 import safetensors.numpy
 
 from egta_agents.learned.network import HEADS, Array, shapes
+from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError
 
 FORMAT, VERSION = "egta-gym sampler", 1
@@ -37,12 +38,7 @@ def save(checkpoint: Checkpoint, path: Path) -> None:
     about = {"format": FORMAT, "version": VERSION, "crc32": _checksum(checkpoint.weights)}
     about |= {"heads": checkpoint.heads, "runs": checkpoint.runs}
     content = safetensors.numpy.save(checkpoint.weights, {"egta_gym": json.dumps(about)})
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    replace_file(path, content)
 
 
 def load(path: str | os.PathLike[str]) -> Checkpoint:

@@ -1,103 +1,68 @@
-"""The best guess that a belief supports."""
+"""The pure profile of least expected regret."""
 
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from egta_gym.analysis.exact.equilibria import solve_table
-from egta_gym.analysis.exact.regrets import (
-    context_weights,
-    gains,
-    largest,
-    table_pure_regrets,
-    weigh,
-)
-from egta_gym.analysis.models.independent import Belief
+from egta_gym.analysis.answers.rule import fixed_normals
+from egta_gym.analysis.exact.regrets import table_pure_regrets
+from egta_gym.analysis.models.belief import Belief, Model
+from egta_gym.analysis.models.smooth import smooth_belief
+from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.games.layout import Layout
+from egta_gym.games import EmpiricalGame
+from egta_gym.games.layout import Layout, payoffs_of
 
-_DRAWS = 256
 _SHORTLIST = 64
-
-
-@lru_cache(maxsize=16)
-def fixed_normals(columns: int) -> Floats:
-    """(256, columns) antithetic draws, always the same: an answer depends on the samples alone."""
-    half = np.random.default_rng(0).standard_normal((_DRAWS // 2, columns))
-    return np.vstack([half, -half])
+"""In a larger game, only this many profiles have their expected regret worked out."""
+_SCREENING_PAIRS = 4
+"""Pairs of whole games that are drawn to choose them."""
 
 
 @kernel
-def profile_regret_draws(
+def _regret_draws(
     layout: Layout, means: Floats, errors: Floats, profiles: Ints, normals: Floats
 ) -> Floats:
     """[i, d]: the regret of `profiles[i]` in draw d. `normals` is (draws, strategies x choices)."""
     regrets = np.zeros((len(profiles), len(normals)))
-    width = means.shape[1]
     for i in range(len(profiles)):
-        for r in range(len(layout.starts) - 1):
-            size = layout.starts[r + 1] - layout.starts[r]
-            for own in range(size):
-                j = layout.starts[r] + own
-                c = layout.context_of[profiles[i], j]
-                if c < 0:
-                    continue
-                for d in range(len(normals)):
-                    best = -np.inf
-                    for k in range(size):
-                        best = max(best, means[c, k] + errors[c, k] * normals[d, j * width + k])
-                    payoff = means[c, own] + errors[c, own] * normals[d, j * width + own]
-                    regrets[i, d] = max(regrets[i, d], best - payoff)
+        for payoff in payoffs_of(layout, profiles[i]):
+            c, own, first = payoff.context, payoff.choice, payoff.strategy * means.shape[1]
+            for d in range(len(normals)):
+                best = -np.inf
+                for k in range(payoff.choices):
+                    best = max(best, means[c, k] + errors[c, k] * normals[d, first + k])
+                earned = means[c, own] + errors[c, own] * normals[d, first + own]
+                regrets[i, d] = max(regrets[i, d], best - earned)
     return regrets
 
 
-@kernel
-def mixture_regret_draws(
-    layout: Layout, means: Floats, errors: Floats, mixture: Floats, normals: Floats
-) -> Floats:
-    """The regret of `mixture` in each draw. `normals` is (draws, strategies)."""
-    weights = context_weights(layout, mixture)
-    values, variances = weigh(layout, means, weights), weigh(layout, errors**2, weights**2)
-    regrets, drawn = np.empty(len(normals)), np.empty(len(mixture))
-    for d in range(len(normals)):
-        for j in range(len(mixture)):
-            drawn[j] = values[j] + variances[j] ** 0.5 * normals[d, j]
-        regrets[d] = largest(gains(layout, drawn, mixture))
-    return regrets
+def _shortlist(belief: Belief) -> Ints:
+    """The profiles whose regret is least on average in a few games drawn from the belief."""
+    structure = belief.structure
+    if structure.num_profiles <= _SHORTLIST:
+        return np.arange(structure.num_profiles)
+    tables = belief.draw(np.random.default_rng(0), _SCREENING_PAIRS)
+    tables = np.concatenate([tables, 2 * belief.means - tables])
+    regrets = np.sum([table_pure_regrets(structure.layout, table) for table in tables], axis=0)
+    return np.sort(np.argpartition(regrets, _SHORTLIST)[:_SHORTLIST])
 
 
 def best_profile(belief: Belief) -> int:
     """The pure profile whose expected regret is least."""
-    layout = belief.structure.layout
-    profiles = np.arange(belief.structure.num_profiles)
-    if len(profiles) > _SHORTLIST:
-        profiles = np.sort(np.argpartition(_wary_regrets(belief), _SHORTLIST)[:_SHORTLIST])
-    normals = fixed_normals(belief.structure.num_strategies * belief.means.shape[1])
-    regrets = profile_regret_draws(layout, belief.means, belief.errors, profiles, normals)
+    belief, structure = belief.marginal(), belief.structure
+    profiles = _shortlist(belief)
+    normals = fixed_normals(structure.num_strategies * belief.means.shape[1])
+    regrets = _regret_draws(structure.layout, belief.means, belief.errors, profiles, normals)
     return int(profiles[regrets.mean(axis=1).argmin()])
 
 
-def _wary_regrets(belief: Belief) -> Floats:
-    """A cheap stand-in for expected regret: its mean over a few whole games."""
-    tables = belief.draw(np.random.default_rng(0), 4)
-    tables = np.concatenate([tables, 2 * belief.means - tables])
-    return np.asarray(
-        np.sum([table_pure_regrets(belief.structure.layout, t) for t in tables], axis=0)
-    )
+@dataclass(frozen=True)
+class SafestProfile:
+    """Answer with the pure profile of least expected regret."""
 
+    model: Model = smooth_belief
 
-def expected_regrets(belief: Belief, mixtures: Floats) -> Floats:
-    """The regret of each mixture, averaged over the belief."""
-    layout, normals = belief.structure.layout, fixed_normals(belief.structure.num_strategies)
-    draws = [
-        mixture_regret_draws(layout, belief.means, belief.errors, x, normals) for x in mixtures
-    ]
-    return np.asarray(np.mean(draws, axis=1))
-
-
-def best_mixture(belief: Belief, warm: ArrayLike = (), starts: int = 16) -> Floats:
-    """That equilibrium of the believed means whose expected regret is least."""
-    mixtures = solve_table(belief.structure, belief.means, starts, warm)
-    return np.array(mixtures[expected_regrets(belief, mixtures).argmin()])
+    def __call__(self, task: Terms, game: EmpiricalGame) -> int:
+        return best_profile(self.model(game))

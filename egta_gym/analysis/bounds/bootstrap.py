@@ -1,11 +1,15 @@
 """Bootstrap distributions of regret (Wiedenbeck, Cassell and Wellman, 2014)."""
 
+from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from egta_gym.analysis.bounds.bound import UNKNOWN, Interval
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
+from egta_gym.analysis.exact.regrets import Candidate, reachable
+from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, real_number, unknown, whole_number
@@ -39,7 +43,7 @@ def _sample_terms(
 ) -> Floats:
     """What each raw sample adds to the contrasts, put at the next `position` of its profile.
 
-    Profile p has the payoffs `cells[first[p]:first[p + 1]]`, as (strategy, group) pairs.
+    Profile p has the payoffs `cells[first[p]:first[p + 1]]`, as (place, group) pairs.
     """
     terms = np.zeros((n, weights.shape[1]))
     for i in range(len(history)):
@@ -80,8 +84,8 @@ def resample(
         sizes = counts[heads]
     offsets = np.append(0, sizes.cumsum())
     first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
-    cells = np.stack([contrasts.strategies, groups], axis=1)
-    raw = game.raw_samples, game.history
+    cells = np.stack([contrasts.places, groups], axis=1)
+    raw = game.packed_samples, game.history
     terms = _sample_terms(*raw, offsets[:-1].copy(), first, cells, contrasts.weights, offsets[-1])
     if indexing == "game":
         if sizes.min() < sizes.max():
@@ -123,3 +127,25 @@ def bootstrap_bound(
     level = real_number("confidence", confidence, 0.0, 1.0)
     regrets = bootstrap_regrets(game, candidate, rng, resamples=resamples, indexing=indexing)
     return float(np.quantile(regrets, level))
+
+
+@dataclass(frozen=True)
+class BootstrapBound:
+    """Percentiles of the bootstrap distribution of regret, as the sampling papers use them."""
+
+    resamples: int = 1000
+    indexing: Indexing = "profile"
+
+    guarantee = (
+        "A percentile bound, and only approximate: it allows neither for the choice among "
+        "candidates nor for stopping when the samples look good."
+    )
+
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+        if game.counts[reachable(game.structure, candidate)].min() < 2:
+            return UNKNOWN
+        rng = np.random.default_rng(game.total)  # The same samples give the same bound.
+        regrets = bootstrap_regrets(
+            game, candidate, rng, resamples=self.resamples, indexing=self.indexing
+        )
+        return Interval(*np.quantile(regrets, [1 - terms.confidence, terms.confidence]).tolist())

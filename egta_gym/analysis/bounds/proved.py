@@ -8,16 +8,21 @@ of a profile are independent and alike, and that what was declared about them is
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from egta_gym.analysis.bounds.bound import Interval
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
+from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number
 from egta_gym.games import EmpiricalGame
 
 _TIGHTEST_AT = 100
+"""The number of samples for which the normal-mixture sequence is tuned."""
 
 
 def mixture_radius(n: Floats, sigma: float, alpha: float) -> Floats:
@@ -45,7 +50,7 @@ def gain_intervals(
         raise InputError("A strict bound needs a declared payoff range or noise scale.")
     least, greatest = payoff_range or (-math.inf, math.inf)
     sigma = min((greatest - least) / 2, math.inf if noise_scale is None else noise_scale)
-    payoffs = np.count_nonzero(game.structure.layout.cell_of >= 0)
+    payoffs = len(game.structure.layout.payoffs)
     alpha = real_number("1 - confidence", 1 - confidence, 1e-300, 1.0) / payoffs
     alpha /= 2 if payoff_range else 1
 
@@ -53,11 +58,11 @@ def gain_intervals(
     radius = mixture_radius(np.maximum(n, 1), sigma, alpha)
     if payoff_range:
         # NaN, and so passed over, where the variance is not known.
-        variances = gains.at(game.variances)
+        variances = gains.at(game.moments.errors) ** 2 * n
         radius = np.fmin(
             radius, bernstein_radius(np.maximum(n, 2), variances, greatest - least, alpha)
         )
-    means = gains.at(game.means)
+    means = gains.at(game.moments.means)
     low, high = np.fmax(means - radius, least)[:, None], np.fmin(means + radius, greatest)[:, None]
 
     def worst(if_positive: Floats, if_negative: Floats) -> Floats:
@@ -78,3 +83,17 @@ def strict_bounds(
     gains = deviation_gains(game.structure, candidate)
     low, high = gain_intervals(game, gains, confidence, payoff_range, noise_scale)
     return float(low.max(initial=0.0)), float(high.max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class ProvedBound:
+    """`strict_bounds`, on the payoff range or noise scale that the task declares."""
+
+    guarantee = (
+        "The bound is proved to hold at any stopping time, if samples are independent and "
+        "keep to the declared payoff range or noise scale."
+    )
+
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+        declared = terms.payoff_range, terms.noise_scale
+        return Interval(*strict_bounds(game, candidate, terms.confidence, *declared))

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from egta_gym.analysis.bounds.bootstrap import resample
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.welfare import constant_sum, welfare_contrast
-from egta_gym.analysis.models.independent import POOLING
+from egta_gym.analysis.models.independent import MOST_POOLED, POOLING
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 
@@ -40,21 +40,21 @@ class Uncertainty:
         self._variances = np.zeros(0) if game.exact else self._cautious_variances()
 
     def _cautious_variances(self) -> Floats:
-        """(profiles, strategies): the variance to assume for one sample; NaN if there is none."""
+        """A table of the variance to assume for one sample; NaN if there is none."""
         structure, variances = self.game.structure, self.game.variances
         freedom = np.maximum(self.game.counts - 1.0, 0.0)[:, None]
         # Where all play alike and the total is fixed, so is each player's share of it.
         fixed = self._constant_sum & (structure.played.sum(axis=1) == 1) & (self.game.counts > 0)
         for at in structure.slices:
             own = variances[:, at]
-            weights = np.minimum(freedom, 20.0) * (structure.played[:, at] & ~np.isnan(own))
+            weights = np.minimum(freedom, MOST_POOLED) * (structure.played[:, at] & ~np.isnan(own))
             weights[fixed] = 0.0
             pooled = np.nansum(weights * own) / max(weights.sum(), 1.0)
             own[:] = np.maximum(own, (freedom * own + POOLING * pooled) / (freedom + POOLING))
             if pooled == 0.0:
                 own[self.game.counts < _ENOUGH_EQUAL] = np.nan
         variances[fixed] = 0.0
-        return variances
+        return structure.table(variances)
 
     def regret_bound(self, candidate: ArrayLike, rng: np.random.Generator) -> float | None:
         """A one-sided bound on the true regret of a profile or mixture."""
@@ -81,7 +81,7 @@ class Uncertainty:
         counts, weights = self.game.counts[contrasts.profiles], contrasts.weights
         if not counts.all():
             return None
-        centre = contrasts.at(self.game.means) @ weights
+        centre = contrasts.at(self.game.moments.means) @ weights
         if exact or self.game.exact or not len(counts):
             return centre[None]
         variances = contrasts.at(self._variances) / counts
@@ -93,7 +93,7 @@ class Uncertainty:
         worst = np.add.reduceat(sizes, starts) ** 2
         if self.method == "bootstrap":
             errors = resample(self.game, contrasts, rng, _DRAWS) - centre
-            seen = np.nan_to_num(contrasts.at(self.game.std_errors)) ** 2 * (1 - 1 / counts)
+            seen = np.nan_to_num(contrasts.at(self.game.moments.errors)) ** 2 * (1 - 1 / counts)
             errors += _normal(weights, np.maximum(variances - seen, 0.0), rng)
         else:
             widening = _ratio(worst.sum(axis=0), (sizes**2).sum(axis=0))

@@ -15,31 +15,45 @@ from egta_gym.games import Structure
 
 
 class Contrasts(NamedTuple):
-    """Contrast k is the sum over i of `weights[i, k] * payoffs[profiles[i], strategies[i]]`.
+    """Contrast k is the sum over i of `weights[i, k]` times the i-th listed payoff.
 
     Only payoffs that matter are listed, once each, ordered by profile and then strategy.
     """
 
     profiles: Ints
     strategies: Ints
+    places: Ints
+    """Each payoff's place among those of its profile."""
+    cells: tuple[Ints, Ints]
+    """Each payoff's context and choice."""
     weights: Floats
 
-    def at(self, payoffs: Floats) -> Floats:
-        """The listed entries of a (profiles, strategies) array."""
-        return payoffs[self.profiles, self.strategies]
-
-    def in_table(self, structure: Structure) -> tuple[Ints, Ints]:
-        """The context and choice of each listed payoff."""
-        layout = structure.layout
-        choices = self.strategies - layout.starts[structure.role_of[self.strategies]]
-        return layout.context_of[self.profiles, self.strategies], choices
+    def at(self, table: Floats) -> Floats:
+        """The listed entries of a table."""
+        return table[self.cells]
 
     @classmethod
-    def of_cells(cls, structure: Structure, cells: Ints, weights: Floats) -> "Contrasts":
-        """From positions in a flattened (profiles, strategies) array, in any order."""
-        used = np.flatnonzero(weights.any(axis=1))
-        order = used[np.argsort(cells[used])]
-        return cls(*np.divmod(cells[order], structure.num_strategies), weights[order])
+    def of(cls, structure: Structure, listed: Ints, weights: Floats) -> "Contrasts":
+        """From rising positions in `Layout.payoffs`, and a row of weights for each."""
+        used = weights.any(axis=1)
+        listed = listed[used]
+        payoffs = structure.layout.payoffs.take(listed)
+        profiles, strategies, contexts, choices = (
+            payoffs[field].astype(np.int64)
+            for field in ("profile", "strategy", "context", "choice")
+        )
+        places = listed - structure.layout.first_payoff[profiles]
+        return cls(profiles, strategies, places, (contexts, choices), weights[used])
+
+
+def payoffs_against(structure: Structure, mixture: Floats) -> tuple[Ints, Ints, Floats]:
+    """The payoffs that a player can get when all others follow `mixture`: their positions in
+    `Layout.payoffs`, their strategies, and the chances of their contexts.
+    """
+    payoffs = structure.layout.payoffs
+    chances = context_weights(structure.layout, mixture).take(payoffs["context"])
+    listed = np.flatnonzero(chances)
+    return listed, payoffs["strategy"][listed], chances[listed]
 
 
 def deviation_gains(structure: Structure, candidate: ArrayLike) -> Contrasts:
@@ -51,21 +65,27 @@ def deviation_gains(structure: Structure, candidate: ArrayLike) -> Contrasts:
     checked = check_candidate(structure, candidate)
     if isinstance(checked, int):
         return _profile_gains(structure, checked)
-    layout = structure.layout
-    chance = context_weights(layout, checked)
-    contexts, choices = np.nonzero((layout.cell_of >= 0) & (chance > 0)[:, None])
-    cells = layout.cell_of[contexts, choices]
+    listed, strategies, chances = payoffs_against(structure, checked)
     same_role = structure.role_of[:, None] == structure.role_of
     effect = np.eye(len(checked)) - checked[:, None] * same_role
-    weights = chance[contexts, None] * effect[cells % len(checked)]
-    return Contrasts.of_cells(structure, cells, weights)
+    return Contrasts.of(structure, listed, chances[:, None] * effect[strategies])
 
 
 def _profile_gains(structure: Structure, profile: int) -> Contrasts:
-    played = np.flatnonzero(structure.played[profile])
-    own = profile * structure.num_strategies + played
-    rows = structure.layout.cell_of[structure.layout.context_of[profile, played]]
-    deviates = (rows >= 0) & (rows != own[:, None])
-    leaves = np.arange(len(played))[:, None] == deviates.nonzero()[0]
-    weights = np.vstack([np.eye(leaves.shape[1]), -1.0 * leaves])
-    return Contrasts.of_cells(structure, np.append(rows[deviates], own), weights)
+    layout = structure.layout
+    own = np.arange(layout.first_payoff[profile], layout.first_payoff[profile + 1])
+    contexts = layout.payoffs["context"][own]
+    reached = layout.profile_of[contexts]
+    deviator, choices = np.nonzero((reached >= 0) & (reached != profile))
+    # Of the payoffs of the profile that a deviation reaches, one lies in the deviator's context.
+    targets = reached[deviator, choices]
+    rows, places, payoffs = structure.locate(targets)
+    deviations = (
+        layout.first_payoff[targets] + places[payoffs["context"] == contexts[deviator[rows]]]
+    )
+
+    leaves = np.arange(len(own))[:, None] == deviator
+    weights = np.vstack([np.eye(len(deviator)), -1.0 * leaves])
+    listed = np.append(deviations, own)
+    order = listed.argsort()
+    return Contrasts.of(structure, listed[order], weights[order])

@@ -17,7 +17,11 @@ TOLERANCE = 1e-7
 """No mixture is returned whose regret exceeds this share of the payoff range."""
 
 _DISTINCT = 1e-4
+"""Equilibria whose probabilities all differ by less than this count as one."""
 _NEWTON_STEPS = 24
+_WARM_UP_STEPS = 24
+"""Of replicator dynamics, which bring a start near a stable equilibrium."""
+_FALLBACK_PATHS = 24
 
 
 @kernel
@@ -50,7 +54,7 @@ def _search(layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps:
 
 def _fall_back(structure: Structure, table: Floats) -> Floats:
     rng = np.random.default_rng(0)
-    for attempt in range(24):
+    for attempt in range(_FALLBACK_PATHS):
         prior = structure.random_mixtures(1, rng, alpha=20.0)[0]
         mixture = trace(structure.layout, table, prior, 1.0 + attempt // 2)
         project(structure.layout, mixture, 0.0)
@@ -68,21 +72,24 @@ def _cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
     sparse[::4] = False
     weights[sparse] *= 1e-3
     weights[:1] = 1.0
-    return structure.normalise(weights), np.where(np.arange(n) % 4 == 0, 24, 0)
+    return structure.normalise(weights), np.where(np.arange(n) % 4 == 0, _WARM_UP_STEPS, 0)
 
 
 def _pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
     """The equilibria in which each role plays a single strategy."""
-    layout, (profiles, mixtures) = structure.layout, _symmetric_profiles(structure)
-    played = mixtures > 0
-    contexts = layout.context_of[profiles][played].reshape(len(profiles), -1)
-    own = table[contexts, played.nonzero()[1].reshape(contexts.shape) - layout.starts[:-1]]
-    return np.asarray(mixtures[(table[contexts].max(axis=2) <= own + TIE).all(axis=1)][:most])
+    contexts, choices = _corner_cells(structure)
+    content = table[contexts].max(axis=2) <= table[contexts, choices] + TIE
+    played = choices[content.all(axis=1)][:most] + structure.layout.starts[:-1]
+    mixtures = np.zeros((len(played), structure.num_strategies))
+    np.put_along_axis(mixtures, played, 1.0, axis=1)
+    return mixtures
 
 
 @lru_cache(maxsize=16)
-def _symmetric_profiles(structure: Structure) -> tuple[Ints, Floats]:
-    return structure.corners, structure.shares(structure.corners)
+def _corner_cells(structure: Structure) -> tuple[Ints, Ints]:
+    """By (corners, roles), the context and the choice of each role's one payoff."""
+    payoffs = structure.locate(structure.corners)[2].reshape(-1, len(structure.roles))
+    return payoffs["context"].astype(np.int64), payoffs["choice"].astype(np.int64)
 
 
 def solve_table(
@@ -98,17 +105,6 @@ def solve_table(
         warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
     found = _search(structure.layout, standard, points, warmups, _NEWTON_STEPS)
     return found if len(found) else _fall_back(structure, standard)[None]
-
-
-def nearby_equilibrium(structure: Structure, table: Floats, start: Floats) -> Floats:
-    """One equilibrium of a table, found cheaply, and near `start` if there is one."""
-    standard = standardise(structure.layout, table)
-    for warmup in (0, 24):
-        mixture = start.copy() if warmup == 0 else 0.9 * start + 0.1 * structure.uniform_mixture()
-        replicate(structure.layout, standard, mixture, warmup)
-        if newton(structure.layout, standard, mixture, _NEWTON_STEPS):
-            return mixture
-    return _fall_back(structure, standard)
 
 
 def mixed_equilibria(game: Game, *, starts: int = 128, warm: ArrayLike = ()) -> Floats:

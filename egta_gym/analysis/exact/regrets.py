@@ -94,7 +94,7 @@ def table_regret(layout: Layout, table: Floats, mixture: Floats) -> float:
 @kernel
 def table_pure_regrets(layout: Layout, table: Floats) -> Floats:
     """The regret of every profile, counting only comparisons between payoffs that are not NaN."""
-    regrets = np.zeros(len(layout.context_of))
+    regrets = np.zeros(len(layout.first_payoff) - 1)
     for r in range(len(layout.starts) - 1):
         size = layout.starts[r + 1] - layout.starts[r]
         for c in range(layout.first_context[r], layout.first_context[r + 1]):
@@ -146,9 +146,9 @@ def regret(game: Game, candidate: ArrayLike) -> float:
     checked = check_candidate(game.structure, candidate)
     if not isinstance(checked, int):
         return table_regret(layout, game.table, checked)
-    played = game.structure.played[checked]
-    contexts = layout.context_of[checked, played]
-    gain = game.table[contexts] - game.payoffs[checked, played, None]
+    payoffs = game.structure.payoffs_of(checked)
+    contexts = payoffs["context"]
+    gain = game.table[contexts] - game.table[contexts, payoffs["choice"], None]
     return float(gain[layout.profile_of[contexts] >= 0].max())
 
 
@@ -174,7 +174,7 @@ def regret_floors(game: EmpiricalGame) -> Floats:
 
     This is a lower bound on its regret in the mean game, and equal to it once `confirmed`.
     """
-    floors = table_pure_regrets(game.structure.layout, game.structure.table(game.means))
+    floors = table_pure_regrets(game.structure.layout, np.array(game.moments.means))
     return np.where(game.counts > 0, floors, np.nan)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.exact.contrasts import Contrasts
-from egta_gym.analysis.exact.regrets import check_candidate, context_weights
+from egta_gym.analysis.exact.contrasts import Contrasts, payoffs_against
+from egta_gym.analysis.exact.regrets import check_candidate
 from egta_gym.games import EmpiricalGame, Game, Structure
 
 
@@ -12,22 +12,19 @@ def welfare_contrast(structure: Structure, candidate: ArrayLike) -> Contrasts:
     """The expected welfare of a profile or mixture, as one weighted sum of payoffs."""
     checked = check_candidate(structure, candidate)
     if isinstance(checked, int):
-        cells = checked * structure.num_strategies + np.arange(structure.num_strategies)
-        players = structure.profiles[checked].astype(np.float64)
-        return Contrasts.of_cells(structure, cells, players[:, None])
-    layout = structure.layout
-    chance = context_weights(layout, checked)
-    contexts, choices = np.nonzero((layout.cell_of >= 0) & (chance > 0)[:, None])
-    cells = layout.cell_of[contexts, choices]
-    users = (checked * structure.players_of)[cells % structure.num_strategies]
-    return Contrasts.of_cells(structure, cells, (chance[contexts] * users)[:, None])
+        listed = np.arange(*structure.layout.first_payoff[checked : checked + 2])
+        weights = structure.layout.payoffs["players"][listed].astype(np.float64)
+    else:
+        listed, strategies, chances = payoffs_against(structure, checked)
+        weights = chances * (checked * structure.players_of)[strategies]
+    return Contrasts.of(structure, listed, weights[:, None])
 
 
 def welfare(game: Game | EmpiricalGame, candidate: ArrayLike) -> float:
     """The expected sum of payoffs; NaN if it depends on a profile without samples."""
     contrast = welfare_contrast(game.structure, candidate)
-    payoffs = game.payoffs if isinstance(game, Game) else game.means
-    return float(contrast.at(payoffs) @ contrast.weights[:, 0])
+    table = game.table if isinstance(game, Game) else game.moments.means
+    return float(contrast.at(table) @ contrast.weights[:, 0])
 
 
 def constant_sum(game: EmpiricalGame) -> bool:

@@ -1,50 +1,23 @@
-"""Independent normal beliefs about every payoff."""
+"""Models in which the payoffs are independent: the sample means, plain or shrunk."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.models.belief import Belief
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.games import EmpiricalGame
+from egta_gym.games.empirical import Moments
 from egta_gym.games.layout import Layout
 
 POOLING = 8.0
 """How many samples' worth of weight the role's pooled variance has in each payoff's own."""
 
 
-@dataclass(frozen=True)
-class Belief:
-    """Tables by (context, choice), zero in the padding. All their entries are finite."""
-
-    structure: Structure
-    means: Floats
-    errors: Floats
-    """The standard deviation of the belief about each payoff."""
-    noise: Floats
-    """The standard deviation of one more sample of it."""
-
-    def errors_after(self, n: float | Floats) -> Floats:
-        """What `errors` would become with n more samples of every payoff."""
-        shrunk = np.sqrt(self.noise**2 + n * self.errors**2)
-        return np.divide(self.errors * self.noise, shrunk, self.errors * (n == 0), where=shrunk > 0)
-
-    def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        """(n, contexts, choices): the tables of n games drawn from the belief."""
-        return self.means + self.errors * rng.standard_normal((n, *self.means.shape))
-
-    def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int = 1000) -> Floats:
-        """The regret of a profile or mixture in n games drawn from the belief."""
-        gains = deviation_gains(self.structure, candidate)
-        at = gains.in_table(self.structure)
-        # The gains are jointly normal, so draw them, and not every payoff behind them.
-        loadings = gains.weights * self.errors[at][:, None]
-        root = np.linalg.qr(loadings, mode="r") if len(loadings) > loadings.shape[1] else loadings
-        drawn = self.means[at] @ gains.weights + rng.standard_normal((n, len(root))) @ root
-        return np.asarray(drawn.max(axis=1, initial=0.0))
+MOST_POOLED = 20.0
+"""No payoff counts for more degrees of freedom in the pooled variance, so that a few much-sampled
+ones do not speak for all."""
 
 
 @kernel
@@ -59,38 +32,40 @@ def fit_tables(
     """(3, contexts, choices): the means, errors and noise of a belief; see `posterior`."""
     out = np.zeros((3, layout.profile_of.shape[0], layout.profile_of.shape[1]))
     for r in range(len(layout.starts) - 1):
-        start, size = layout.starts[r], layout.starts[r + 1] - layout.starts[r]
+        size = layout.starts[r + 1] - layout.starts[r]
         seen, centre, squares, inverse, freedom, pooled = 0, 0.0, 0.0, 0.0, 0.0, 0.0
         for c in range(layout.first_context[r], layout.first_context[r + 1]):
             for k in range(size):
                 p = layout.profile_of[c, k]
                 if counts[p] > 0:
                     seen += 1
-                    shift = means[p, start + k] - centre
+                    shift = means[c, k] - centre
                     centre += shift / seen
                     squares += shift * shift * (seen - 1) / seen
                     inverse += 1.0 / counts[p]
-                    if std_errors[p, start + k] >= 0.0:
-                        # Capped, so that a few much-sampled payoffs do not speak for all.
-                        weight = min(max(counts[p] - 1.0, 1e-9), 20.0)
+                    if std_errors[c, k] >= 0.0:
+                        weight = min(max(counts[p] - 1.0, 1e-9), MOST_POOLED)
                         freedom += weight
-                        pooled += weight * std_errors[p, start + k] ** 2 * counts[p]
+                        pooled += weight * std_errors[c, k] ** 2 * counts[p]
         spread = squares / (seen - 1) if seen > 1 else 0.0
         if spread == 0.0 and pooled == 0.0 and (freedom == 0.0 or seen < 2):
             spread = 1.0
         pooled = pooled / freedom if freedom > 0.0 else spread / 2.0
-        blur = pooled * inverse / seen if seen > 0 else 0.0
+        sampling_variance = pooled * inverse / seen if seen > 0 else 0.0
         # The means' spread less what noise explains, but never less than that estimate's own error.
-        prior = max(spread - blur, max(spread, blur) * min(1.0, math.sqrt(2.0 / max(seen, 1))))
+        prior = max(
+            spread - sampling_variance,
+            max(spread, sampling_variance) * min(1.0, math.sqrt(2.0 / max(seen, 1))),
+        )
         for c in range(layout.first_context[r], layout.first_context[r + 1]):
             for k in range(size):
                 p = layout.profile_of[c, k]
                 n, mean, variance, noise = counts[p], centre, prior, pooled
                 if n > 0:
-                    own = std_errors[p, start + k] ** 2 * n
+                    own = std_errors[c, k] ** 2 * n
                     if own >= 0.0 and n - 1 + pooling > 0.0:
                         noise = ((n - 1) * own + pooling * pooled) / (n - 1 + pooling)
-                    mean, variance = means[p, start + k], noise / n
+                    mean, variance = means[c, k], noise / n
                     if shrink and variance > 0.0:
                         trust = prior / (prior + variance)
                         mean, variance = centre + trust * (mean - centre), trust * variance
@@ -101,8 +76,8 @@ def fit_tables(
 
 
 def _fit(game: EmpiricalGame, pooling: float, shrink: bool) -> Belief:
-    moments = game.counts, game.means, game.std_errors
-    return Belief(game.structure, *fit_tables(game.structure.layout, *moments, pooling, shrink))
+    tables = fit_tables(game.structure.layout, *game.moments, pooling, shrink)
+    return Belief(game.structure, tables[0], tables[1], tables[2])
 
 
 def sample_belief(game: EmpiricalGame, pooling: float = 0.0) -> Belief:
@@ -122,3 +97,29 @@ def posterior(game: EmpiricalGame) -> Belief:
     often exactly equal several times running.
     """
     return _fit(game, POOLING, shrink=True)
+
+
+def stack_moments(moments: Moments) -> Moments:
+    """The moments of one game or of several, with an axis of games, as the kernels take them."""
+    counts, means, errors = moments
+    tables = (np.array(table, np.float64, order="C", ndmin=3) for table in (means, errors))
+    return Moments(np.array(counts, np.int64, order="C", ndmin=2), *tables)
+
+
+@kernel
+def _fit_each(
+    layout: Layout, counts: Ints, means: Floats, errors: Floats, shrink: bool, beliefs: Floats
+) -> None:
+    for game in range(len(counts)):
+        tables = fit_tables(layout, counts[game], means[game], errors[game], POOLING, shrink)
+        source, target = tables.ravel(), beliefs[game].ravel()
+        for i in range(len(source)):
+            target[i] = source[i]
+
+
+def posteriors(layout: Layout, moments: Moments) -> Floats:
+    """(games, 3, contexts, choices): the means, errors and noise of each game's `posterior`."""
+    stacked = stack_moments(moments)
+    beliefs = np.empty((len(stacked.counts), 3, *layout.profile_of.shape))
+    _fit_each(layout, *stacked, True, beliefs)
+    return beliefs

@@ -7,13 +7,14 @@ profile informs on all. In a random game it explains nothing, and the payoffs st
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from egta_gym.analysis.models.independent import Belief
+from egta_gym.analysis.models.belief import Belief, Trend
+from egta_gym.analysis.models.independent import POOLING, sample_belief
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
@@ -21,52 +22,6 @@ from egta_gym.games import Structure
 _MOST_TERMS = 40
 _LEAST_QUIRKS = 0.002
 """As a share of the variance of all payoffs: no game is taken to be perfectly smooth."""
-
-
-@dataclass(frozen=True)
-class Trend:
-    """Given its strategy's polynomial, each payoff is believed independently of the others."""
-
-    structure: Structure
-    means: Floats
-    """A table, as are the next three."""
-    errors: Floats
-    """The independent part of each payoff's error."""
-    noise: Floats
-    reliance: Floats
-    """How much of the polynomial's error each payoff inherits: all, if it has no sample."""
-    terms: Floats
-    """(contexts, terms): the values of the polynomial's terms."""
-    covariance: Floats
-    """(strategies, terms, terms): of the polynomial's coefficients."""
-
-    def marginal(self) -> Belief:
-        """Each payoff's belief taken alone."""
-        layout = self.structure.layout
-        doubt = _doubts(
-            layout.starts, layout.first_context, self.terms, self.covariance, self.means.shape[1]
-        )
-        errors = np.sqrt(self.errors**2 + self.reliance**2 * doubt)
-        return Belief(self.structure, self.means, errors, self.noise)
-
-
-@kernel
-def quadratic_form(matrix: Floats, vector: Floats) -> float:
-    total = 0.0
-    for f in range(len(vector)):
-        for g in range(len(vector)):
-            total += vector[f] * matrix[f, g] * vector[g]
-    return max(total, 0.0)
-
-
-@kernel
-def _doubts(starts: Ints, first: Ints, terms: Floats, covariance: Floats, width: int) -> Floats:
-    doubts = np.zeros((len(terms), width))
-    for r in range(len(starts) - 1):
-        for c in range(first[r], first[r + 1]):
-            for j in range(starts[r], starts[r + 1]):
-                doubts[c, j - starts[r]] = quadratic_form(covariance[j], terms[c])
-    return doubts
 
 
 def _role_terms(counts: Floats) -> tuple[Floats, list[int]]:
@@ -102,7 +57,7 @@ def _terms(structure: Structure) -> tuple[Floats, list[Ints]]:
         if structure.num_strategies > 4 * _MOST_TERMS:
             roles.append((np.ones((len(rows), 1)), [0]))
         else:
-            roles.append(_role_terms(structure.profiles[rows].astype(np.float64)))
+            roles.append(_role_terms(structure.counts(rows).astype(np.float64)))
     width = max(len(degrees) for _, degrees in roles)
     padded = [np.pad(terms, [(0, 0), (0, width - terms.shape[1])]) for terms, _ in roles]
     return np.vstack(padded), [np.array(degrees) for _, degrees in roles]
@@ -244,7 +199,7 @@ def _shrink_role(
                 covariance[k, f, g] *= unit * unit
 
 
-def fit_trend(flat: Belief, counts: Ints, wary: bool) -> Trend:
+def fit_trend(flat: Belief, counts: Ints, wary: bool) -> Belief:
     """Shrink a `sample_belief` toward the polynomials that fit it.
 
     A `wary` trend has a wider prior, and does not count on the quirks of unsampled payoffs to
@@ -262,4 +217,17 @@ def fit_trend(flat: Belief, counts: Ints, wary: bool) -> Trend:
         _shrink_role(counts, profiles, tables, terms[rows], degrees[r], covariance[at], wary)
         parts.append(tables)
     means, errors, reliance = np.concatenate(parts, axis=1)
-    return Trend(structure, means, errors, flat.noise, reliance, terms, covariance)
+    return Belief(structure, means, errors, flat.noise, Trend(reliance, terms, covariance))
+
+
+def smooth_belief(game):
+    return fit_trend(sample_belief(game, POOLING), game.counts, False)
+
+
+def wary_belief(game, skewness):
+    flat = sample_belief(game, POOLING * (1 + skewness**2))
+    own = sample_belief(game)
+    flat = replace(
+        flat, errors=np.fmax(flat.errors, own.errors), noise=np.fmax(flat.noise, own.noise)
+    )
+    return fit_trend(flat, game.counts, True)

@@ -1,7 +1,6 @@
-"""Run a policy for one episode of a search environment."""
+"""The auction environments' episodes, as the one loop plays them."""
 
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +9,11 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import BidFunction, Score
+from egta_gym.envs.auctions.bid import BidEnv
 from egta_gym.envs.auctions.parameters import SearchEnv
+from egta_gym.envs.auctions.policy import BidHistory, Estimates
 from egta_gym.errors import InputError
+from egta_gym.loop.play import play
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,68 @@ class SearchResult:
     """The answer's regret at each checkpoint."""
 
 
+class _Auctioning:
+    """What the auction episodes share: nothing is ever pending, and no action ends them."""
+
+    def __init__(self) -> None:
+        self.done = False
+        self.answer_rule: Callable[[Any], Any] = lambda seen: None
+
+    def idle(self) -> None:
+        self.done = True
+
+    def finish(self) -> None:
+        """There is nothing to collect."""
+
+
+class Bidding(_Auctioning):
+    """An episode of `BidEnv`, whose actions are bids in the auction's own units."""
+
+    def __init__(self, env: BidEnv) -> None:
+        super().__init__()
+        self.env, self.task = env, env.task
+
+    @property
+    def view(self) -> BidHistory:
+        return self.env.seen
+
+    def step(self, bid: Any) -> None:
+        self.done = self.env.step(self.env.action_for(bid))[2]
+
+    def idle(self) -> None:
+        raise InputError("A bidder must bid in every auction, and this policy gave None.")
+
+
+class _Searching(_Auctioning):
+    """An episode of a `SearchEnv`, which notes the answer that was held at each checkpoint."""
+
+    def __init__(self, env: SearchEnv, checkpoints: Iterable[int]) -> None:
+        super().__init__()
+        self.env, self.task, self.due = env, env.task, list(checkpoints)
+        self.held: list[Floats] = []
+        self.requests = 0
+
+    @property
+    def view(self) -> Estimates:
+        return self.env.seen
+
+    def answer(self) -> Floats:
+        episode, own = self.env.episode, self.answer_rule(self.view)
+        return episode.answer if own is None else episode.parameters("The policy's answer", own)
+
+    def step(self, action: Any) -> None:
+        # A policy acts once more when the budget is gone, to take in its last estimates.
+        if not self.view.left:
+            self.done = True
+            return
+        held = self.answer() if self.due else self.env.episode.answer
+        self.env.spend(action)
+        self.requests += 1
+        while self.due and self.due[0] < self.env.episode.spent:
+            self.held.append(held)
+            self.due.pop(0)
+
+
 def search(
     env: gymnasium.Env[Any, Any], policy: Any, seed: int = 0, checkpoints: Iterable[int] = ()
 ) -> SearchResult:
@@ -43,36 +107,15 @@ def search(
     if core.kind not in getattr(policy, "kinds", (core.kind,)):
         raise InputError(f"{type(policy).__name__} is not a policy for {core.kind} tasks.")
     core.reset(seed=seed)
-    episode, pending = core.episode, list(checkpoints)
-    answers: list[Floats] = []
+    episode, searching = core.episode, _Searching(core, checkpoints)
+    effort = play(policy, searching, np.random.default_rng([seed, 1]))
 
-    def answer() -> Floats:
-        own = policy.answer(episode.seen) if hasattr(policy, "answer") else None
-        return episode.answer if own is None else episode.parameters("The policy's answer", own)
-
-    decisions, began = 0, time.process_time()
-    policy.reset(episode.task, np.random.default_rng([seed, 1]))
-    seconds = time.process_time() - began
-    while True:
-        # A policy acts once more when the budget is gone, to take in its last estimates.
-        began = time.process_time()
-        action = policy.act(episode.seen)
-        seconds += time.process_time() - began
-        if action is None or not episode.seen.left:
-            break
-        held = answer() if pending else episode.answer
-        core.spend(action)
-        decisions += 1
-        while pending and pending[0] < episode.spent:
-            answers.append(held)
-            pending.pop(0)
-
-    episode.answer = final = answer()
+    episode.answer = final = searching.answer()
     score = episode.score(final)
     regrets = {final.tobytes(): score.regret}
-    for held in answers:
+    for held in searching.held:
         if held.tobytes() not in regrets:
             regrets[held.tobytes()] = episode.score(held, excess=False).regret
-    curve = [regrets[held.tobytes()] for held in answers + [final] * len(pending)]
-    bids = core.family.function(final)
-    return SearchResult(bids, final, score, episode.spent, decisions, seconds, curve)
+    curve = [regrets[held.tobytes()] for held in searching.held + [final] * len(searching.due)]
+    bids, decisions = core.family.function(final), searching.requests
+    return SearchResult(bids, final, score, episode.spent, decisions, effort.seconds, curve)

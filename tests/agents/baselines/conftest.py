@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from egta_agents.registry import make_policy
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 
 
 @pytest.fixture

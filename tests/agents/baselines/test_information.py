@@ -10,7 +10,7 @@ from egta_gym.analysis import Belief, regret, summed_gain
 from egta_gym.games import Game, Structure, UniformGames
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 TWO_ROLES = Structure.of([2, 1], [3, 2])
 ANSWERS = [3, np.array([0.5, 0.5, 0.0, 0.3, 0.7])]

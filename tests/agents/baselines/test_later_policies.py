@@ -9,11 +9,12 @@ from egta_agents.registry import make_policy
 from egta_gym.analysis import regret
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise, Replay, StudentNoise
 from egta_gym.simulators.protocol import sample_seed
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 NAMES = [
     "rg-ucb",

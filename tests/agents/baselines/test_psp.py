@@ -7,7 +7,7 @@ from egta_agents.baselines.parts.intervals import empirical_bennett
 from egta_agents.baselines.psp import ProgressiveSampling
 from egta_gym.analysis import regret
 from egta_gym.games import Game, Structure, UniformGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise
 

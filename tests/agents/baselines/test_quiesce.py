@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from egta_agents.baselines.quiesce import Quiesce
 from egta_gym.analysis import regret
 from egta_gym.games import Game, Structure, UniformGames, ZeroSumGames
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise
 

@@ -9,7 +9,7 @@ from egta_agents.baselines.parts.intervals import clopper_pearson
 from egta_agents.baselines.rg_ucb import INTERVALS, RULES, ResponseGraph, ResponseGraphUCB
 from egta_gym.envs.sampling import NoisyPureEnv
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.loop.episode import play
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise
 

@@ -9,7 +9,8 @@ from egta_gym.analysis import regret
 from egta_gym.api import bench, make_policy
 from egta_gym.bench.suites import TASKS
 from egta_gym.games import Game, Structure, UniformGames
-from egta_gym.loop.episode import Episode, play
+from egta_gym.loop.episode import Episode
+from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise, SparseNoise
 from egta_gym.simulators.markets import BUILT_IN

@@ -14,7 +14,7 @@ from egta_gym.analysis import best_mixture, posterior, pure_equilibria, sample_b
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Steps
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 _MOST_PURE = 64
 """Ties can make every profile an equilibrium."""

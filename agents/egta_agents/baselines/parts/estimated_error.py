@@ -13,7 +13,10 @@ import numpy as np
 from egta_gym.analysis.exact.regrets import Candidate, context_weights
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.games.layout import Layout
+from egta_gym.games.layout import Layout, payoffs_of
+
+_NEGLIGIBLE = 1e-9
+"""A profile that changes no variance by more than this share has no value."""
 
 
 class Stance(NamedTuple):
@@ -49,14 +52,11 @@ def pure_stance(layout: Layout, profile: int) -> Stance:
     contexts, choices = layout.profile_of.shape
     starts, plays = np.zeros(layout.starts[-1] + 1, np.int64), np.zeros(layout.starts[-1] * choices)
     group, chance, groups = np.zeros(contexts, np.int64), np.zeros(contexts), 0
-    for r in range(len(layout.starts) - 1):
-        for j in range(layout.starts[r], layout.starts[r + 1]):
-            c = layout.context_of[profile, j]
-            if c >= 0:
-                group[c], chance[c] = groups, 1.0
-                plays[starts[groups] + j - layout.starts[r]] = 1.0
-                starts[groups + 1] = starts[groups] + layout.starts[r + 1] - layout.starts[r]
-                groups += 1
+    for payoff in payoffs_of(layout, profile):
+        group[payoff.context], chance[payoff.context] = groups, 1.0
+        plays[starts[groups] + payoff.choice] = 1.0
+        starts[groups + 1] = starts[groups] + payoff.choices
+        groups += 1
     return Stance(starts[: groups + 1], plays[: starts[groups]], group, chance, profile < 0)
 
 
@@ -114,17 +114,16 @@ def error_changes(
     """By profile: how the estimated error moves if that profile alone has the `changed` errors."""
     values, variances = value_moments(stance, means, errors)
     now, altered = mean_error(stance, values, variances, normals), variances.copy()
-    changes = np.zeros(len(layout.context_of))
+    changes = np.zeros(len(layout.first_payoff) - 1)
     for profile in range(len(changes)):
         matters = False
-        for r in range(len(layout.starts) - 1):
-            for k in range(layout.starts[r + 1] - layout.starts[r]):
-                c = layout.context_of[profile, layout.starts[r] + k]
-                if c >= 0 and stance.chance[c] > 0.0:
-                    change = stance.chance[c] ** 2 * (changed[c, k] ** 2 - errors[c, k] ** 2)
-                    i = stance.starts[stance.group[c]] + k
-                    altered[i] += change
-                    matters |= abs(change) > 1e-9 * variances[i]
+        for payoff in payoffs_of(layout, profile):
+            c, k = payoff.context, payoff.choice
+            if stance.chance[c] > 0.0:
+                change = stance.chance[c] ** 2 * (changed[c, k] ** 2 - errors[c, k] ** 2)
+                i = stance.starts[stance.group[c]] + k
+                altered[i] += change
+                matters |= abs(change) > _NEGLIGIBLE * variances[i]
         if matters:
             changes[profile] = mean_error(stance, values, altered, normals) - now
         for i in range(len(altered)):

@@ -5,7 +5,7 @@ from scipy.special import betaincinv
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 
 def noise_scale(task: Task, policy: str) -> float:

@@ -15,8 +15,12 @@ from egta_gym.games import Game
 from egta_gym.games.layout import Layout
 
 _BIAS = 0.9
+"""The probability that a start gives its favourite strategy."""
 _STEPS = 600
 _SETTLED = 1e-4
+"""The dynamics are at rest when no probability moves by more than this in a step."""
+_RARE = 30
+"""A strategy played by under one in so many must be still in proportion to its share."""
 
 
 @kernel
@@ -31,7 +35,7 @@ def _settle(layout: Layout, table: Floats, mixture: Floats) -> bool:
         for j in range(len(mixture)):
             # A rare strategy that is gaining hardly moves, but will not stay rare.
             change = mixture[j] - before[j]
-            moving |= change < -_SETTLED or change > _SETTLED * min(1.0, 30 * before[j])
+            moving |= change < -_SETTLED or change > _SETTLED * min(1.0, _RARE * before[j])
         if not moving:
             return True
     return False

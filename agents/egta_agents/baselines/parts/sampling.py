@@ -10,6 +10,10 @@ from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps
 
+_GROWTH = 1.1
+_WARM_STARTS = 8
+"""A full search also starts from so many of the last equilibria."""
+
 
 def in_rounds(policy: Procedure, n: int) -> Steps:
     """Bring every profile to n samples, evenly, in case the budget ends first; then wait."""
@@ -41,10 +45,10 @@ class EquilibriumTracker:
 
     def search(self, belief: Belief) -> Floats:
         """A full search, which leaves the tracker as it is."""
-        return solve_table(belief.structure, belief.means, warm=self.equilibria[:8])
+        return solve_table(belief.structure, belief.means, warm=self.equilibria[:_WARM_STARTS])
 
     def update(self, belief: Belief, samples: int) -> Floats:
-        if samples >= 1.1 * self._searched_at:
+        if samples >= _GROWTH * self._searched_at:
             self.equilibria, self._searched_at = self.search(belief), samples
         else:
             self.equilibria = solve_table(belief.structure, belief.means, 0, self.equilibria)

@@ -6,7 +6,7 @@ from typing import ClassVar, get_args
 import numpy as np
 from scipy.special import bdtr
 
-from egta_gym.analysis import bootstrap_regrets, normal_regrets
+from egta_gym.analysis import BootstrapBound, bootstrap_regrets, normal_regrets
 from egta_gym.analysis.bounds.bootstrap import Indexing
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.arrays import Floats
@@ -14,11 +14,13 @@ from egta_gym.errors import unknown, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure
 from egta_gym.randomness import new_key
-from egta_gym.tasks.task import Task
+from egta_gym.tasks import Task
 
 METHODS = ("bootstrap", "normal")
 _TRIALS = (32, 200)
-_DOUBT = 1e-4
+"""The resamples of the quick looks that come before a full one."""
+_SIGNIFICANCE = 1e-4
+"""The chance that a quick look passes over a round in which the full one would stop."""
 
 
 @dataclass
@@ -33,10 +35,7 @@ class StoppingRule(Procedure):
     indexing: Indexing = "profile"
     """What shares a resampling index. `game` is fastest, and is used while counts are equal."""
 
-    guarantee: ClassVar[str] = (
-        "A percentile bound, and only approximate: it allows neither for the choice among "
-        "candidates nor for stopping when the samples look good."
-    )
+    guarantee: ClassVar[str] = BootstrapBound.guarantee
 
     def __post_init__(self) -> None:
         whole_number("step", self.step, 2)
@@ -71,8 +70,8 @@ class StoppingRule(Procedure):
             above = int((self.regrets(self.game, candidate, n) > self.task.epsilon).sum())
             if above == 0 or (above == n and high < 1):
                 return False
-            if bdtr(n - above, n, 1 - low) < _DOUBT and (
-                high == 1 or bdtr(above, n, high) < _DOUBT
+            if bdtr(n - above, n, 1 - low) < _SIGNIFICANCE and (
+                high == 1 or bdtr(above, n, high) < _SIGNIFICANCE
             ):
                 return True
         return False

@@ -1,5 +1,6 @@
 """The loop that EVI and ECVI share (Walsh, Parkes and Das, 2003)."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,21 +11,24 @@ from egta_agents.baselines.mrfs import regret_first
 from egta_agents.baselines.parts.estimated_error import estimated_error, mixed_stance
 from egta_agents.baselines.parts.sampling import EquilibriumTracker, in_rounds, with_pending
 from egta_gym.analysis import Belief, sample_belief
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import Candidate, table_pure_regrets
 from egta_gym.analysis.models.independent import POOLING
 from egta_gym.arrays import Floats
 from egta_gym.errors import real_number, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps, default_answer
-from egta_gym.tasks.task import Answer, Task
+from egta_gym.tasks import Task
 
+_INITIAL_MIXED, _INITIAL_PURE = 10, 3
+"""The samples of every profile with which the two papers begin."""
 _ROUNDING = 1e-9
 """A value under this share of the payoff range is zero."""
 
 
 def antithetic(rng: np.random.Generator, rows: int, draws: int) -> Floats:
     """(rows, draws) standard normals, in opposite pairs, so that first-order noise cancels."""
-    half = rng.standard_normal((rows, -(-draws // 2)))
+    half = rng.standard_normal((rows, math.ceil(draws / 2)))
     return np.hstack([half, -half])
 
 
@@ -60,7 +64,7 @@ class ValueOfInformation(Procedure):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
-        self.pure = task.kind == "pure"
+        self.pure = task.pure_answer
         self.tracker = EquilibriumTracker()
 
     @abstractmethod
@@ -69,9 +73,9 @@ class ValueOfInformation(Procedure):
 
     def run(self) -> Steps:
         if self.pure:
-            yield from regret_first(self, self.initial or 3)
+            yield from regret_first(self, self.initial or _INITIAL_PURE)
         else:
-            yield from in_rounds(self, self.initial or 10)
+            yield from in_rounds(self, self.initial or _INITIAL_MIXED)
         structure = self.task.structure
         while True:
             belief = with_pending(self._belief(self.game), self.game)
@@ -93,7 +97,11 @@ class ValueOfInformation(Procedure):
                 if isinstance(answer, int):
                     best = answer
                 else:
-                    best = int(((structure.shares(slice(None)) - answer) ** 2).sum(axis=1).argmin())
+                    best = int(
+                        ((structure.profiles / structure.players_of - answer) ** 2)
+                        .sum(axis=1)
+                        .argmin()
+                    )
             yield from self.sample(best, self.step)
 
     def answer(self, game: EmpiricalGame) -> Answer:

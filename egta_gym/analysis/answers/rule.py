@@ -1,0 +1,32 @@
+"""The protocol of answer rules."""
+
+from functools import lru_cache
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.arrays import Floats
+from egta_gym.games import EmpiricalGame
+
+Answer: TypeAlias = Candidate | bool
+"""A profile's index or a mixture; on the verify task, whether the candidate is accepted."""
+
+DRAWS = 256
+"""Games drawn from a belief to estimate an expected regret. All candidates meet the same."""
+
+
+class AnswerRule(Protocol):
+    """Gives the best guess from a task's public terms and the samples, and from nothing else.
+
+    The built-in rules take a `model`, and work with any.
+    """
+
+    def __call__(self, task: Any, game: EmpiricalGame, /) -> Answer: ...
+
+
+@lru_cache(maxsize=16)
+def fixed_normals(columns: int) -> Floats:
+    """(DRAWS, columns) antithetic draws, always the same: an answer depends on the samples alone."""
+    half = np.random.default_rng(0).standard_normal((DRAWS // 2, columns))
+    return np.vstack([half, -half])

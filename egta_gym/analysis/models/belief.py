@@ -1,0 +1,127 @@
+"""A normal belief about every payoff, and the protocol of the models that give one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.games import EmpiricalGame, Structure
+
+
+class Trend(NamedTuple):
+    """The error that a strategy's payoffs share, because one curve was fitted to them all."""
+
+    reliance: Floats
+    """A table: how much of the curve's error each payoff inherits. All, if it has no sample."""
+    terms: Floats
+    """(contexts, terms): the functions of which the curve is a weighted sum."""
+    covariance: Floats
+    """(strategies, terms, terms): of those weights."""
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Tables by (context, choice), zero in the padding. All their entries are finite."""
+
+    structure: Structure
+    means: Floats
+    errors: Floats
+    """The standard deviation of each payoff's own error, which is independent of all others."""
+    noise: Floats
+    """The standard deviation of one more sample of it."""
+    trend: Trend | None = None
+    """A further error that payoffs share, if the model links them."""
+
+    def marginal(self) -> "Belief":
+        """Each payoff's belief taken alone, with all of its uncertainty in `errors`."""
+        if self.trend is None:
+            return self
+        layout, (reliance, terms, covariance) = self.structure.layout, self.trend
+        shared = np.zeros_like(self.means)
+        _curve_variances(layout.starts, layout.first_context, terms, covariance, shared)
+        errors = np.sqrt(self.errors**2 + reliance**2 * shared)
+        return Belief(self.structure, self.means, errors, self.noise)
+
+    def errors_after(self, n: float | Floats) -> Floats:
+        """What `errors` would become with n more samples of every payoff."""
+        shrunk = np.sqrt(self.noise**2 + n * self.errors**2)
+        return np.divide(self.errors * self.noise, shrunk, self.errors * (n == 0), where=shrunk > 0)
+
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        """(n, contexts, choices): the tables of n games drawn from the belief."""
+        tables = self.means + self.errors * rng.standard_normal((n, *self.means.shape))
+        if self.trend is not None:
+            layout, (reliance, terms, covariance) = self.structure.layout, self.trend
+            weights = _square_roots(covariance) @ rng.standard_normal((*covariance.shape[:2], n))
+            for r, strategies in enumerate(self.structure.slices):
+                rows = slice(layout.first_context[r], layout.first_context[r + 1])
+                curves = (terms[rows] @ weights[strategies]).T
+                choices = slice(curves.shape[2])
+                tables[:, rows, choices] += reliance[rows, choices] * curves
+        return tables
+
+    def contrast_errors(self, contrasts: Contrasts) -> Floats:
+        """The standard deviation of each contrast."""
+        variances = contrasts.at(self.errors) ** 2 @ contrasts.weights**2
+        if self.trend is not None:
+            slopes = _slopes(self.trend, contrasts)
+            variances += np.maximum((slopes @ self.trend.covariance * slopes).sum(axis=(0, 2)), 0)
+        return np.asarray(np.sqrt(variances))
+
+    def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int = 1000) -> Floats:
+        """The regret of a profile or mixture in n games drawn from the belief."""
+        gains = deviation_gains(self.structure, candidate)
+        # The gains are jointly normal, so draw them, and not every payoff behind them.
+        loadings = gains.weights * gains.at(self.errors)[:, None]
+        if self.trend is not None:
+            shared = _slopes(self.trend, gains) @ _square_roots(self.trend.covariance)
+            loadings = np.vstack([loadings, *shared.swapaxes(1, 2)])
+        root = np.linalg.qr(loadings, mode="r") if len(loadings) > loadings.shape[1] else loadings
+        drawn = gains.at(self.means) @ gains.weights + rng.standard_normal((n, len(root))) @ root
+        return np.asarray(drawn.max(axis=1, initial=0.0))
+
+
+class Model(Protocol):
+    """Says what the samples show of the payoffs. Any model goes with any answer rule."""
+
+    def __call__(self, game: EmpiricalGame, /) -> Belief: ...
+
+
+@kernel
+def quadratic_form(matrix: Floats, vector: Floats) -> float:
+    total = 0.0
+    for f in range(len(vector)):
+        for g in range(len(vector)):
+            total += vector[f] * matrix[f, g] * vector[g]
+    return max(total, 0.0)
+
+
+@kernel
+def _curve_variances(
+    starts: Ints, first_context: Ints, terms: Floats, covariance: Floats, table: Floats
+) -> None:
+    for r in range(len(starts) - 1):
+        for c in range(first_context[r], first_context[r + 1]):
+            for j in range(starts[r], starts[r + 1]):
+                table[c, j - starts[r]] = quadratic_form(covariance[j], terms[c])
+
+
+def _slopes(trend: Trend, contrasts: Contrasts) -> Floats:
+    """(strategies, contrasts, terms): how each contrast moves with each weight of each curve."""
+    loadings = contrasts.at(trend.reliance)[:, None] * trend.terms[contrasts.cells[0]]
+    slopes = np.zeros((len(trend.covariance), contrasts.weights.shape[1], loadings.shape[1]))
+    for j in np.unique(contrasts.strategies):
+        own = contrasts.strategies == j
+        slopes[j] = contrasts.weights[own].T @ loadings[own]
+    return slopes
+
+
+def _square_roots(covariances: Floats) -> Floats:
+    """The symmetric roots, which are unique, and exist for singular matrices too."""
+    variances, directions = np.linalg.eigh(covariances)
+    scaled = directions * np.sqrt(variances.clip(0))[:, None]
+    return np.asarray(scaled @ directions.swapaxes(1, 2))
