@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from egta_gym.analysis import Belief
-from egta_gym.analysis.answers.mixtures import promising_corners, random_step
 from egta_gym.analysis.answers.scoring import PackedBelief, believed_payoffs, gain_variances
+from egta_gym.analysis.answers.search import promising_corners, random_step
 from egta_gym.analysis.exact.equilibria import solve_table
 from egta_gym.analysis.exact.newton import newton, standardise
 from egta_gym.analysis.exact.regrets import gains
@@ -18,7 +18,7 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
-from egta_gym.randomness import new_key, subkey
+from egta_gym.randomness import new_key, subkey, uniform
 
 USUAL_MARGIN = 2.1
 """By how many standard errors a gain must lie under epsilon: about the posterior bound's."""
@@ -26,6 +26,10 @@ _POOL = 16
 _STEPS = 24
 """Random steps in a round for the leader and for one other. Newcomers get half as many, and the
 first round gives every candidate four times as many."""
+_LONGEST_STEP, _STEP_RANGE = 0.3, 0.02
+"""A step's scale is log-uniform, from the longest down to this share of it."""
+_ENTRANTS = 0.25
+"""Unplayed strategies that a step tries: few, since each makes a certificate dearer."""
 _NEWTON_STEPS = 12
 _ABSORBED = 0.7
 """Within its support, a mixture can move to absorb this share of what is still to be learnt."""
@@ -99,7 +103,9 @@ def _cheapen(
     for i in range(len(pool)):
         costs[i] = _log_cost(layout, belief, pool[i], epsilon, margin)
         for step in range(steps[i]):
-            trial = random_step(layout, pool[i], subkey(subkey(key, i), step))
+            stream = subkey(subkey(key, i), step)
+            scale = _LONGEST_STEP * _STEP_RANGE ** uniform(stream, -pool.shape[1] - 1)
+            trial = random_step(layout, pool[i], scale, _ENTRANTS, stream)
             cost = _log_cost(layout, belief, trial, epsilon, margin)
             if cost < costs[i]:
                 costs[i] = cost

@@ -76,8 +76,8 @@ def regret_draws(
 ) -> Floats:
     """The mixture's regret in each draw of the payoffs."""
     draws = normals.shape[1]
-    regrets, anchor = np.zeros(draws), np.empty(draws)
-    earned, best = np.empty(draws), np.empty(draws)
+    rows = np.zeros((4, draws))
+    regrets, anchor, earned, best = rows[0], rows[1], rows[2], rows[3]
     for r in range(len(layout.starts) - 1):
         # Measured from a strategy that is played, so that a large common payoff cancels exactly.
         played = layout.starts[r]
@@ -133,6 +133,23 @@ def gain_variances(layout: Layout, payoffs: BelievedPayoffs, mixture: Floats) ->
         for j in range(layout.starts[r], layout.starts[r + 1]):
             variances[j] = of_mixture + (1.0 - 2.0 * mixture[j]) * payoffs.variances[j]
     return variances
+
+
+@kernel
+def largest_expected_gain(layout: Layout, payoffs: BelievedPayoffs, mixture: Floats) -> float:
+    """A lower bound on expected regret in closed form. It sees risks too rare for draws to show."""
+    gain, variances = (
+        gains(layout, payoffs.means, mixture),
+        gain_variances(layout, payoffs, mixture),
+    )
+    best = 0.0
+    for j in range(len(mixture)):
+        if variances[j] > 0.0:
+            error = math.sqrt(variances[j])
+            z = gain[j] / error
+            density = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
+            best = max(best, error * (density + z * math.erfc(-z / math.sqrt(2.0)) / 2.0))
+    return best
 
 
 @kernel

@@ -107,6 +107,19 @@ def solve_table(
     return found if len(found) else _fall_back(structure, standard)[None]
 
 
+def nearby_equilibria(
+    structure: Structure, table: Floats, warm: Floats, starts: int, steps: int
+) -> Floats:
+    """The equilibria that so many of Newton's steps reach, from `warm` and from fixed starts.
+
+    This is quicker than `solve_table`, on which it falls back if it finds none.
+    """
+    points = np.vstack([warm, _cold_starts(structure, starts)[0]])
+    standard, warmups = standardise(structure.layout, table), np.zeros(len(points), np.int64)
+    found = _search(structure.layout, standard, points, warmups, steps)
+    return found if len(found) else solve_table(structure, table, 1)
+
+
 def mixed_equilibria(game: Game, *, starts: int = 128, warm: ArrayLike = ()) -> Floats:
     """(equilibria, strategies): distinct role-symmetric equilibria, never none.
 

@@ -1,173 +1,60 @@
-"""A belief that learns how smooth a game is.
+"""Models that learn how smooth a game is.
 
-Each strategy's payoff is a polynomial in how many opponents play what, plus a *quirk* of its own
-in every context. The prior variance of each degree of the polynomial, and of the quirks, is
-fitted to the samples. In a market the polynomial explains nearly everything, and a sample of one
-profile informs on all. In a random game it explains nothing, and the payoffs stay independent.
+Each strategy's payoff is a polynomial *curve* in how many opponents play what, plus a *residual* of
+its own in every context. The prior variance of each degree, and of the residuals, is fitted to the
+samples. In a market the curve explains nearly everything, and a sample of one profile informs on
+all. In a random game it explains nothing, and the payoffs stay independent.
+
+The -v1 environments answer by `smooth_belief`, so its results must never change. Its constants, here
+and in the modules that it calls, were tuned on the benchmark's tasks with unreported seeds.
 """
 
 import math
-from dataclasses import replace
-from functools import lru_cache
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from egta_gym.analysis.models.belief import Belief, Trend
+from egta_gym.analysis.models.constant_sum import condition_on_totals
 from egta_gym.analysis.models.independent import POOLING, sample_belief
+from egta_gym.analysis.models.polynomials import RoleBasis, bases
+from egta_gym.analysis.models.regression import fit_by_degree, fit_crowding
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.games import Structure
-
-_MOST_TERMS = 40
-_LEAST_QUIRKS = 0.002
-"""As a share of the variance of all payoffs: no game is taken to be perfectly smooth."""
+from egta_gym.games import EmpiricalGame
 
 
-def _role_terms(counts: Floats) -> tuple[Floats, list[int]]:
-    """Orthonormal polynomials in the opponents' counts, and their degrees.
+class _Attitude(NamedTuple):
+    """How far a model trusts its own fit."""
 
-    A degree is used only while there are several contexts to a term; past that it could not be
-    told from the quirks.
-    """
-    terms, degrees = np.ones((len(counts), 1)), [0]
-    room = min(len(counts) // 3, _MOST_TERMS)
-    linear = counts
-    for degree in (1, 2, 3):
-        if degree > 1 and math.comb(linear.shape[1] + degree, degree) > 2 * room:
-            break
-        picks = combinations_with_replacement(range(linear.shape[1]), degree)
-        products = np.column_stack([linear[:, pick].prod(axis=1) for pick in picks])
-        products -= terms @ (terms.T @ products) / len(terms)
-        sizes, directions = np.linalg.eigh(products.T @ products / len(terms))
-        real = sizes > 1e-8
-        if not real.any() or len(degrees) + real.sum() > room:
-            break
-        new = products @ directions[:, real] / np.sqrt(sizes[real])
-        linear = new if degree == 1 else linear
-        terms, degrees = np.hstack([terms, new]), degrees + [degree] * new.shape[1]
-    return terms, degrees
+    noise_in_unit: float
+    """The share of the sampling variance that is added to the prior's unit of variance, since a few
+    means can agree by chance."""
+    margin: float
+    """The standard errors that are added to the residuals' estimated variance."""
+    common_residual: float
+    """The residuals of unsampled payoffs may not cancel: this share of their variance again is
+    taken to be common to them all."""
+    tries_crowding: bool
 
 
-@lru_cache(maxsize=16)
-def _terms(structure: Structure) -> tuple[Floats, list[Ints]]:
-    layout, roles = structure.layout, []
-    for r in range(len(structure.roles)):
-        rows = layout.profile_of[layout.first_context[r] : layout.first_context[r + 1], 0]
-        if structure.num_strategies > 4 * _MOST_TERMS:
-            roles.append((np.ones((len(rows), 1)), [0]))
-        else:
-            roles.append(_role_terms(structure.counts(rows).astype(np.float64)))
-    width = max(len(degrees) for _, degrees in roles)
-    padded = [np.pad(terms, [(0, 0), (0, width - terms.shape[1])]) for terms, _ in roles]
-    return np.vstack(padded), [np.array(degrees) for _, degrees in roles]
-
-
-@kernel
-def _invert(matrix: Floats, size: int) -> None:
-    """Invert the positive definite top-left corner in place, by Gauss-Jordan sweeps."""
-    for f in range(size):
-        pivot = 1.0 / matrix[f, f]
-        matrix[f, f] = 1.0
-        for g in range(size):
-            matrix[f, g] *= pivot
-        for h in range(size):
-            if h != f:
-                factor, matrix[h, f] = matrix[h, f], 0.0
-                for g in range(size):
-                    matrix[h, g] -= factor * matrix[f, g]
-
-
-@kernel
-def _regress(
-    terms: Floats, values: Floats, weights: Floats, prior: Floats, covariance: Floats
-) -> Floats:
-    """Bayesian regression of each column of `values`: its coefficients, and their `covariance`."""
-    size = len(prior)
-    coefficients = np.zeros((values.shape[1], size))
-    for k in range(values.shape[1]):
-        matrix, pull = covariance[k], np.zeros(size)
-        for f in range(size):
-            for g in range(size):
-                matrix[f, g] = 1.0 / prior[f] if f == g else 0.0
-        for c in range(len(terms)):
-            if weights[c, k] > 0.0:
-                for f in range(size):
-                    scaled = weights[c, k] * terms[c, f]
-                    pull[f] += scaled * values[c, k]
-                    for g in range(size):
-                        matrix[f, g] += scaled * terms[c, g]
-        _invert(matrix, size)
-        for f in range(size):
-            for g in range(size):
-                coefficients[k, f] += matrix[f, g] * pull[g]
-    return coefficients
-
-
-@kernel
-def _fit_role(
-    terms: Floats, degrees: Ints, values: Floats, variances: Floats, covariance: Floats, wary: bool
-) -> tuple[Floats, float]:
-    """The polynomials' values and the quirks' variance, for sample means scaled to variance one.
-
-    `variances` are those of the means, infinite where there is no sample. The prior is fitted by
-    MacKay's fixed point for the degrees, and by Fisher scoring for the quirks.
-    """
-    sizes, prior = np.zeros(4), np.empty(len(degrees))
-    for degree in degrees:
-        sizes[degree] += 1.0
-    levels, quirks = np.full(4, 0.2), 0.5
-    weights, fitted = np.empty(values.shape), np.empty(values.shape)
-    for left in range(3, -1, -1):
-        for f in range(len(degrees)):
-            prior[f] = levels[degrees[f]] / sizes[degrees[f]]
-        for c in range(len(terms)):
-            for k in range(values.shape[1]):
-                weights[c, k] = 1.0 / (quirks + variances[c, k])
-        coefficients = _regress(terms, values, weights, prior, covariance)
-        total, information, surprise = 0.0, 0.0, 0.0
-        for c in range(len(terms)):
-            for k in range(values.shape[1]):
-                fitted[c, k] = 0.0
-                for f in range(len(degrees)):
-                    fitted[c, k] += terms[c, f] * coefficients[k, f]
-                total += weights[c, k]
-                information += weights[c, k] ** 2
-                surprise += (weights[c, k] * (values[c, k] - fitted[c, k])) ** 2
-        if left == 0:
-            break
-        squares, determined, used = np.zeros(4), np.zeros(4), 0.0
-        for k in range(values.shape[1]):
-            for f in range(len(degrees)):
-                squares[degrees[f]] += coefficients[k, f] ** 2 * sizes[degrees[f]]
-                determined[degrees[f]] += 1.0 - covariance[k, f, f] / prior[f]
-                used += 1.0 - covariance[k, f, f] / prior[f]
-        for degree in range(4):
-            # One imagined coefficient keeps a level from collapsing on little evidence.
-            guess = 0.3 / 3.0**degree
-            levels[degree] = (squares[degree] + guess) / (determined[degree] + 1.0)
-        kept = max(1.0 - used * information / total**2, 0.1)
-        quirks += (surprise - kept * total) / (kept * kept * information)
-        # Too narrow a prior is the dangerous mistake, so the estimate's own error is added.
-        margin = (1.0 if wary else 0.5) * math.sqrt(2.0 / information) / kept
-        quirks = min(max(quirks, 0.0) + margin + _LEAST_QUIRKS, 2.0)
-    return fitted, quirks
+_SHARP = _Attitude(noise_in_unit=0.1, margin=0.5, common_residual=0.0, tries_crowding=True)
+_WARY = _Attitude(noise_in_unit=1.0, margin=1.0, common_residual=0.25, tries_crowding=False)
 
 
 @kernel
 def _shrink_role(
     counts: Ints,
     profile_of: Ints,
-    tables: Floats,
-    terms: Floats,
-    degrees: Ints,
+    means: Floats,
+    errors: Floats,
+    reliance: Floats,
     covariance: Floats,
-    wary: bool,
+    basis: RoleBasis,
+    attitude: _Attitude,
 ) -> None:
-    """Turn one role's rows of sample means and errors into a trend's, and fill in the reliance."""
-    means, errors, reliance = tables[0], tables[1], tables[2]
-    shape = len(terms), len(covariance)
-    # The prior's unit includes noise, since a few means can agree by chance.
+    """Shrink one role's rows of means and errors toward its curves, and fill in the `Trend`."""
+    shape = len(means), len(covariance)
     seen, centre, squares = 0, 0.0, 0.0
     for c in range(shape[0]):
         for k in range(shape[1]):
@@ -176,58 +63,68 @@ def _shrink_role(
                 shift = means[c, k] - centre
                 centre += shift / seen
                 squares += (
-                    shift * shift * (seen - 1) / seen + (1.0 if wary else 0.1) * errors[c, k] ** 2
+                    shift * shift * (seen - 1) / seen + attitude.noise_in_unit * errors[c, k] ** 2
                 )
     if seen < 2 or squares == 0.0:
         return
     unit = math.sqrt(squares / seen)
-    values, variances = np.empty(shape), np.empty(shape)
+    scaled, variances = np.empty(shape), np.empty(shape)
     for c in range(shape[0]):
         for k in range(shape[1]):
-            values[c, k] = (means[c, k] - centre) / unit
+            scaled[c, k] = (means[c, k] - centre) / unit
             variances[c, k] = (errors[c, k] / unit) ** 2 if counts[profile_of[c, k]] else np.inf
-    fitted, quirks = _fit_role(terms, degrees, values, variances, covariance, wary)
+
+    fit, chosen = fit_by_degree(basis, scaled, variances, covariance, attitude.margin), covariance
+    if attitude.tries_crowding and len(basis.crowding):
+        other = np.zeros(covariance.shape)
+        crowded = fit_crowding(basis, scaled, variances, other)
+        if crowded.log_evidence > fit.log_evidence:
+            fit, chosen = crowded, other
+
     for c in range(shape[0]):
         for k in range(shape[1]):
-            reliance[c, k] = 1.0 - quirks / (quirks + variances[c, k])
-            means[c, k] += reliance[c, k] * (fitted[c, k] - values[c, k]) * unit
-            errors[c, k] = math.sqrt(reliance[c, k] * quirks) * unit
+            reliance[c, k] = 1.0 - fit.residual / (fit.residual + variances[c, k])
+            means[c, k] += reliance[c, k] * (fit.curves[c, k] - scaled[c, k]) * unit
+            errors[c, k] = math.sqrt(reliance[c, k] * fit.residual) * unit
     for k in range(shape[1]):
-        covariance[k, 0, 0] += quirks / 4.0 if wary else 0.0
-        for f in range(len(degrees)):
-            for g in range(len(degrees)):
-                covariance[k, f, g] *= unit * unit
+        chosen[k, 0, 0] += attitude.common_residual * fit.residual
+        for f in range(len(basis.degrees)):
+            for g in range(len(basis.degrees)):
+                covariance[k, f, g] = chosen[k, f, g] * (unit * unit)
 
 
-def fit_trend(flat: Belief, counts: Ints, wary: bool) -> Belief:
-    """Shrink a `sample_belief` toward the polynomials that fit it.
-
-    A `wary` trend has a wider prior, and does not count on the quirks of unsampled payoffs to
-    cancel: a quarter as much variance again is taken to be common to them all.
-    """
+def _with_trend(flat: Belief, counts: Ints, attitude: _Attitude) -> Belief:
+    """Shrink a `sample_belief`, in place, toward the curves that fit it."""
     structure, layout = flat.structure, flat.structure.layout
-    terms, degrees = _terms(structure)
+    terms, roles = bases(structure)
+    reliance = np.zeros(flat.means.shape)
     covariance = np.zeros((structure.num_strategies, terms.shape[1], terms.shape[1]))
-    parts = []
-    for r, at in enumerate(structure.slices):
+    for r, strategies in enumerate(structure.slices):
         rows = slice(layout.first_context[r], layout.first_context[r + 1])
-        tables = np.zeros((3, *flat.means[rows].shape))
-        tables[0], tables[1] = flat.means[rows], flat.errors[rows]
-        profiles = layout.profile_of[rows]
-        _shrink_role(counts, profiles, tables, terms[rows], degrees[r], covariance[at], wary)
-        parts.append(tables)
-    means, errors, reliance = np.concatenate(parts, axis=1)
-    return Belief(structure, means, errors, flat.noise, Trend(reliance, terms, covariance))
-
-
-def smooth_belief(game):
-    return fit_trend(sample_belief(game, POOLING), game.counts, False)
-
-
-def wary_belief(game, skewness):
-    flat = sample_belief(game, POOLING * (1 + skewness**2))
-    own = sample_belief(game)
-    flat = replace(
-        flat, errors=np.fmax(flat.errors, own.errors), noise=np.fmax(flat.noise, own.noise)
+        tables = layout.profile_of[rows], flat.means[rows], flat.errors[rows], reliance[rows]
+        _shrink_role(counts, *tables, covariance[strategies], roles[r], attitude)
+    return Belief(
+        structure, flat.means, flat.errors, flat.noise, Trend(reliance, terms, covariance)
     )
-    return fit_trend(flat, game.counts, True)
+
+
+def smooth_belief(game: EmpiricalGame) -> Belief:
+    """The model of the shared answers, which needs only the counts, means and standard errors.
+
+    Besides a smooth game, it notices one whose payoffs add up to a constant, and one in which they
+    depend only on the number who use the same strategy.
+    """
+    flat = sample_belief(game, POOLING)
+    condition_on_totals(game.structure.layout, game.counts, flat.means, flat.errors)
+    return _with_trend(flat, game.counts, _SHARP)
+
+
+def wary_belief(game: EmpiricalGame, skewness: float) -> Belief:
+    """The model behind certificates, given the noise's skewness. It has a wider prior, and counts
+    on no special form of game.
+    """
+    # Under skewed noise a low mean comes with a low variance, so lean harder on the pooled one.
+    pooled, own = sample_belief(game, POOLING * (1 + skewness**2)), sample_belief(game)
+    # Pooling may raise a payoff's noise, but not talk down what its own samples have shown.
+    errors, noise = np.fmax(pooled.errors, own.errors), np.fmax(pooled.noise, own.noise)
+    return _with_trend(Belief(game.structure, pooled.means, errors, noise), game.counts, _WARY)

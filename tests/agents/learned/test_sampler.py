@@ -16,9 +16,9 @@ from egta_agents.learned.network import Graph, graph, initial_weights, revise, s
 from egta_agents.registry import make_policy
 from egta_gym.analysis import posterior, regret
 from egta_gym.bench.suites import TASKS
-from egta_gym.games.empirical import Moments
 from egta_gym.errors import InputError
 from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
+from egta_gym.games.empirical import Moments
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, SparseNoise, StudentNoise
