@@ -9,8 +9,9 @@ from pathlib import Path
 
 import gymnasium
 import typer.main
+from gymnasium.envs.registration import load_env_creator
 
-from egta_agents.registry import POLICIES, load_object
+from egta_agents.registry import POLICIES, policy_class
 from egta_gym.bench.suites import TASKS
 from egta_gym.cli import app
 from egta_gym.reproductions.catalogue import EXPERIMENTS
@@ -18,6 +19,7 @@ from egta_gym.simulators.markets import BUILT_IN
 
 PINNED = Path(__file__).parent / "fixtures" / "public.txt"
 MODULES = [
+    "egta_agents",
     "egta_agents.auctions",
     "egta_gym",
     "egta_gym.analysis",
@@ -32,6 +34,7 @@ MODULES = [
     "egta_gym.games",
     "egta_gym.simulators",
     "egta_gym.simulators.markets",
+    "egta_gym.tasks",
 ]
 
 
@@ -53,9 +56,9 @@ def surface():
             yield "python", f"{module.__name__}.{name}", *parameters(getattr(module, name))
     for spec in gymnasium.registry.values():
         if spec.namespace == "egta":
-            yield "environment", spec.id, *parameters(load_object(spec.entry_point))
-    for name, target in POLICIES.items():
-        yield "policy", name, *parameters(load_object(target))
+            yield "environment", spec.id, *parameters(load_env_creator(spec.entry_point))
+    for name in POLICIES:
+        yield "policy", name, *parameters(policy_class(name))
     for name, command in typer.main.get_command(app).commands.items():
         yield "command", name, *(flag for parameter in command.params for flag in parameter.opts)
     for kind, names in {"task": TASKS, "simulator": BUILT_IN, "experiment": EXPERIMENTS}.items():
@@ -64,6 +67,13 @@ def surface():
 
 def test_the_surface_is_as_pinned():
     assert [" ".join(line) for line in surface()] == PINNED.read_text().splitlines()
+
+
+def test_it_has_all_that_was_released():
+    now = {tuple(line[:2]): line[2:] for line in surface()}
+    released = (PINNED.parent / "release-0.1.0" / PINNED.name).read_text().splitlines()
+    for kind, name, *names in map(str.split, released):
+        assert set(names) <= set(now[kind, name]), name
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Sampling policies: the published baselines, `directed`, and learned samplers.
 
-Each loads on first use, and none needs torch. `egta_agents.auctions` has those that search for bids.
+Each loads on first use, and none needs torch. `egta_agents.auctions` has those that search for
+bids.
 """
 
 from typing import TYPE_CHECKING

@@ -77,7 +77,8 @@ def own_task(
     if epsilon is None and rules.claims:
         epsilon = float(f"{_EPSILON_SHARE * truth.spread:.2g}")
         notes.append(
-            f"Epsilon is {epsilon:g}, {_EPSILON_SHARE:.0%} of the payoff range; --epsilon sets another."
+            f"Epsilon is {epsilon:g}, {_EPSILON_SHARE:.0%} of the payoff range; "
+            "--epsilon sets another."
         )
     profiles = source.structure.num_profiles
     budget = None if rules.priced else max(_LEAST_BUDGET, _SAMPLES_PER_PROFILE * profiles)

@@ -29,7 +29,7 @@ class Score:
     """Paired with the baseline's episodes. Negative is better."""
     simulations_difference: Estimate | None
     baseline_needs: float | None
-    """The simulations with which the baseline matches its shared regret; infinite if it never did."""
+    """The simulations with which the baseline matches its shared regret; infinite if never."""
     certified: int | None
     false_certificates: int | None
     shared_regret: Estimate | None = None

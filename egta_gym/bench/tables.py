@@ -22,10 +22,10 @@ _CSV_FIELDS = {
 _SOUND = 0.9
 """The share of episodes with a true claim that a policy needs to be compared by its cost."""
 LEGEND = (
-    "Shared regret and return are what the -v1 environments give for the policy's samples, with one "
-    "answer rule for all. Own regret is that of the policy's own answer, and excess is what lies "
-    "above the best answer of the allowed kind. Brackets are 95% intervals, and differences from "
-    "the baseline are paired."
+    "Shared regret and return are what the -v1 environments give for the policy's samples, with "
+    "one answer rule for all. Own regret is that of the policy's own answer, and excess is what "
+    "lies above the best answer of the allowed kind. Brackets are 95% intervals, and differences "
+    "from the baseline are paired."
 )
 OVERALL_LEGEND = (
     "The overall score says how many times smaller a policy's mean loss is than the baseline's, as "
@@ -118,10 +118,9 @@ def _finding(runs: dict[str, list[EpisodeResult]], name: str, title: str) -> tup
     first, *level = leaders(runs, name)
     if not level:
         return f"{title}: {first}.", True
-    return (
-        f"No clear lead in {title.partition(' ')[2]}: these episodes cannot tell {first} from {', '.join(level)}.",
-        False,
-    )
+    _, _, measure = title.partition(" ")
+    rivals = ", ".join(level)
+    return f"No clear lead in {measure}: these episodes cannot tell {first} from {rivals}.", False
 
 
 def verdicts(records: Records, contest: Contest) -> list[tuple[str, bool]]:

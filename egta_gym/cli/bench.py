@@ -88,7 +88,7 @@ def command(
         for family, ranking in overall_scores(results.records).items():
             say(f"\nOverall, on the {family} tasks")
             output.print_table(*tables.overall_table(ranking))
-        say()
+        say("")
         output.paragraph(f"{tables.LEGEND} {tables.OVERALL_LEGEND}")
     say(f"Report: {results.to_json()['report']}")
     for failure in results.failures:

@@ -70,7 +70,7 @@ class Layout(NamedTuple):
 
     @property
     def context_of(self) -> Ints:
-        """(profiles, strategies), made at each call: what a player of that strategy faces, or -1."""
+        """(profiles, strategies), made at each call: what a player of a strategy faces, or -1."""
         contexts = np.full((len(self.first_payoff) - 1, self.starts[-1]), -1, np.int32)
         contexts[self.payoffs["profile"], self.payoffs["strategy"]] = self.payoffs["context"]
         return contexts

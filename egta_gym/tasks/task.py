@@ -118,7 +118,7 @@ class Task:
         return None
 
     def settled_by(self, game: EmpiricalGame, profile: int) -> Answer | None:
-        """The answer, if the newest samples of `profile` put it beyond doubt and end the episode."""
+        """The answer, if new samples of `profile` put it beyond doubt, ending the episode."""
         return None
 
     def answer_claimed(self, claim: bool) -> Answer | None:

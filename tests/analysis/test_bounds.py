@@ -14,8 +14,8 @@ from egta_gym.analysis import (
     sample_belief,
     strict_bounds,
 )
-from egta_gym.analysis.bounds.posterior import believe
 from egta_gym.analysis.bounds.proved import bernstein_radius, mixture_radius
+from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
 
 INDEXINGS = ["payoff", "profile", "game"]
@@ -86,7 +86,7 @@ def test_drawing_the_gains_equals_drawing_whole_games():
         assert stats.ks_2samp(belief.regrets(candidate, rng, 4000), whole).pvalue > 0.001
 
 
-@pytest.mark.parametrize("fit", [posterior, lambda seen: believe(seen, 0, wary=False).marginal()])
+@pytest.mark.parametrize("fit", [posterior, lambda seen: smooth_belief(seen).marginal()])
 def test_posteriors_are_calibrated_and_beat_sample_means(fit):
     rng = np.random.default_rng(0)
     game = UniformGames.symmetric(6, 5)(rng)
@@ -103,7 +103,7 @@ def test_a_trend_infers_payoffs_that_were_never_sampled():
     for profile in range(0, game.structure.num_profiles, 3):
         seen.add(profile, rng.normal(game.payoffs[profile], 3, (3, 4)))
     unseen = seen.counts[game.structure.layout.profile_of] == 0
-    belief = believe(seen, 0, wary=True).marginal()
+    belief = wary_belief(seen, 0).marginal()
     misses = (belief.means - game.table)[unseen]
     assert misses.std() < 0.15 * game.table.std()
     assert np.mean(np.abs(misses) < 2 * belief.errors[unseen]) > 0.9

@@ -52,7 +52,7 @@ def test_mixtures_agree_with_summing_over_every_players_choices(case):
     assert np.isclose(regret(game, mixture), gains.max())
     assert np.isclose(summed_gain(game, mixture), gains[gains > 0].sum())
     contrasts = deviation_gains(game.structure, mixture)
-    np.testing.assert_allclose(contrasts.at(game.payoffs) @ contrasts.weights, gains, atol=1e-9)
+    np.testing.assert_allclose(contrasts.at(game.table) @ contrasts.weights, gains, atol=1e-9)
 
 
 @given(games())
@@ -67,7 +67,7 @@ def test_profiles_agree_with_trying_every_players_deviations(case):
         )
         profile = game.structure.index(np.bincount(choices, minlength=len(case[1])))
         contrasts = deviation_gains(game.structure, profile)
-        as_sums = (contrasts.at(game.payoffs) @ contrasts.weights).max(initial=0)
+        as_sums = (contrasts.at(game.table) @ contrasts.weights).max(initial=0)
         assert np.allclose([regrets[profile], regret(game, profile), as_sums], gain)
 
 

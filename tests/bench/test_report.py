@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from egta_gym.api import bench
+from egta_gym.bench.plots import curves_figure
 from egta_gym.formats import write_game
 from egta_gym.games import Game
 
@@ -31,20 +32,68 @@ def test_names_stay_text_in_a_spreadsheet(folder):
 def test_the_report_is_self_contained(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{1,10})', page)
-    assert links == ["data:image"] * 2 and "uniform needs" in page and "\x1b" not in page
+    assert links == ["data:image"] * 3 and "the baseline needs" in page and "\x1b" not in page
+    assert page.index("Overall score") < page.index("<td>") < page.index("shared regret</th>")
 
 
-def test_names_stay_text_in_a_browser(folder, tmp_path):
+def in_a_browser(page, profile):
+    """The page as Chromium has it once it has loaded, in a window 1,100 pixels wide."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:
         assert not os.environ.get("CI"), "CI must install Chromium"
         pytest.skip("Chromium is not installed")
     off = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}"]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={profile}"]
+    flags += ["--window-size=1100,900"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags, "--dump-dom", (folder / "report.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=180).stdout
+    command = [browser, *flags, "--dump-dom", page.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=180).stdout
+
+
+def test_names_stay_text_in_a_browser(folder, tmp_path):
+    dom = in_a_browser(folder / "report.html", tmp_path)
     assert "<title>egta-gym benchmark</title>" in dom
     assert "<td>&lt;script&gt;document.title='run'&lt;/script&gt;</td>" in dom
     assert "<h2>mixed:&lt;i&gt;game.json</h2>" in dom and "<script" not in dom
+
+
+@pytest.fixture(scope="module")
+def several(tmp_path_factory):
+    tasks = ["pure-3x5", "certify-win-lose", "response-first-price-2"]
+    policies = ["ecvi", "quiesce", "directed", "stochastic-approximation:common=true,iterations=5"]
+    return bench(tasks, policies, episodes=3, budget=600, out=tmp_path_factory.mktemp("several"))
+
+
+def test_every_column_is_in_view(several, tmp_path):
+    measure = """<script>document.title = [...document.querySelectorAll(".scroll")]
+        .map(box => box.scrollWidth - box.clientWidth).join(" ")</script>"""
+    page = (several.folder / "report.html").read_text(encoding="utf-8")
+    page = re.sub("<meta http-equiv.*>", "", page).replace("</body>", measure + "</body>")
+    (tmp_path / "measured.html").write_text(page, encoding="utf-8")
+    assert "<title>0 0 0 0 0</title>" in in_a_browser(tmp_path / "measured.html", tmp_path / "own")
+
+
+def lines_by_policy(results, task, claims):
+    [contest] = [c for c in results.records.plan.contests if c.task == task]
+    [axes] = curves_figure(results.records, contest, claims=claims).axes
+    legend = axes.get_legend()
+    handles = zip(legend.get_texts(), legend.get_lines(), strict=True)
+    return axes, {text.get_text(): line.get_color() for text, line in handles}
+
+
+def test_a_policy_has_one_colour(several):
+    _, pure = lines_by_policy(several, "pure-3x5", claims=False)
+    _, certify = lines_by_policy(several, "certify-win-lose", claims=True)
+    assert (pure["directed"], pure["uniform"]) == (certify["directed"], certify["uniform"])
+    assert len({*pure.values()}) == len(pure) and len({*certify.values()}) == len(certify)
+
+
+def test_where_stopping_counts_the_plot_is_of_simulations_to_a_true_claim(several):
+    axes, colours = lines_by_policy(several, "certify-win-lose", claims=True)
+    [line] = [line for line in axes.lines if line.get_color() == colours["directed"]]
+    episodes = several.episodes("certify-win-lose", "directed")
+    costs = sorted(e.simulations for e in episodes if e.certified and not e.false_certificate)
+    assert costs and list(line.get_xdata()[1:-1]) == costs
+    assert line.get_ydata()[-1] == len(costs) / 3
+    assert (several.folder / "report.html").read_text("utf-8").count("Simulations to a true") == 1

@@ -1,4 +1,6 @@
 import json
+import re
+import subprocess
 import sys
 
 import pytest
@@ -49,8 +51,10 @@ def test_json_is_alone_on_standard_output_even_if_a_policy_prints(command, tmp_p
     name = "noisy_policy:Chatty:profile=35"
     status, out, _ = command("bench", "--task", "certify-4x4", "--policy", name, "--json", *SMALL)
     document = json.loads(out, parse_constant=pytest.fail)
-    row = document["results"][1]
+    row = document["results"][-1]
     keys = {"task", "policy", "episodes", "regret", "regret_ci", "excess_regret", "seconds"}
+    keys |= {"shared_regret", "shared_regret_ci", "return"}
+    assert set(document["overall"][0]) == {"policy", "score", "score_ci", "tasks"}
     assert status == 0 and keys <= set(row) and (tmp_path / document["report"]).is_file()
     assert (row["simulations"], row["certified"], row["false_certificates"]) == (0, 2, 2)
 
@@ -59,7 +63,7 @@ def test_a_file_of_samples_is_replayed(command, data):
     game = data / "cda_data_game.json"
     status, out, _ = command("bench", "--game", game, "--policy", "random", *SMALL)
     assert status == 0 and "Truth is the mean of the file's samples" in out
-    assert "less uniform's" in out and "Lowest regret" in out
+    assert "shared regret" in out and "own regret" in out and "No clear lead" in out
 
 
 @pytest.mark.parametrize(
@@ -71,6 +75,7 @@ def test_a_file_of_samples_is_replayed(command, data):
         (["--policy", "json:Thing"], None, "defines no 'Thing'"),
         (["--task", "mixed-8x3", "--policy", "tabu"], None, "does not fit task 'mixed-8x3'"),
         (["--task", "mixed-8x4"], None, "Did you mean 'mixed-8x3'"),
+        (["--answer", "best"], None, "Unknown answer rule"),
         (["--suite", "all"], None, "Unknown suite"),
         (["--budget", "0"], None, "budget must be"),
         (["--budget", str(10**12)], None, "over the limit"),
@@ -86,3 +91,23 @@ def test_a_mistake_gets_one_message(command, tmp_path, arguments, file, message)
     status, out, errors = command("bench", *arguments)
     assert (status, out, len(errors)) == (2, "", 1) and message in errors[0]
     assert not (tmp_path / "egta-results").exists()
+
+
+def test_names_and_intervals_stay_whole_in_a_narrow_terminal(command, monkeypatch):
+    arguments = ["--task", "certify-win-lose", "--policy", "directed", "--budget", "900"]
+    arguments += ["--episodes", "4", "--jobs", "1"]
+    _, wide, _ = command("bench", *arguments)
+    monkeypatch.setenv("COLUMNS", "80")
+    _, narrow, _ = command("bench", *arguments)
+    intervals = re.findall(r"\S+ \[\S+, \S+\]", wide)
+    assert max(map(len, narrow.splitlines())) <= 80 < max(map(len, wide.splitlines()))
+    assert len(intervals) > 10 and all(interval in narrow for interval in intervals)
+    assert set(re.findall(r"[a-z:=']+", wide)) == set(re.findall(r"[a-z:=']+", narrow))
+
+
+def test_it_all_works_without_docstrings(command):
+    _, listed, _ = command("list", "--json")
+    code = "from egta_gym.api import bench; from egta_gym.cli import main; main()"
+    run = subprocess.run([sys.executable, "-OO", "-c", code, "list", "--json"], capture_output=True)
+    assert run.returncode == 0, run.stderr
+    assert json.loads(run.stdout) == json.loads(listed)

@@ -46,7 +46,8 @@ class Always:
         return self.action
 
 
-@pytest.mark.filterwarnings("error")
+# The -v1 spaces are unbounded on purpose, which the checker remarks on.
+@pytest.mark.filterwarnings("error", "ignore:.*out of date", "ignore:.*imum value is -?infinity")
 @pytest.mark.parametrize("name", [i for i in gym.registry if i.startswith("egta/")])
 def test_every_registered_environment_passes_the_checker(name):
     assert gym.spec(name).max_episode_steps is None

@@ -60,11 +60,12 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [*CASES, *(f"{case}, v1" for case in CASES if case != "revealed")])
 def test_native_form_equals_single_forms(case, mode):
-    name, keywords = CASES[case]
-    native = gym.make_vec(f"egta/{name}-v0", 3, autoreset_mode=mode, **keywords)
-    singles = gym.make_vec(f"egta/{name}-v0", 3, "sync", {"autoreset_mode": mode}, **keywords)
+    name, keywords = CASES[case.removesuffix(", v1")]
+    name = f"egta/{name}-v{int(case.endswith('v1'))}"
+    native = gym.make_vec(name, 3, autoreset_mode=mode, **keywords)
+    singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **keywords)
     assert isinstance(native, SamplingVectorEnv)
     assert native.autoreset_mode is native.metadata["autoreset_mode"] is mode
     assert native.observation_space == singles.observation_space

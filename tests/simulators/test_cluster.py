@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import wait
 
 import numpy as np
 import psutil
@@ -127,6 +128,21 @@ def test_bench_gives_the_same_results_on_a_cluster(lab, cluster):
         return [row["regret"] for row in results.to_json()["results"]]
 
     assert regrets("there", jobs=2, cluster=cluster.address) == regrets("here", jobs=1)
+
+
+def test_bench_fills_a_cluster_by_default(lab, cluster, monkeypatch):
+    from egta_gym.api.benchmark import bench
+    from egta_gym.running.cluster import ClusterExecutor
+
+    submitted, at_first_result, submit = [], [], ClusterExecutor.submit
+    monkeypatch.setattr(
+        "egta_gym.running.runner.wait",
+        lambda *a, **k: at_first_result.append(len(submitted)) or wait(*a, **k),
+    )
+    monkeypatch.setattr(ClusterExecutor, "submit", lambda *a: submitted.append(a) or submit(*a))
+    threads = sum(cluster.client.nthreads().values())
+    bench("pure-3x5", "uniform", episodes=15, budget=40, cluster=cluster.address)
+    assert threads > 1 and at_first_result[0] == 2 * threads
 
 
 def test_losing_the_scheduler_ends_the_run_with_a_message(lab, cluster):

@@ -98,7 +98,7 @@ def _cheapen(
     steps: Ints,
     key: int,
 ) -> Floats:
-    """Improve each mixture in place, by its number of random steps, and return their `_log_cost`."""
+    """Improve each mixture in place, by its number of random steps, and return their costs."""
     costs = np.empty(len(pool))
     for i in range(len(pool)):
         costs[i] = _log_cost(layout, belief, pool[i], epsilon, margin)

@@ -34,5 +34,5 @@ class MixedSearch(Planner):
             yield from self.narrow(self.round_size(), belief, gains, weights)
 
     def answer(self, game: EmpiricalGame) -> Answer:
-        """The shared rule's search, which here also starts from the mixtures that were worked on."""
+        """The shared rule's search, which here also starts from the mixtures worked on."""
         return safest_mixture(smooth_belief(game), game.counts, self.candidates.pool)

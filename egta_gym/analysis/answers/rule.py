@@ -27,6 +27,6 @@ class AnswerRule(Protocol):
 
 @lru_cache(maxsize=16)
 def fixed_normals(columns: int) -> Floats:
-    """(DRAWS, columns) antithetic draws, always the same: an answer depends on the samples alone."""
+    """(DRAWS, columns) antithetic draws, always the same, so that answers need no seed."""
     half = np.random.default_rng(0).standard_normal((DRAWS // 2, columns))
     return np.vstack([half, -half])

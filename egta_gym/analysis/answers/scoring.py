@@ -100,7 +100,7 @@ def regret_draws(
         for d in range(draws):
             gain = best[d] - earned[d]
             regrets[d] = gain if gain > regrets[d] else regrets[d]
-    return regrets
+    return regrets  # type: ignore[no-any-return]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A local search for the mixture that a belief likes best, from many starts.
 
-The -v1 environments answer by it, so its results must never change. Its constants were tuned for the
-least believed regret within two milliseconds on the task mixed-8x3, with unreported seeds.
+The -v1 environments answer by it, so its results must never change. Its constants were tuned for
+the least believed regret within two milliseconds on the task mixed-8x3, with unreported seeds.
 """
 
 import math

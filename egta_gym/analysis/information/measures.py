@@ -1,8 +1,8 @@
 """The measures by which a sample's worth is judged, and the approximation behind them.
 
-A payoff's *marginal value* is what is gained for each unit by which the variance of the belief about
-it falls. No one measure of that gain is right at every stage of a search, so five are given. All are
-closed forms, so relabelling strategies permutes them exactly.
+A payoff's *marginal value* is what is gained for each unit by which the variance of the belief
+about it falls. No one measure of that gain is right at every stage of a search, so five are given.
+All are closed forms, so relabelling strategies permutes them exactly.
 """
 
 import math

@@ -5,8 +5,8 @@ its own in every context. The prior variance of each degree, and of the residual
 samples. In a market the curve explains nearly everything, and a sample of one profile informs on
 all. In a random game it explains nothing, and the payoffs stay independent.
 
-The -v1 environments answer by `smooth_belief`, so its results must never change. Its constants, here
-and in the modules that it calls, were tuned on the benchmark's tasks with unreported seeds.
+The -v1 environments answer by `smooth_belief`, so its results must never change. Its constants,
+here and in the modules that it calls, were tuned on the benchmark's tasks with unreported seeds.
 """
 
 import math

@@ -1,14 +1,12 @@
 """What every published policy owes to its callers, on games that are awkward in some way."""
 
-from collections import deque
-
 import numpy as np
 import pytest
 
 from egta_agents.registry import make_policy
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, Replay, SparseNoise
 
@@ -82,29 +80,10 @@ def test_a_policy_can_be_used_again_and_answers_before_it_acts(run, name, kind):
     assert np.array_equal(first.game.history, again.game.history)
 
 
-class Delayed(Episode):
-    """Keeps up to four simulations running."""
-
-    def __init__(self, episode):
-        super().__init__(episode.task, episode.simulator, episode.key)
-        self.running = deque()
-
-    def simulate(self, profile, n):
-        self.game.expect(profile, n)
-        self.running.append((profile, n))
-        if len(self.running) > 4:
-            self.wait()
-
-    def wait(self):
-        profile, n = self.running.popleft()
-        self.game.expect(profile, -n)
-        super().simulate(profile, n)
-
-
 @cases
-def test_pending_samples_are_waited_for_and_not_asked_for_twice(run, name, kind):
+def test_pending_samples_are_waited_for_and_not_asked_for_twice(run, delayed, name, kind):
     setting = setting_of(kind)
-    episode = run(name, setting, episode=Delayed(setting.begin(np.random.default_rng(0))))
+    episode = run(name, setting, episode=delayed(setting.begin(np.random.default_rng(0)), 4))
     assert np.isfinite(episode.answer()).all()
     assert episode.game.planned.sum() == episode.spent > 0
     if kind == "certify":
@@ -122,7 +101,9 @@ def test_stored_samples_are_built_on(run, name, kind, summaries):
             fresh.game.add_summary(profile, n, rows.mean(axis=0), rows.std(axis=0))
         else:
             fresh.game.add(profile, rows)
-    episode = run(name, setting, episode=Episode(fresh.task, fresh.simulator, 0, fresh.game))
+    episode = run(
+        name, setting, episode=SimulatedEpisode(fresh.task, fresh.simulator, 0, fresh.game)
+    )
     assert np.isfinite(episode.answer()).all()
     assert episode.spent == episode.game.total
     if name != "igs:prior=30,prior_mean=50" and kind != "verify":

@@ -1,7 +1,5 @@
 """What all three later baselines must survive."""
 
-from collections import deque
-
 import numpy as np
 import pytest
 
@@ -9,11 +7,10 @@ from egta_agents.registry import make_policy
 from egta_gym.analysis import regret
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.episode import Episode, SimulatedEpisode
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise, Replay, StudentNoise
-from egta_gym.simulators.protocol import sample_seed
 from egta_gym.tasks import Task
 
 NAMES = [
@@ -28,27 +25,6 @@ CASES = [(name, kind) for name in NAMES for kind in make_policy(name).kinds]
 ROLES = Structure.of([2, 3, 1], [3, 1, 2])
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-class Delayed(Episode):
-    """Keeps three simulations in flight."""
-
-    def __init__(self, *arguments):
-        super().__init__(*arguments)
-        self.running = deque()
-
-    def simulate(self, profile, n):
-        self.running.append(
-            (profile, n, sample_seed(self.key, profile, self.game.planned[profile]))
-        )
-        self.game.expect(profile, n)
-        if len(self.running) > 3:
-            self.wait()
-
-    def wait(self):
-        profile, n, seed = self.running.popleft()
-        self.game.expect(profile, -n)
-        self.game.add(profile, self.simulator.sample(profile, n, seed))
 
 
 def begin(kind, game, noise, budget, **terms):
@@ -79,13 +55,14 @@ def test_equal_payoffs_without_noise(name, kind, budget, structure, terms):
 
 
 @pytest.mark.parametrize(("name", "kind"), CASES)
-def test_stored_and_pending_samples_and_batches(name, kind):
+def test_stored_and_pending_samples_and_batches(delayed, name, kind):
     game = Game.from_matrix([[0, 90, 0], [30, 60, 20], [0, 10, 5]])
     task = Task(kind, game.structure, 3000, batch=4, epsilon=2.0, noise_scale=2.0)
     stored = EmpiricalGame(game.structure)
     stored.add_summary(1, 50, game.payoffs[1], np.nan)
     stored.add(3, game.payoffs[3])
-    episode = Delayed(task, NormalNoise(2).simulator(game, np.random.default_rng(0)), 0, stored)
+    simulator = NormalNoise(2).simulator(game, np.random.default_rng(0))
+    episode = delayed(SimulatedEpisode(task, simulator, 0, stored), 3)
     assert regret(game, run(name, episode)) < 2
 
 

@@ -1,20 +1,19 @@
-from collections import deque
+from functools import partial
 
 import numpy as np
 import pytest
 
+from egta_agents import Directed
 from egta_agents.directed.allocation import allocate
 from egta_gym import InputError
 from egta_gym.analysis import regret
 from egta_gym.api import bench, make_policy
 from egta_gym.bench.suites import TASKS
 from egta_gym.games import Game, Structure, UniformGames
-from egta_gym.loop.episode import Episode
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise, SparseNoise
 from egta_gym.simulators.markets import BUILT_IN
-from egta_gym.tasks.task import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -112,27 +111,8 @@ def test_the_units_of_payoffs_do_not_matter(kind):
     assert counts(2.0**-30) == counts(1.0) == counts(2.0**30)
 
 
-class Delayed(Episode):
-    """Keeps eight simulations in flight."""
-
-    def __init__(self, episode):
-        super().__init__(episode.task, episode.simulator, episode.key)
-        self.flying = deque()
-
-    def simulate(self, profile, n):
-        self.game.expect(profile, n)
-        self.flying.append((profile, n))
-        if len(self.flying) > 8:
-            self.wait()
-
-    def wait(self):
-        profile, n = self.flying.popleft()
-        self.game.expect(profile, -n)
-        super().simulate(profile, n)
-
-
-@pytest.mark.parametrize("wrap", [lambda episode: episode, Delayed], ids=["serial", "pending"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("jobs", [0, 8], ids=["serial", "pending"])
+@pytest.mark.parametrize("kind", Directed.kinds)
 @pytest.mark.parametrize(
     "games",
     [
@@ -143,7 +123,8 @@ class Delayed(Episode):
     ],
     ids=["roles", "no choice", "one player", "all equal"],
 )
-def test_degenerate_games_without_noise_are_solved_exactly(games, kind, wrap):
+def test_degenerate_games_without_noise_are_solved_exactly(games, kind, jobs, delayed):
+    wrap = partial(delayed, jobs=jobs)
     for episode in episodes(Setting.of(kind, games, None, 400), 3, wrap=wrap):
         if kind == "verify":
             assert episode.claim is True
@@ -152,7 +133,7 @@ def test_degenerate_games_without_noise_are_solved_exactly(games, kind, wrap):
             assert episode.claim or kind != "certify"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", Directed.kinds)
 @pytest.mark.parametrize("budget", [1, 2, 9])
 def test_tiny_budgets_still_give_an_answer(kind, budget):
     noise = None if kind == "revealed" else NormalNoise(50)

@@ -18,7 +18,6 @@ from egta_gym.analysis import posterior, regret
 from egta_gym.bench.suites import TASKS
 from egta_gym.errors import InputError
 from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
-from egta_gym.games.empirical import Moments
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, SparseNoise, StudentNoise
@@ -30,7 +29,7 @@ SHAPES = [([3], [3]), ([2], [4]), ([2, 1], [2, 3]), ([1], [3]), ([2, 2], [1, 2])
 
 
 def scores(kind, game):
-    beliefs = acting.believe(SHIPPED, game.structure, Moments.of(game)).learned
+    beliefs = acting.believe(SHIPPED, game.structure, game.moments).learned
     features = acting.Tracker(Task(kind, game.structure, 500)).features(beliefs, game.counts[None])
     return score(SHIPPED, kind, features)[0]
 
@@ -44,7 +43,7 @@ def test_scores_ignore_labels_and_units(twin_games, shape, kind, seed):
 def test_numpy_and_torch_compute_the_same(twin_games):
     torch = pytest.importorskip("torch")
     game, _, _ = twin_games(Structure.of([2, 1], [2, 3]), 0)
-    beliefs = acting.believe(SHIPPED, game.structure, Moments.of(game))
+    beliefs = acting.believe(SHIPPED, game.structure, game.moments)
     tensors = {name: torch.tensor(array) for name, array in SHIPPED.items()}
     links = graph(game.structure)
     theirs = revise(tensors, Graph._make(map(torch.tensor, links)), torch.tensor(beliefs.inputs))
@@ -58,7 +57,7 @@ def test_numpy_and_torch_compute_the_same(twin_games):
 def test_votes_are_the_posterior_means_of_their_regressions(twin_games):
     game, _, _ = twin_games(Structure.symmetric(3, 3), 1)
     structure, belief = game.structure, posterior(game)
-    inputs = acting.believe(SHIPPED, structure, Moments.of(game)).inputs[:, :, 0]
+    inputs = acting.believe(SHIPPED, structure, game.moments).inputs[:, :, 0]
     centre, scale = belief.means.mean(), np.sqrt(belief.means.var() + np.mean(belief.errors**2))
     counts, means = game.counts[structure.layout.profile_of], structure.table(game.means)
     for model, (design, residual) in enumerate(regressions(structure)[1]):
@@ -167,7 +166,7 @@ def test_the_first_version_of_the_file_still_acts_as_it_did():
     for profile, rows in enumerate([[[1, 0], [3, 0]], [[0, 5], [1, 2], [2, 2]], [[0, 1]]]):
         game.add(profile, rows)
     checkpoint = weights.load(FIXTURE)
-    beliefs = acting.believe(checkpoint.weights, game.structure, Moments.of(game)).learned
+    beliefs = acting.believe(checkpoint.weights, game.structure, game.moments).learned
     np.testing.assert_allclose(beliefs[0, 0].ravel(), [1.9709, 2.4046, 1.2549, 2.0563], atol=1e-3)
     for kind, expected in {"pure": [2.55, 6.123, 6.418], "mixed": [1.266, 5.753, 6.328]}.items():
         features = acting.Tracker(Task(kind, game.structure, 9)).features(

@@ -1,0 +1,26 @@
+from collections import deque
+
+import pytest
+
+from egta_gym.loop.episode import SimulatedEpisode
+
+
+class Delayed(SimulatedEpisode):
+    """The same episode, with up to so many simulations in flight."""
+
+    def __init__(self, episode, jobs):
+        super().__init__(episode.task, episode.simulator, episode.key, episode.game)
+        self.jobs, self.running = jobs, deque()
+
+    def serve(self, request):
+        self.running.append(request)
+        if len(self.running) > self.jobs:
+            self.wait()
+
+    def wait(self):
+        super().serve(self.running.popleft())
+
+
+@pytest.fixture
+def delayed():
+    return Delayed
