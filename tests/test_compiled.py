@@ -1,15 +1,21 @@
+import json
 import os
 import subprocess
 import sys
 
+import pytest
+
 HEAD = "from egta_gym.compiled import kernel\n"
 
 
-def run(folder):
+def run(folder, program="import outer; print(outer.twice())", hash_seed=0):
+    """What the program prints in a new process, and whether it had to compile anything."""
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"EGTA_GYM_ANNOUNCE_COMPILING": "1", "PYTHONDONTWRITEBYTECODE": "1"}
-    command = [sys.executable, "-c", "import outer; print(outer.twice())"]
+    environment |= {"PYTHONHASHSEED": str(hash_seed)}
+    command = [sys.executable, "-c", program]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
     return done.stdout.strip(), "Compiling" in done.stderr
 
 
@@ -25,3 +31,166 @@ def test_the_cache_is_used_but_never_stale_and_never_fatal(tmp_path):
     for entry in (tmp_path / "__pycache__").glob("*.nb?"):
         entry.write_bytes(b"damaged")
     assert [run(tmp_path), run(tmp_path)] == [("42", True), ("42", False)]
+
+
+# This is the only file that is edited. Every way of reading it gives {n}, which is 1 and then 2.
+EDITED = """
+import enum
+from typing import NamedTuple
+import numpy as np
+from numba.extending import register_jitable
+from egta_gym.compiled import kernel
+
+SCALAR = {n}
+TUPLE = (0, (0, {n}))
+ARRAY = np.zeros(5000)
+ARRAY[2500] = {n}
+Pair = NamedTuple("Pair", [(name, int) for name in {fields}])
+PAIR = Pair(1, 2)
+
+class Level(enum.IntEnum):
+    TOP = {n}
+
+@kernel
+def value():
+    return {n}
+
+@register_jitable
+def helper():
+    return {n}
+"""
+BETWEEN = """
+import edited
+from egta_gym.compiled import kernel
+
+@kernel
+def relay():
+    return edited.value()
+
+@kernel
+def with_default(x=edited.SCALAR):
+    return x
+
+@kernel
+def countdown(steps):
+    return edited.SCALAR if steps == 0 else countdown(steps - 1)
+
+@kernel
+def ping(steps):
+    if steps == 0:
+        return edited.SCALAR
+    return pong(steps - 1)
+
+@kernel
+def pong(steps):
+    if steps == 0:
+        return edited.SCALAR
+    return ping(steps - 1)
+
+def enclose(held):
+    @kernel
+    def enclosed():
+        return held
+    return enclosed
+
+enclosed = enclose(edited.SCALAR)
+"""
+READINGS = {
+    "scalar": "SCALAR",
+    "nested_tuple": "TUPLE[1][1]",
+    "array": "ARRAY[2500]",
+    "enum": "Level.TOP.value",
+    "constant_of_a_module": "edited.SCALAR",
+    "constant_of_a_module_in_a_module": "between.edited.SCALAR",
+    "kernel_of_a_module": "edited.value()",
+    "comprehension": "[value() for _ in range(2)][0]",
+    "nested_function": "(lambda: value())()",
+    "kernel_of_a_kernel": "relay()",
+    "plain_function": "helper()",
+    "default": "with_default()",
+    "closure": "enclosed()",
+    "caller_of_a_recursive_kernel": "countdown(len(ARRAY) % 7)",
+    "named_tuple_built": "Pair(1, 2).first",
+    "named_tuple_constant": "PAIR.first",
+}
+READERS = """
+import numpy as np
+import between, edited
+from between import countdown, enclosed, ping, relay, with_default
+from edited import ARRAY, PAIR, SCALAR, TUPLE, Level, Pair, helper, value
+from egta_gym.compiled import kernel
+
+UNCHANGED = 7
+
+@kernel
+def named_tuple_argument(pairs):
+    return pairs[0].first
+
+@kernel
+def literal_countdown():
+    return countdown(3)
+
+@kernel
+def sign():
+    # It is not recursive, though it mentions its own name.
+    return UNCHANGED * np.sign(np.pi) if "a" in {"a", "b", "c", "d"} else 0.0
+"""
+REPORT = """
+import json, readers
+arguments = {"named_tuple_argument": [(readers.PAIR,)], "countdown": [3], "ping": [3]}
+report = {}
+for name in %r:
+    reader = getattr(readers, name)
+    result = reader(*arguments.get(name, []))
+    report[name] = [result, "loaded" if reader.stats.cache_hits else "compiled"]
+print(json.dumps(report))
+"""
+AFFECTED = [*READINGS, "named_tuple_argument"]
+RECURSIVE = ["countdown", "literal_countdown", "ping"]
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    """Each kernel's result and origin in four processes. The edit comes after the second."""
+    folder = tmp_path_factory.mktemp("kernels")
+    kernels = (f"@kernel\ndef {name}():\n    return {text}\n" for name, text in READINGS.items())
+    (folder / "readers.py").write_text(READERS + "".join(kernels))
+    (folder / "between.py").write_text(BETWEEN)
+    program, printed = REPORT % [*AFFECTED, *RECURSIVE, "sign"], []
+    for n, fields in ((1, ["first", "second"]), (2, ["second", "first"])):
+        (folder / "edited.py").write_text(EDITED.format(n=n, fields=fields))
+        printed += [run(folder, program, hash_seed)[0] for hash_seed in (n, n + 2)]
+    return [json.loads(text) for text in printed]
+
+
+@pytest.mark.parametrize("name", AFFECTED)
+def test_a_kernel_is_compiled_again_just_when_something_in_it_changes(reports, name):
+    expected = [[1, "compiled"], [1, "loaded"], [2, "compiled"], [2, "loaded"]]
+    assert [report[name] for report in reports] == expected
+
+
+@pytest.mark.parametrize("name", RECURSIVE)
+def test_recursive_kernels_follow_an_edit_and_never_crash(reports, name):
+    assert [report[name][0] for report in reports] == [1, 1, 2, 2]
+
+
+def test_an_edit_leaves_other_kernels_in_the_cache(reports):
+    assert [report["sign"] for report in reports] == [[7, "compiled"], *[[7, "loaded"]] * 3]
+
+
+def test_a_constant_reassigned_for_a_while_does_not_stay_in_the_cache(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        HEAD + "N = 1\n@kernel\ndef value():\n    return N\n"
+        "@kernel\ndef twice():\n    return 2 * value()\n"
+    )
+    patched = "import outer; outer.N = 5; outer.value(); outer.N = 1; print(outer.twice())"
+    assert [run(tmp_path, patched)[0], run(tmp_path)[0]] == ["10", "2"]
+
+
+def test_code_filed_under_another_key_is_not_used(tmp_path):
+    (tmp_path / "outer.py").write_text(HEAD + "@kernel\ndef twice():\n    return 2 * N\n")
+    program = "import outer; outer.N = %d; print(outer.twice())"
+    assert [run(tmp_path, program % n)[0] for n in (1, 2)] == ["2", "4"]
+    first, second = sorted((tmp_path / "__pycache__").glob("*.nbc"))
+    first.write_bytes(second.read_bytes())
+    assert run(tmp_path, program % 1) == ("2", True)
