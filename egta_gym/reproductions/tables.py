@@ -14,7 +14,10 @@ def _figure(value: float) -> str:
 def verdict(row: Row) -> str:
     if row.published is None:
         return "new"
-    return {True: "agrees", False: "differs", None: "stand-in"}[row.agrees]
+    # An ordering is judged on a stand-in too. Its published claim is text, such as "< 0".
+    if row.stand_in and not isinstance(row.published, str):
+        return "stand-in"
+    return {True: "agrees", False: "differs", None: "inconclusive"}[row.agrees]
 
 
 def cells(row: Row) -> Sequence[str]:
@@ -32,6 +35,14 @@ def cells(row: Row) -> Sequence[str]:
 def tally(rows: Iterable[Row]) -> str:
     """A sentence that counts the verdicts."""
     verdicts = [verdict(row) for row in rows]
-    agree, differ, stand_ins = map(verdicts.count, ("agrees", "differs", "stand-in"))
-    unjudged = f", and {stand_ins} on stand-ins have no verdict" if stand_ins else ""
-    return f"{agree} of {agree + differ} judged rows agree{unjudged}."
+    agree, differ, inconclusive, stand_ins = map(
+        verdicts.count, ("agrees", "differs", "inconclusive", "stand-in")
+    )
+    clauses = [f"{agree} of {agree + differ} judged rows agree"]
+    if inconclusive:
+        clauses.append(f"{inconclusive} more {'is' if inconclusive == 1 else 'are'} inconclusive")
+    if stand_ins:
+        clauses.append(f"{stand_ins} on stand-ins have no verdict")
+    if len(clauses) > 1:
+        clauses[-1] = f"and {clauses[-1]}"
+    return ", ".join(clauses) + "."

@@ -14,7 +14,7 @@ def rerun(name, episodes, folder):
 def test_every_search_beats_a_random_slope(tmp_path):
     rows, _ = rerun("auction-responses", 3, tmp_path)
     against_random = [row for (_, quantity), row in rows.items() if "random-slope" in quantity]
-    assert len(against_random) == 3 and all(row.agrees for row in against_random)
+    assert len(against_random) == 3 and all(row.ci[1] < 0 for row in against_random)
 
 
 def test_more_effort_lowers_regret(tmp_path):

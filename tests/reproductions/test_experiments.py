@@ -82,7 +82,7 @@ def test_the_bootstrap_is_calibrated():
 
 def test_cibsr_is_as_accurate_as_published():
     games = "uSym, Z = 100", "Cgst, Z = 100"
-    rows = small("verification", dict.fromkeys(games, 60), rest=1)
+    rows = small("verification", dict.fromkeys(games, 120), rest=1)
     for game in games:
         assert rows[game, "accuracy"].measured > 0.9
         assert rows[game, "true equilibria of 1,000"].agrees
