@@ -1,9 +1,10 @@
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import beta, binomtest
 
 from egta_agents.baselines.parts.intervals import clopper_pearson
 from egta_agents.baselines.rg_ucb import INTERVALS, RULES, ResponseGraph, ResponseGraphUCB
@@ -57,6 +58,60 @@ def test_it_stops_with_the_true_graph(rule, interval):
     game = run(ResponseGraphUCB(rule, interval), truth, BernoulliNoise(), 20_000)
     assert game.total < 5000
     assert (game.mean_game().table.argsort(axis=1) == truth.table.argsort(axis=1)).all()
+
+
+def papers_interval(interval, wins, n, delta):
+    if interval == "hoeffding":
+        radius = math.sqrt(math.log(2 / delta) / (2 * n))
+        return wins / n - radius, wins / n + radius
+    lower = beta.ppf(delta / 2, wins, n - wins + 1) if wins > 0 else 0
+    upper = beta.ppf(1 - delta / 2, wins + 1, n - wins) if wins < n else 1
+    return lower, upper
+
+
+class PapersRule:
+    """Count-weighted ResponseGraphUCB, written plainly. A profile is each player's strategy."""
+
+    def __init__(self, shape, interval, delta):
+        self.interval, self.delta, self.intervals = interval, delta, {}
+        self.outcomes = {profile: [] for profile in np.ndindex(shape)}
+        self.open_edges = []
+        for first, second in itertools.combinations(self.outcomes, 2):
+            deviators = np.flatnonzero(np.subtract(first, second))
+            if len(deviators) == 1:
+                self.open_edges.append((first, second, deviators[0]))
+
+    def may_sample(self):
+        """The least sampled profiles that have an open edge."""
+        counts = {end: len(self.outcomes[end]) for edge in self.open_edges for end in edge[:2]}
+        return {profile for profile in counts if counts[profile] == min(counts.values())}
+
+    def observe(self, profile, payoffs):
+        self.outcomes[profile].append(payoffs)
+        n = len(self.outcomes[profile])
+        for player, wins in enumerate(np.sum(self.outcomes[profile], axis=0)):
+            self.intervals[profile, player] = papers_interval(self.interval, wins, n, self.delta)
+        self.open_edges = [edge for edge in self.open_edges if self.overlap(*edge)]
+
+    def overlap(self, first, second, player):
+        ends = [self.intervals.get((profile, player), (0, 1)) for profile in (first, second)]
+        return max(low for low, _ in ends) <= min(high for _, high in ends)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("interval", INTERVALS)
+@pytest.mark.parametrize("shape", [(3, 3), (2, 3, 2)])
+def test_every_sample_and_the_stop_are_what_the_papers_rule_asks_for(shape, interval, seed):
+    # A player's own strategies are well apart, so that every edge is resolved within the budget.
+    levels = (np.indices(shape) + np.indices(shape).sum(axis=0)) % 3
+    chances = 0.1 + 0.35 * levels + np.random.default_rng(seed).uniform(0, 0.1, levels.shape)
+    policy, truth = ResponseGraphUCB(interval=interval, delta=0.1), Game.from_tensors(chances)
+    game = run(policy, truth, BernoulliNoise(0, 1), 5000, seed)
+    paper, profiles = PapersRule(shape, interval, 0.1), list(np.ndindex(shape))
+    for index, payoffs in zip(game.history, game.raw_samples, strict=True):
+        assert profiles[index] in paper.may_sample()
+        paper.observe(profiles[index], payoffs[truth.structure.played[index]])
+    assert not paper.open_edges
 
 
 def test_clopper_pearson_is_cheaper_near_the_ends_of_the_range():
