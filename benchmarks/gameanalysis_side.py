@@ -22,7 +22,8 @@ with open(sys.argv[1]) as file:
     game = gamereader.load(file)
 mixture = np.array(json.loads(sys.argv[2]))
 works = {
-    "equilibria": lambda: timed(lambda: nash.mixed_nash(game, processes=1)),
+    "mixed_nash": lambda: timed(lambda: nash.mixed_nash(game, processes=1)),
+    "mixed_equilibria": lambda: timed(lambda: nash.mixed_equilibria(game, "fast", processes=1)),
     "regret": lambda: timed(lambda: regret.mixture_regret(game, mixture), 2000),
     "bootstrap": lambda: timed(lambda: bootstrap.mixture_regret(game, mixture, 1000, processes=1)),
 }

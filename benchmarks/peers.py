@@ -29,6 +29,21 @@ from egta_gym.simulators import BernoulliNoise
 
 HERE = Path(__file__).resolve().parent
 
+FINDERS = {
+    "mixed_equilibria": ('`mixed_equilibria(game, "fast")`', 1e-2, 10),
+    "mixed_nash": ("`mixed_nash`", 1e-3, 50),
+}
+"""For each of gameanalysis's finders: its label, the regret that it accepts, and our target."""
+
+DELTA = 0.1
+"""The chance that one of ResponseGraphUCB's intervals fails, on both sides."""
+SAMPLES = 6000
+"""The budget of a run of ResponseGraphUCB."""
+COMPARED_RUNS = 30
+"""Enough to tell OpenSpiel's method from two others, which every comparison checks anew."""
+FALSE_ALARM = 1e-3
+"""The chance that two implementations of one method are taken for different methods."""
+
 
 def peer(name, python, *packages):
     """The interpreter of a peer's own environment."""
@@ -71,7 +86,7 @@ def row(work, ours, theirs, target):
 
 
 def both_sides(python, players, strategies, rng):
-    """Our times and gameanalysis's on one game, and how many equilibria each found."""
+    """By work, our seconds and gameanalysis's on one game; by finder, the equilibria found."""
     truth = UniformGames.symmetric(players, strategies, 0, 1)(rng)
     seen = EmpiricalGame(truth.structure)
     for profile, payoffs in enumerate(truth.payoffs):
@@ -80,56 +95,121 @@ def both_sides(python, players, strategies, rng):
     with tempfile.TemporaryDirectory() as folder:
         write_game(seen, Path(folder, "game.json"))
         theirs = ask(python, "gameanalysis_side.py", Path(folder, "game.json"), mixture.tolist())
+    found, solving = timed(lambda: mixed_equilibria(game), 5)
     ours = {
-        "equilibria": timed(lambda: mixed_equilibria(game), 5),
+        **dict.fromkeys(FINDERS, (found, solving)),
         "regret": timed(lambda: regret(game, mixture), 5000),
         "bootstrap": timed(lambda: bootstrap_regrets(seen, mixture, rng, indexing="game"), 5),
     }
-    found, rivals = ours["equilibria"][0], theirs["equilibria"][0]
     require(all(regret(game, x) <= 1e-7 for x in found), "one of our equilibria has regret")
-    require(all(regret(game, x) <= 1.01e-3 for x in rivals), "one of its equilibria has regret")
-    require(len(found) >= len(rivals), f"{len(found)} equilibria against {len(rivals)}")
+    for finder, (_, tolerance, _) in FINDERS.items():
+        rivals = theirs[finder][0]
+        worst = max((regret(game, x) for x in rivals), default=0)
+        require(worst <= 1.01 * tolerance, f"an equilibrium from {finder} has regret {worst}")
+        require(len(found) >= len(rivals), f"{len(found)} equilibria, {len(rivals)} from {finder}")
     require(np.isclose(ours["regret"][0], theirs["regret"][0]), "on a mixture's regret")
     same = stats.ks_2samp(ours["bootstrap"][0], np.ravel(theirs["bootstrap"][0]))
     require(same.pvalue > 1e-4, "on the bootstrap distribution")
-    return [*((ours[work][1], theirs[work][1]) for work in ours), (len(found), len(rivals))]
+    seconds = {work: (ours[work][1], theirs[work][1]) for work in ours}
+    return seconds, {finder: (len(found), len(theirs[finder][0])) for finder in FINDERS}
 
 
-def against_gameanalysis():
+def mean_over_games(pairs_by_game, work):
+    return np.mean([pairs[work] for pairs in pairs_by_game], axis=0)
+
+
+def against_gameanalysis(sizes=((4, 4, 3), (8, 3, 3), (6, 6, 2), (12, 6, 1))):
+    """Each size is the players, the strategies, and the number of games to draw."""
     python, rng = peer("gameanalysis", "python3.8", "gameanalysis==8.1.0"), np.random.default_rng(0)
-    for players, strategies, games in ((4, 4, 3), (8, 3, 3), (6, 6, 2), (12, 6, 1)):
+    for players, strategies, games in sizes:
         results = [both_sides(python, players, strategies, rng) for _ in range(games)]
-        solving, scoring, resampling, found = np.mean(results, axis=0)
+        seconds, found = zip(*results, strict=True)
         size = f"{players}x{strategies}"
-        row(f"Equilibria, {size} ({found[0]:.3g} found against {found[1]:.3g})", *solving, 50)
-        row(f"Regret of a mixture, {size}", *scoring, 10)
-        row(f"Bootstrap, {size}", *resampling, 100)
+        for finder, (label, _, target) in FINDERS.items():
+            ours, theirs = mean_over_games(found, finder)
+            work = f"Equilibria, {size}, {label} ({ours:.3g} found against {theirs:.3g})"
+            row(work, *mean_over_games(seconds, finder), target)
+        row(f"Regret of a mixture, {size}", *mean_over_games(seconds, "regret"), 10)
+        row(f"Bootstrap, {size}", *mean_over_games(seconds, "bootstrap"), 100)
 
 
-def rg_ucb(chances, interval, samples):
-    """Seconds per sample through the environment, and the table of means."""
+def rg_ucb(chances, interval, samples, seed=0, delta=DELTA):
+    """Seconds per sample through the environment, and each profile's number of samples."""
     game, noise = Game.from_tensors(chances), BernoulliNoise(0, 1)
     env = gymnasium.make("egta/NoisyPure-v0", game=game, noise=noise, budget=samples)
-    policy, core = make_policy(f"rg-ucb:interval={interval},delta=0.1"), env.unwrapped
+    policy, core = make_policy(f"rg-ucb:interval={interval},delta={delta}"), env.unwrapped
     start = time.process_time()
-    env.reset(seed=0)
-    policy.reset(core.task, np.random.default_rng(0))
+    env.reset(seed=seed)
+    policy.reset(core.task, np.random.default_rng(seed))
     while (action := policy.act(core.game)) is not None and not env.step(action)[2]:
         pass
-    means = core.game.means[game.structure.played].reshape(-1, len(chances)).T
-    return (time.process_time() - start) / core.game.total, means.reshape(chances.shape)
+    return (time.process_time() - start) / core.game.total, core.game.counts.copy()
 
 
-def against_openspiel(samples=6000):
+def separated_chances(shape):
+    """A game in which a player's chances against any opponents are evenly spaced, in random order.
+
+    Runs on it end within the budget. On a uniform game most profiles keep an open edge for
+    thousands of samples, and until they lose it the method is no different from round-robin.
+    """
+    draws = np.random.default_rng(0).random((len(shape), *shape))
+    ranks = [own.argsort(axis=player) for player, own in enumerate(draws)]
+    return np.array([np.linspace(0.1, 0.9, n)[rank] for n, rank in zip(shape, ranks, strict=True)])
+
+
+def our_counts(chances, interval, delta=DELTA):
+    """The samples that `rg-ucb` takes, by run and profile."""
+    return [rg_ucb(chances, interval, SAMPLES, seed, delta)[1] for seed in range(COMPARED_RUNS)]
+
+
+def same_allocation(first, second):
+    """The p-value for two sets of runs, as (runs, profiles) counts, coming from one method.
+
+    There is a rank test for each profile's count, one for the total, and one for how unevenly a
+    run spreads its samples. Bonferroni's correction covers their number.
+    """
+    first, second = (
+        np.column_stack([counts, np.sum(counts, axis=1), stats.variation(counts, axis=1)])
+        for counts in (first, second)
+    )
+    p_values = stats.mannwhitneyu(first, second, axis=0).pvalue
+    return np.minimum(p_values.min() * len(p_values), 1)
+
+
+def compare_allocations(python, chances, interval):
+    """Require that `rg-ucb` samples where OpenSpiel does, and that two other methods do not.
+
+    Both follow one rule, but for ties: among equally sampled profiles OpenSpiel takes the
+    first, and `rg-ucb` a random one. That moves a count far less than the luck of a run does.
+
+    The errors of the estimates would be a poor check. A profile that luck settles early keeps a
+    large error, and so the mean error varies twofold between runs of either side.
+    """
+    settings = chances.tolist(), interval, DELTA, SAMPLES, COMPARED_RUNS
+    theirs = ask(python, "openspiel_side.py", *settings)["counts"]
+    ours = our_counts(chances, interval)
+    p_value = same_allocation(ours, theirs)
+    require(p_value > FALSE_ALARM, f"on where the samples go with {interval} (p = {p_value:.2g})")
+    totals, profiles = np.sum(ours, axis=1, keepdims=True), chances[0].size
+    other_methods = {
+        "round-robin with as many samples": (totals + np.arange(profiles)) // profiles,
+        "`rg-ucb` with a tenth of delta": our_counts(chances, interval, DELTA / 10),
+    }
+    for method, counts in other_methods.items():
+        if same_allocation(counts, theirs) > FALSE_ALARM:
+            raise SystemExit(f"The check of where the samples go is too weak: it passes {method}.")
+
+
+def against_openspiel():
     python = peer("openspiel", sys.executable, "open_spiel==2.0.2", "matplotlib", "networkx")
     for shape in ((4, 4), (3, 3, 3)):
         chances = np.random.default_rng(0).random((len(shape), *shape))
         for interval in ("hoeffding", "clopper-pearson"):
             rg_ucb(chances, interval, 50)
-            ours, means = rg_ucb(chances, interval, samples)
-            theirs, rival = ask(python, "openspiel_side.py", chances.tolist(), interval, samples)
-            errors = [np.abs(estimate - chances).mean() for estimate in (means, rival)]
-            require(0.5 < errors[0] / errors[1] < 2, f"their estimates' errors are {errors}")
+            ours, _ = rg_ucb(chances, interval, SAMPLES)
+            settings = chances.tolist(), interval, DELTA, SAMPLES, 1
+            theirs = ask(python, "openspiel_side.py", *settings)["seconds"]
+            compare_allocations(python, separated_chances(shape), interval)
             row(f"An `rg-ucb` sample, {'x'.join(map(str, shape))}, {interval}", ours, theirs, 5)
 
 
