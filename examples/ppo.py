@@ -53,7 +53,7 @@ def tensors(observation):
 def train(s: Settings) -> Agent:
     torch.manual_seed(s.seed)
     terms = {"batch": s.batch, "reward": "expected-fall", "autoreset_mode": "SameStep"}
-    envs = Vectorized(gym.make_vec("egta_gym:egta/NoisyPure-v0", s.envs, **terms), ProfileFeatures)
+    envs = Vectorized(gym.make_vec("egta_gym:egta/NoisyPure-v1", s.envs, **terms), ProfileFeatures)
     agent = Agent()
     optimiser = torch.optim.Adam(agent.parameters(), s.learning_rate)
     observation, _ = envs.reset(seed=s.seed)

@@ -20,7 +20,7 @@ QUICK = "--quick" in sys.argv
 torch.set_num_threads(1)
 
 envs = gym.make_vec(
-    "egta_gym:egta/NoisyPure-v0", 64, batch=10, reward="expected-fall", autoreset_mode="SameStep"
+    "egta_gym:egta/NoisyPure-v1", 64, batch=10, reward="expected-fall", autoreset_mode="SameStep"
 )
 envs = VecNormalize(SB3VecEnv(Vectorized(envs, ProfileFeatures)), norm_obs=False, gamma=0.3)
 # A short horizon: the reward already looks ahead, and later rewards mostly add noise.

@@ -17,7 +17,7 @@ QUICK = "--quick" in sys.argv
 
 
 def make_env():
-    return ProfileFeatures(gym.make("egta_gym:egta/NoisyPure-v0", batch=10, reward="expected-fall"))
+    return ProfileFeatures(gym.make("egta_gym:egta/NoisyPure-v1", batch=10, reward="expected-fall"))
 
 
 if __name__ == "__main__":

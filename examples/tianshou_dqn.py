@@ -27,7 +27,7 @@ def wrap(env):
 
 
 def make_env():
-    env = gym.make("egta_gym:egta/NoisyPure-v0", batch=10, reward="expected-fall")
+    env = gym.make("egta_gym:egta/NoisyPure-v1", batch=10, reward="expected-fall")
     # Rewards are about 0.01, and a new network's values would drown them.
     return wrap(TransformReward(env, lambda reward: 100 * reward))
 

@@ -22,7 +22,7 @@ torch.set_num_threads(1)
 
 # TorchRL does the resets. With autoreset it would also copy `info`, and its int8 mask, over ours.
 envs = gym.make_vec(
-    "egta_gym:egta/NoisyPure-v0", 16, batch=10, reward="expected-fall", autoreset_mode="Disabled"
+    "egta_gym:egta/NoisyPure-v1", 16, batch=10, reward="expected-fall", autoreset_mode="Disabled"
 )
 env = GymWrapper(Vectorized(envs, ProfileFeatures), categorical_action_encoding=True)
 env.set_seed(1000)
