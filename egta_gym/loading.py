@@ -6,6 +6,7 @@ import importlib.util
 import os
 import re
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -14,9 +15,12 @@ from typing import Any
 from egta_gym.errors import InputError
 
 _DOTTED = r"[^\W\d][\w.]*"
+_OWN_PACKAGES = ("egta_gym.", "egta_agents.")
 
 _folders: dict[Path, bool] = {}
 """The folders that code was loaded from, the latest last, and whether we put each on the path."""
+_visits: dict[Path, tuple[int, set[str]]] = {}
+"""By folder, when code was last loaded from it, and the modules that had been imported by then."""
 _stamps: dict[Path, dict[str, tuple[int, int] | None]] = {}
 """By folder and module, the time and size that its file had when it was loaded."""
 
@@ -48,14 +52,23 @@ def load_object(target: str) -> Any:
         module = file.stem if file else place
         raise InputError(f"Cannot import {module!r}: {type(error).__name__}: {error}") from error
     finally:
-        new = (name for name in sys.modules.keys() - before if _comes_from(name, folder))
-        _stamps.setdefault(folder, {}).update({name: _stamp(name) for name in new})
+        _stamps.setdefault(folder, {}).update({n: _stamp(n) for n in _imported(folder, before)})
+        _visits[folder] = time.time_ns(), set(sys.modules)
     for part in name.split("."):
         if not hasattr(found, part):
             where = getattr(found, "__file__", None) or place
             raise InputError(f"Cannot load {target}: {where} defines no {part!r}.")
         found = getattr(found, part)
     return found
+
+
+def folders_in_use() -> dict[Path, bool]:
+    """What a worker that inherits `sys.path` must be told, through `inherit_folders`."""
+    return dict(_folders)
+
+
+def inherit_folders(folders: dict[Path, bool]) -> None:
+    _folders.update(folders)
 
 
 def _file_of(module: str) -> Path | None:
@@ -80,9 +93,19 @@ def _comes_from(module: str, folder: Path) -> bool:
     return file is not None and (file == folder / f"{top}.py" or file.is_relative_to(folder / top))
 
 
-def _enter(folder: Path, *, first: bool) -> None:
-    """Make imports find this folder's modules as they now are, and not another user folder's."""
-    loaded = _stamps.get(folder, {})
+def _imported(folder: Path, before: set[str]) -> list[str]:
+    """The user's modules from this folder that were not there before."""
+    new = (name for name in sys.modules.keys() - before if not name.startswith(_OWN_PACKAGES))
+    return [name for name in new if _comes_from(name, folder)]
+
+
+def _forget_edited(folder: Path) -> None:
+    loaded = _stamps.setdefault(folder, {})
+    if folder in _visits:  # A function may have imported more modules as it ran.
+        visited, before = _visits[folder]
+        for name in _imported(folder, before):
+            stamp = _stamp(name)
+            loaded[name] = stamp if stamp and stamp[0] <= visited else None
     if edited := [name for name in loaded if name in sys.modules and _stamp(name) != loaded[name]]:
         for name in edited:
             # Python's own check goes by whole seconds, and would miss a quick edit.
@@ -91,6 +114,10 @@ def _enter(folder: Path, *, first: bool) -> None:
         for name in _stamps.pop(folder):  # The others may hold what they imported from those.
             sys.modules.pop(name, None)
 
+
+def _enter(folder: Path, *, first: bool) -> None:
+    """Make imports find this folder's modules as they now are, and not another user folder's."""
+    _forget_edited(folder)
     others = [other for other in _folders if other != folder]
     if others and next(reversed(_folders)) != folder:
         for name in [name for name in list(sys.modules) if _offers(folder, name)]:

@@ -116,9 +116,8 @@ class _Digest:
         elif id(thing) in self._seen:
             self.write(f"again {self._seen[id(thing)][0]}")
         else:
-            if (
-                type(thing) is not tuple
-            ):  # Whether equal tuples are one object is a matter of chance.
+            # Whether equal tuples are one object is a matter of chance.
+            if type(thing) is not tuple:
                 self._seen[id(thing)] = len(self._seen), thing
             parts = list(self._parts(thing))
             self.write(type(thing).__name__, str(len(parts)))

@@ -28,6 +28,11 @@ def _embedded(figure: "Figure | None") -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
+def _shown(value: object) -> object:
+    """A value with any control characters spelled out. The template's own markup stays as it is."""
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
+
+
 def report_html(results: BenchResults, tasks: Mapping[str, BenchTask]) -> str:
     import jinja2
 
@@ -58,7 +63,7 @@ def report_html(results: BenchResults, tasks: Mapping[str, BenchTask]) -> str:
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        finalize=_shown,
     )
     template = files("egta_gym.bench").joinpath("report.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(

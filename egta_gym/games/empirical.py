@@ -222,7 +222,8 @@ class EmpiricalGame:
         Entries of strategies that nobody plays are ignored.
         """
         data, profile = self._open(profile)
-        rows = np.array(samples, dtype=np.float64, order="C", ndmin=2)
+        rows = np.ascontiguousarray(samples, np.float64)
+        rows = rows[None] if rows.ndim == 1 else rows
         if rows.shape[1:] != (self.structure.num_strategies,):
             raise InputError(
                 f"A sample has {self.structure.num_strategies} payoffs, one per strategy; "
@@ -305,7 +306,9 @@ class EmpiricalGame:
 
     def planned_of(self, profile: int) -> int:
         """One entry of `planned`, at a cost that does not grow with the game."""
-        return int(self._data.counts.item(profile) + self._data.pending.item(profile))
+        data = self._data
+        count: int = data.counts.item(profile)
+        return count + int(data.pending.item(profile)) if data.total_pending else count
 
     @property
     def complete(self) -> bool:

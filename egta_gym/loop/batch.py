@@ -28,9 +28,9 @@ def _sample_all(
     for i in range(requests.shape[1]):
         slot, profile, n, seed = requests[0, i], requests[1, i], requests[2, i], requests[3, i]
         if families[slot] != _NOT_COMPILED:
-            payoffs = payoffs_of(layout, profile)
-            rows = noisy_rows(families[slot], parameters[slot], payoffs, layout.starts[-1], n, seed)
-            update_moments(moments[slot], payoffs, counts[slot, profile], rows)
+            shape = layout.payoffs, layout.first_payoff, layout.starts[-1]
+            rows = noisy_rows(families[slot], parameters[slot], *shape, profile, n, seed)
+            update_moments(moments[slot], payoffs_of(layout, profile), counts[slot, profile], rows)
             counts[slot, profile] += n
 
 

@@ -67,38 +67,46 @@ class Episode:
     def ask(self, action: int) -> Request | None:
         """Take an action, and return the simulations that it calls for, if any.
 
-        A masked action is paid for, and brings no sample.
+        They count as pending until `tell`. A masked action is paid for, and brings no sample.
         """
+        if not (paid := self._pay_for(action)):
+            return None
+        profile = int(action)
+        n, seed = self._next_samples(profile, paid)
+        self.game.expect(profile, n)
+        return Request(profile, n, seed) if n else None
+
+    def tell(self, request: Request, samples: ArrayLike) -> None:
+        """Take in the reply to a request: its samples as rows."""
+        self.withdraw(request)
+        self._take_in(request.profile, samples)
+
+    def _pay_for(self, action: int) -> int:
+        """Charge an action to the budget, and return the simulations that were paid for."""
         task = self.task
         if self.done:
             raise InputError("The episode has ended. Call reset() to begin another.")
         if not (isinstance(action, INTEGERS) and 0 <= action < len(self._all_allowed)):
             raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
-        profile = int(action)
-        if profile >= task.structure.num_profiles:
-            self.done, self.claim = True, task.claims[profile - task.structure.num_profiles]
+        if action >= task.structure.num_profiles:
+            self.done, self.claim = True, task.claims[action - task.structure.num_profiles]
             self.settled = task.answer_claimed(self.claim)
-            return None
-
+            return 0
         n = min(task.batch, task.budget - self.spent)
         self.spent += n
         self.done = self.spent >= task.budget
-        return self._request(profile, n)
+        return n
 
-    def _request(self, profile: int, n: int) -> Request | None:
+    def _next_samples(self, profile: int, n: int) -> tuple[int, int]:
+        """How many of n more samples the profile can give, and the seed of the first."""
         earlier = self.game.planned_of(profile)
         if self.limits is not None:
-            n = min(n, self.limits.item(profile) - earlier)
-        if n <= 0:
-            return None
-        self.game.expect(profile, n)
-        return Request(profile, n, sample_seed(self.key, profile, earlier))
+            n = max(min(n, self.limits.item(profile) - earlier), 0)
+        return n, sample_seed(self.key, profile, earlier)
 
-    def tell(self, request: Request, samples: ArrayLike) -> None:
-        """Take in the reply to a request: its samples as rows."""
-        self.withdraw(request)
-        self.game.add(request.profile, samples)
-        if (answer := self.task.settled_by(self.view, request.profile)) is not None:
+    def _take_in(self, profile: int, samples: ArrayLike) -> None:
+        self.game.add(profile, samples)
+        if (answer := self.task.settled_by(self.view, profile)) is not None:
             self.settle(answer)
 
     def withdraw(self, request: Request) -> None:
@@ -139,23 +147,18 @@ class SimulatedEpisode(Episode):
         self.simulator = simulator
 
     def step(self, action: int) -> None:
-        """Take an action, and have its simulations done."""
-        if request := self.ask(action):
-            self.serve(request)
+        """Ask, simulate and tell at once, so that nothing need be noted as pending.
+
+        A subclass may only ask and start the work, and tell it in `wait`.
+        """
+        if paid := self._pay_for(action):
+            self.simulate(int(action), paid)
 
     def simulate(self, profile: int, n: int) -> None:
         """Have n simulations done that were paid for elsewhere."""
-        if request := self._request(profile, n):
-            self.serve(request)
-
-    def serve(self, request: Request) -> None:
-        """Answer a request at once. A subclass may only start the work, and tell it in `wait`."""
-        try:
-            samples = self.simulator.sample(*request)
-        except BaseException:
-            self.withdraw(request)
-            raise
-        self.tell(request, samples)
+        n, seed = self._next_samples(profile, n)
+        if n:
+            self._take_in(profile, self.simulator.sample(profile, n, seed))
 
     def wait(self) -> None:
         """Block until a pending simulation has ended. Here none is ever pending."""

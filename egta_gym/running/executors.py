@@ -7,9 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from egta_gym.errors import whole_number
+from egta_gym.loading import folders_in_use, inherit_folders
 from egta_gym.running.cluster import ClusterExecutor
 
 _Result = TypeVar("_Result")
@@ -41,14 +43,15 @@ def capacity(executor: Executor, jobs: int | None) -> int:
     return jobs or getattr(executor, "threads", 1) or 1
 
 
-def _follow(parent: int) -> None:
-    """Make a worker leave Ctrl-C to its parent, and end if its parent is killed."""
+def _follow(parent: int, folders: dict[Path, bool]) -> None:
+    """Make a worker find code as its parent does, leave Ctrl-C to it, and end if it is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
+    inherit_folders(folders)
     signal.signal(signal.SIGINT, lambda *_: None)
     os.dup2(2, 1)  # Standard output is for the parent's result.
     threading.Thread(target=watch, daemon=True).start()
@@ -70,7 +73,7 @@ def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
         from loky import ProcessPoolExecutor
 
         pool = ProcessPoolExecutor(
-            jobs, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+            jobs, initializer=_follow, initargs=(os.getpid(), folders_in_use()), env=_ONE_THREAD
         )
         try:
             yield pool

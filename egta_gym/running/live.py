@@ -101,7 +101,9 @@ class LiveEpisode(SimulatedEpisode):
         self._executor, self._jobs, self._store = executor, jobs, store
         self._arrivals: SimpleQueue[tuple[Future[_Delivery], BaseException | None]] = SimpleQueue()
 
-    def serve(self, request: Request) -> None:
+    def step(self, action: int) -> None:
+        if (request := self.ask(action)) is None:
+            return
         future = self._executor.submit(_simulate, self.resident, request)
         self.running.add(future)
         future.add_done_callback(self._arrive)

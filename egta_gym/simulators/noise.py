@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, real_number
 from egta_gym.games import Game, Structure
@@ -22,16 +22,24 @@ _NORMAL, _UNIFORM, _BIMODAL, _GUMBEL, _STUDENT, _TWO_POINT = range(6)
 
 @kernel
 def noisy_rows(
-    family: int, parameters: Floats, payoffs: Payoffs, strategies: int, n: int, seed: int
+    family: int,
+    parameters: Floats,
+    all_payoffs: Payoffs,
+    first_payoff: Ints,
+    strategies: int,
+    profile: int,
+    n: int,
+    seed: int,
 ) -> Floats:
-    """(n, strategies) samples of the profile that has these payoffs.
+    """(n, strategies) samples of a profile.
 
     `parameters` is three tables: the mean, the width and the modes' offset; or, for two-point
     noise, the two values and the chance of the second.
     """
+    payoffs = all_payoffs[first_payoff[profile] : first_payoff[profile + 1]]
     rows = np.zeros((n, strategies))
     for i in range(n):
-        key = subkey(subkey(seed + i, np.int64(payoffs[0].profile)), family)  # type: ignore[arg-type]
+        key = subkey(subkey(seed + i, profile), family)
         for payoff in payoffs:
             j, c, k = np.int64(payoff.strategy).item(), payoff.context, payoff.choice
             centre, width, extra = parameters[0, c, k], parameters[1, c, k], parameters[2, c, k]
@@ -67,8 +75,17 @@ class NoisySimulator:
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
         structure = self.truth.structure
-        payoffs = structure.payoffs_of(structure.check_profile(profile))
-        return noisy_rows(self.family, self.parameters, payoffs, structure.num_strategies, n, seed)
+        layout = structure.layout
+        return noisy_rows(
+            self.family,
+            self.parameters,
+            layout.payoffs,
+            layout.first_payoff,
+            structure.num_strategies,
+            structure.check_profile(profile),
+            n,
+            seed,
+        )
 
 
 class Noise(Protocol):

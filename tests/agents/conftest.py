@@ -12,13 +12,15 @@ class Delayed(SimulatedEpisode):
         super().__init__(episode.task, episode.simulator, episode.key, episode.game)
         self.jobs, self.running = jobs, deque()
 
-    def serve(self, request):
-        self.running.append(request)
+    def step(self, action):
+        if request := self.ask(action):
+            self.running.append(request)
         if len(self.running) > self.jobs:
             self.wait()
 
     def wait(self):
-        super().serve(self.running.popleft())
+        request = self.running.popleft()
+        self.tell(request, self.simulator.sample(*request))
 
 
 @pytest.fixture

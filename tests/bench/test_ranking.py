@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from egta_gym.bench.ranking import overall_scores
 from egta_gym.bench.records import Contest, Entry, Plan, Records
@@ -72,8 +73,9 @@ def test_the_stratified_interval_covers():
 @pytest.mark.parametrize("episodes", [2, 4, 12])
 def test_equal_policies_are_seldom_told_apart(episodes):
     rng = np.random.default_rng(episodes)
-    draws = rng.exponential(size=(150, 2, episodes)) * (rng.random((150, 2, episodes)) < 0.6)
-    assert np.mean([clearly_less(a, b) or clearly_less(b, a) for a, b in draws]) <= 0.06
+    draws = rng.exponential(size=(1000, 2, episodes)) * (rng.random((1000, 2, episodes)) < 0.6)
+    told_apart = sum(clearly_less(a, b) or clearly_less(b, a) for a, b in draws)
+    assert told_apart <= stats.binom.ppf(0.99, len(draws), 0.05)
 
 
 def test_a_winner_is_named_only_when_the_pairs_show_one():

@@ -96,6 +96,7 @@ def test_a_mistake_gets_one_message(command, tmp_path, arguments, file, message)
 def test_names_and_intervals_stay_whole_in_a_narrow_terminal(command, monkeypatch):
     arguments = ["--task", "certify-win-lose", "--policy", "directed", "--budget", "900"]
     arguments += ["--episodes", "4", "--jobs", "1"]
+    monkeypatch.setenv("COLUMNS", "200")
     _, wide, _ = command("bench", *arguments)
     monkeypatch.setenv("COLUMNS", "80")
     _, narrow, _ = command("bench", *arguments)

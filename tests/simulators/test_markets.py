@@ -13,6 +13,7 @@ from egta_gym.errors import InputError
 from egta_gym.randomness import subkey
 from egta_gym.simulators.markets import (
     BUILT_IN,
+    DESCRIPTIONS,
     AuctionGame,
     CreditNetwork,
     DoubleAuction,
@@ -51,7 +52,7 @@ def test_samples_do_not_depend_on_batching_or_process(name):
     rows = simulator.sample(7, 30, seed)
     assert (rows == np.vstack([twin.sample(7, 1, seed + i) for i in range(30)])).all()
     assert len(np.unique(rows, axis=0)) > 5
-    assert "\n" not in BUILT_IN[name].__doc__
+    assert "\n" not in DESCRIPTIONS[name]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

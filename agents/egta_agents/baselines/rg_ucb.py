@@ -170,9 +170,10 @@ class ResponseGraphUCB(Procedure):
             delta *= 6 / (math.pi**2 * n**2 * self._payoffs)
         if self.interval == "clopper-pearson" and task.payoff_range and self._sigma > 0:
             low, high = task.payoff_range
-            for *_, c, k, _ in task.structure.payoffs_of(profile).tolist():
-                shares = clopper_pearson((means.item(c, k) - low) / (high - low), n, delta)
-                graph.bounds[c, k] = [low + share * (high - low) for share in shares]
+            for _, _, _, c, k, _ in task.structure.payoffs_of(profile).tolist():
+                least, most = clopper_pearson((means.item(c, k) - low) / (high - low), n, delta)
+                graph.bounds[c, k, 0] = low + least * (high - low)
+                graph.bounds[c, k, 1] = low + most * (high - low)
             graph.resolve(profile, means)
         else:
             graph.resolve(profile, means, self._sigma * math.sqrt(2 * math.log(2 / delta) / n))

@@ -83,11 +83,8 @@ def regret_draws(
         played = layout.starts[r]
         while mixture[played] == 0.0:
             played += 1
-        mean, error, z = (
-            payoffs.means[played],
-            math.sqrt(payoffs.variances[played]),
-            normals[played],
-        )
+        mean, error = payoffs.means[played], math.sqrt(payoffs.variances[played])
+        z = normals[played]
         for d in range(draws):
             anchor[d], earned[d], best[d] = mean + error * z[d], 0.0, 0.0
         for j in range(layout.starts[r], layout.starts[r + 1]):
@@ -138,10 +135,8 @@ def gain_variances(layout: Layout, payoffs: BelievedPayoffs, mixture: Floats) ->
 @kernel
 def largest_expected_gain(layout: Layout, payoffs: BelievedPayoffs, mixture: Floats) -> float:
     """A lower bound on expected regret in closed form. It sees risks too rare for draws to show."""
-    gain, variances = (
-        gains(layout, payoffs.means, mixture),
-        gain_variances(layout, payoffs, mixture),
-    )
+    gain = gains(layout, payoffs.means, mixture)
+    variances = gain_variances(layout, payoffs, mixture)
     best = 0.0
     for j in range(len(mixture)):
         if variances[j] > 0.0:
@@ -169,10 +164,8 @@ def risk_of_missing(
 
     The two logarithms keep mixtures apart even when all are nearly sure, or nearly hopeless.
     """
-    gain, variances = (
-        gains(layout, payoffs.means, mixture),
-        gain_variances(layout, payoffs, mixture),
-    )
+    gain = gains(layout, payoffs.means, mixture)
+    variances = gain_variances(layout, payoffs, mixture)
     risk = -1e300
     for j in range(len(mixture)):
         if mixture[j] < 1.0:

@@ -53,6 +53,8 @@ class SearchEnv(gymnasium.Env[_Observation, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
     kind: ClassVar[Literal["response", "equilibrium"]]
+    _sets_opponents: ClassVar[bool] = False
+    """Whether an action holds the opponents' bids too, as in a search for an equilibrium."""
     default_bids: ClassVar[str]
     default_budget: ClassVar[int]
     default_start: ClassVar[str]
@@ -84,7 +86,7 @@ class SearchEnv(gymnasium.Env[_Observation, Any]):
         self.metadata = dict(self.metadata)  # Gymnasium 1.2's vector environments write to it.
         self._episode: SearchEpisode | None = None
 
-        self._action = np.zeros(self.family.size * (1 if self.kind == "response" else 2))
+        self._action = np.zeros(self.family.size * (2 if self._sets_opponents else 1))
         self.action_space = spaces.Box(-1, 1, self._action.shape, np.float32)
         actions = np.ones(len(self._action) + self.family.size)
         self._low = np.r_[-actions, -_LARGEST, 0, -_LARGEST, 0].astype(np.float32)
@@ -179,7 +181,7 @@ class SearchEnv(gymnasium.Env[_Observation, Any]):
 
     def target(self, score: Score) -> tuple[str, BidFunction]:
         """What an answer is drawn against, and the name of that."""
-        known = self.auction.equilibrium() if self.kind == "equilibrium" else None
+        known = self.auction.equilibrium() if self._sets_opponents else None
         return ("equilibrium", known) if known else ("best response", score.best_response)
 
     def render(self) -> Any:
@@ -233,6 +235,7 @@ class AuctionEquilibriumEnv(SearchEnv):
     """
 
     kind = "equilibrium"
+    _sets_opponents = True
     default_bids, default_budget, default_start = "piecewise", 3_750_000, "random"
 
     def __init__(self, auction: AuctionLike | None = None, **settings: Any) -> None:
