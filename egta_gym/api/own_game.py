@@ -21,13 +21,12 @@ from egta_gym.tasks.task import KINDS
 
 _LARGE = 5000
 """The number of profiles past which policies that value every profile at every step are slow."""
-
-
 _EPSILON_SHARE = 0.02
 """The default epsilon, as a share of the payoff range."""
 _SAMPLES_PER_PROFILE, _LEAST_BUDGET = 20, 1000
-_SIMULATIONS, _FEWEST_EPISODES, _MOST_EPISODES = 400_000, 4, 100
-"""By default a policy gets about so many simulations in all its episodes: a minute or so."""
+_SIMULATIONS, _FEWEST_EPISODES, _MOST_EPISODES = 200_000, 4, 100
+"""By default a policy gets about so many simulations in all its episodes. A run then takes about a
+minute on two cores."""
 
 
 def kind_named(name: str) -> str:

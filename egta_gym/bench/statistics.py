@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from egta_gym.arrays import Floats
 
 _RESAMPLES = 2000
+_BLOCK = 100
+"""So many resamples are drawn at once."""
 LARGEST_RATIO = 100.0
 """In the overall score no task counts for more than this factor either way, so that a mean loss
 of zero does not decide everything."""
@@ -23,7 +25,8 @@ class Estimate(NamedTuple):
 def _resampled_means(values: Floats, seed: int = 0) -> Floats:
     """Means over the first axis. Equal lengths meet equal resamples, which keeps pairs paired."""
     rng, n = np.random.default_rng(seed), len(values)
-    return np.array([values[rng.integers(n, size=n)].mean(axis=0) for _ in range(_RESAMPLES)])
+    blocks = (rng.integers(n, size=(_BLOCK, n)) for _ in range(_RESAMPLES // _BLOCK))
+    return np.concatenate([values[picks].mean(axis=1) for picks in blocks])
 
 
 def _estimate(value: float, resampled: Floats, n: int, confidence: float) -> Estimate:
