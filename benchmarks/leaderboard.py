@@ -1,10 +1,10 @@
-"""`directed` against its targets, from the results of the standard suite.
+"""The tables of docs/results.md, from the results of the standard suite.
 
     egta-gym bench --suite standard --out DIR
     python benchmarks/leaderboard.py DIR
 
-Prints Markdown: the paired ratios with their 95% intervals, a large game, and the leaderboard.
-Given a second argument, it also draws the README's plot to that file.
+Prints Markdown: the overall score, `directed` against its rivals, a large game, and each sampling
+task. Given a second argument, it also draws the README's plot to that file.
 """
 
 import sys
@@ -14,62 +14,60 @@ import numpy as np
 from egta_gym.analysis import regret
 from egta_gym.api import BenchResults, make_policy
 from egta_gym.bench.plots import draw_curves
-from egta_gym.bench.scores import column
+from egta_gym.bench.ranking import overall_scores
+from egta_gym.bench.scores import paired
 from egta_gym.bench.statistics import ratio_interval
-from egta_gym.bench.suites import TASKS
-from egta_gym.bench.tables import score_table
+from egta_gym.bench.tables import figure, overall_table, score_table, verdicts
 from egta_gym.bench.task import episode_rngs
 from egta_gym.display.figures import new_figure
 from egta_gym.games import UniformGames
+from egta_gym.loop.named import NAMED
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise
 
+MEASURES = {
+    "shared_regret": "Shared regret",
+    "shared_excess_regret": "Shared excess regret",
+    "simulations": "Simulations",
+}
 RIVALS = [
-    ("mixed-8x3", "ecvi", "regret"),
-    ("pure-3x5", "igs", "excess_regret"),
-    ("pure-3x5", "igs", "seconds"),
+    ("mixed-8x3", "uniform", "shared_regret"),
+    ("mixed-8x3", "ecvi", "shared_regret"),
+    ("mixed-credit-network", "uniform", "shared_regret"),
+    ("mixed-credit-network", "ecvi", "shared_regret"),
+    ("mixed-congestion", "ecvi", "shared_regret"),
+    ("pure-3x5", "igs", "shared_excess_regret"),
+    ("certify-4x4", "uniform:stop=true", "simulations"),
+    ("certify-4x4", "cibef", "simulations"),
+    ("certify-6x6", "uniform:stop=true", "simulations"),
+    ("certify-6x6", "cibef", "simulations"),
     ("revealed-5x5", "mrfs", "simulations"),
 ]
 
 
 def markdown(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
+    """A table whose first column holds names."""
+    for cells in (header, ["---"] * len(header), *([f"`{name}`", *rest] for name, *rest in rows)):
         print("|", " | ".join(cells), "|")
 
 
 def ratios(results):
     for task, rival, measure in RIVALS:
-        theirs, ours = (column(results.episodes(task, p), measure) for p in (rival, "directed"))
+        theirs, ours = paired(*(results.episodes(task, p) for p in (rival, "directed")), measure)
         ratio = "{:.3g} [{:.3g}, {:.3g}]".format(*ratio_interval(theirs, ours))
-        yield [f"`{task}`", f"`{rival}`, {measure.replace('_', ' ')}", ratio]
-
-
-def against_cibef(name, episodes):
-    """The suite has few episodes of these tasks, since most policies there run to the cap."""
-    spent, false = np.zeros((2, episodes)), [0, 0]
-    for side, policy in enumerate(("cibef", "directed")):
-        for number, (run, _, true) in enumerate(certify(TASKS[name].setting, policy, episodes)):
-            spent[side, number] = run.spent
-            false[side] += bool(run.claim) and not true
-    ratio = "{:.3g} [{:.3g}, {:.3g}]".format(*ratio_interval(*spent))
-    means = "{:,.0f} against {:,.0f}".format(*spent.mean(axis=1))
-    print(f"{name}, {episodes} games: {means}, ratio {ratio}; false: {false}", flush=True)
-
-
-def certify(setting, policy, episodes):
-    """Each of the benchmark's episodes, the effort, and whether it ended in a true certificate."""
-    for number in range(episodes):
-        world, mind = episode_rngs(0, number)
-        run = setting.begin(world)
-        effort = play(make_policy(policy), run, mind)
-        yield run, effort, bool(run.claim) and regret(run.simulator.truth, run.answer()) <= 2
+        means = f"`{rival}` {figure(theirs.mean())}", figure(ours.mean())
+        yield [task, f"{len(ours):,}", MEASURES[measure], *means, ratio]
 
 
 def large_game(episodes=12):
     games, noise = UniformGames.symmetric(12, 6, rescale=True), NormalNoise(100, varying=True)
     setting, rows = Setting.of("certify", games, noise, epsilon=2.0), []
-    for run, effort, true in certify(setting, "directed", episodes):
+    for number in range(episodes):
+        world, mind = episode_rngs(0, number)
+        run = setting.begin(world)
+        effort = play(make_policy("directed"), run, mind)
+        true = bool(run.claim) and regret(run.simulator.truth, run.answer()) <= run.task.epsilon
         rows.append([true, run.spent, np.count_nonzero(run.game.counts), effort.seconds])
     true, spent, sampled, seconds = np.array(rows).T
     print(
@@ -81,20 +79,22 @@ def large_game(episodes=12):
 
 def main(folder, plot=None):
     results = BenchResults.load(folder)
-    contests = {contest.task: contest for contest in results.records.plan.contests}
-    markdown(["Task", "Rival", "Rival's mean over `directed`'s"], ratios(results))
-    against_cibef("certify-4x4", 200)
-    against_cibef("certify-6x6", 100)
+    records = results.records
+    contests = {c.task: c for c in records.plan.contests if c.task in NAMED}
+    markdown(*overall_table(overall_scores(records)["sampling"]))
+    print()
+    markdown(["Task", "Episodes", "Measure", "Rival", "`directed`", "Ratio"], ratios(results))
     large_game()
     for name, contest in contests.items():
-        print(f"\n### {name}\n\n{contest.episodes} episodes, budget {contest.budget:,}.\n")
+        findings = " ".join(text for text, _ in verdicts(records, contest))
+        print(f"\n### {name}\n\nBudget {contest.budget:,}. {findings}\n")
         markdown(*score_table(contest, results.of_task(name)))
     if plot:
-        figure = new_figure(9, 3.8)
-        axes = figure.subplots()
-        draw_curves(axes, results.records, contests["mixed-8x3"])
+        picture = new_figure(9, 3.8)
+        axes = picture.subplots()
+        draw_curves(axes, records, contests["mixed-8x3"])
         axes.set_title("mixed-8x3: 8 players, 3 strategies, a budget of 2,000", fontsize=11)
-        figure.savefig(plot)
+        picture.savefig(plot)
 
 
 if __name__ == "__main__":

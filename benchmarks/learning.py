@@ -4,7 +4,8 @@
     python benchmarks/learning.py --weights mine.safetensors --task pure-congestion
     python benchmarks/learning.py --game cda_data_game.json
 
-Every policy meets the same games and samples, so the differences are paired.
+Every policy meets the same games and samples, so the differences are paired. They are by the shared
+answer; the regret of the policy's own answer stands beside them.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
 from egta_gym.errors import InputError
 from egta_gym.games import Structure, UniformGames
+from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, SparseNoise, StudentNoise
@@ -51,14 +53,15 @@ GROUPS = {
 
 
 def regrets(setting, name, episodes, seed):
-    """Each episode's excess regret, and the processor time of one."""
+    """Each episode's excess regret by the shared answer and by its own, and the time of one."""
     policy, values, start = make_policy(name), [], time.process_time()
     for i in range(episodes):
         world, mind = episode_rngs(seed, i)
         episode = setting.begin(world)
         play(policy, episode, mind)
-        values.append(excess(episode.simulator.truth, episode.answer()))
-    return np.array(values), (time.process_time() - start) / episodes
+        answers = episode.answer(RuleOnTask(episode.task, "shared")), episode.answer()
+        values.append([excess(episode.simulator.truth, answer) for answer in answers])
+    return *np.transpose(values), (time.process_time() - start) / episodes
 
 
 def hand_written(setting):
@@ -75,13 +78,17 @@ def hand_written(setting):
 
 def compare(title, setting, episodes, rivals, options):
     episodes = options.episodes or episodes
-    print(f"\n{title}, {episodes} games: excess regret; the first minus it (95%); seconds a game")
-    ours, seconds = regrets(setting, options.weights, episodes, options.seed)
-    print(f"  {Path(options.weights).stem:22}{ours.mean():8.3f}{'':30}{seconds:7.3f}", flush=True)
-    for name in options.policy or rivals or ["uniform"]:
-        theirs, seconds = regrets(setting, name, episodes, options.seed)
-        difference = "{:+.3f} [{:+.3f}, {:+.3f}]".format(*mean_interval(ours - theirs))
-        print(f"  {name:22}{theirs.mean():8.3f}{difference:>30}{seconds:7.3f}", flush=True)
+    print(f"\n{title}, {episodes} games")
+    print(f"  {'excess regret':22}{'shared':>9}{'own':>9}{'the first less it':>32}{'seconds':>9}")
+    ours = None
+    for name in (options.weights, *(options.policy or rivals or ["uniform"])):
+        shared, own, seconds = regrets(setting, name, episodes, options.seed)
+        if ours is None:
+            ours, difference = shared, ""
+        else:
+            difference = "{:+.3g} [{:+.3g}, {:+.3g}]".format(*mean_interval(ours - shared))
+        means = f"{shared.mean():9.3g}{own.mean():9.3g}"
+        print(f"  {Path(name).stem:22}{means}{difference:>32}{seconds:9.3f}", flush=True)
 
 
 def main():

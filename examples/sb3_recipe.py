@@ -43,7 +43,7 @@ def predict(observation):
     return model.predict(observation, action_masks=observation["action_mask"])[0]
 
 
-policies = {"ppo": ModelPolicy(predict, ProfileFeatures, batch=10)}
+policies = {"ppo": ModelPolicy(predict, ProfileFeatures, batch=10, version=1)}
 results = bench("pure-3x5", policies, episodes=2 if QUICK else 300)
 for name in ("uniform", "ppo"):
-    print(name, results.score("pure-3x5", name).excess_regret)
+    print(name, results.score("pure-3x5", name).shared_excess_regret)
