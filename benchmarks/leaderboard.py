@@ -8,6 +8,7 @@ task. Given a second argument, it also draws the README's plot to that file.
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -92,7 +93,9 @@ def main(folder, plot=None):
     if plot:
         picture = new_figure(9, 3.8)
         axes = picture.subplots()
-        draw_curves(axes, records, contests["mixed-8x3"])
+        contest = contests["mixed-8x3"]
+        leaders = [name for name in contest.policies if name not in contest.others]
+        draw_curves(axes, records, replace(contest, policies=leaders))
         axes.set_title("mixed-8x3: 8 players, 3 strategies, a budget of 2,000", fontsize=11)
         picture.savefig(plot)
 

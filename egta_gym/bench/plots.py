@@ -53,16 +53,13 @@ def draw_curves(axes: "Axes", records: Records, contest: Contest) -> None:
         spent, regrets = np.array(checkpoints(contest.budget), float), judged_curves(results)
         if not regrets.size:
             continue
-        drawn = [(spent, regrets)]
-        if policy == contest.policies[0] and contest.stretch > 1:
+        if policy == contest.policies[0]:
             spent, regrets = baseline_curve(records, contest)
-            drawn.append((spent[spent >= contest.budget], regrets[:, spent >= contest.budget]))
-        for spent, regrets in drawn:
-            mean, error = regrets.mean(axis=0), regrets.std(axis=0) / len(regrets) ** 0.5
-            [lines[policy]] = axes.plot(spent, mean, **style[policy])
-            colour = style[policy]["color"]
-            axes.fill_between(spent, mean - error, mean + error, color=colour, alpha=0.12, lw=0)
-            least = min(least, mean.min() / (mean.max() or 1))
+        mean, error = regrets.mean(axis=0), regrets.std(axis=0) / len(regrets) ** 0.5
+        [lines[policy]] = axes.plot(spent, mean, **style[policy])
+        colour = style[policy]["color"]
+        axes.fill_between(spent, mean - error, mean + error, color=colour, alpha=0.12, lw=0)
+        least = min(least, mean.min() / (mean.max() or 1))
         shared |= bool(results[0].shared_curve)
     if contest.stretch > 1:
         axes.axvline(contest.budget, color="0.8", linewidth=1, zorder=0)

@@ -14,14 +14,12 @@ from egta_gym.tasks.task import KINDS
 def leaders(runs: Mapping[str, list[EpisodeResult]], figure: str = "loss") -> list[str]:
     """The policy with the least mean, and those that it does not clearly beat.
 
-    One alone is a shown winner. The least mean is sought among those that played every episode.
+    One alone is a shown winner. The least mean is sought among those that played every episode: a
+    short run may be ahead only because it has not yet met a rare loss, such as a penalty.
     """
     order = sorted(runs, key=lambda name: (-len(runs[name]), column(runs[name], figure).mean()))
     first = runs[order[0]]
     rivals = [name for name in order[1:] if not clearly_less(*paired(first, runs[name], figure))]
-    # A policy that played fewer episodes may be clearly ahead in those.
-    if any(clearly_less(*paired(runs[name], first, figure)) for name in rivals):
-        return leaders({name: runs[name] for name in rivals}, figure)
     return [order[0], *rivals]
 
 

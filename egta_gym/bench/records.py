@@ -32,13 +32,11 @@ class Contest:
     stretch: int
     policies: list[str]
     others: list[str] = field(default_factory=list)
-    """Those policies that play only the first `fewer` episodes, as the stretched baseline does."""
+    """Those policies that play only the first `fewer` episodes."""
     fewer: int | None = None
 
-    def episodes_of(self, policy: str, stretch: int = 1) -> int:
-        return (
-            self.fewer if self.fewer and (stretch > 1 or policy in self.others) else self.episodes
-        )
+    def episodes_of(self, policy: str) -> int:
+        return self.fewer if self.fewer and policy in self.others else self.episodes
 
 
 @dataclass(frozen=True)
@@ -126,14 +124,15 @@ class Records:
     def of(self, contest: Contest, policy: str, stretch: int = 1) -> list[EpisodeResult]:
         """A policy's results in a contest, in order; or none, unless all are there."""
         entry = Entry(contest.task, policy, stretch)
-        return self.finished(entry, contest.episodes_of(policy, stretch))
+        return self.finished(entry, contest.episodes_of(policy))
 
     def entries(self) -> Iterator[tuple[Entry, int]]:
         """All that the plan calls for, with the number of episodes of each."""
         for contest in self.plan.contests:
             runs = [(policy, 1) for policy in contest.policies]
             runs += [(contest.policies[0], contest.stretch)] * (contest.stretch > 1)
-            yield from ((Entry(contest.task, *run), contest.episodes_of(*run)) for run in runs)
+            for policy, stretch in runs:
+                yield Entry(contest.task, policy, stretch), contest.episodes_of(policy)
 
     def finished(self, entry: Entry, episodes: int) -> list[EpisodeResult]:
         """An entry's results in order, or none unless all are there."""

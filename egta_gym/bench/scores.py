@@ -80,7 +80,7 @@ def baseline_curve(records: Records, contest: Contest) -> tuple[Floats, Floats]:
     curves: dict[int, Floats] = {}
     for stretch in (contest.stretch, 1):
         results = records.of(contest, contest.policies[0], stretch)
-        if (curve := judged_curves(results[: contest.episodes_of("", contest.stretch)])).size:
+        if (curve := judged_curves(results)).size:
             curves.update(zip(checkpoints(contest.budget * stretch), curve.T, strict=True))
     return np.array(sorted(curves), np.float64), np.array([curves[x] for x in sorted(curves)]).T
 
@@ -91,7 +91,8 @@ def _baseline_needs(
     spent, regrets = baseline_curve(records, contest)
     if spent.max(initial=0) <= contest.budget:
         return None
-    target = float(judged_curves(results[: len(regrets)])[:, -1].mean())
+    regrets = regrets[: len(results)]
+    target = float(judged_curves(results)[:, -1].mean())
     means = regrets.mean(axis=0)
     reached = first_reaching(spent, means, target) or np.inf
     # On which side of the budget it lies is not left to the smoothing.

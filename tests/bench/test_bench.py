@@ -162,6 +162,9 @@ def test_the_standard_suite_gives_the_leaders_more_episodes(monkeypatch):
     gaps = [a.shared_regret - b.shared_regret for a, b in zip(own, baseline[:2], strict=True)]
     difference = results.score("mixed-8x3", "random").shared_regret_difference
     assert difference.value == pytest.approx(np.mean(gaps))
+    # What the baseline needs to match a leader rests on all of the leader's episodes.
+    alone = bench("mixed-8x3", ["directed"], episodes=5, budget=50).score("mixed-8x3", "directed")
+    assert results.score("mixed-8x3", "directed").baseline_needs == alone.baseline_needs
 
 
 @pytest.mark.parametrize("name", ["uniform", "uniform:stop=true", "directed", "learned", "cibef"])

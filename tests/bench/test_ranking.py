@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from egta_gym.bench.ranking import overall_scores
+from egta_gym.bench.ranking import leaders, overall_scores
 from egta_gym.bench.records import Contest, Entry, Plan, Records
 from egta_gym.bench.statistics import clearly_less, geometric_mean_ratio
 from egta_gym.bench.tables import verdicts
@@ -90,3 +90,12 @@ def test_a_winner_is_named_only_when_the_pairs_show_one():
     assert not shown and "cannot tell best from near." in text
     assert said(runs | {"best": luck}) == [("Lowest shared regret: best.", True)]
     assert not said({name: regrets[:4] for name, regrets in (runs | {"best": luck}).items()})[0][1]
+
+
+def test_a_short_run_that_has_not_met_a_rare_loss_is_no_winner():
+    def episodes(losses):
+        return [EpisodeResult(loss, loss, 10, 10, 0.0) for loss in losses]
+
+    # The rash policy loses 5 in one episode of ten, and was lucky in its first six.
+    runs = {"careful": episodes([0.05] * 40), "rash": episodes([0.005] * 6)}
+    assert leaders(runs) == ["careful", "rash"]
