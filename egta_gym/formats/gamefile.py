@@ -18,3 +18,5 @@ class GameFile:
     """How `game` stands for the larger game that the file declares, if it does."""
     left_out: tuple[tuple[str, str], ...] = ()
     """(role, strategy) for strategies without data that would have made the game too large."""
+    payoff_range: tuple[float, float] | None = None
+    """Bounds on every payoff, where the layout implies them, as a log of wins and losses does."""
