@@ -12,7 +12,7 @@ from egta_gym.analysis.exact import incomplete
 from egta_gym.analysis.exact.newton import standardise
 from egta_gym.analysis.exact.regrets import TIE, confirmed, regret_floors, table_regret
 from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
-from egta_gym.analysis.exact.welfare import welfare
+from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
@@ -53,8 +53,8 @@ class Analysis:
     next_profiles: tuple[int, ...]
     """In an incomplete game, the profiles most worth simulating."""
     standings: dict[str, float]
-    """In an incomplete symmetric two-player game, each strategy's estimated payoff against a
-    random opponent, highest first."""
+    """In a symmetric two-player game, each strategy's estimated payoff against a random
+    opponent, highest first."""
     bound_method: str
     """Where the bounds come from: "exact", "bootstrap" or "normal"."""
     confidence: float
@@ -98,7 +98,7 @@ def _entry(structure: Structure, found: Equilibrium) -> dict[str, Any]:
 
 
 def analyze(
-    game: str | os.PathLike[str] | Game | EmpiricalGame | GameFile,
+    game: str | os.PathLike[str] | Game | EmpiricalGame | GameFile | Any,
     *,
     confidence: float = 0.95,
     seed: int = 0,
@@ -107,13 +107,28 @@ def analyze(
 ) -> Analysis:
     """Find equilibria, and bound their true regret and welfare where there are samples.
 
-    `options` are those of `read_game`, for a path. An incomplete game is analysed as far as it
-    goes. Each bound holds for its own equilibrium, not for all of them at once.
+    Anything but a game goes to `read_game`, with the `options`. An incomplete game is analysed as
+    far as it goes. Each bound holds for its own equilibrium, not for all of them at once.
+    `progress(done, total)` is told of the reading, and then of the bounds.
     """
     if not 0.5 <= real_number("confidence", confidence) <= 0.999:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    file = _as_file(game, options)
+    try:
+        return _analysis(_as_file(game, options, progress), confidence, rng, progress)
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to analyse this game. Use fewer strategies, or a reduction "
+            "to fewer players (--reduce)."
+        ) from None
+
+
+def _analysis(
+    file: GameFile,
+    confidence: float,
+    rng: np.random.Generator,
+    progress: Callable[[int, int], None] | None,
+) -> Analysis:
     data, notes = file.game, list(file.notes)
     refuted: list[Equilibrium] = []
     wanted: list[int] = []
@@ -125,7 +140,8 @@ def analyze(
     if file.left_out:
         mixed = [replace(found, confirmed=False) for found in mixed]
 
-    uncertainty = Uncertainty(data, confidence)
+    payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(data) else None)
+    uncertainty = Uncertainty(data, confidence, payoff_range)
     bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
     if data.exact:
         mixed, pure = ([_exactly(found) for found in group] for group in (mixed, pure))
@@ -137,29 +153,33 @@ def analyze(
         split = min(len(mixed), _MOST_BOUNDS)
         mixed[:split], pure[:_MOST_BOUNDS] = bounded[:split], bounded[split:]
         notes += _bound_notes(bounded, len(mixed) + len(pure))
+        if payoff_range and uncertainty.range_mattered:
+            notes.append(_range_note(*payoff_range, assumed=not file.payoff_range))
     mixed.sort(key=lambda found: (not found.confirmed, found.regret_bound is None, _rank(found)))
     results = tuple(mixed), tuple(pure), tuple(refuted), tuple(wanted), _standings(data)
     return Analysis(data, *results, uncertainty.method, confidence, tuple(notes))
 
 
-def _as_file(game: object, options: dict[str, Any]) -> GameFile:
-    if isinstance(game, str | os.PathLike):
+def _as_file(
+    game: Any, options: dict[str, Any], progress: Callable[[int, int], None] | None
+) -> GameFile:
+    if not isinstance(game, Game | EmpiricalGame | GameFile):
         return read_game(game, **options)
     if options:
         raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
     if isinstance(game, Game):
         game = EmpiricalGame.from_game(game)
-    if not isinstance(game, EmpiricalGame | GameFile):
-        raise InputError(f"analyze takes a path, a Game or an EmpiricalGame, not {game!r}.")
     return game if isinstance(game, GameFile) else GameFile(game)
 
 
 def _of_complete(game: EmpiricalGame, notes: list[str]) -> list[Equilibrium]:
     structure = game.structure
-    table = structure.table(game.means)
+    table = np.array(game.moments.means)
     mixtures = many_equilibria(structure, table)
     standard = standardise(structure.layout, table)
-    if any(on_continuum(structure, standard, mixture) for mixture in mixtures):
+    if not len(mixtures):
+        notes.append("The search for a mixed equilibrium gave up: the game is too large for it.")
+    elif any(on_continuum(structure, standard, mixture) for mixture in mixtures):
         notes.append("Some equilibria seem to lie on a continuum, of which a few points are shown.")
     elif not enumerable(structure):
         notes.append("The search for mixed equilibria is not exhaustive, so there may be more.")
@@ -195,13 +215,13 @@ def _of_incomplete(
 def _pure(game: EmpiricalGame) -> list[Equilibrium]:
     profiles, regrets = confirmed(game), regret_floors(game)
     profiles = profiles[regrets[profiles] <= TIE * incomplete.observed_spread(game)]
-    totals = (game.means[profiles] * game.structure.profiles[profiles]).sum(axis=1)
+    totals = profile_welfares(game)[profiles]
     return list(map(Equilibrium, profiles.tolist(), regrets[profiles].tolist(), totals.tolist()))
 
 
 def _standings(game: EmpiricalGame) -> dict[str, float]:
     role, *others = game.structure.roles
-    if game.complete or others or role.players != 2:
+    if others or role.players != 2:
         return {}
     payoffs = incomplete.standings(game)
     order = np.argsort(-payoffs, kind="stable")
@@ -225,8 +245,17 @@ def _with_bounds(
 
 
 def _rank(found: Equilibrium) -> float:
-    """A bound that is only the regret's rounding error must not decide the order."""
-    return (found.regret_bound or found.regret) - found.regret
+    """A bound that is only the regret's rounding error must not decide the order, and neither
+    must that error among bounds that share a cap.
+    """
+    return float(f"{(found.regret_bound or found.regret) - found.regret:.6g}")
+
+
+def _range_note(low: float, high: float, *, assumed: bool) -> str:
+    note = f"Where samples are too few, bounds rest on all payoffs lying from {low:g} to {high:g}."
+    if assumed:
+        note += " That is assumed because every sample is a win, a tie or a loss."
+    return note
 
 
 def _bound_notes(bounded: list[Equilibrium], total: int) -> list[str]:

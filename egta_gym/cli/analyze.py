@@ -36,7 +36,7 @@ def command(
     """Find the equilibria of a game file, with regret bounds where it has samples."""
     from egta_gym.api.analysis import analyze
 
-    with progress("Bounds") as update:
+    with progress("Analysing") as update:
         analysis = analyze(
             file, confidence=confidence, seed=seed, progress=update, reduce=reduce, **file_options
         )

@@ -16,6 +16,9 @@ Shape: TypeAlias = tuple[tuple[int, int], ...]
 MAX_PROFILES = 2_000_000
 MAX_ENTRIES = 120_000_000
 """Profiles times strategies: a gigabyte for each dense view of the payoffs."""
+MAX_TWO_PLAYER_STRATEGIES = 1000
+"""A two-player game with up to so many in each role is held and analysed without dense views, and
+so may pass `MAX_ENTRIES`."""
 MAX_PLAYERS = 900
 MAX_CHOICES = 1e280
 """Strategies to the power of players. Past this, a profile's probability overflows a float."""
@@ -61,6 +64,11 @@ class Layout(NamedTuple):
     """The size of the largest role."""
 
     @property
+    def strategies_played(self) -> Ints:
+        """(profiles,): how many different strategies are played."""
+        return np.diff(self.first_payoff)
+
+    @property
     def cell_of(self) -> Ints:
         """(contexts, choices): the position in a flattened (profiles, strategies) array, or -1."""
         payoffs, cells = self.payoffs, np.full(self.profile_of.shape, -1)
@@ -71,6 +79,7 @@ class Layout(NamedTuple):
     @property
     def context_of(self) -> Ints:
         """(profiles, strategies), made at each call: what a player of a strategy faces, or -1."""
+        check_dense(len(self.first_payoff) - 1, int(self.starts[-1]))
         contexts = np.full((len(self.first_payoff) - 1, self.starts[-1]), -1, np.int32)
         contexts[self.payoffs["profile"], self.payoffs["strategy"]] = self.payoffs["context"]
         return contexts
@@ -88,18 +97,31 @@ def count_profiles(shape: Shape) -> int:
 
 def check_size(shape: Shape) -> None:
     players, strategies = (sum(column) for column in zip(*shape, strict=True))
+    if players == 2 and max(size for _, size in shape) <= MAX_TWO_PLAYER_STRATEGIES:
+        return
     if players > MAX_PLAYERS or sum(n * math.log(s) for n, s in shape) > math.log(MAX_CHOICES):
         excess = "more players than can be handled"
     elif (profiles := count_profiles(shape)) > MAX_PROFILES:
         excess = f"{profiles:.3g} profiles, and the limit is {MAX_PROFILES:,}"
     elif profiles * strategies > MAX_ENTRIES:
         excess = f"{profiles:,} profiles, and the limit on profiles x strategies is {MAX_ENTRIES:,}"
+        if players == 2:
+            excess += f" once a role has more than {MAX_TWO_PLAYER_STRATEGIES:,} strategies"
     else:
         return
     raise InputError(
         f"A game of {players:,} players and {strategies:,} strategies has {excess}. "
         "Use fewer strategies, or a reduction to fewer players (--reduce)."
     )
+
+
+def check_dense(profiles: int, strategies: int) -> None:
+    """Refuse an array by (profiles, strategies) that is too large to make."""
+    if profiles * strategies > MAX_ENTRIES:
+        raise InputError(
+            f"This needs an array of {profiles:,} profiles x {strategies:,} strategies, and the "
+            f"limit on profiles x strategies is {MAX_ENTRIES:,}. Use fewer strategies."
+        )
 
 
 def _role_profiles(players: int, size: int) -> Ints:

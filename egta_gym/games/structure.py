@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 
 from egta_gym.arrays import INTEGERS, Bools, Floats, Ints, read_only
 from egta_gym.errors import InputError, unknown, whole_number
-from egta_gym.games.layout import Layout, Payoffs, Shape, check_size, count_profiles, layout
+from egta_gym.games.layout import (
+    Layout,
+    Payoffs,
+    Shape,
+    check_dense,
+    check_size,
+    count_profiles,
+    layout,
+)
 
 
 @dataclass(frozen=True)
@@ -132,7 +140,7 @@ class Structure:
     @cached_property
     def corners(self) -> Ints:
         """The profiles in which each role plays a single strategy."""
-        return read_only(np.flatnonzero(np.diff(self.layout.first_payoff) == len(self.roles)))
+        return read_only(np.flatnonzero(self.layout.strategies_played == len(self.roles)))
 
     @cached_property
     def layout(self) -> Layout:
@@ -158,6 +166,7 @@ class Structure:
         """(..., strategies): how many players use each strategy in the given profiles."""
         if isinstance(profiles, slice):
             profiles = np.arange(len(self.layout.first_payoff) - 1)[profiles]
+        check_dense(np.size(profiles), self.num_strategies)
         rows, _, payoffs = self.locate(np.ravel(profiles))
         counts = np.zeros((np.size(profiles), self.num_strategies), np.int32)
         counts[rows, payoffs["strategy"]] = payoffs["players"]
@@ -222,7 +231,12 @@ class Structure:
 
     def assignment(self, profile: int) -> dict[str, dict[str, int]]:
         """A profile as {role: {strategy: count}}, for the strategies played."""
-        return self.named(self.counts(profile), zeros=False)
+        played: dict[str, dict[str, int]] = {role.name: {} for role in self.roles}
+        payoffs = self.payoffs_of(range(self.num_profiles)[profile])
+        for _, strategy, players, _, choice, _ in payoffs.tolist():
+            role = self.roles[self.role_of[strategy]]
+            played[role.name][role.strategies[choice]] = players
+        return played
 
     def check_profile(self, profile: object) -> int:
         """`profile` as an int, if it is the index of one."""
@@ -277,6 +291,7 @@ class Structure:
 
     def untable(self, table: Floats) -> Floats:
         """The inverse of `table`, with zero where a strategy is not played."""
+        check_dense(self.num_profiles, self.num_strategies)
         cells = self._cells
         payoffs = np.zeros((self.num_profiles, self.num_strategies))
         payoffs.flat[cells[cells >= 0]] = table[cells >= 0]

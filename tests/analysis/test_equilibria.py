@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from egta_gym.analysis import mixed_equilibria, regret
-from egta_gym.analysis.exact.equilibria import _fall_back
+from egta_gym.analysis.exact.equilibria import traced_equilibrium
 from egta_gym.analysis.exact.newton import standardise
 from egta_gym.games import Game, Structure, UniformGames
 
@@ -39,7 +39,7 @@ def test_the_fallback_converges_by_itself():
     rng = np.random.default_rng(1)
     for _ in range(200):
         game = awkward_game(rng)
-        mixture = _fall_back(game.structure, standardise(game.structure.layout, game.table))
+        mixture = traced_equilibrium(game.structure, standardise(game.structure.layout, game.table))
         assert regret(game, mixture) <= 1e-6 * game.spread
 
 

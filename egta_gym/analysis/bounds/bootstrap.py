@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval
-from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
+from egta_gym.analysis.exact.contrasts import Contrasts, FactoredContrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
@@ -95,6 +95,34 @@ def resample(
             )
         terms, offsets = terms.reshape(len(sizes), sizes[0], -1).sum(axis=0), offsets[:2]
     return _resample_rows(terms, offsets, resamples, new_key(rng))
+
+
+@kernel
+def _sum_products(
+    rows: Floats, history: Ints, first: Ints, cells: Ints, means: Floats, weights: Floats, n: int
+) -> Floats:
+    """(n, n): the products of weighted deviations from the means, added over all raw samples.
+
+    Profile p has the payoffs `cells[first[p]:first[p + 1]]`, as (place, sum) pairs.
+    """
+    products = np.zeros((n, n))
+    for i in range(len(history)):
+        for a in range(first[history[i]], first[history[i] + 1]):
+            deviation = weights[a] * (rows[i, cells[a, 0]] - means[a])
+            for b in range(first[history[i]], first[history[i] + 1]):
+                other = weights[b] * (rows[i, cells[b, 0]] - means[b])
+                products[cells[a, 1], cells[b, 1]] += deviation * other
+    return products
+
+
+def resampled_covariance(game: EmpiricalGame, contrasts: FactoredContrasts) -> Floats:
+    """(sums, sums): the covariance that endless resampling of whole rows would give the sums."""
+    terms = contrasts.terms
+    first = np.searchsorted(terms.profiles, np.arange(game.structure.num_profiles + 1))
+    cells = np.stack([terms.places, contrasts.sums], axis=1)
+    means, weights = terms.at(game.moments.means), terms.weights[:, 0] / game.counts[terms.profiles]
+    raw = game.packed_samples, game.history
+    return _sum_products(*raw, first, cells, means, weights, len(contrasts.effects))
 
 
 def bootstrap_regrets(

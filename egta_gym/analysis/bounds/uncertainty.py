@@ -8,107 +8,214 @@ are added to it, all of which fade as the samples grow:
 - the variance by which a payoff's own falls short of the one that leans on its role's;
 - Student's tails, with the degrees of freedom of Welch and Satterthwaite.
 
+Where very many samples matter, the bootstrap gives way to its limit, the normal distribution of
+the same covariance, for which one pass over the samples is enough.
+
 Summaries have no samples to resample, and do not say how the payoffs of one profile are
 correlated. They get normal errors, with the worst correlation.
+
+A known range of payoffs caps every bound. Where the samples do not show their noise, it also gives
+a bound of its own, by Hoeffding's inequality.
 """
 
-from typing import Literal
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bootstrap import resample
-from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
-from egta_gym.analysis.exact.welfare import constant_sum, welfare_contrast
+from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
+from egta_gym.analysis.exact.contrasts import FactoredContrasts, factored_gains
+from egta_gym.analysis.exact.regrets import check_candidate
+from egta_gym.analysis.exact.welfare import constant_sum, profile_welfares, welfare_contrast
 from egta_gym.analysis.models.independent import MOST_POOLED, POOLING
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
 
 _DRAWS = 2000
 _ENOUGH_EQUAL = 30
 """After so many equal samples of each payoff, a role is believed to have no noise."""
+_MOST_RESAMPLED = 200_000
+"""Samples of payoffs, times contrasts. Resampling so many takes up to half a second."""
 
 
 class Uncertainty:
     """Bounds for candidates of one game. None is a bound that its samples do not allow."""
 
-    def __init__(self, game: EmpiricalGame, confidence: float = 0.95) -> None:
-        self.game, self.confidence = game, confidence
+    def __init__(
+        self,
+        game: EmpiricalGame,
+        confidence: float = 0.95,
+        payoff_range: tuple[float, float] | None = None,
+    ) -> None:
+        self.game, self.confidence, self.payoff_range = game, confidence, payoff_range
+        self.range_mattered = False
+        """Whether any bound so far was set by the range, and not by the spread of the samples."""
         self.method: Literal["exact", "bootstrap", "normal"]
         self.method = "exact" if game.exact else "bootstrap" if game.has_raw_samples else "normal"
         self._constant_sum = not game.exact and constant_sum(game)
+        # Where all play alike and the total is fixed, so is each player's share of it.
+        self._fixed = self._constant_sum & (game.structure.layout.strategies_played == 1)
+        self._fixed &= game.counts > 0
         self._variances = np.zeros(0) if game.exact else self._cautious_variances()
 
     def _cautious_variances(self) -> Floats:
         """A table of the variance to assume for one sample; NaN if there is none."""
-        structure, variances = self.game.structure, self.game.variances
-        freedom = np.maximum(self.game.counts - 1.0, 0.0)[:, None]
-        # Where all play alike and the total is fixed, so is each player's share of it.
-        fixed = self._constant_sum & (structure.played.sum(axis=1) == 1) & (self.game.counts > 0)
-        for at in structure.slices:
-            own = variances[:, at]
-            weights = np.minimum(freedom, MOST_POOLED) * (structure.played[:, at] & ~np.isnan(own))
-            weights[fixed] = 0.0
+        layout = self.game.structure.layout
+        counts, fixed = self.game.counts[layout.profile_of], self._fixed[layout.profile_of]
+        variances = self.game.moments.errors**2 * counts
+        for role, (_, size) in enumerate(self.game.structure.shape):
+            at = slice(*layout.first_context[role : role + 2]), slice(size)
+            own, freedom = variances[at], np.maximum(counts[at] - 1.0, 0.0)
+            weights = np.minimum(freedom, MOST_POOLED) * ~(np.isnan(own) | fixed[at])
             pooled = np.nansum(weights * own) / max(weights.sum(), 1.0)
             own[:] = np.maximum(own, (freedom * own + POOLING * pooled) / (freedom + POOLING))
             if pooled == 0.0:
-                own[self.game.counts < _ENOUGH_EQUAL] = np.nan
+                own[counts[at] < _ENOUGH_EQUAL] = np.nan
         variances[fixed] = 0.0
-        return structure.table(variances)
+        return variances
 
     def regret_bound(self, candidate: ArrayLike, rng: np.random.Generator) -> float | None:
         """A one-sided bound on the true regret of a profile or mixture."""
-        gains = self._draws(deviation_gains(self.game.structure, candidate), rng)
-        if gains is None:
+        gains = factored_gains(self.game.structure, candidate)
+        if not self.game.counts[gains.terms.profiles].all():
             return None
-        return float(np.quantile(gains.max(axis=1, initial=0.0), self.confidence))
+        if (draws := self._draws(gains, rng)) is not None:
+            bound = np.quantile(draws.max(axis=1, initial=0.0), self.confidence)
+        elif self.payoff_range:
+            bound = self._hoeffding(gains, 1 - self.confidence)[1].max(initial=0.0)
+        else:
+            return None
+        return self._within(float(bound), 0.0, self._most_regret(candidate))
 
     def welfare_interval(
         self, candidate: ArrayLike, rng: np.random.Generator
     ) -> tuple[float, float] | None:
         """A two-sided interval for its true welfare."""
-        contrast = welfare_contrast(self.game.structure, candidate)
-        totals = self._draws(contrast, rng, exact=self._constant_sum)
-        if totals is None:
+        total = FactoredContrasts.single(welfare_contrast(self.game.structure, candidate))
+        if not self.game.counts[total.terms.profiles].all():
             return None
-        low, high = np.quantile(totals, [(1 - self.confidence) / 2, (1 + self.confidence) / 2])
-        return float(low), float(high)
+        tail = (1 - self.confidence) / 2
+        if (draws := self._draws(total, rng, exact=self._constant_sum)) is not None:
+            low, high = np.quantile(draws, [tail, (1 + self.confidence) / 2])
+        elif self.payoff_range:
+            low, high = self._hoeffding(total, tail)[:, 0]
+        else:
+            return None
+        if self._constant_sum or not self.payoff_range:
+            return float(low), float(high)
+        players = sum(role.players for role in self.game.structure.roles)
+        limits = players * self.payoff_range[0], players * self.payoff_range[1]
+        return self._within(low, *limits), self._within(high, *limits)
+
+    def _most_regret(self, candidate: ArrayLike) -> float:
+        """The greatest payoff there can be, less the least that a player of the candidate earns."""
+        if not self.payoff_range:
+            return math.inf
+        structure, (low, high) = self.game.structure, self.payoff_range
+        checked = check_candidate(structure, candidate)
+        alike = self._fixed[checked] if isinstance(checked, int) else len(structure.roles) == 1
+        if self._constant_sum and alike:
+            low = float(np.nanmedian(profile_welfares(self.game))) / structure.roles[0].players
+        return high - low
+
+    def _within(self, value: float, low: float, high: float) -> float:
+        self.range_mattered |= not low <= value <= high
+        return float(min(max(value, low), high))
+
+    def _hoeffding(self, contrasts: FactoredContrasts, risk: float) -> Floats:
+        """(2, contrasts): lower and upper limits. A row fails with a chance of at most `risk`."""
+        assert self.payoff_range
+        self.range_mattered = True
+        profiles, (low, high) = contrasts.terms.profiles, self.payoff_range
+        variances = ~self._fixed[profiles] * (high - low) ** 2 / 4 / self.game.counts[profiles]
+        worst = self._spread(contrasts, variances).worst
+        radii = np.sqrt(2 * worst * math.log(len(worst) / risk))
+        return contrasts.values(self.game.moments.means) + np.stack([-radii, radii])
 
     def _draws(
-        self, contrasts: Contrasts, rng: np.random.Generator, *, exact: bool = False
+        self, contrasts: FactoredContrasts, rng: np.random.Generator, *, exact: bool = False
     ) -> Floats | None:
-        """(draws, contrasts): plausible true values."""
-        counts, weights = self.game.counts[contrasts.profiles], contrasts.weights
-        if not counts.all():
-            return None
-        centre = contrasts.at(self.game.moments.means) @ weights
+        """(draws, contrasts): plausible true values, or None if the noise is unknown."""
+        terms, centre = contrasts.terms, contrasts.values(self.game.moments.means)
+        counts = self.game.counts[terms.profiles]
         if exact or self.game.exact or not len(counts):
             return centre[None]
-        variances = contrasts.at(self._variances) / counts
+        variances = terms.at(self._variances) / counts
         if np.isnan(variances).any():
             return None
 
-        starts = np.flatnonzero(np.diff(contrasts.profiles, prepend=-1))
-        sizes = np.abs(weights) * np.sqrt(variances)[:, None]
-        worst = np.add.reduceat(sizes, starts) ** 2
+        spread = self._spread(contrasts, variances)
         if self.method == "bootstrap":
-            errors = resample(self.game, contrasts, rng, _DRAWS) - centre
-            seen = np.nan_to_num(contrasts.at(self.game.moments.errors)) ** 2 * (1 - 1 / counts)
-            errors += _normal(weights, np.maximum(variances - seen, 0.0), rng)
+            seen = np.nan_to_num(terms.at(self.game.moments.errors)) ** 2 * (1 - 1 / counts)
+            errors = self._resampled_errors(contrasts, rng)
+            errors += _normal(contrasts, np.maximum(variances - seen, 0.0), rng)
         else:
-            widening = _ratio(worst.sum(axis=0), (sizes**2).sum(axis=0))
-            errors = _normal(weights, variances, rng) * np.sqrt(widening)
-
-        shares = _ratio(worst, worst.sum(axis=0))
-        freedom = np.maximum(counts[starts, None] - 1.0, 1.0)
-        pooled_freedom = 1.0 / np.maximum((shares**2 / freedom).sum(axis=0), 1e-12)
-        tails = np.sqrt(pooled_freedom / rng.chisquare(pooled_freedom, errors.shape))
+            widening = _ratio(spread.worst, spread.independent)
+            errors = _normal(contrasts, variances, rng) * np.sqrt(widening)
+        tails = np.sqrt(spread.freedom / rng.chisquare(spread.freedom, errors.shape))
         return np.asarray(centre + errors * tails)
 
+    def _resampled_errors(self, contrasts: FactoredContrasts, rng: np.random.Generator) -> Floats:
+        samples = self.game.counts[contrasts.terms.profiles].sum()
+        if samples * contrasts.effects.shape[1] <= _MOST_RESAMPLED:
+            centre = contrasts.values(self.game.moments.means)
+            return resample(self.game, contrasts.expanded(), rng, _DRAWS) - centre
+        variances, axes = np.linalg.eigh(resampled_covariance(self.game, contrasts))
+        root = (axes * np.sqrt(variances.clip(0.0))).T @ contrasts.effects
+        return np.asarray(rng.standard_normal((_DRAWS, len(root))) @ root)
 
-def _normal(weights: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
+    def _spread(self, contrasts: FactoredContrasts, variances: Floats) -> "_Spread":
+        """From the variance of each listed payoff's mean."""
+        terms = contrasts.terms
+        starts = np.flatnonzero(np.diff(terms.profiles, prepend=-1, append=-1))
+        freedoms = np.maximum(self.game.counts[terms.profiles[starts[:-1]]] - 1.0, 1.0)
+        sizes = np.abs(terms.weights[:, 0]) * np.sqrt(variances)
+        worst, inverse = _welch(sizes, contrasts.sums, np.abs(contrasts.effects), starts, freedoms)
+        independent = contrasts.summed(sizes**2) @ contrasts.effects**2
+        return _Spread(independent, worst, 1.0 / np.maximum(inverse, 1e-12))
+
+
+class _Spread(NamedTuple):
+    """Each field has an entry for each contrast."""
+
+    independent: Floats
+    """Its variance if all payoffs are independent."""
+    worst: Floats
+    """Its variance under the worst correlation between the payoffs of each profile."""
+    freedom: Floats
+    """The degrees of freedom of the latter."""
+
+
+@kernel
+def _welch(
+    sizes: Floats, sums: Ints, effects: Floats, starts: Ints, freedoms: Floats
+) -> tuple[Floats, Floats]:
+    """`_Spread.worst`, and one over `_Spread.freedom`. A profile's payoffs begin at its start."""
+    width = effects.shape[1]
+    worst, inverse, size = np.zeros(width), np.zeros(width), np.zeros(width)
+    for total_known in (False, True):
+        for profile in range(len(freedoms)):
+            for i in range(starts[profile], starts[profile + 1]):
+                for k in range(width):
+                    size[k] += sizes[i] * effects[sums[i], k]
+            for k in range(width):
+                if not total_known:
+                    worst[k] += size[k] ** 2
+                elif worst[k] > 0.0:
+                    inverse[k] += (size[k] ** 2 / worst[k]) ** 2 / freedoms[profile]
+                size[k] = 0.0
+    return worst, inverse
+
+
+def _normal(contrasts: FactoredContrasts, variances: Floats, rng: np.random.Generator) -> Floats:
     """What independent normal errors in the payoffs do to the contrasts."""
-    root = np.linalg.qr(weights * np.sqrt(variances)[:, None], mode="r")
+    if len(variances) * contrasts.effects.shape[1] <= _MOST_RESAMPLED:
+        root = np.linalg.qr(contrasts.expanded().weights * np.sqrt(variances)[:, None], mode="r")
+    else:
+        of_sums = contrasts.summed(contrasts.terms.weights[:, 0] ** 2 * variances)
+        root = np.sqrt(of_sums)[:, None] * contrasts.effects
     return np.asarray(rng.standard_normal((_DRAWS, len(root))) @ root)
 
 

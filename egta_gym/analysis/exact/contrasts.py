@@ -46,6 +46,34 @@ class Contrasts(NamedTuple):
         return cls(profiles, strategies, places, (contexts, choices), weights[used])
 
 
+class FactoredContrasts(NamedTuple):
+    """Contrasts in two steps, which spares the array of payoffs by contrasts.
+
+    The i-th listed payoff, times its one weight in `terms`, is added to the sum `sums[i]`. Contrast
+    k is then the total over s of `effects[s, k]` times sum s.
+    """
+
+    terms: Contrasts
+    sums: Ints
+    effects: Floats
+
+    @classmethod
+    def single(cls, contrast: Contrasts) -> "FactoredContrasts":
+        """One contrast, which is its own only sum."""
+        return cls(contrast, np.zeros(len(contrast.weights), np.int64), np.ones((1, 1)))
+
+    def summed(self, entries: Floats) -> Floats:
+        """An entry for each listed payoff, added up by sum."""
+        return np.asarray(np.bincount(self.sums, entries, len(self.effects)), np.float64)
+
+    def values(self, table: Floats) -> Floats:
+        """The contrasts of a table of payoffs."""
+        return self.summed(self.terms.at(table) * self.terms.weights[:, 0]) @ self.effects
+
+    def expanded(self) -> Contrasts:
+        return self.terms._replace(weights=self.terms.weights * self.effects[self.sums])
+
+
 def payoffs_against(structure: Structure, mixture: Floats) -> tuple[Ints, Ints, Floats]:
     """The payoffs that a player can get when all others follow `mixture`: their positions in
     `Layout.payoffs`, their strategies, and the chances of their contexts.
@@ -66,9 +94,27 @@ def deviation_gains(structure: Structure, candidate: ArrayLike) -> Contrasts:
     if isinstance(checked, int):
         return _profile_gains(structure, checked)
     listed, strategies, chances = payoffs_against(structure, checked)
+    effects = _effects(structure, checked)
+    return Contrasts.of(structure, listed, chances[:, None] * effects[strategies])
+
+
+def factored_gains(structure: Structure, candidate: ArrayLike) -> FactoredContrasts:
+    """`deviation_gains`, for any width of support. A mixture's sums are its strategies' payoffs."""
+    checked = check_candidate(structure, candidate)
+    if isinstance(checked, int):
+        gains = _profile_gains(structure, checked)
+        terms = gains._replace(weights=np.ones((len(gains.weights), 1)))
+        return FactoredContrasts(terms, np.arange(len(gains.weights)), gains.weights)
+    listed, strategies, chances = payoffs_against(structure, checked)
+    effects = _effects(structure, checked)
+    terms = Contrasts.of(structure, listed, (chances * effects.any(axis=1)[strategies])[:, None])
+    return FactoredContrasts(terms, terms.strategies, effects)
+
+
+def _effects(structure: Structure, mixture: Floats) -> Floats:
+    """[j, k]: what strategy j's payoff adds to the gain from deviating to k."""
     same_role = structure.role_of[:, None] == structure.role_of
-    effect = np.eye(len(checked)) - checked[:, None] * same_role
-    return Contrasts.of(structure, listed, chances[:, None] * effect[strategies])
+    return np.asarray(np.eye(len(mixture)) - mixture[:, None] * same_role)
 
 
 def _profile_gains(structure: Structure, profile: int) -> Contrasts:

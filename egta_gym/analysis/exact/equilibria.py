@@ -22,6 +22,7 @@ _NEWTON_STEPS = 24
 _WARM_UP_STEPS = 24
 """Of replicator dynamics, which bring a start near a stable equilibrium."""
 _FALLBACK_PATHS = 24
+_FALLBACK_STEPS = 20_000
 
 
 @kernel
@@ -52,15 +53,21 @@ def _search(layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps:
     return found[:n]
 
 
-def _fall_back(structure: Structure, table: Floats) -> Floats:
+def traced_equilibrium(
+    structure: Structure, table: Floats, paths: int = _FALLBACK_PATHS, steps: int = _FALLBACK_STEPS
+) -> Floats | None:
+    """The end of the first path in a standardised table that leads to an equilibrium.
+
+    Later paths take more and shorter steps.
+    """
     rng = np.random.default_rng(0)
-    for attempt in range(_FALLBACK_PATHS):
-        prior = structure.random_mixtures(1, rng, alpha=20.0)[0]
-        mixture = trace(structure.layout, table, prior, 1.0 + attempt // 2)
+    for attempt in range(paths):
+        prior, caution = structure.random_mixtures(1, rng, alpha=20.0)[0], 1 + attempt // 2
+        mixture = trace(structure.layout, table, prior, float(caution), caution * steps)
         project(structure.layout, mixture, 0.0)
         if table_regret(structure.layout, table, mixture) <= TOLERANCE:
             return mixture
-    raise ArithmeticError(f"Rounding kept the solver from any equilibrium of a {structure} game.")
+    return None
 
 
 @lru_cache(maxsize=64)
@@ -78,7 +85,7 @@ def _cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
 def _pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
     """The equilibria in which each role plays a single strategy."""
     contexts, choices = _corner_cells(structure)
-    content = table[contexts].max(axis=2) <= table[contexts, choices] + TIE
+    content = table.max(axis=1)[contexts] <= table[contexts, choices] + TIE
     played = choices[content.all(axis=1)][:most] + structure.layout.starts[:-1]
     mixtures = np.zeros((len(played), structure.num_strategies))
     np.put_along_axis(mixtures, played, 1.0, axis=1)
@@ -92,19 +99,27 @@ def _corner_cells(structure: Structure) -> tuple[Ints, Ints]:
     return payoffs["context"].astype(np.int64), payoffs["choice"].astype(np.int64)
 
 
-def solve_table(
-    structure: Structure, table: Floats, starts: int = 16, warm: ArrayLike = ()
-) -> Floats:
-    """`mixed_equilibria` for payoffs laid out as a table."""
-    standard = standardise(structure.layout, table)
+def search_starts(structure: Structure, standard: Floats, starts: int, warm: ArrayLike) -> Floats:
+    """The equilibria of a standardised table that Newton's method finds, which may be none."""
     points = np.array(warm, np.float64).reshape(-1, structure.num_strategies)
     warmups: Ints = np.zeros(len(points), np.int64)
     if starts:
         cold, steps = _cold_starts(structure, starts)
         points = np.vstack([points, _pure_starts(structure, standard, 4 * starts), cold])
         warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
-    found = _search(structure.layout, standard, points, warmups, _NEWTON_STEPS)
-    return found if len(found) else _fall_back(structure, standard)[None]
+    return _search(structure.layout, standard, points, warmups, _NEWTON_STEPS)
+
+
+def solve_table(
+    structure: Structure, table: Floats, starts: int = 16, warm: ArrayLike = ()
+) -> Floats:
+    """`mixed_equilibria` for payoffs laid out as a table."""
+    standard = standardise(structure.layout, table)
+    if len(found := search_starts(structure, standard, starts, warm)):
+        return found
+    if (mixture := traced_equilibrium(structure, standard)) is not None:
+        return mixture[None]
+    raise ArithmeticError(f"Rounding kept the solver from any equilibrium of a {structure} game.")
 
 
 def nearby_equilibria(

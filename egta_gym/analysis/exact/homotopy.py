@@ -66,8 +66,8 @@ def _length(vector: Floats) -> float:
 
 
 @kernel
-def trace(layout: Layout, table: Floats, prior: Floats, caution: float) -> Floats:
-    """The end of the curve from `prior` in a standardised table, or the last point reached.
+def trace(layout: Layout, table: Floats, prior: Floats, caution: float, steps: int) -> Floats:
+    """The end of the curve from `prior` in a standardised table, or the point that `steps` reach.
 
     Steps shrink with `caution`. The caller checks the result by its regret.
     """
@@ -78,7 +78,7 @@ def trace(layout: Layout, table: Floats, prior: Floats, caution: float) -> Float
     tangent[-1] = -1.0
     mixture = prior.copy()
     step, orientation, polish_at = 0.0, 0.0, 0.2
-    for _ in range(int(20_000 * caution)):
+    for _ in range(steps):
         for i in range(size):
             trial[i] = point[i] + step * tangent[i]
         allowed, error = 0.3 * step / caution + 1e-9, np.inf

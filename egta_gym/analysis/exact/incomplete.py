@@ -17,8 +17,11 @@ from egta_gym.analysis.exact.supports import many_equilibria
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.games.layout import Payoffs
 
 MOST_RESTRICTIONS = 200
+_MOST_WORK = 6e8
+"""A limit on the summed cubes of their sizes: three of 600 strategies, or 200 of 144."""
 
 
 class Finding(NamedTuple):
@@ -48,52 +51,70 @@ class Survey(NamedTuple):
 
 
 @kernel
-def _grow(inside: Bools, order: Ints, first: Ints, gaps: Ints, played: Bools) -> None:
+def _grow(
+    inside: Bools, order: Ints, first: Ints, gaps: Ints, first_payoff: Ints, strategies: Ints
+) -> None:
     """Add, in order, each strategy that brings no missing profile inside.
 
-    The missing profiles in which j is played are `gaps[first[j]:first[j + 1]]`.
+    The missing profiles in which j is played are `gaps[first[j]:first[j + 1]]`, and `strategies`
+    has the strategy of each of `Layout.payoffs`.
     """
     for j in order:
         if inside[j]:
             continue
         inside[j] = True
         for i in range(first[j], first[j + 1]):
-            k = 0
-            while k < len(inside) and (inside[k] or not played[gaps[i], k]):
+            k, end = first_payoff[gaps[i]], first_payoff[gaps[i] + 1]
+            while k < end and inside[strategies[k]]:
                 k += 1
-            if k == len(inside):
+            if k == end:
                 inside[j] = False
                 break
+
+
+def _profiles_within(structure: Structure, inside: Bools) -> Bools:
+    """(profiles,): whether only strategies of a restriction are played."""
+    payoffs = structure.layout.payoffs
+    within = np.ones(structure.num_profiles, bool)
+    within[payoffs["profile"][~inside[payoffs["strategy"]]]] = False
+    return within
+
+
+def _simplest_first(structure: Structure, profiles: Ints) -> Ints:
+    return profiles[np.argsort(structure.layout.strategies_played[profiles], kind="stable")]
 
 
 class _Restrictions:
     """Complete restrictions to which no strategy can be added."""
 
     def __init__(self, game: EmpiricalGame) -> None:
-        played = self._played = game.structure.played
-        self._roles = len(game.structure.roles)
-        self.seeds = played[(game.counts > 0) & (played.sum(axis=1) == self._roles)]
-        """The restrictions to one strategy for each role."""
-        usable = self.seeds.any(axis=0)
-        self._usable = np.flatnonzero(usable)
-        missing = np.flatnonzero((game.counts == 0) & ~played[:, ~usable].any(axis=1))
+        structure, layout = game.structure, game.structure.layout
+        corners = structure.corners[game.counts[structure.corners] > 0]
+        self.seeds = structure.locate(corners)[2]["strategy"].reshape(-1, len(structure.roles))
+        """(seeds, roles): the restrictions to one strategy for each role."""
+        self._usable = np.unique(self.seeds)
+        usable = np.isin(np.arange(structure.num_strategies), self._usable)
+        missing = np.flatnonzero((game.counts == 0) & _profiles_within(structure, usable))
         # Small supports first: they are the likeliest to lie inside.
-        missing = missing[np.argsort(played[missing].sum(axis=1), kind="stable")]
-        strategies, rows = played[missing].T.nonzero()
-        self._gaps = missing[rows]
-        self._first = np.searchsorted(strategies, np.arange(len(usable) + 1))
+        gaps = structure.locate(_simplest_first(structure, missing))[2]
+        gaps = gaps[np.argsort(gaps["strategy"], kind="stable")]
+        first = np.searchsorted(gaps["strategy"], np.arange(len(usable) + 1))
+        strategies = layout.payoffs["strategy"].copy()
+        self._gaps = first, gaps["profile"].copy(), layout.first_payoff, strategies
+        self._role_of = structure.role_of
 
-    def grown(self, seed: Bools, priority: Floats) -> Bools:
-        inside = seed.copy()
+    def grown(self, seed: Ints, priority: Floats) -> Bools:
+        inside = np.zeros(len(priority), bool)
+        inside[seed] = True
         order = self._usable[np.argsort(-priority[self._usable], kind="stable")]
-        _grow(inside, order, self._first, self._gaps, self._played)
+        _grow(inside, order, *self._gaps)
         return inside
 
     def with_strategy(self, j: int, priority: Floats) -> Iterator[Bools]:
         """A restriction, if any, that has strategy j and keeps as much of `priority` as it can."""
-        seeds = self.seeds[self.seeds[:, j]]
+        seeds = self.seeds[self.seeds[:, self._role_of[j]] == j]
         if len(seeds):
-            yield self.grown(seeds[(seeds @ priority).argmax()], priority)
+            yield self.grown(seeds[priority[seeds].sum(axis=1).argmax()], priority)
 
     def neighbours(self, inside: Bools) -> Iterator[Bools]:
         for j in np.flatnonzero(~inside).tolist():
@@ -103,17 +124,19 @@ class _Restrictions:
 def survey(game: EmpiricalGame) -> Survey:
     """Solve complete restrictions: first those that answer a refutation, then their neighbours."""
     structure, restrictions = game.structure, _Restrictions(game)
-    table, promise = structure.table(game.means), _promise(game)
+    table, promise = np.array(game.moments.means), _promise(game)
     tolerance = 2 * TOLERANCE * observed_spread(game)
-    seeds = restrictions.seeds[np.argsort(-(restrictions.seeds @ promise), kind="stable")]
-    solved: dict[bytes, Bools] = {}
+    seeds = restrictions.seeds[np.argsort(-promise[restrictions.seeds].sum(axis=1), kind="stable")]
+    covered, work = np.zeros(len(seeds), bool), 0
+    solved: set[bytes] = set()
     findings: dict[tuple[bytes, bool], Finding] = {}
     two_players = sum(role.players for role in structure.roles) == 2
 
     def uncovered() -> Iterator[Bools]:
-        for seed in seeds:
-            if not any(inside[seed].all() for inside in solved.values()):
-                yield restrictions.grown(seed, promise)
+        while not covered.all():
+            first = covered.argmin()
+            covered[first] = True
+            yield restrictions.grown(seeds[first], promise)
 
     queue = deque([uncovered()])
     while queue:
@@ -121,10 +144,15 @@ def survey(game: EmpiricalGame) -> Survey:
         if inside is None:
             queue.popleft()
         elif inside.tobytes() not in solved:
-            if len(solved) == MOST_RESTRICTIONS:
+            if len(solved) == MOST_RESTRICTIONS or work > _MOST_WORK:
                 break
-            solved[inside.tobytes()] = inside
-            for mixture in _solve(game, inside, 1.0 / len(solved) ** 2):
+            mixtures = _solve(game, inside, 1.0 / (len(solved) + 1) ** 2)
+            if not len(mixtures):
+                break
+            solved.add(inside.tobytes())
+            covered |= inside[seeds].all(axis=1)
+            work += int(inside.sum()) ** 3
+            for mixture in mixtures:
                 finding = _judge(structure, table, mixture, tolerance)
                 # With two players, equilibria on one support are points of one continuum.
                 key = (mixture > 0 if two_players else mixture.round(5)).tobytes(), finding.refuted
@@ -137,16 +165,22 @@ def survey(game: EmpiricalGame) -> Survey:
     return Survey(ranked, len(solved), bool(queue))
 
 
+def _observed(game: EmpiricalGame) -> tuple[Payoffs, Floats]:
+    """The payoffs that have been seen, and their means."""
+    seen = game.structure.locate(np.flatnonzero(game.counts))[2]
+    return seen, game.moments.means[seen["context"], seen["choice"]]
+
+
 def observed_spread(game: EmpiricalGame) -> float:
     """`Game.spread` of the payoffs that have been seen."""
-    seen = game.means[game.structure.played & (game.counts > 0)[:, None]]
-    return float(np.ptp(seen)) or 1.0 if len(seen) else 1.0
+    means = _observed(game)[1]
+    return float(np.ptp(means)) or 1.0 if len(means) else 1.0
 
 
 def _promise(game: EmpiricalGame) -> Floats:
     """Each strategy's rank, in [0, 1), by its mean payoff so far. Those never seen come top."""
-    seen = game.structure.played & (game.counts > 0)[:, None]
-    totals, n = game.means.sum(axis=0, where=seen), seen.sum(axis=0)
+    (seen, payoffs), size = _observed(game), game.structure.num_strategies
+    totals, n = (np.bincount(seen["strategy"], weights, size) for weights in (payoffs, None))
     means = np.divide(totals, n, np.full(len(n), np.inf), where=n > 0)
     return (len(n) - 1.0 - np.argsort(-means, kind="stable").argsort()) / len(n)
 
@@ -155,10 +189,12 @@ def _solve(game: EmpiricalGame, inside: Bools, effort: float) -> Floats:
     structure = game.structure
     sizes = [int(inside[at].sum()) for at in structure.slices]
     small = Structure.of([role.players for role in structure.roles], sizes)
-    counts = np.zeros((small.num_profiles, structure.num_strategies), np.int32)
-    counts[:, inside] = small.profiles
-    payoffs = game.means[structure.indices(counts)][:, inside]
-    found = many_equilibria(small, small.table(payoffs), effort)
+    # A restriction keeps the order of the profiles and of the strategies, and so of the payoffs.
+    own = small.layout.payoffs
+    whole = structure.locate(np.flatnonzero(_profiles_within(structure, inside)))[2]
+    table = np.zeros(small.layout.profile_of.shape)
+    table[own["context"], own["choice"]] = game.moments.means[whole["context"], whole["choice"]]
+    found = many_equilibria(small, table, effort)
     mixtures = np.zeros((len(found), structure.num_strategies))
     mixtures[:, inside] = found
     return mixtures
@@ -177,15 +213,17 @@ def standings(game: EmpiricalGame) -> Floats:
     are fitted, by least squares over all samples, as a part due to the strategy plus a part due
     to its opponent. A strategy that has met no other gets NaN.
     """
-    payoffs = np.nan_to_num(game.structure.table(game.means).T)
+    payoffs = np.nan_to_num(game.moments.means.T)
     weights = game.counts[game.structure.layout.profile_of] * 1.0
     met = (weights - np.diag(weights.diagonal())).any(axis=1)
     if not met.any():
         return np.full(len(met), np.nan)
     centre = np.average(payoffs, weights=weights)
     totals, games = weights * (payoffs - centre), np.diag(weights.sum(axis=1))
-    system = np.block([[games, weights], [weights, games]])
-    own, other = np.linalg.lstsq(system, np.append(totals.sum(1), totals.sum(0)))[0].reshape(2, -1)
+    # The normal equations fall apart into one for the sum of both parts and one for the difference.
+    both = np.linalg.lstsq(games + weights, totals.sum(axis=1) + totals.sum(axis=0))[0]
+    gap = np.linalg.lstsq(games - weights, totals.sum(axis=1) - totals.sum(axis=0))[0]
+    own, other = (both + gap) / 2, (both - gap) / 2
     return np.where(met, centre + own + other[met].mean(), np.nan)
 
 
@@ -193,8 +231,9 @@ def missing_profiles(game: EmpiricalGame, mixture: Floats) -> Ints:
     """The profiles without which a mixture's regret is unknown, likeliest to refute it first."""
     profiles = reachable(game.structure, mixture)
     profiles = profiles[game.counts[profiles] == 0]
-    deviators = game.structure.played[profiles] & (mixture == 0)
-    return np.asarray(profiles[np.argsort(-(deviators @ _promise(game)), kind="stable")])
+    rows, _, payoffs = game.structure.locate(profiles)
+    deviators = np.bincount(rows, (_promise(game) * (mixture == 0))[payoffs["strategy"]])
+    return np.asarray(profiles[np.argsort(-deviators, kind="stable")])
 
 
 def worth_simulating(game: EmpiricalGame, findings: list[Finding], most: int) -> Ints:
@@ -203,7 +242,7 @@ def worth_simulating(game: EmpiricalGame, findings: list[Finding], most: int) ->
     First come those that would settle an open candidate. Then come those that would let a refuted
     one be solved again together with its best reply, and then those of one strategy per role.
     """
-    played, missing = game.structure.played, np.flatnonzero(game.counts == 0)
+    structure, missing = game.structure, np.flatnonzero(game.counts == 0)
     chosen: dict[int, None] = {}
     for finding in findings:
         if len(chosen) >= most:
@@ -211,10 +250,9 @@ def worth_simulating(game: EmpiricalGame, findings: list[Finding], most: int) ->
         if finding.refuted:
             inside = finding.mixture > 0
             inside[np.nanargmax(finding.gains)] = True
-            wanted = missing[~played[missing][:, ~inside].any(axis=1)]
+            wanted = missing[_profiles_within(structure, inside)[missing]]
         else:
             wanted = missing_profiles(game, finding.mixture)
         chosen.update(dict.fromkeys(wanted[:most].tolist()))
-    simplest = missing[np.argsort(played[missing].sum(axis=1), kind="stable")]
-    chosen.update(dict.fromkeys(simplest[:most].tolist()))
+    chosen.update(dict.fromkeys(_simplest_first(structure, missing)[:most].tolist()))
     return np.array(list(chosen)[:most], np.int64)

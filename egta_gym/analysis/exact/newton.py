@@ -95,7 +95,7 @@ def solve_linear(matrix: Floats, right: Floats) -> float:
             factor = matrix[row, i] / matrix[i, i]
             if factor != 0.0:
                 right[row] -= factor * right[i]
-                for j in range(i + 1, size):
+                for j in range(np.uint64(i + 1), np.uint64(size)):
                     matrix[row, j] -= factor * matrix[i, j]
     for i in range(size - 1, -1, -1):
         for j in range(i + 1, size):

@@ -1,18 +1,24 @@
-"""As many equilibria as can be found in about a second."""
+"""As many equilibria as can be found in about a second, or one of a large game."""
 
 import math
 from itertools import combinations
 
 import numpy as np
 
-from egta_gym.analysis.exact.equilibria import TOLERANCE, solve_table
+from egta_gym.analysis.exact.equilibria import TOLERANCE, search_starts, traced_equilibrium
 from egta_gym.analysis.exact.newton import payoff_slopes, standardise
+from egta_gym.analysis.exact.pivoting import pivot_to_equilibrium
 from egta_gym.analysis.exact.regrets import table_regret
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import Structure
 
 _MOST_SUPPORTS = 20_000
 _DUST = 1e-6
+_LARGE = 150
+"""Past so many strategies, tracing a path can take minutes or hours."""
+_MOST_SEARCH_WORK, _MOST_TRACING_WORK = 3e9, 3e10
+"""Limits on the starts, and on the steps of a path, times the arithmetic of one linear system. They
+come to a few seconds, and to about half a minute."""
 
 
 def enumerable(structure: Structure) -> bool:
@@ -26,17 +32,32 @@ def enumerable(structure: Structure) -> bool:
 
 
 def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) -> Floats:
-    """Role-symmetric equilibria, of which a continuum gives one for each support."""
+    """Role-symmetric equilibria, of which a continuum gives one for each support.
+
+    There are none if the game is so large and hard that the search has to give up.
+    """
     standard = standardise(structure.layout, table)
     work = table.size * structure.layout.opponents.shape[1] + structure.num_strategies**3 / 3
-    starts = int(np.clip(effort * 1e7 / work, 16, effort * 2048))
+    fewest = min(16, _MOST_SEARCH_WORK // work + 1)
+    starts = int(np.clip(effort * 1e7 / work, fewest, effort * 2048))
     warm = _by_support(structure, standard) if enumerable(structure) and effort >= 1 else ()
-    found = solve_table(structure, table, starts, warm)
+    found = search_starts(structure, standard, starts, warm)
+    if not len(found) and (last := _last_resort(structure, standard, work)) is not None:
+        found = last[None]
     distinct: dict[object, Floats] = {}
     for i, mixture in enumerate(_without_dust(structure, standard, x) for x in found):
         isolated = not on_continuum(structure, standard, mixture)
         distinct.setdefault(i if isolated else (mixture > 0).tobytes(), mixture)
-    return np.array(list(distinct.values()))
+    return np.array(list(distinct.values())).reshape(-1, structure.num_strategies)
+
+
+def _last_resort(structure: Structure, standard: Floats, work: float) -> Floats | None:
+    if structure.num_strategies <= _LARGE:
+        return traced_equilibrium(structure, standard)
+    two_players = sum(role.players for role in structure.roles) == 2
+    if two_players and (mixture := pivot_to_equilibrium(structure, standard)) is not None:
+        return mixture
+    return traced_equilibrium(structure, standard, 1, int(_MOST_TRACING_WORK / work))
 
 
 def _without_dust(structure: Structure, standard: Floats, mixture: Floats) -> Floats:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from egta_gym.analysis.exact.contrasts import Contrasts, payoffs_against
 from egta_gym.analysis.exact.regrets import check_candidate
+from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Game, Structure
 
 
@@ -27,18 +28,46 @@ def welfare(game: Game | EmpiricalGame, candidate: ArrayLike) -> float:
     return float(contrast.at(table) @ contrast.weights[:, 0])
 
 
+def profile_welfares(game: EmpiricalGame) -> Floats:
+    """(profiles,): the sum of all players' mean payoffs; NaN without samples."""
+    payoffs = game.structure.layout.payoffs
+    means = game.moments.means[payoffs["context"], payoffs["choice"]]
+    return np.asarray(np.bincount(payoffs["profile"], means * payoffs["players"]), np.float64)
+
+
+def _players_of_samples(game: EmpiricalGame) -> Ints:
+    """How many players earn each entry of `packed_samples`."""
+    structure = game.structure
+    profiles, places, payoffs = structure.locate(np.arange(structure.num_profiles))
+    players = np.zeros((structure.num_profiles, game.packed_samples.shape[1]), np.int16)
+    players[profiles, places] = payoffs["players"]
+    return players.take(game.history, axis=0)
+
+
 def constant_sum(game: EmpiricalGame) -> bool:
     """Whether the payoffs of every sample add up to the same, as in a log of wins and losses."""
-    structure = game.structure
-    if not game.has_raw_samples:
+    profile_of, (counts, means, errors) = game.structure.layout.profile_of, game.moments
+    if game.has_raw_samples:
+        players = _players_of_samples(game)
+        totals = np.einsum("ij,ij->i", game.packed_samples, players)
+        payoffs = game.packed_samples[players > 0]
+    else:
         # Means can add up by design while samples do not. Self-play would then show noise.
-        alike = structure.played.sum(axis=1) == 1
-        if not alike.any() or (game.std_errors[alike] > 0).any():
+        alike = game.structure.layout.strategies_played == 1
+        if not alike.any() or (errors[alike[profile_of]] > 0).any():
             return False
-    seen = game.history if game.has_raw_samples else np.flatnonzero(game.counts)
-    payoffs = game.raw_samples if game.has_raw_samples else game.means[seen]
-    totals = np.einsum("ij,ij->i", payoffs, structure.profiles[seen])
-    if len(seen) < 2:
+        totals = profile_welfares(game)[counts > 0]
+        payoffs = means[counts[profile_of] > 0]
+    if len(totals) < 2:
         return False
-    scale = np.ptp(payoffs[structure.played[seen]]) + np.nan_to_num(game.std_errors).max()
-    return bool(np.ptp(totals) < 1e-9 * scale)
+    return bool(np.ptp(totals) < 1e-9 * (np.ptp(payoffs) + np.nan_to_num(errors).max()))
+
+
+def win_or_lose(game: EmpiricalGame) -> bool:
+    """Whether there are two players, and every sample pays them 1 and 0, or 0.5 each."""
+    if sum(role.players for role in game.structure.roles) != 2 or not game.has_raw_samples:
+        return False
+    samples = game.packed_samples
+    if not len(samples) or not ((samples == 0.0) | (samples == 0.5) | (samples == 1.0)).all():
+        return False
+    return bool((np.einsum("ij,ij->i", samples, _players_of_samples(game)) == 1.0).all())
