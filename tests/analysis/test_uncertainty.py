@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 from egta_gym.analysis import bootstrap_bound, mixed_equilibria, regret
+from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
+from egta_gym.analysis.exact.contrasts import deviation_gains, factored_gains
 from egta_gym.analysis.exact.welfare import welfare
 from egta_gym.games import EmpiricalGame, Game, Structure
 
@@ -38,6 +40,13 @@ def test_one_noisy_payoff_gets_students_interval(form):
     assert np.mean(intervals, axis=0) == pytest.approx(expected, abs=0.1 * stats.sem(samples))
 
 
+@pytest.fixture(params=["resampled", "normal limit"])
+def either_way(request, monkeypatch):
+    if request.param == "normal limit":
+        monkeypatch.setattr("egta_gym.analysis.bounds.uncertainty._MOST_RESAMPLED", 0)
+
+
+@pytest.mark.usefixtures("either_way")
 def test_bounds_hold_with_few_and_often_equal_samples():
     rng, structure = np.random.default_rng(0), Structure.symmetric(3, 3)
     covered = []
@@ -57,6 +66,7 @@ def test_bounds_hold_with_few_and_often_equal_samples():
     assert min(widened, of_welfare) >= 0.92 > 0.85 > percentile
 
 
+@pytest.mark.usefixtures("either_way")
 def test_many_samples_give_the_plain_bootstrap():
     rng, game = np.random.default_rng(0), EmpiricalGame(Structure.symmetric(2, 2))
     for p in range(3):
@@ -65,6 +75,7 @@ def test_many_samples_give_the_plain_bootstrap():
     assert Uncertainty(game).regret_bound([0.5, 0.5], rng) == pytest.approx(plain, rel=0.08)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_summaries_allow_for_opposed_payoffs():
     rng, game = np.random.default_rng(0), EmpiricalGame(Structure.symmetric(2, 2))
     wins = rng.permutation(400) % 2
@@ -85,3 +96,29 @@ def test_unknown_noise_allows_no_bound(n, sd, bound):
     for p, means in enumerate([[3, 0], [1, 1], [0, 0]]):
         game.add_summary(p, n, means, sd)
     assert Uncertainty(game).regret_bound(0, np.random.default_rng(0)) == bound
+
+
+@pytest.mark.parametrize("candidate", [4, [0.2, 0.8, 0, 0.5, 0.5, 1]])
+def test_factored_gains_have_the_covariance_of_the_bootstrap(candidate):
+    rng, game = np.random.default_rng(0), EmpiricalGame(Structure.of([2, 1, 1], [3, 2, 1]))
+    for p in range(game.structure.num_profiles):
+        game.add(p, rng.normal(size=(5 + p, 1)) * rng.normal(size=6) + p)
+    factored = factored_gains(game.structure, candidate)
+    draws = resample(game, deviation_gains(game.structure, candidate), rng, 50_000)
+    covariance = factored.effects.T @ resampled_covariance(game, factored) @ factored.effects
+    assert covariance == pytest.approx(np.cov(draws.T), abs=0.02 * covariance.max())
+    assert factored.values(game.moments.means) == pytest.approx(draws.mean(axis=0), abs=0.02)
+
+
+@pytest.mark.parametrize("n", [1, 4, 20])
+def test_a_range_bounds_equal_samples_by_hoeffding(n):
+    rng, game = np.random.default_rng(0), EmpiricalGame(Structure.symmetric(1, 2))
+    game.add(0, np.tile([3.0, 0], (n, 1)))
+    game.add(1, np.tile([0, 2.5], (n, 1)))
+    assert Uncertainty(game).regret_bound(0, rng) is None
+    ranged = Uncertainty(game, payoff_range=(1, 3))
+    # Each of 2n samples moves the gain by at most 2 / n.
+    radius = np.sqrt(2 * n * (2 / n) ** 2 * np.log(1 / 0.05) / 2)
+    assert ranged.regret_bound(0, rng) == pytest.approx(min(radius - 0.5, 2))
+    radius = 2 * np.sqrt(np.log(2 / 0.05) / (2 * n))
+    assert ranged.welfare_interval(0, rng) == pytest.approx((max(3 - radius, 1), 3))

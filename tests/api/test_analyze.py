@@ -9,7 +9,7 @@ from egta_gym.analysis import regret
 from egta_gym.api.analysis import analyze
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game
-from egta_gym.games import EmpiricalGame, Game
+from egta_gym.games import EmpiricalGame, Game, Structure
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures" / "formats"
@@ -140,3 +140,39 @@ def test_bad_arguments():
     for arguments in ({"confidence": 95}, {"seed": -1}, {"symmetric": True}):
         with pytest.raises(InputError, match=next(iter(arguments))):
             analyze(game, **arguments)
+
+
+def duel(payoffs, total=1.0):
+    """Two names that met once for each payoff of the first, and that tie with themselves."""
+    game = EmpiricalGame(Structure.symmetric(2, 2))
+    game.add(0, [total / 2, 0])
+    game.add(1, [[payoff, total - payoff] for payoff in payoffs])
+    game.add(2, [0, total / 2])
+    return game
+
+
+def test_wins_and_losses_cap_the_bounds_whether_declared_or_evident():
+    declared = analyze(GameFile(duel([1, 0]), payoff_range=(0, 1)))
+    evident = analyze(duel([1, 0]))
+    for found in (declared, evident):
+        assert {each.regret_bound for each in found.equilibria} == {0.5}
+        assert max(each.regret_bound for each in found.pure) == 1
+    assert "from 0 to 1" in declared.notes[-1] and "assumed" not in declared.notes[-1]
+    assert "assumed" in evident.notes[-1]
+
+
+def test_scores_imply_no_range():
+    found = analyze(duel([1, -1], total=0))
+    assert found.equilibria[0].regret_bound > 2
+    assert not any("rest on" in note for note in found.notes)
+
+
+def test_the_range_goes_unmentioned_where_samples_suffice():
+    assert not analyze(duel([1, 1, 0] * 50)).notes
+
+
+def test_the_standings_of_a_complete_matrix_are_its_row_means():
+    matrix = np.random.default_rng(0).normal(size=(5, 5))
+    standings = analyze(Game.from_matrix(matrix, list("abcde"))).standings
+    assert standings == pytest.approx(dict(zip("abcde", matrix.mean(axis=1), strict=True)))
+    assert list(standings.values()) == sorted(standings.values(), reverse=True)

@@ -132,7 +132,7 @@ class Uncertainty:
         variances = ~self._fixed[profiles] * (high - low) ** 2 / 4 / self.game.counts[profiles]
         worst = self._spread(contrasts, variances).worst
         radii = np.sqrt(2 * worst * math.log(len(worst) / risk))
-        return contrasts.values(self.game.moments.means) + np.stack([-radii, radii])
+        return np.asarray(contrasts.values(self.game.moments.means) + np.stack([-radii, radii]))
 
     def _draws(
         self, contrasts: FactoredContrasts, rng: np.random.Generator, *, exact: bool = False
@@ -212,7 +212,8 @@ def _welch(
 def _normal(contrasts: FactoredContrasts, variances: Floats, rng: np.random.Generator) -> Floats:
     """What independent normal errors in the payoffs do to the contrasts."""
     if len(variances) * contrasts.effects.shape[1] <= _MOST_RESAMPLED:
-        root = np.linalg.qr(contrasts.expanded().weights * np.sqrt(variances)[:, None], mode="r")
+        sizes = contrasts.expanded().weights * np.sqrt(variances)[:, None]
+        root = np.asarray(np.linalg.qr(sizes, mode="r"))
     else:
         of_sums = contrasts.summed(contrasts.terms.weights[:, 0] ** 2 * variances)
         root = np.sqrt(of_sums)[:, None] * contrasts.effects

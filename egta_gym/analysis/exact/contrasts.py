@@ -107,7 +107,8 @@ def factored_gains(structure: Structure, candidate: ArrayLike) -> FactoredContra
         return FactoredContrasts(terms, np.arange(len(gains.weights)), gains.weights)
     listed, strategies, chances = payoffs_against(structure, checked)
     effects = _effects(structure, checked)
-    terms = Contrasts.of(structure, listed, (chances * effects.any(axis=1)[strategies])[:, None])
+    matters = np.asarray(effects.any(axis=1))  # Not so the payoff of a role's only strategy.
+    terms = Contrasts.of(structure, listed, (chances * matters[strategies])[:, None])
     return FactoredContrasts(terms, terms.strategies, effects)
 
 

@@ -1,9 +1,8 @@
 """One equilibrium of a large two-player game, by the complementary pivots of Lemke and Howson.
 
 A pivot costs one pass over the payoffs, where a step of Newton's method solves a linear system.
-In a game of constant sum, or nearly so, a path is about as short as one of the simplex method: some
-ten pivots for each strategy. In other games most paths are far too long, but a few of those from
-different strategies are very short (Codenotti, De Rossi and Pagan, 2008).
+In most games of constant sum, or nearly so, a path takes some ten pivots for each strategy. In a
+random game most paths are far too long, but a few of those from different strategies are short.
 """
 
 import numpy as np

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from egta_gym.analysis.exact.equilibria import TOLERANCE, search_starts, traced_equilibrium
+from egta_gym.analysis.exact.minimax import minimax_mixture
 from egta_gym.analysis.exact.newton import payoff_slopes, standardise
 from egta_gym.analysis.exact.pivoting import pivot_to_equilibrium
 from egta_gym.analysis.exact.regrets import table_regret
@@ -42,7 +43,7 @@ def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) ->
     starts = int(np.clip(effort * 1e7 / work, fewest, effort * 2048))
     warm = _by_support(structure, standard) if enumerable(structure) and effort >= 1 else ()
     found = search_starts(structure, standard, starts, warm)
-    if not len(found) and (last := _last_resort(structure, standard, work)) is not None:
+    if not len(found) and (last := _last_resort(structure, table, work)) is not None:
         found = last[None]
     distinct: dict[object, Floats] = {}
     for i, mixture in enumerate(_without_dust(structure, standard, x) for x in found):
@@ -51,12 +52,17 @@ def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) ->
     return np.array(list(distinct.values())).reshape(-1, structure.num_strategies)
 
 
-def _last_resort(structure: Structure, standard: Floats, work: float) -> Floats | None:
+def _last_resort(structure: Structure, table: Floats, work: float) -> Floats | None:
+    """One equilibrium, by the quickest method that finds one."""
+    standard = standardise(structure.layout, table)
     if structure.num_strategies <= _LARGE:
         return traced_equilibrium(structure, standard)
-    two_players = sum(role.players for role in structure.roles) == 2
-    if two_players and (mixture := pivot_to_equilibrium(structure, standard)) is not None:
-        return mixture
+    if sum(role.players for role in structure.roles) == 2:
+        mixture = pivot_to_equilibrium(structure, standard)
+        if mixture is None:
+            mixture = minimax_mixture(structure, table)
+        if mixture is not None and table_regret(structure.layout, standard, mixture) <= TOLERANCE:
+            return mixture
     return traced_equilibrium(structure, standard, 1, int(_MOST_TRACING_WORK / work))
 
 
