@@ -4,7 +4,14 @@ from typing import Any, NamedTuple
 
 from egta_gym.games import CongestionGames, FacilityGames, Structure, UniformGames, ZeroSumGames
 from egta_gym.loop.setting import Setting
-from egta_gym.simulators import BernoulliNoise, GumbelNoise, Noise, NormalNoise, StudentNoise
+from egta_gym.simulators import (
+    BernoulliNoise,
+    GambleGames,
+    GumbelNoise,
+    Noise,
+    NormalNoise,
+    StudentNoise,
+)
 from egta_gym.simulators.markets import BUILT_IN, DESCRIPTIONS
 from egta_gym.simulators.sources import GameLike
 
@@ -107,6 +114,24 @@ _SYNTHETIC = (
         UniformGames.symmetric(3, 4),
         BernoulliNoise(),
         epsilon=4.0,
+    ),
+    _named(
+        "certify-rare-loss",
+        "Certify epsilon 2; 3x3, the strategy that looks best loses 1,000 once in 50 samples",
+        GambleGames(worth=-20, chance=0.02),
+        epsilon=2.0,
+    ),
+    _named(
+        "certify-rare-prize",
+        "Certify epsilon 2; 3x3, a strategy that looks poor wins 1,000 once in 50 samples",
+        GambleGames(worth=20, chance=0.02),
+        epsilon=2.0,
+    ),
+    _named(
+        "certify-heavy-tail",
+        "Certify epsilon 2; 3x3, the best strategy pays a lognormal of mean 20 and sigma 2",
+        GambleGames(worth=20, chance=1.0, sigma=2.0),
+        epsilon=2.0,
     ),
     _named(
         "verify-4x4",

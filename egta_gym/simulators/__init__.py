@@ -2,6 +2,7 @@
 
 from egta_gym.simulators.batch import BatchSimulator
 from egta_gym.simulators.function import FunctionSimulator
+from egta_gym.simulators.gambles import GambleGames
 from egta_gym.simulators.line import LineSimulator
 from egta_gym.simulators.noise import (
     BernoulliNoise,
@@ -24,6 +25,7 @@ __all__ = [
     "BernoulliNoise",
     "BimodalNoise",
     "FunctionSimulator",
+    "GambleGames",
     "GumbelNoise",
     "LineSimulator",
     "Noise",
