@@ -1,88 +1,115 @@
-"""How often `directed`'s certificates are true, under every noise model and built-in simulator.
+"""How often 95% certificates are false, and what they cost, in one Markdown table.
 
     python benchmarks/certificates.py [--episodes N] [--seed S] [--jobs N] [WORD...]
 
-Prints a Markdown table. Words select the rows whose names hold one of them.
+Words select the games whose names hold one of them. Each run is a call of `solve`.
 """
 
 import argparse
+import sys
+from pathlib import Path
 
 import numpy as np
+from certificate_games import declared, hard, insurance, ordinary, standard
 from scipy.stats import binomtest
 
-from egta_agents.registry import make_policy
 from egta_gym.analysis import regret
+from egta_gym.api import solve
 from egta_gym.bench.task import episode_rngs
-from egta_gym.games import CongestionGames, Structure, UniformGames, ZeroSumGames
-from egta_gym.loop.play import play
-from egta_gym.loop.setting import Setting
+from egta_gym.formats import GameFile
+from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.running.executors import open_executor
-from egta_gym.simulators import (
-    BernoulliNoise,
-    BimodalNoise,
-    GumbelNoise,
-    NormalNoise,
-    SparseNoise,
-    StudentNoise,
-    UniformNoise,
-)
-from egta_gym.simulators.markets import BUILT_IN
+
+WAYS = {
+    "default": {},
+    "`proved=True`": {"proved": True},
+    "`cibef`": {"policy": "cibef"},
+}
+PROOF_BUDGET = 5
+"""A proof may spend so many times the budget."""
+SLOW_LOSSES = [sys.executable, "-S", str(Path(__file__).with_name("slow_losses.py"))]
+SLOW_ROWS = ((0.05, 48), (0.02, 64))
+"""The chance of a loss, and the jobs."""
+SLOW_EPISODES = 60
 
 
-def settings():
-    uniform = UniformGames.symmetric(4, 4, rescale=True)
-    rows = {
-        "normal, sd U[0, 100]": (uniform, NormalNoise(100, varying=True), 2),
-        "uniform, half-width U[0, 100]": (uniform, UniformNoise(100, varying=True), 2),
-        "bimodal, width U[0, 50]": (uniform, BimodalNoise(50, varying=True), 2),
-        "Gumbel, scale U[0, 60]": (uniform, GumbelNoise(60, varying=True), 2),
-        "Student, sd U[0, 100]": (uniform, StudentNoise(100, varying=True), 2),
-        "Bernoulli": (uniform, BernoulliNoise(), 2),
-        "80% zeros": (uniform, SparseNoise(0.2), 5),
-        "95% zeros": (uniform, SparseNoise(0.05), 10),
-        "near ties: 4x4 in [0, 10], sd 30": (
-            UniformGames.symmetric(4, 4, 0, 10),
-            NormalNoise(30),
-            2,
-        ),
-        "congestion 6x4, sd 30": (CongestionGames(6, 4), NormalNoise(30), 2),
-        "tournament of 6, win or lose": (ZeroSumGames(6), BernoulliNoise(-100, 100), 8),
-        "roles 3x3 + 2x3, sd 40": (UniformGames(Structure.of([3, 2], [3, 3])), NormalNoise(40), 2),
-    }
-    for name, make in BUILT_IN.items():
-        rows[name] = make(), None, float(f"{0.03 * make().truth.spread:.1g}")
-    return {name: Setting.of("certify", *row[:2], epsilon=row[2]) for name, row in rows.items()}
+def outcome(found, truth):
+    mixture = found.task.structure.vector(found.mixture)
+    false = found.certified and regret(truth, mixture) > found.task.epsilon
+    return found.simulations, found.certified, false
 
 
-def measure(name, setting, episodes, seed):
-    spent, true = [], []
+def simulated(setting, way, episodes, seed):
+    """(episodes, 3): the simulations, and whether there was a certificate, and a false one."""
+    task, outcomes = setting.task, []
+    names = ("epsilon", "payoff_range", "noise_scale")
+    terms = {name: getattr(task, name) for name in names} | way
+    terms["budget"] = task.budget * (PROOF_BUDGET if way.get("proved") else 1)
+    terms["rarest"] = None if "policy" in way else task.rarest
     for number in range(episodes):
         world, mind = episode_rngs(seed, number)
-        episode = setting.begin(world)
-        play(make_policy("directed"), episode, mind)
-        spent.append(episode.spent)
-        if episode.claim:
-            true.append(regret(episode.simulator.truth, episode.answer()) <= setting.task.epsilon)
-    low, high = binomtest(int(sum(true)), len(true)).proportion_ci(method="wilson")
+        simulator = setting.source.draw(world)
+        found = solve(simulator, seed=int(mind.integers(1 << 62)), **terms)
+        outcomes.append(outcome(found, simulator.truth))
+    return np.array(outcomes)
+
+
+def with_real_jobs(chance, jobs, seed):
+    """As `simulated`, in processes in which a loss takes 50 times as long as any other run."""
+    settings = {"chance": chance, "slow": 0.25, "quick": 0.005, "seed": "{seed}"}
+    game = GameFile(EmpiricalGame(Structure.symmetric(3, ["insured", "bare"])), settings)
+    seeds = range(seed * SLOW_EPISODES, (seed + 1) * SLOW_EPISODES)
+    runs = (solve(SLOW_LOSSES, game, epsilon=2, jobs=jobs, seed=each) for each in seeds)
+    return np.array([outcome(found, insurance(chance).truth) for found in runs])
+
+
+def row(name, way, epsilon, outcomes, usual=None):
+    spent, (certified, false) = outcomes[:, 0].mean(), outcomes[:, 1:].sum(axis=0)
+    _, most = binomtest(false, certified).proportion_ci(method="wilson")
+    times = "" if usual is None else f" ({spent / usual[:, 0].mean():.1f} times)"
     return (
-        f"| {name} | {setting.task.epsilon:g} | {np.mean(spent):,.0f} | {len(true)} "
-        f"| {np.mean(true):.1%} [{low:.1%}, {high:.1%}] |"
+        f"| {name} | {way} | {epsilon:g} | {spent:,.0f}{times} | {certified} of {len(outcomes)} "
+        f"| {false / certified:.1%} | {most:.1%} |"
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--episodes", type=int, default=150)
+    parser.add_argument("--episodes", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    print("| Noise or game | Epsilon | Simulations | Certified | True |\n|---|---|---|---|---|")
+
+    def chosen(name):
+        return any(word in name for word in args.words)
+
+    rivals, provable = standard(), declared()
+    print("| Game or noise | Way | Epsilon | Simulations | Certified | False | At most |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     with open_executor(args.jobs) as executor:
-        chosen = {n: s for n, s in settings().items() if any(word in n for word in args.words)}
-        rows = [executor.submit(measure, n, s, args.episodes, args.seed) for n, s in chosen.items()]
-        for row in rows:
-            print(row.result(), flush=True)
+        work = [
+            (
+                name,
+                setting,
+                way,
+                executor.submit(simulated, setting, terms, args.episodes, args.seed),
+            )
+            for name, setting in (rivals | ordinary() | hard() | provable).items()
+            for (way, terms), wanted in zip(
+                WAYS.items(), (True, name in provable, name in rivals), strict=True
+            )
+            if wanted and chosen(name)
+        ]
+        for name, setting, way, future in work:
+            if way == "default":
+                usual = future.result()
+                print(row(name, way, setting.task.epsilon, usual), flush=True)
+            else:
+                print(row("", way, setting.task.epsilon, future.result(), usual), flush=True)
+    for chance, jobs in SLOW_ROWS:
+        if chosen(name := f"insurance, chance {chance}, slow losses"):
+            print(row(name, f"{jobs} jobs", 2, with_real_jobs(chance, jobs, args.seed)), flush=True)
 
 
 if __name__ == "__main__":

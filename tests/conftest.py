@@ -1,4 +1,5 @@
 import os
+from collections import deque
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,27 @@ def twin_games():
         return game, twin, order
 
     return make
+
+
+@pytest.fixture(scope="session")
+def delayed():
+    from egta_gym.loop.episode import SimulatedEpisode
+
+    class Delayed(SimulatedEpisode):
+        """The same episode, with up to so many simulations in flight."""
+
+        def __init__(self, episode, jobs):
+            super().__init__(episode.task, episode.simulator, episode.key, episode.game)
+            self.jobs, self.running = jobs, deque()
+
+        def step(self, action):
+            if request := self.ask(action):
+                self.running.append(request)
+            if len(self.running) > self.jobs:
+                self.wait()
+
+        def wait(self):
+            request = self.running.popleft()
+            self.tell(request, self.simulator.sample(*request))
+
+    return Delayed

@@ -15,6 +15,7 @@ from egta_gym.analysis.answers.rule import AnswerRule
 from egta_gym.analysis.answers.verdicts import LikelierVerdict
 from egta_gym.analysis.bounds.bootstrap import BootstrapBound, bootstrap_bound, bootstrap_regrets
 from egta_gym.analysis.bounds.bound import Bound
+from egta_gym.analysis.bounds.fresh_samples import FreshSampleBound
 from egta_gym.analysis.bounds.normal import equilibrium_probability, normal_regrets
 from egta_gym.analysis.bounds.posterior import PosteriorBound, certified_bound
 from egta_gym.analysis.bounds.proved import ProvedBound, strict_bounds
@@ -35,6 +36,7 @@ __all__ = [
     "Belief",
     "BootstrapBound",
     "Bound",
+    "FreshSampleBound",
     "LikelierVerdict",
     "LikeliestMixture",
     "Model",

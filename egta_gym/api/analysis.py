@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
+from egta_gym.analysis.bounds.unseen import samples_needed
 from egta_gym.analysis.exact import incomplete
 from egta_gym.analysis.exact.newton import standardise
 from egta_gym.analysis.exact.regrets import TIE, confirmed, regret_floors, table_regret
 from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
 from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
+from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
@@ -39,6 +42,9 @@ class Equilibrium:
     """Whether every deviation has data, and none gains."""
     missing: tuple[int, ...] = ()
     """The profiles that would settle it."""
+    rarest: float | None = None
+    """The least chance of an outcome that the bound allows for. It is more than was asked for if
+    the samples are too few, and None if there is no bound or the payoffs are exact."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,7 @@ def _entry(structure: Structure, found: Equilibrium) -> dict[str, Any]:
         ),
         "regret": found.regret,
         "regret_bound": found.regret_bound,
+        "rarest": found.rarest,
         "welfare": found.welfare,
         "welfare_ci": found.welfare_ci and list(found.welfare_ci),
         "confirmed": found.confirmed,
@@ -101,6 +108,7 @@ def analyze(
     game: str | os.PathLike[str] | Game | EmpiricalGame | GameFile | Any,
     *,
     confidence: float = 0.95,
+    rarest: float = RAREST,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
@@ -108,14 +116,16 @@ def analyze(
     """Find equilibria, and bound their true regret and welfare where there are samples.
 
     Anything but a game goes to `read_game`, with the `options`. An incomplete game is analysed as
-    far as it goes. Each bound holds for its own equilibrium, not for all of them at once.
+    far as it goes. Each bound holds for its own equilibrium, not for all of them at once. It
+    allows for any outcome whose chance is at least `rarest`, or a note says that it cannot.
     `progress(done, total)` is told of the reading, and then of the bounds.
     """
     if not 0.5 <= real_number("confidence", confidence) <= 0.999:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
+    check_rarest(rarest)
     try:
-        return _analysis(_as_file(game, options, progress), confidence, rng, progress)
+        return _analysis(_as_file(game, options, progress), confidence, rarest, rng, progress)
     except MemoryError:
         raise InputError(
             "There is not enough memory to analyse this game. Use fewer strategies, or a reduction "
@@ -126,6 +136,7 @@ def analyze(
 def _analysis(
     file: GameFile,
     confidence: float,
+    rarest: float,
     rng: np.random.Generator,
     progress: Callable[[int, int], None] | None,
 ) -> Analysis:
@@ -141,7 +152,7 @@ def _analysis(
         mixed = [replace(found, confirmed=False) for found in mixed]
 
     payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(data) else None)
-    uncertainty = Uncertainty(data, confidence, payoff_range)
+    uncertainty = Uncertainty(data, confidence, payoff_range, rarest)
     bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
     if data.exact:
         mixed, pure = ([_exactly(found) for found in group] for group in (mixed, pure))
@@ -153,6 +164,7 @@ def _analysis(
         split = min(len(mixed), _MOST_BOUNDS)
         mixed[:split], pure[:_MOST_BOUNDS] = bounded[:split], bounded[split:]
         notes += _bound_notes(bounded, len(mixed) + len(pure))
+        notes += _rarest_notes(bounded, uncertainty.assumed)
         if payoff_range and uncertainty.range_mattered:
             notes.append(_range_note(*payoff_range, assumed=not file.payoff_range))
     mixed.sort(key=lambda found: (not found.confirmed, found.regret_bound is None, _rank(found)))
@@ -241,6 +253,7 @@ def _with_bounds(
         found,
         regret_bound=None if bound is None else max(bound, found.regret),
         welfare_ci=uncertainty.welfare_interval(found.candidate, rng),
+        rarest=None if bound is None else uncertainty.rarest_met(found.candidate),
     )
 
 
@@ -268,3 +281,16 @@ def _bound_notes(bounded: list[Equilibrium], total: int) -> list[str]:
     if total > len(bounded):
         notes.append(f"Bounds were computed for the first {_MOST_BOUNDS} equilibria of each kind.")
     return notes
+
+
+def _rarest_notes(bounded: list[Equilibrium], assumed: Assumed) -> list[str]:
+    met = [found.rarest for found in bounded if found.rarest is not None]
+    short = [chance for chance in met if chance > assumed.rarest]
+    if not short:
+        return [assumption(assumed.rarest, "Each bound")] if met else []
+    which = "any of the bounds" if len(short) == len(met) else f"{len(short)} of {len(met)} bounds"
+    return [
+        f"There are too few samples for {which} to allow for rare outcomes with a chance of "
+        f"{assumed.rarest:g}, which takes about {samples_needed(assumed):,} samples of each "
+        f"strategy against the equilibrium. {assumption(max(short), 'The weakest')}"
+    ]

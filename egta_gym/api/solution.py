@@ -1,15 +1,19 @@
 """What `solve` has found, and how far it can be trusted."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import regret, sample_belief
+from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
+from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.normal import QuantileBound
+from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.arrays import Floats
 from egta_gym.envs import Policy, Task
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import Reduction
@@ -40,6 +44,9 @@ class Solution:
     causes: dict[str, int] = field(default_factory=dict)
     """This run's commonest causes of failure."""
     reduction: Reduction | None = None
+    rarest: float | None = None
+    """The least chance of an outcome that the bound allows for: 0 if it is proved, and None if it
+    makes no such promise."""
 
     @property
     def certified(self) -> bool:
@@ -65,6 +72,7 @@ class Solution:
             "confidence": self.task.confidence,
             "budget": self.task.budget,
             "guarantee": self.guarantee,
+            "rarest": self.rarest,
             "reduction": self.reduction and str(self.reduction),
         }
 
@@ -78,17 +86,34 @@ def certificate(solution: Solution, policy: str) -> dict[str, Any]:
     return solution.to_json() | {"terms": _terms(policy, solution.task, solution.game)}
 
 
-def recall(kept: Any, policy: str, task: Task, game: EmpiricalGame) -> Solution | None:
+def recall(
+    kept: Any, policy: str, task: Task, game: EmpiricalGame, rarest: float | None
+) -> Solution | None:
     """The solution in a `certificate`, if it answers this task on these very samples.
 
-    A policy begun afresh might not find the same mixture, and would pay to certify another.
+    A policy begun afresh might not find the same mixture, and would pay to certify another. If the
+    user has asked for a `rarest`, a certificate that makes no such promise will not do.
     """
     with suppress(LookupError, TypeError, ValueError, AttributeError):
-        if kept["terms"] == _terms(policy, task, game) and kept["epsilon"] <= task.epsilon:
+        # Release 0.1 did not record this. Its only bound that allowed for everything was this one.
+        met = kept.get("rarest", 0.0 if kept["guarantee"] == ProvedBound.guarantee else None)
+        enough = (
+            rarest is None if met is None else met <= (task.rarest if rarest is None else rarest)
+        )
+        if (
+            enough
+            and kept["terms"] == _terms(policy, task, game)
+            and kept["epsilon"] <= task.epsilon
+        ):
             mixture = task.structure.named(task.structure.vector(kept["mixture"]))
             figures = float(kept["regret"]), float(kept["regret_bound"]), str(kept["guarantee"])
-            return Solution(mixture, *figures, task, game, "certified", game.total)
+            return Solution(mixture, *figures, task, game, "certified", game.total, rarest=met)
     return None
+
+
+def promise_of_rarest(policy: object) -> Callable[[Task], float] | None:
+    """If a policy's bound allows for rare outcomes, what tells how rare they may be."""
+    return getattr(getattr(policy, "stopping_bound", None), "rarest", None)
 
 
 def assess(policy: Policy, episode: Episode) -> Solution:
@@ -106,6 +131,37 @@ def assess(policy: Policy, episode: Episode) -> Solution:
         guarantee = f"The policy has no bound of its own. {estimated.guarantee}"
     if not math.isfinite(bound):
         bound = math.inf
-    means = Game.from_table(structure, sample_belief(game).means)
-    estimate = regret(means, mixture) if fewest > 0 or bound < math.inf else math.nan
-    return Solution(structure.named(mixture), estimate, bound, guarantee, task, game)
+    estimate = _regret_of_means(game, mixture) if fewest > 0 or bound < math.inf else math.nan
+    rarest = None
+    if promise := promise_of_rarest(policy):
+        rarest = promise(task)
+        guarantee = f"{guarantee} {assumption(rarest)}"
+    return Solution(structure.named(mixture), estimate, bound, guarantee, task, game, rarest=rarest)
+
+
+def with_what_bound_there_is(solution: Solution) -> Solution:
+    """For a solution without a bound, the measured one that its samples can give.
+
+    That allows only for commoner outcomes than were asked for, so it cannot certify.
+    """
+    if solution.regret_bound < math.inf or solution.rarest is None:
+        return solution
+    task, game = solution.task, solution.game
+    mixture = task.structure.vector(solution.mixture)
+    if (bound := certified_bound(game, mixture, task.confidence, rarest=1.0)) == math.inf:
+        return solution
+    rarest = Exposure(deviation_gains(task.structure, mixture), task, pure=False).rarest_met(
+        game.counts
+    )
+    return replace(
+        solution,
+        regret=_regret_of_means(game, mixture),
+        regret_bound=bound,
+        guarantee="The samples are too few for the bound that was asked for, so this is a weaker "
+        f"one. {PosteriorBound.guarantee} {assumption(rarest)}",
+        rarest=rarest if rarest < 1 else None,
+    )
+
+
+def _regret_of_means(game: EmpiricalGame, mixture: Floats) -> float:
+    return regret(Game.from_table(game.structure, sample_belief(game).means), mixture)

@@ -1,10 +1,9 @@
 """Find and certify an equilibrium of a live simulator."""
 
+import itertools
 import os
 import shlex
-import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import wait
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -12,34 +11,26 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from egta_agents.registry import make_policy
-from egta_gym.analysis import posterior
-from egta_gym.analysis.exact.tolerance import allowed_regret
+from egta_gym.analysis import FreshSampleBound
+from egta_gym.analysis.bounds.proved import check_declared
+from egta_gym.analysis.terms import RAREST
+from egta_gym.api.run import Run, tell
 from egta_gym.api.simulators import SimulatorLike, make_simulator
-from egta_gym.api.solution import Solution, assess, certificate, recall
+from egta_gym.api.solution import Solution, certificate, promise_of_rarest, recall
 from egta_gym.envs import Policy
-from egta_gym.errors import InputError, SimulatorError, whole_number
+from egta_gym.errors import InputError, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction, reduce_game
-from egta_gym.loop.episode import Episode
-from egta_gym.loop.play import play
+from egta_gym.loop.method import Method
 from egta_gym.loop.policy import kinds_of
 from egta_gym.loop.setting import Setting
 from egta_gym.randomness import new_key
-from egta_gym.running.live import LiveEpisode, check_range, external_part, live_episode
+from egta_gym.running.live import check_range, external_part, live_episode
 from egta_gym.simulators import LineSimulator, Simulator
-from egta_gym.simulators.external import log
 from egta_gym.simulators.reduced import ReducedSimulator
 from egta_gym.tasks import CertifyTask, MixedTask, Task
-from egta_gym.text import printable
-
-_PATIENCE = 3.0
-"""Seconds to wait for the last simulations before saying so."""
-_SHOW_EVERY, _ASSESS_EVERY = 0.1, 1.0
-"""The least seconds between two displays of progress, and between two fresh solutions in them."""
-_ASSESSING_SHARE = 0.02
-"""Of the run's time, at most."""
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Described: TypeAlias = _Path | Structure | Game | EmpiricalGame | GameFile
@@ -61,6 +52,8 @@ def solve(
     confidence: float = 0.95,
     payoff_range: tuple[float, float] | None = None,
     noise_scale: float | None = None,
+    rarest: float | None = None,
+    proved: bool = False,
     seed: int = 0,
     watch: Callable[[Solution], None] | None = None,
 ) -> Solution:
@@ -80,10 +73,14 @@ def solve(
         reduce: a reduction to fewer players, such as "dpr:3".
         batch: samples per request.
         payoff_range, noise_scale: what the policy may assume; see `Task`.
+        rarest: the bound allows for any outcome at least this likely; by default 0.02. If it is
+            given, the shared bound has the last word even over a policy with a rule of its own.
+        proved: certify by a test on fresh samples, which needs `payoff_range` or `noise_scale`.
         watch: called now and then with the solution so far.
     """
     rule = make_policy(policy) if isinstance(policy, str | os.PathLike) else policy
     kind = _kind(rule, policy)
+    overruled = proved or (rarest is not None and not promise_of_rarest(rule))
     whole_number("seed", seed, 0)
     parallel = jobs is not None and whole_number("jobs", jobs) > 1
     start = None if game is None else _start(game, reduce)
@@ -93,11 +90,11 @@ def solve(
     start = start or _start(full.structure, reduce)
     used = external.configuration if (external := external_part(full)) else {}
     if any(used.get(key) != value for key, value in start.configuration.items()):
-        _tell("This simulator has settings of its own, and ignores the game file's configuration.")
+        tell("This simulator has settings of its own, and ignores the game file's configuration.")
     start = replace(start, configuration=used)
     sampled: Simulator = ReducedSimulator(full, start.reduction) if start.reduction else full
     task = Setting.of(
-        kind,
+        CertifyTask.kind if overruled else kind,
         sampled,
         budget=budget,
         batch=batch,
@@ -105,8 +102,11 @@ def solve(
         confidence=confidence,
         payoff_range=payoff_range,
         noise_scale=noise_scale,
+        rarest=RAREST if rarest is None else rarest,
     ).task
-    _tell(*start.notes)
+    if proved:
+        check_declared(task.payoff_range, task.noise_scale)
+    tell(*start.notes)
 
     with ExitStack() as stack:
         kept, known = None, start.game.copy()
@@ -114,97 +114,33 @@ def solve(
             kept = stack.enter_context(_open_store(store, start, _label(simulator)))
             known = kept.game
         _check_earlier(task, known)
-        if kept and (found := recall(kept.certificate, str(policy), task, known)):
+        if kept and (found := _recall(kept, str(policy), task, 0.0 if proved else rarest)):
             return replace(found, failures=kept.failures, reduction=start.reduction)
-        # Each resumption has seeds of its own, so that it repeats none, not even of a lost sample.
+        if overruled:
+            attempts = kept.attempts() if kept else itertools.count()
+            rule = Method(rule, bound=FreshSampleBound(attempts) if proved else None)
+        # Each resumption has seeds of its own for its new requests, so that it repeats none.
         rng = np.random.default_rng([seed, len(kept.runs) if kept else 0, known.total])
         episode = stack.enter_context(
             live_episode(task, sampled, new_key(rng), known, kept, jobs, cluster)
         )
-        run = _Run(rule, episode, start, kept, watch)
-        play(rule, episode, rng, run.watch if watch else None)
-        found = run.conclude()
+        found = Run(rule, episode, start, kept, watch).to_its_end(rng)
         # A policy given as an object has no name by which a later run could know it.
         if kept and found.certified and isinstance(policy, str):
             kept.keep_certificate(certificate(found, policy))
         return found
 
 
-class _Run:
-    """Turns the state of an episode into solutions: now and then for show, and at its end."""
-
-    def __init__(
-        self,
-        policy: Policy,
-        episode: LiveEpisode,
-        start: GameFile,
-        store: Store | None,
-        show: Callable[[Solution], None] | None,
-    ) -> None:
-        self._policy, self._episode, self._show = policy, episode, show
-        self._reduction = start.reduction
-        self._earlier, self._failed_earlier = episode.game.total, store.failures if store else 0
-        self._latest: Solution | None = None
-        self._show_at = self._assess_at = self._cost = 0.0
-
-    def _counted(self, solution: Solution) -> Solution:
-        game, failures = self._episode.game, self._episode.failures
-        return replace(
-            solution,
-            simulations=game.total,
-            new_simulations=game.total - self._earlier,
-            failures=self._failed_earlier + failures.total(),
-            causes=dict(failures.most_common(3)),
-            reduction=self._reduction,
+def _recall(store: Store, policy: str, task: Task, rarest: float | None) -> Solution | None:
+    if store.backlog or not store.certificate:
+        return None
+    found = recall(store.certificate, policy, task, store.game, rarest)
+    if found and found.rarest is None and "rarest" not in store.certificate:
+        tell(
+            "This certificate was stored by an earlier release, and does not allow for rare "
+            f"outcomes. Pass --rarest {RAREST} (rarest={RAREST}) to examine it afresh."
         )
-
-    def watch(self, episode: Episode) -> None:
-        now = time.monotonic()
-        if now < self._show_at or not episode.game.total or not self._show:
-            return
-        if self._latest is None or now >= self._assess_at:
-            self._latest = assess(self._policy, episode)
-            # The lesser of two costs, since one may include compiling.
-            cost = time.monotonic() - now
-            pause = max(_ASSESS_EVERY, min(cost, self._cost) / _ASSESSING_SHARE)
-            self._assess_at, self._cost = now + pause, cost
-        self._show(self._counted(self._latest))
-        self._show_at = time.monotonic() + _SHOW_EVERY
-
-    def conclude(self) -> Solution:
-        episode, task = self._episode, self._episode.task
-        spent = episode.spent >= task.budget
-        claimed = bool(episode.claim)
-        if spent and not claimed:
-            if task.claims:
-                # The policy has not yet seen the last samples, which may be enough.
-                claimed = self._policy.act(episode.view) == task.stop
-            else:
-                # With the number of samples fixed beforehand, its own bound needs no stopping rule.
-                claimed = hasattr(self._policy, "bound")
-        solution = assess(self._policy, episode)
-        allowed = allowed_regret(task.epsilon, posterior(episode.game).means)
-        certified = claimed and solution.regret_bound <= allowed
-        self._collect_the_rest()
-        ending = "certified" if certified else "budget" if spent else "stopped"
-        return self._counted(replace(solution, ending=ending))
-
-    def _collect_the_rest(self) -> None:
-        """What is in flight has been paid for. It is kept, but cannot undo the decision to stop."""
-        try:
-            if slow := wait(self._episode.running, timeout=_PATIENCE).not_done:
-                _tell(f"Done. Simulations still running: {len(slow)}. Ctrl-C skips the wait.")
-            while self._episode.running:
-                self._episode.wait()
-        except KeyboardInterrupt:
-            pass
-        except SimulatorError as error:
-            _tell(f"After the policy had stopped: {error}")
-
-
-def _tell(*notes: str) -> None:
-    for note in notes:
-        log.warning("%s", printable(note, keep="\n"))
+    return found
 
 
 def _kind(policy: Policy, name: object) -> str:
@@ -262,7 +198,7 @@ def _label(simulator: Any) -> str:
 def _open_store(path: _Path, start: GameFile, simulator: str) -> Store:
     store = Store(path, start, simulator)
     if store.runs and store.runs[-1] != simulator:
-        _tell(
+        tell(
             f"{path} was last filled by another simulator, {store.runs[-1]!r}. "
             "Its samples are taken to be of the same game."
         )

@@ -26,6 +26,9 @@ _METHODS = {
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A game file or a store.")],
     confidence: Annotated[float, typer.Option(help="The level of the bounds.")] = 0.95,
+    rarest: Annotated[
+        float, typer.Option(metavar="CHANCE", help="Allow for any outcome this likely.")
+    ] = 0.02,
     everything: Annotated[bool, typer.Option("--all", help="Show long lists in full.")] = False,
     reduce: Reduce = None,
     seed: Seed = 0,
@@ -38,7 +41,13 @@ def command(
 
     with progress("Analysing") as update:
         analysis = analyze(
-            file, confidence=confidence, seed=seed, progress=update, reduce=reduce, **file_options
+            file,
+            confidence=confidence,
+            rarest=rarest,
+            seed=seed,
+            progress=update,
+            reduce=reduce,
+            **file_options,
         )
     if as_json:
         print_json(analysis.to_json())

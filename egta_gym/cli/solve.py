@@ -59,6 +59,14 @@ def command(
     noise_scale: Annotated[
         float | None, Option(metavar="SIGMA", help="Declare noise sub-Gaussian at this scale.")
     ] = None,
+    rarest: Annotated[
+        float | None,
+        Option(metavar="CHANCE", help="Allow for any outcome this likely.  [default: 0.02]"),
+    ] = None,
+    proved: Annotated[
+        bool,
+        Option("--proved", help="Prove the bound on fresh samples, given a range or noise scale."),
+    ] = False,
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
     file_options: dict[str, Any],
@@ -88,6 +96,8 @@ def command(
                 confidence=confidence,
                 payoff_range=payoff_range,
                 noise_scale=noise_scale,
+                rarest=rarest,
+                proved=proved,
                 seed=seed,
                 watch=lambda now: progress(now.simulations, now.task.budget, _status(now)),
             )
@@ -137,9 +147,7 @@ def _account(solution: "Solution") -> list[str]:
     elif solution.ending == "stopped":
         verdict = f"Not certified: the policy stopped without showing regret within {epsilon}."
     elif bound <= task.epsilon:
-        verdict = (
-            f"Not certified: the budget ran out, and the policy made no claim about {epsilon}."
-        )
+        verdict = f"Not certified: the budget ran out before a claim about {epsilon} could be made."
     else:
         verdict = f"Not certified: the budget ran out before the bound reached {epsilon}."
     earlier = solution.simulations - solution.new_simulations

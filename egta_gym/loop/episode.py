@@ -2,6 +2,9 @@
 
 It is driven by ask and tell: `ask` turns an action into a request for simulations, and `tell` takes
 their results. The two may be far apart in time, and replies may come in any order.
+
+The samples are taken in by the order of the requests, so the game holds a *finished prefix* of
+them. Otherwise, where bad outcomes take longer to simulate, a policy would judge by the good ones.
 """
 
 import copy
@@ -63,6 +66,8 @@ class Episode:
         """The answer, once a claim or the samples have fixed it whatever the rule."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = RuleOnTask(task)
         self._all_allowed = np.ones(task.num_actions, bool)
+        self._open: dict[Request, ArrayLike | None] = {}
+        """In order, the requests from the first that is unanswered, and the replies held back."""
 
     def ask(self, action: int) -> Request | None:
         """Take an action, and return the simulations that it calls for, if any.
@@ -73,13 +78,40 @@ class Episode:
             return None
         profile = int(action)
         n, seed = self._next_samples(profile, paid)
-        self.game.expect(profile, n)
-        return Request(profile, n, seed) if n else None
+        return self._expect(Request(profile, n, seed)) if n else None
+
+    def inherit(self, request: Request) -> None:
+        """Wait for a request that an earlier run made. It counts toward the budget."""
+        self.spent += self._expect(request).n
+        self.done = self.spent >= self.task.budget
+
+    def _expect(self, request: Request) -> Request:
+        self.game.expect(request.profile, request.n)
+        self._open[request] = None
+        return request
 
     def tell(self, request: Request, samples: ArrayLike) -> None:
-        """Take in the reply to a request: its samples as rows."""
-        self.withdraw(request)
-        self._take_in(request.profile, samples)
+        """Give the reply to a request: its samples as rows.
+
+        They stay pending until every earlier request has its reply.
+        """
+        self._open[request] = samples
+        while self._open and self._open[first := next(iter(self._open))] is not None:
+            self._close(first)
+
+    def _close(self, request: Request) -> None:
+        self.game.expect(request.profile, -request.n)
+        if (samples := self._open.pop(request)) is not None:
+            self._take_in(request.profile, samples)
+
+    def abandon(self) -> None:
+        """Wait for nothing more, and take in the replies held back. No claim may follow this."""
+        for request in list(self._open):
+            self._close(request)
+
+    def take_back_claim(self) -> None:
+        """Go on, if the budget allows, after samples that came late have refuted the claim."""
+        self.done, self.claim, self.settled = self.spent >= self.task.budget, None, None
 
     def _pay_for(self, action: int) -> int:
         """Charge an action to the budget, and return the simulations that were paid for."""
@@ -108,10 +140,6 @@ class Episode:
         self.game.add(profile, samples)
         if (answer := self.task.settled_by(self.view, profile)) is not None:
             self.settle(answer)
-
-    def withdraw(self, request: Request) -> None:
-        """Wait no longer for a request. It stays paid for."""
-        self.game.expect(request.profile, -request.n)
 
     def settle(self, answer: Answer) -> None:
         """End with an answer that is beyond doubt."""

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.bounds.bound import Bound, review
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.tasks import Task
@@ -105,3 +107,17 @@ class Procedure(Policy):
         """Wait until no simulation is pending."""
         while self.game.total_pending:
             yield None
+
+    def _seek_claim(self, bound: Bound, answer: Answer) -> Generator[Action, None, int | None]:
+        """Take whatever samples the bound asks for, and return the claim that it supports."""
+        task = self.task
+        while True:
+            interval, wanted = review(bound, task, self.game, task.judged(answer))
+            if wanted is None:
+                seen = self.game.moments.means[~np.isnan(self.game.moments.means)]
+                allowed = allowed_regret(task.epsilon, seen if len(seen) else 0.0)
+                return task.claim_for(interval, allowed)
+            if not len(wanted):
+                yield None
+            for profile, n in zip(*np.unique(wanted, return_counts=True), strict=True):
+                yield from self.sample(profile, n)

@@ -23,6 +23,10 @@ from egta_gym.simulators.external import ExternalSimulator, collected_failures
 from egta_gym.simulators.reduced import ReducedSimulator
 from egta_gym.tasks import Task
 
+_AHEAD_PER_JOB, _AHEAD_SHARE = 3, 0.5
+"""Behind a slow request, the other jobs go on until so many requests for each job are pending, plus
+this share of the samples so far. Past that they wait, since the policy is choosing blind."""
+
 
 class _Delivery(NamedTuple):
     request: Request
@@ -82,7 +86,7 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
 
 
 class LiveEpisode(SimulatedEpisode):
-    """Keeps up to `jobs` requests in flight, and commits each to the store as it arrives."""
+    """Keeps up to `jobs` requests in flight, and commits each, and its reply, to the store."""
 
     def __init__(
         self,
@@ -104,6 +108,36 @@ class LiveEpisode(SimulatedEpisode):
     def step(self, action: int) -> None:
         if (request := self.ask(action)) is None:
             return
+        if self._store:
+            self._store.note_request(*request)
+        self._send(request)
+        ahead = _AHEAD_PER_JOB * self._jobs * self.task.batch
+        while self.running and self.game.total_pending > ahead + _AHEAD_SHARE * self.game.total:
+            self.wait()
+
+    def catch_up(self) -> None:
+        """Send again, with their own seeds, the requests that the store's last run left open.
+
+        Those were the slow ones. Any that the budget cannot pay for stay open, and end the episode.
+        """
+        backlog = self._store.backlog if self._store else []
+        spare = self.task.budget - self.spent - sum(n for _, n, _, rows in backlog if len(rows))
+        try:
+            for profile, n, seed, rows in backlog:
+                self.inherit(request := Request(profile, n, seed))
+                if len(rows):
+                    self._tell_checked(request, rows)
+                elif (spare := spare - n) >= 0:
+                    self._send(request)
+            self.finish()
+        except SimulatorError as error:
+            raise SimulatorError(
+                f"{error}\nAn earlier run left this request open, and to drop it could bias the "
+                "payoffs. Mend the simulator, or allow it more time. To go on without it, "
+                "`convert` the store to a game file, and begin a new store from that."
+            ) from error
+
+    def _send(self, request: Request) -> None:
         future = self._executor.submit(_simulate, self.resident, request)
         self.running.add(future)
         future.add_done_callback(self._arrive)
@@ -128,10 +162,17 @@ class LiveEpisode(SimulatedEpisode):
         if error:
             raise error
         request, rows, failures, _ = future.result()
-        check_range(self.task, request.profile, rows)
-        self.tell(request, rows)
+        self._tell_checked(request, rows)
         if failures:
             self.failures.update(failures)
+
+    def _tell_checked(self, request: Request, rows: Floats) -> None:
+        check_range(self.task, request.profile, rows)
+        self.tell(request, rows)
+
+    def finish(self) -> None:
+        while self.running and self.claim is None:
+            self.wait()
 
 
 @contextmanager

@@ -11,9 +11,11 @@ from egta_gym.analysis import AnswerRule, Belief, regret
 from egta_gym.analysis.answers.rule import DRAWS, Answer
 from egta_gym.analysis.bounds.bound import Interval
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
+from egta_gym.analysis.terms import RAREST, check_rarest
 from egta_gym.arrays import Bools, Floats
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.layout import check_dense
 from egta_gym.loading import load_object, names_object
 
 SHARED = "shared"
@@ -52,6 +54,8 @@ class Task:
     """Bounds on every sample, if the user or the generator declares them."""
     noise_scale: float | None = None
     """A sigma for which all noise is sub-Gaussian, if declared."""
+    rarest: float = RAREST
+    """The shared bound allows for any outcome of a sample that is at least this likely."""
 
     answer_rules: ClassVar[Mapping[str, AnswerRule]]
     """By name. Every kind has one called "shared"."""
@@ -75,6 +79,7 @@ class Task:
             self.__post_init__()
             return
         self.structure.check_size()
+        check_dense(self.structure.num_profiles, self.structure.num_strategies)
         if whole_number("budget", self.budget) < whole_number("batch", self.batch):
             raise InputError(f"A budget of {self.budget} cannot pay for a batch of {self.batch}.")
         if self.exact and self.batch != 1:
@@ -87,6 +92,7 @@ class Task:
             real_number("The top of payoff_range", high, real_number("payoff_range", low))
         if self.noise_scale is not None:
             real_number("noise_scale", self.noise_scale, 0.0)
+        check_rarest(self.rarest)
         if self.candidate is not None:
             object.__setattr__(self, "candidate", check_candidate(self.structure, self.candidate))
 

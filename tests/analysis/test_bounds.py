@@ -103,7 +103,7 @@ def test_a_trend_infers_payoffs_that_were_never_sampled():
     for profile in range(0, game.structure.num_profiles, 3):
         seen.add(profile, rng.normal(game.payoffs[profile], 3, (3, 4)))
     unseen = seen.counts[game.structure.layout.profile_of] == 0
-    belief = wary_belief(seen, 0).marginal()
+    belief = wary_belief(seen).marginal()
     misses = (belief.means - game.table)[unseen]
     assert misses.std() < 0.15 * game.table.std()
     assert np.mean(np.abs(misses) < 2 * belief.errors[unseen]) > 0.9
@@ -125,7 +125,7 @@ def test_a_few_equal_samples_certify_nothing():
     for n, bound in ((20, np.inf), (30, 0.0)):
         seen.add(0, np.zeros((n, 2)))
         seen.add(1, np.zeros((n, 2)))
-        assert certified_bound(seen, 0) == bound
+        assert certified_bound(seen, 0, rarest=1) == bound
 
 
 def test_confidence_sequences_hold_at_all_times_where_a_fixed_interval_does_not():

@@ -68,7 +68,7 @@ def test_samples_that_add_up_exactly_are_not_counted_twice():
 
 def test_crowding_is_noticed():
     actual, believed = squared_errors(CongestionGames(6, 4), smooth_belief, 60)
-    general, _ = squared_errors(CongestionGames(6, 4), lambda seen: wary_belief(seen, 0), 60)
+    general, _ = squared_errors(CongestionGames(6, 4), wary_belief, 60)
     # Told the form, least squares would fit three numbers to a strategy's 56 means of variance 900.
     assert actual < 1.5 * 900 * 3 / 56 and actual < 0.8 * general and actual < 1.3 * believed
 

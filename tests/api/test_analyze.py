@@ -168,7 +168,7 @@ def test_scores_imply_no_range():
 
 
 def test_the_range_goes_unmentioned_where_samples_suffice():
-    assert not analyze(duel([1, 1, 0] * 50)).notes
+    assert not any("rest on" in note for note in analyze(duel([1, 1, 0] * 50)).notes)
 
 
 def test_the_standings_of_a_complete_matrix_are_its_row_means():

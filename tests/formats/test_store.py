@@ -1,5 +1,9 @@
+import json
 import shutil
+import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -8,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from egta_gym.api import solve
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game, write_game
 from egta_gym.formats.store import Store, read_store
@@ -38,6 +43,85 @@ def test_version_1_opens_and_resumes(path):
         assert (store.game.total, store.failures, store.runs) == (13, 1, ["python sim.py"])
         store.add(1, np.ones((1, 3)), 10)
         assert read_store(path).game.total == 14
+
+
+def test_version_2_opens_with_its_open_requests(tmp_path):
+    path = shutil.copy(FIXTURE.with_name("store-v2.sqlite"), tmp_path)
+    assert read_game(path).game.counts.tolist() == [1, 0, 1]
+    with Store(path, empty(rounds=3), "python sim.py") as store:
+        assert store.game.counts.tolist() == [1, 0, 0] and next(store.attempts()) == 1
+        backlog = [(*request[:3], request.rows.tolist()) for request in store.backlog]
+        assert backlog == [(1, 2, 7, []), (2, 1, 9, [[0, 4, 6]])]
+
+
+def contents(path):
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0], list(db.iterdump())
+
+
+def test_reading_or_merely_opening_version_1_leaves_it_as_it_was(path):
+    read_game(path)
+    with Store(path, empty(rounds=3), ""):
+        pass
+    assert path.read_bytes() == FIXTURE.read_bytes()
+
+
+KILLED_MIGRATION = """
+import os, sys
+from egta_gym.formats.store import Store, read_store
+
+store, left = Store(sys.argv[1], read_store(sys.argv[1]), "next"), int(sys.argv[2])
+
+def count_down(statement):
+    global left
+    if (left := left - 1) < 0:
+        os.kill(os.getpid(), 9)
+
+store._db.execute("PRAGMA cache_size = 1")  # So that half-done work reaches the disk.
+store._db.set_trace_callback(count_down)
+store.note_request(0, 1, 99)
+"""
+
+
+def test_a_kill_at_any_step_of_the_migration_leaves_version_1_whole(path):
+    before, journals = contents(FIXTURE), 0
+    for statements in range(1, 20):
+        ended = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, path, str(statements)])
+        if ended.returncode == 0:
+            break
+        journals += Path(f"{path}-journal").exists()
+        assert ended.returncode == -signal.SIGKILL and read_game(path).game.total == 13
+        assert contents(path) == before
+    version, rows = contents(path)
+    assert journals >= 3 and version == 2 and set(before[1]) < set(rows)
+    with Store(path, empty(rounds=3), "") as store:
+        assert store.game.total == 13 and [request.seed for request in store.backlog] == [99]
+
+
+def test_a_certificate_of_the_release_is_recalled_with_a_warning_or_examined_afresh(
+    tmp_path, caplog
+):
+    def shop(assignment, rng):
+        return {"all": {s: rng.normal({"high": 5, "low": 3}[s], 0.5) for s in assignment["all"]}}
+
+    original = FIXTURE.with_name("store-v1-certified.sqlite")
+    path = Path(shutil.copy(original, tmp_path))
+    with closing(sqlite3.connect(path)) as db:
+        stored = json.loads(
+            db.execute("SELECT value FROM about WHERE key='certificate'").fetchone()[0]
+        )
+    terms = {"game": Structure.symmetric(2, ["high", "low"]), "epsilon": 0.5, "store": path}
+    del stored["terms"]
+    assert solve(shop, **terms).to_json() == stored | {"new_simulations": 0, "rarest": None}
+    assert "does not allow for rare outcomes" in caplog.text
+    assert path.read_bytes() == original.read_bytes()
+
+    caplog.clear()
+    afresh = solve(shop, rarest=0.02, **terms)
+    assert afresh.certified and afresh.rarest == 0.02
+    assert afresh.simulations == stored["simulations"] + afresh.new_simulations >= 2 * 196
+    assert solve(shop, **terms).new_simulations == 0 and not caplog.text
+    assert solve(shop, rarest=0.01, **terms).new_simulations >= 2 * 196
 
 
 @given(
@@ -114,7 +198,7 @@ def test_a_second_writer_is_refused_even_through_a_link(path):
 
 def test_other_files_are_refused_and_left_alone(path, tmp_path):
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     with closing(sqlite3.connect(tmp_path / "other")) as db:
         db.execute("CREATE TABLE mine (x)")
     (tmp_path / "text").write_text("my results\n")

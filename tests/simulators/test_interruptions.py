@@ -60,9 +60,11 @@ def test_ctrl_c_after_the_policy_has_stopped_still_gives_the_result(lab):
         "from egta_gym.envs import Policy\n"
         "class Hasty(Policy):\n"
         "    def act(self, game):\n"
-        "        return self.task.stop if game.total > 11 else int(game.planned.argmin())"
+        "        if game.total < 12 == game.planned.sum():\n"
+        "            return None\n"
+        "        return self.task.stop if game.planned.sum() > 12 else int(game.planned.argmin())"
     )
-    lab.write_game(fault="hang", when=[0])
+    lab.write_game(fault="hang", when=[12])
     process = lab.start("line", "--jobs", 2, "--policy", "hasty:Hasty", "--epsilon", 1)
     assert any("Ctrl-C skips" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)

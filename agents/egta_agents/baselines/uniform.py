@@ -6,11 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
+from egta_gym.analysis import Bound, PosteriorBound
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.bounds.bound import Review
+from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.terms import Terms
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.method import Method
 from egta_gym.loop.policy import Action, Procedure, Steps
 from egta_gym.tasks import Task
+
+
+class _WithoutSamplesOfItsOwn(PosteriorBound):
+    """The shared bound, left to wait for what round-robin brings."""
+
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+        return Review(super().review(terms, game, candidate).interval)
 
 
 @dataclass
@@ -26,7 +37,7 @@ class Uniform(Procedure):
 
     @cached_property
     def _method(self) -> Method | None:
-        return Method(Uniform()) if self.stop else None
+        return Method(Uniform(), bound=_WithoutSamplesOfItsOwn()) if self.stop else None
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
@@ -46,6 +57,10 @@ class Uniform(Procedure):
     @property
     def guarantee(self) -> str:
         return self._stopping().guarantee
+
+    @property
+    def stopping_bound(self) -> Bound:
+        return self._stopping().stopping_bound
 
     def _stopping(self) -> Method:
         if self._method is None:

@@ -12,7 +12,7 @@ from egta_agents.directed.pure import PureSearch
 from egta_agents.directed.revealed import RevealedSearch
 from egta_gym.analysis import Bound, PosteriorBound, ProvedBound
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.errors import InputError
+from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Policy
 from egta_gym.tasks import CertifyTask, MixedTask, PureTask, RevealedTask, Task, VerifyTask
@@ -42,8 +42,8 @@ class Directed(Policy):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
-        if self.strict and task.payoff_range is None and task.noise_scale is None:
-            raise InputError("directed:strict=true needs a declared payoff range or noise scale.")
+        if self.strict:
+            check_declared(task.payoff_range, task.noise_scale)
         self._search = _SEARCHES[task.kind](self.strict)
         self._search.reset(task, rng)
 
@@ -55,13 +55,13 @@ class Directed(Policy):
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the regret of the answer, or of the verify task's candidate."""
-        return self._bound(self.task, game, self.task.judged(self.answer(game))).high
+        return self.stopping_bound(self.task, game, self.task.judged(self.answer(game))).high
 
     @property
     def guarantee(self) -> str:
         """What `bound` means."""
-        return self._bound.guarantee
+        return self.stopping_bound.guarantee
 
     @property
-    def _bound(self) -> Bound:
+    def stopping_bound(self) -> Bound:
         return ProvedBound() if self.strict else PosteriorBound()

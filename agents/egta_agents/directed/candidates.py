@@ -5,11 +5,17 @@ mixture tolerates a larger error than an even one, and need not be an exact equi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from egta_gym.analysis import Belief
-from egta_gym.analysis.answers.scoring import PackedBelief, believed_payoffs, gain_variances
+from egta_gym.analysis.answers.scoring import (
+    BelievedPayoffs,
+    PackedBelief,
+    believed_payoffs,
+    gain_variances,
+)
 from egta_gym.analysis.answers.search import promising_corners, random_step
 from egta_gym.analysis.exact.equilibria import solve_table
 from egta_gym.analysis.exact.newton import newton, standardise
@@ -20,8 +26,6 @@ from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 from egta_gym.randomness import new_key, subkey, uniform
 
-USUAL_MARGIN = 2.1
-"""By how many standard errors a gain must lie under epsilon: about the posterior bound's."""
 _POOL = 16
 _STEPS = 24
 """Random steps in a round for the leader and for one other. Newcomers get half as many, and the
@@ -31,11 +35,24 @@ _LONGEST_STEP, _STEP_RANGE = 0.3, 0.02
 _ENTRANTS = 0.25
 """Unplayed strategies that a step tries: few, since each makes a certificate dearer."""
 _NEWTON_STEPS = 12
-_ABSORBED = 0.7
-"""Within its support, a mixture can move to absorb this share of what is still to be learnt."""
 _LEAST_COST = 5.0
 """Simulations, for a candidate that seems confirmed already."""
 _LARGEST_EXPONENT = 300.0
+_LIGHT_SIDE, _LEAST_VARIANCE = 0.2, 0.5
+"""A jump that lowers a gain counts for this share of one that raises it, and such jumps can cut the
+gain's variance to this share."""
+
+
+class Goal(NamedTuple):
+    """The certificate whose cost is to be estimated."""
+
+    epsilon: float
+    margin: float
+    """By how many standard errors a gain must lie under epsilon."""
+    absorbed: float
+    """Within its support, a mixture can move to absorb this share of what is still to be learnt."""
+    jumps: Floats
+    """For each strategy, the size of the rare outcomes that the bound will reckon with."""
 
 
 @kernel
@@ -48,35 +65,50 @@ def _survival(z: float) -> tuple[float, float]:
 
 
 @kernel
-def _log_cost(
-    layout: Layout, belief: PackedBelief, mixture: Floats, epsilon: float, margin: float
+def _third_cumulant(
+    payoffs: BelievedPayoffs, jumps: Floats, mixture: Floats, start: int, stop: int, j: int
 ) -> float:
+    """Of the estimate of the gain from strategy j, whose role runs from `start` to `stop`."""
+    cumulant = 0.0
+    for i in range(start, stop):
+        if jumps[i] != 0.0 and payoffs.noise[i] > 0.0:
+            effect = (i == j) - mixture[i]
+            jump = effect * jumps[i] * min(payoffs.variances[i] / payoffs.noise[i] ** 2, 1.0)
+            cumulant += effect**2 * payoffs.variances[i] * jump * (1.0 if jump > 0 else _LIGHT_SIDE)
+    return cumulant
+
+
+@kernel
+def _log_cost(layout: Layout, belief: PackedBelief, mixture: Floats, goal: Goal) -> float:
     """The logarithm of the simulations to expect for each certificate won near `mixture`.
 
     That is the cost of confirming it, if it is good, plus the cost of refuting as many like it as
     must be tried for one to be good. A refutation is taken to cost as much again as was spent.
     """
-    payoffs = believed_payoffs(layout, belief, mixture)
+    payoffs, epsilon = believed_payoffs(layout, belief, mixture), goal.epsilon
     gain, variances = (
         gains(layout, payoffs.means, mixture),
         gain_variances(layout, payoffs, mixture),
     )
     confirm, refute, surprise = _LEAST_COST, 0.0, 1e-300
     for r in range(len(layout.starts) - 1):
-        noise, for_support = 0.0, 0.0
-        for j in range(layout.starts[r], layout.starts[r + 1]):
+        noise, for_support, start, stop = 0.0, 0.0, layout.starts[r], layout.starts[r + 1]
+        for j in range(start, stop):
             noise += mixture[j] * payoffs.noise[j]
-        for j in range(layout.starts[r], layout.starts[r + 1]):
+        for j in range(start, stop):
             x = mixture[j]
             if x == 1.0:
                 continue
             error = math.sqrt(max(variances[j], 1e-12 * epsilon**2))
             # n samples, well allocated, would give this gain a variance of unit / n.
             unit = (noise + (1.0 - 2.0 * x) * payoffs.noise[j]) ** 2
-            drift = error * (1.0 - _ABSORBED if x > 0.0 else 1.0)
+            drift = error * (1.0 - goal.absorbed if x > 0.0 else 1.0)
             log_chance, room = _survival((epsilon - gain[j]) / drift)
             spent = unit / error**2
-            needed = max(unit * (margin / (room * drift)) ** 2 - spent, 0.0)
+            # Under skewed noise, the variance that counts is the one at epsilon.
+            third = _third_cumulant(payoffs, goal.jumps, mixture, start, stop, j)
+            unit *= max(1.0 + room * drift / error * (third / error**3), _LEAST_VARIANCE)
+            needed = max(unit * (goal.margin / (room * drift)) ** 2 - spent, 0.0)
             if x > 0.0:
                 for_support = max(for_support, needed)  # Its strategies share their samples.
             else:
@@ -93,20 +125,19 @@ def _cheapen(
     layout: Layout,
     belief: PackedBelief,
     pool: Floats,
-    epsilon: float,
-    margin: float,
+    goal: Goal,
     steps: Ints,
     key: int,
 ) -> Floats:
     """Improve each mixture in place, by its number of random steps, and return their costs."""
     costs = np.empty(len(pool))
     for i in range(len(pool)):
-        costs[i] = _log_cost(layout, belief, pool[i], epsilon, margin)
+        costs[i] = _log_cost(layout, belief, pool[i], goal)
         for step in range(steps[i]):
             stream = subkey(subkey(key, i), step)
             scale = _LONGEST_STEP * _STEP_RANGE ** uniform(stream, -pool.shape[1] - 1)
             trial = random_step(layout, pool[i], scale, _ENTRANTS, stream)
-            cost = _log_cost(layout, belief, trial, epsilon, margin)
+            cost = _log_cost(layout, belief, trial, goal)
             if cost < costs[i]:
                 costs[i] = cost
                 for j in range(len(trial)):
@@ -121,11 +152,9 @@ class Candidates:
         self.structure, self.rng = structure, rng
         self.pool = np.empty((0, structure.num_strategies))
 
-    def cheapest(
-        self, belief: Belief, epsilon: float, margin: float = USUAL_MARGIN
-    ) -> tuple[Floats, float]:
+    def cheapest(self, belief: Belief, goal: Goal) -> tuple[Floats, float]:
         """The most promising mixture, and the simulations to expect until a certificate."""
-        epsilon = float(max(epsilon, 1e-9 * np.ptp(belief.means))) or 1.0
+        goal = goal._replace(epsilon=float(max(goal.epsilon, 1e-9 * np.ptp(belief.means))) or 1.0)
         first_round, corners = not len(self.pool), promising_corners(belief)
         if first_round:
             self.pool = solve_table(self.structure, belief.means)
@@ -134,7 +163,7 @@ class Candidates:
         steps[len(self.pool) : -len(corners)] += _STEPS // 2
         steps[[0, int(self.rng.integers(len(self.pool)))]] += _STEPS
         layout, packed = self.structure.layout, PackedBelief.of(belief)
-        costs = _cheapen(layout, packed, pool, epsilon, margin, steps, new_key(self.rng))
+        costs = _cheapen(layout, packed, pool, goal, steps, new_key(self.rng))
 
         by_support: dict[bytes, int] = {}
         for i in costs.argsort(kind="stable"):

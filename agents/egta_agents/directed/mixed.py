@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from egta_agents.directed.candidates import Candidates
+from egta_agents.directed.candidates import Candidates, Goal
 from egta_agents.directed.planning import Planner, variance_weights
 from egta_gym.analysis import smooth_belief
 from egta_gym.analysis.answers.mixtures import safest_mixture
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.analysis.bounds.posterior import Gains
+from egta_gym.analysis.bounds.gains import Gains
+from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Steps
 from egta_gym.tasks import Task
 
 _ACCURACY = 2.0
 """It aims at so many standard errors of a payoff that had the whole budget to itself."""
+_MARGIN, _ABSORBED = 2.1, 0.7
+"""See `Goal`."""
 
 
 class MixedSearch(Planner):
@@ -25,11 +28,14 @@ class MixedSearch(Planner):
 
     def run(self) -> Steps:
         yield from self.get_started(self.task.structure.corners)
+        no_jumps = np.zeros(self.task.structure.num_strategies)
         while True:
             belief = smooth_belief(self.game)
             epsilon = _ACCURACY * float(belief.noise.mean()) / self.task.budget**0.5
-            mixture, _ = self.candidates.cheapest(belief, epsilon)
-            gains = Gains.believed(self.game, belief, mixture, skewness=0.0)
+            mixture, _ = self.candidates.cheapest(
+                belief, Goal(epsilon, _MARGIN, _ABSORBED, no_jumps)
+            )
+            gains = Gains.believed(self.game, belief, deviation_gains(belief.structure, mixture))
             weights = variance_weights(gains, epsilon)
             yield from self.narrow(self.round_size(), belief, gains, weights)
 

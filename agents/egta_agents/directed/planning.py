@@ -10,7 +10,7 @@ import numpy as np
 
 from egta_agents.directed.allocation import allocate
 from egta_gym.analysis import Belief
-from egta_gym.analysis.bounds.posterior import Gains
+from egta_gym.analysis.bounds.gains import Gains
 from egta_gym.arrays import Floats, Ints
 from egta_gym.loop.policy import Procedure, Steps
 
@@ -54,6 +54,9 @@ class Planner(Procedure):
         The samples then suit the candidate whether or not the model is right.
         """
         profiles, noise = gains.contrasts.profiles, gains.contrasts.at(belief.noise)
+        if not noise.any() and (new := self.game.planned[profiles] == 0).any():
+            # While no sample shows noise, a second one of a profile tells nothing.
+            profiles, noise, weights = profiles[new], noise[new], weights[new]
         noise = np.maximum(noise, _LEAST_NOISE * noise.max()) if noise.any() else noise + 1
         errors = noise / np.sqrt(self.game.counts[profiles] + 1)
         yield from self.spend(n, profiles, weights, errors, noise)

@@ -11,15 +11,10 @@ from egta_agents.learned.weights import SHIPPED, load
 from egta_gym.analysis import Belief, PosteriorBound, best_profile
 from egta_gym.analysis.answers.mixtures import safest_mixture
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.analysis.bounds.posterior import undersampled
-from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.method import justified_claim
 from egta_gym.loop.policy import Procedure, Steps
 from egta_gym.tasks import Task
-
-_BOUND = PosteriorBound()
 
 
 @dataclass
@@ -35,7 +30,8 @@ class LearnedSampler(Procedure):
     weights: str | None = None
     rounds: int = 100
     kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "certify")
-    guarantee: ClassVar[str] = _BOUND.guarantee
+    stopping_bound: ClassVar[PosteriorBound] = PosteriorBound()
+    guarantee: ClassVar[str] = PosteriorBound.guarantee
 
     def __post_init__(self) -> None:
         whole_number("rounds", self.rounds)
@@ -59,17 +55,12 @@ class LearnedSampler(Procedure):
         while True:
             yield from self._plan_round(self.game)
             if self.task.claims:
-                yield from self._try_to_stop(self.game)
-
-    def _try_to_stop(self, game: EmpiricalGame) -> Steps:
-        mixture = self.answer(game)
-        if (claim := justified_claim(self.task, game, _BOUND, mixture)) is not None:
-            self._certified = mixture
-            yield claim
-        else:
-            # The bound wants a few samples of some profiles, which the networks may not.
-            thin = undersampled(game, deviation_gains(game.structure, mixture))
-            yield from thin[game.pending[thin] == 0].tolist()
+                mixture = self.answer(self.game)
+                if (
+                    claim := (yield from self._seek_claim(self.stopping_bound, mixture))
+                ) is not None:
+                    self._certified = mixture
+                    yield claim
 
     def _plan_round(self, game: EmpiricalGame) -> list[int]:
         task, belief, planned = self.task, self.belief(game), game.planned[None]
@@ -94,4 +85,4 @@ class LearnedSampler(Procedure):
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the answer's regret."""
-        return _BOUND(self.task, game, self.answer(game)).high
+        return self.stopping_bound(self.task, game, self.answer(game)).high

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval
+from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, assumption
 from egta_gym.analysis.exact.contrasts import Contrasts, FactoredContrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.analysis.terms import Terms
@@ -166,7 +166,7 @@ class BootstrapBound:
 
     guarantee = (
         "A percentile bound, and only approximate: it allows neither for the choice among "
-        "candidates nor for stopping when the samples look good."
+        "candidates nor for stopping when the samples look good. " + assumption(None)
     )
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval
+from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, assumption
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.analysis.exact.tolerance import allowed_regret
@@ -64,7 +64,7 @@ class QuantileBound:
 
     guarantee = (
         "This is a quantile of regret under the posterior, which models payoffs and noise as "
-        "normal. It is an estimate, and no guarantee."
+        "normal. It is an estimate, and no guarantee. " + assumption(None)
     )
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:

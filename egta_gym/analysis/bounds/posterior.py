@@ -2,110 +2,42 @@
 
 A confidence interval does not survive such choices, but a posterior probability does, so far as
 its model is right. The model here is the smooth one, made wary of the ways in which it is known to
-be wrong. Its coverage is measured, not proved; `proved` has the bounds that are.
+be wrong. Its coverage is measured, not proved.
 
 The constants were set by the coverage measured in `benchmarks/certificates.py`, on other seeds than
 those reported.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval
+from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
+from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, Gains
+from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.smooth import wary_belief
-from egta_gym.analysis.terms import Terms
+from egta_gym.analysis.terms import RAREST, Assumed, Assumptions, Terms, check_rarest
 from egta_gym.arrays import Floats, Ints
-from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.layout import Layout, payoffs_of
 
 _RISK_SPENT = 0.4
 """The share of the allowed risk that the model may spend. The rest is kept against its faults."""
-_EDGEWORTH = 0.84
-"""(2 z^2 + 1) / (6 z): how far skewness moves a t statistic's quantile z, for z near 2.3."""
 _HEAVY = 0.1
 """A payoff with this much weight in a gain must show its own noise."""
-_SAMPLES_OF_HEAVY = 8
 _SAMPLES_IF_ALL_EQUAL = 20
 """A long shot's samples are often equal several times running."""
 _SAMPLES_OF_GAME = 30
 _SAMPLES_IF_NO_NOISE = 100
-_BISECTIONS = 50
-_BEYOND_ANY_RISK = 9.0
-"""Standard deviations past which a normal's tail is below rounding."""
-
-
-@kernel
-def _skewness(
-    layout: Layout, history: Ints, samples: Floats, counts: Ints, means: Floats, unit: float
-) -> float:
-    n, second, third = 0, 0.0, 0.0
-    for i in range(len(history)):
-        if counts[history[i]] > 1:
-            for place, payoff in enumerate(payoffs_of(layout, history[i])):
-                residual = (samples[i, place] - means[payoff.context, payoff.choice]) / unit
-                n, second, third = n + 1, second + residual**2, third + residual**3
-    return abs(third) / second * math.sqrt(n / second) if second > 0.0 else 0.0
-
-
-def noise_skewness(game: EmpiricalGame) -> float:
-    """How lopsided the noise is, or 0 without raw samples. It takes a pass over all of them."""
-    samples, (counts, means, _) = game.packed_samples, game.moments
-    unit = float(np.abs(samples).max(initial=0.0)) or 1.0
-    return _skewness(game.structure.layout, game.history, samples, counts, means, unit)
-
-
-@kernel
-def _dependence(
-    history: Ints,
-    samples: Floats,
-    counts: Ints,
-    first: Ints,
-    places: Ints,
-    means: Floats,
-    weights: Floats,
-) -> Floats:
-    """By what factor, at least 1, correlation within samples widens each contrast.
-
-    The last three arrays list the contrasts' payoffs, those of profile p from `first[p]` on.
-    """
-    together, apart = np.zeros(weights.shape[1]), np.zeros(weights.shape[1])
-    for i in range(len(history)):
-        p = history[i]
-        for k in range(weights.shape[1]):
-            total = 0.0
-            for listed in range(first[p], first[p + 1]):
-                term = weights[listed, k] * (samples[i, places[listed]] - means[listed]) / counts[p]
-                total += term
-                apart[k] += term * term
-            together[k] += total * total
-    for k in range(len(apart)):
-        together[k] = math.sqrt(together[k] / apart[k]) if together[k] > apart[k] else 1.0
-    return together
-
-
-@kernel
-def _union_quantile(means: Floats, errors: Floats, risk: float) -> float:
-    """The least b >= 0 for which the chances that each normal exceeds b add up to `risk`."""
-    low, high = 0.0, 0.0
-    for k in range(len(means)):
-        high = max(high, means[k] + _BEYOND_ANY_RISK * errors[k])
-    for step in range(_BISECTIONS):
-        middle, total = (low + high) / 2.0 if step else 0.0, 0.0
-        for k in range(len(means)):
-            if errors[k] > 0.0:
-                total += math.erfc((middle - means[k]) / errors[k] / math.sqrt(2.0)) / 2.0
-            elif means[k] > middle:
-                total += 1.0
-        low, high = (middle, high) if total > risk else (low, middle)
-    return high
+_GROWTH_IF_UNBOUNDED, _GROWTH_IF_BOUNDED = 1.5, 1.15
+"""By what factor the search for unseen outcomes grows between looks. Where something is declared,
+it can end early, so its steps are shorter."""
 
 
 def undersampled(game: EmpiricalGame, gains: Contrasts) -> Ints:
@@ -119,74 +51,136 @@ def undersampled(game: EmpiricalGame, gains: Contrasts) -> Ints:
     if game.total < (_SAMPLES_IF_NO_NOISE if noiseless else _SAMPLES_OF_GAME):
         return np.unique(gains.profiles)
     heavy = np.abs(gains.weights).max(axis=1, initial=0) >= _HEAVY
-    if_heavy = np.where(gains.at(errors) > 0, _SAMPLES_OF_HEAVY, _SAMPLES_IF_ALL_EQUAL)
+    if_heavy = np.where(gains.at(errors) > 0, ENOUGH_TO_SPEAK, _SAMPLES_IF_ALL_EQUAL)
     needed = np.where(heavy, if_heavy, 1 if noiseless else 0)
     return np.unique(gains.profiles[game.counts[gains.profiles] < needed])
 
 
-class Gains(NamedTuple):
-    """Normal beliefs about a candidate's gains from deviating."""
+class Examination:
+    """What the samples say of one candidate's regret, worked out as it is asked for.
 
-    contrasts: Contrasts
-    means: Floats
-    errors: Floats
+    `gains` are as the outcomes seen so far make them. They give the `plain` interval, and allowing
+    for unseen outcomes gives the `guarded` one, on which a claim may rest.
+    """
 
-    @classmethod
-    def believed(
-        cls, game: EmpiricalGame, belief: Belief, candidate: ArrayLike, skewness: float
-    ) -> Self:
-        contrasts = deviation_gains(game.structure, candidate)
-        weights, counts = contrasts.weights, game.counts[contrasts.profiles]
-        errors = belief.contrast_errors(contrasts)
+    def __init__(
+        self,
+        terms: Assumptions,
+        game: EmpiricalGame,
+        candidate: ArrayLike,
+        belief: Belief | None = None,
+    ) -> None:
+        self._terms, self._game, self._pure = terms, game, np.ndim(candidate) == 0
+        self.belief = belief or wary_belief(game)
+        self._risk = _RISK_SPENT * (1 - terms.confidence)
+        self._z = NormalDist().inv_cdf(1 - self._risk)
+        self.gains = self._believed(deviation_gains(game.structure, candidate))
 
-        # Widen by the first term of the Edgeworth expansion, and for the error in the variances.
-        root = np.sqrt(counts[:, None] + 1.0)
-        parts = np.abs(weights) * contrasts.at(belief.noise)[:, None] / root
-        parts /= np.linalg.norm(parts, axis=0) + 1e-300
-        errors *= 1 + _EDGEWORTH * skewness * (parts**3 / root).sum(axis=0)
-        errors *= 1 + 2 * (2 + skewness**2) / (game.total + 1)
+    def _believed(self, contrasts: Contrasts) -> Gains:
+        gains = Gains.believed(self._game, self.belief, contrasts)
+        return gains.with_shape_of_noise(self._game, self.belief, self._z)
 
-        # The prior may not explain away what a payoff's own samples show: it could be an outlier.
-        believed = contrasts.at(belief.means)
-        own = np.where(counts >= _SAMPLES_OF_HEAVY, contrasts.at(game.moments.means), believed)
-        return cls(contrasts, np.maximum(believed @ weights, own @ weights), errors)
+    @cached_property
+    def _losses(self) -> Gains:
+        """The gains with their signs turned, since noise may reach further one way."""
+        contrasts = self.gains.contrasts
+        return self._believed(contrasts._replace(weights=-contrasts.weights))
 
-    def with_dependence(self, game: EmpiricalGame) -> Self:
-        """Widened as far as the payoffs within a sample are seen to move against each other.
+    def _exposure(self, side: Gains) -> Exposure:
+        return Exposure(side.contrasts, self._terms, pure=self._pure)
 
-        In a zero-sum game they do so exactly, which can double a variance. This takes a pass over
-        all the samples.
+    def _allowances(self, side: Gains, counts: Ints) -> Floats:
+        allowances = self._exposure(side).allowances(counts, self.belief.means)
+        return np.zeros_like(allowances) if self._game.exact else allowances
+
+    def _guard(self, side: Gains, allowances: Floats) -> Gains:
+        margins = with_allowance(self._z * side.errors, allowances.max(axis=0, initial=0.0))
+        return side._replace(errors=margins / self._z)
+
+    def _lowest(self, losses: Gains) -> Floats:
+        """How low each gain can be, all at once."""
+        z = NormalDist().inv_cdf(1 - self._risk / max(len(losses.means), 1))
+        return -losses.means - z * losses.errors
+
+    def _high(self, gains: Gains) -> float:
+        return gains.highest(self._risk)
+
+    def _low(self, losses: Gains) -> float:
+        return float(self._lowest(losses).max(initial=0.0))
+
+    def guarded(self) -> Interval:
+        if len(undersampled(self._game, self.gains.contrasts)):
+            return UNKNOWN
+        losses, gains = (
+            self._guard(side, self._allowances(side, self._game.counts))
+            for side in (self._losses, self.gains)
+        )
+        return Interval(self._low(losses), self._high(gains))
+
+    def in_sight(self, epsilon: float, claims: tuple[bool, ...]) -> bool | None:
+        """The claim, if any, that would hold if the samples had shown every outcome."""
+        allowed = allowed_regret(epsilon, self.belief.means)
+        if self._high(self.gains) <= allowed:
+            return True
+        return False if False in claims and self._low(self._losses) > allowed else None
+
+    def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review:
+        """The guarded interval, and the samples that a claim in sight still needs.
+
+        While none is in sight, the interval is not worked out, and is given as unknown.
         """
-        contrasts = self.contrasts
-        first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
-        listed = contrasts.places, contrasts.at(game.moments.means), contrasts.weights
-        widening = _dependence(game.history, game.packed_samples, game.counts, first, *listed)
-        return self._replace(errors=self.errors * widening)
+        game, within = self._game, self.in_sight(epsilon, claims)
+        if within is None:
+            return Review(UNKNOWN)
+        if len(thin := undersampled(game, self.gains.contrasts)):
+            return Review(UNKNOWN, thin[game.pending[thin] == 0])
+        interval, allowed = self.guarded(), allowed_regret(epsilon, self.belief.means)
+        if interval.high <= allowed if within else interval.low > allowed:
+            return Review(interval)
+        return Review(interval, self._search_for_unseen(within, allowed))
 
-    def interval(self, confidence: float) -> Interval:
-        """Bounds on the largest gain, by the union bound over them all."""
-        risk = _RISK_SPENT * (1 - confidence)
-        z = _union_quantile(np.zeros(len(self.means)), np.ones(len(self.means)), risk)
-        low = float((self.means - z * self.errors).max(initial=0.0))
-        return Interval(low, _union_quantile(self.means, self.errors, risk))
+    def _search_for_unseen(self, within: bool, allowed: float) -> Ints:
+        """Samples for the prospects whose unseen outcomes stand most in the way of the claim."""
+        side, planned = self.gains if within else self._losses, self._game.planned
+        allowances = self._allowances(side, planned)
+        guarded = self._guard(side, allowances)
+        if self._high(guarded) <= allowed if within else self._low(guarded) > allowed:
+            return np.empty(0, np.int64)  # What is pending may be enough.
+        if within:
+            before, after = (_chances_above(gains, allowed) for gains in (side, guarded))
+            # The added chances exceed what was spare, so some gain's exceeds its share of that.
+            spare = (self._risk - before.sum()) / len(before)
+            in_the_way = after - before >= min(spare, (after - before).max())
+        else:
+            in_the_way = np.arange(len(side.means)) == self._lowest(side).argmax()
+        allowances = allowances[:, in_the_way]
+        largest = (allowances > 0) & (allowances >= allowances.max(axis=0) / _GROWTH_IF_BOUNDED)
+        declared = self._terms.payoff_range is not None or self._terms.noise_scale is not None
+        growth = _GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
+        return self._exposure(side).top_up(planned, np.flatnonzero(largest.any(axis=1)), growth)
 
 
-def _interval(game: EmpiricalGame, candidate: ArrayLike, confidence: float) -> Interval:
-    if len(undersampled(game, deviation_gains(game.structure, candidate))):
-        return UNKNOWN
-    skewness = noise_skewness(game)
-    gains = Gains.believed(game, wary_belief(game, skewness), candidate, skewness)
-    return gains.with_dependence(game).interval(confidence)
+def _chances_above(gains: Gains, level: float) -> Floats:
+    scores = (level - gains.means) / np.maximum(gains.errors, 1e-150)
+    return np.array([NormalDist().cdf(-score) for score in scores])
 
 
-def certified_bound(game: EmpiricalGame, candidate: ArrayLike, confidence: float = 0.95) -> float:
-    """The upper bound on a candidate's regret; infinite while the samples are too few for one."""
-    return _interval(game, candidate, confidence).high
+def certified_bound(
+    game: EmpiricalGame, candidate: ArrayLike, confidence: float = 0.95, *, rarest: float = RAREST
+) -> float:
+    """The upper bound on a candidate's regret; infinite while the samples are too few for one.
+
+    It allows for any outcome whose chance is at least `rarest`.
+    """
+    return Examination(Assumed(confidence, check_rarest(rarest)), game, candidate).guarded().high
 
 
 @dataclass(frozen=True)
 class PosteriorBound:
-    """`certified_bound` and its lower counterpart: the bound that samplers share by default."""
+    """`certified_bound` and its lower counterpart: the bound that samplers share by default.
+
+    It takes `rarest` from the task, and needs fewer samples if a range or noise scale is declared.
+    """
 
     guarantee = (
         "The bound is a posterior probability that allows for adaptive sampling and stopping. "
@@ -194,4 +188,10 @@ class PosteriorBound:
     )
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
-        return _interval(game, candidate, terms.confidence)
+        return Examination(terms, game, candidate).guarded()
+
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+        return Examination(terms, game, candidate).review(terms.epsilon, terms.claims)
+
+    def rarest(self, terms: Terms) -> float:
+        return terms.rarest

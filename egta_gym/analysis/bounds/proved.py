@@ -25,6 +25,14 @@ _TIGHTEST_AT = 100
 """The number of samples for which the normal-mixture sequence is tuned."""
 
 
+def check_declared(payoff_range: tuple[float, float] | None, noise_scale: float | None) -> None:
+    if payoff_range is None and noise_scale is None:
+        raise InputError(
+            "A proved bound needs a declared payoff range (--payoff-range LOW HIGH) or noise scale "
+            "(--noise-scale SIGMA)."
+        )
+
+
 def mixture_radius(n: Floats, sigma: float, alpha: float) -> Floats:
     """The normal-mixture sequence for sub-Gaussian noise (Howard and others, 2021); n >= 1."""
     level = 2 * math.log(1 / alpha)
@@ -46,8 +54,7 @@ def gain_intervals(
     noise_scale: float | None,
 ) -> tuple[Floats, Floats]:
     """The least and the greatest that each gain can be."""
-    if payoff_range is None and noise_scale is None:
-        raise InputError("A strict bound needs a declared payoff range or noise scale.")
+    check_declared(payoff_range, noise_scale)
     least, greatest = payoff_range or (-math.inf, math.inf)
     sigma = min((greatest - least) / 2, math.inf if noise_scale is None else noise_scale)
     payoffs = len(game.structure.layout.payoffs)
@@ -97,3 +104,6 @@ class ProvedBound:
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
         declared = terms.payoff_range, terms.noise_scale
         return Interval(*strict_bounds(game, candidate, terms.confidence, *declared))
+
+    def rarest(self, terms: Terms) -> float:
+        return 0.0

@@ -8,6 +8,8 @@ are added to it, all of which fade as the samples grow:
 - the variance by which a payoff's own falls short of the one that leans on its role's;
 - Student's tails, with the degrees of freedom of Welch and Satterthwaite.
 
+Where the samples show rare, large outcomes, the upper bounds are also widened for their skew.
+
 Where very many samples matter, the bootstrap gives way to its limit, the normal distribution of
 the same covariance, for which one pass over the samples is enough.
 
@@ -19,16 +21,22 @@ a bound of its own, by Hoeffding's inequality.
 """
 
 import math
+from functools import cached_property
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
+from egta_gym.analysis.bounds.skew import skew_factor, third_cumulants
+from egta_gym.analysis.bounds.unseen import Exposure, samples_needed
 from egta_gym.analysis.exact.contrasts import FactoredContrasts, factored_gains
 from egta_gym.analysis.exact.regrets import check_candidate
 from egta_gym.analysis.exact.welfare import constant_sum, profile_welfares, welfare_contrast
 from egta_gym.analysis.models.independent import MOST_POOLED, POOLING
+from egta_gym.analysis.models.jumps import Jumps, jumps
+from egta_gym.analysis.terms import RAREST, Assumed
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
@@ -36,6 +44,9 @@ from egta_gym.games import EmpiricalGame
 _DRAWS = 2000
 _ENOUGH_EQUAL = 30
 """After so many equal samples of each payoff, a role is believed to have no noise."""
+_CAUTION = 3.0
+"""How many times its size a jump counts for, where the noise is wild. With half as much, 8% of the
+bounds failed on 200 samples of a lognormal."""
 _MOST_RESAMPLED = 200_000
 """Samples of payoffs, times contrasts. Resampling so many takes up to half a second."""
 
@@ -48,7 +59,9 @@ class Uncertainty:
         game: EmpiricalGame,
         confidence: float = 0.95,
         payoff_range: tuple[float, float] | None = None,
+        rarest: float = RAREST,
     ) -> None:
+        self.assumed = Assumed(confidence, rarest)
         self.game, self.confidence, self.payoff_range = game, confidence, payoff_range
         self.range_mattered = False
         """Whether any bound so far was set by the range, and not by the spread of the samples."""
@@ -82,12 +95,40 @@ class Uncertainty:
         if not self.game.counts[gains.terms.profiles].all():
             return None
         if (draws := self._draws(gains, rng)) is not None:
+            centre = gains.values(self.game.moments.means)
+            draws += (draws - centre) * self._widening_for_skew(gains)
             bound = np.quantile(draws.max(axis=1, initial=0.0), self.confidence)
         elif self.payoff_range:
             bound = self._hoeffding(gains, 1 - self.confidence)[1].max(initial=0.0)
         else:
             return None
         return self._within(float(bound), 0.0, self._most_regret(candidate))
+
+    def rarest_met(self, candidate: ArrayLike) -> float:
+        """The least chance of an outcome that the candidate's regret bound allows for."""
+        terms = factored_gains(self.game.structure, candidate).terms
+        counts = np.where(self._fixed, samples_needed(self.assumed), self.game.counts)
+        return Exposure(terms, self.assumed, pure=np.ndim(candidate) == 0).rarest_met(counts)
+
+    @cached_property
+    def _jumps(self) -> Jumps:
+        return jumps(self.game)
+
+    def _widening_for_skew(self, gains: FactoredContrasts) -> Floats:
+        """The share by which each gain's errors must grow, which is next to none unless the noise
+        is wild.
+        """
+        if self.method != "bootstrap":
+            return np.zeros(gains.effects.shape[1])
+        terms, counts, shown = gains.terms, self.game.counts, self._jumps
+        variances = terms.at(self._variances) / counts[terms.profiles]
+        cumulants = np.zeros(gains.effects.shape[1])
+        for sign in (1.0, -1.0):
+            signed = terms._replace(weights=sign * terms.weights)
+            each = third_cumulants(signed, counts, variances, shown, _CAUTION * shown.wildness**2)
+            cumulants += gains.summed(each[:, 0].clip(0.0)) @ (sign * gains.effects).clip(0.0) ** 3
+        spread = gains.summed(terms.weights[:, 0] ** 2 * variances) @ gains.effects**2
+        return skew_factor(cumulants, spread, NormalDist().inv_cdf(self.confidence)) - 1
 
     def welfare_interval(
         self, candidate: ArrayLike, rng: np.random.Generator

@@ -17,6 +17,7 @@ import numpy as np
 from egta_gym.analysis.models.belief import Belief, Trend
 from egta_gym.analysis.models.constant_sum import condition_on_totals
 from egta_gym.analysis.models.independent import POOLING, sample_belief
+from egta_gym.analysis.models.jumps import jumps
 from egta_gym.analysis.models.polynomials import RoleBasis, bases
 from egta_gym.analysis.models.regression import fit_by_degree, fit_crowding
 from egta_gym.arrays import Floats, Ints
@@ -119,12 +120,15 @@ def smooth_belief(game: EmpiricalGame) -> Belief:
     return _with_trend(flat, game.counts, _SHARP)
 
 
-def wary_belief(game: EmpiricalGame, skewness: float) -> Belief:
-    """The model behind certificates, given the noise's skewness. It has a wider prior, and counts
-    on no special form of game.
-    """
-    # Under skewed noise a low mean comes with a low variance, so lean harder on the pooled one.
-    pooled, own = sample_belief(game, POOLING * (1 + skewness**2)), sample_belief(game)
+def wary_belief(game: EmpiricalGame) -> Belief:
+    """The model behind certificates, with a wider prior, and no special form of game."""
+    pooled, own, shown = sample_belief(game, POOLING), sample_belief(game), jumps(game)
     # Pooling may raise a payoff's noise, but not talk down what its own samples have shown.
-    errors, noise = np.fmax(pooled.errors, own.errors), np.fmax(pooled.noise, own.noise)
+    noise = np.fmax(pooled.noise, own.noise)
+    # A payoff that has shown few of its strategy's jumps looks steadier than it is. A jump comes
+    # about once in skewness^2 samples, so here the weight of pooling is counted in jumps.
+    n, weight = game.counts[game.structure.layout.profile_of], POOLING * shown.skewness**2
+    share = weight / (n + weight + 1e-300)
+    noise = np.fmax(noise, np.sqrt(share * shown.noise**2 + (1 - share) * noise**2))
+    errors = np.where(n > 0, noise / np.sqrt(np.maximum(n, 1)), pooled.errors)
     return _with_trend(Belief(game.structure, pooled.means, errors, noise), game.counts, _WARY)

@@ -1,0 +1,188 @@
+"""A proved bound that costs a few times the measured one: freeze a candidate, and test it afresh.
+
+This module decides when to freeze, what to sample and how much to stake. It goes by a model, and a
+wrong model wastes simulations, but cannot make the bound false. The constants were tuned for the
+least cost in `benchmarks/certificates.py`, on other seeds than those reported.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.analysis.bounds.betting import Bets, Block
+from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
+from egta_gym.analysis.bounds.gains import dependence
+from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.proved import ProvedBound, check_declared
+from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.exact.tolerance import allowed_regret
+from egta_gym.analysis.models.belief import Belief
+from egta_gym.analysis.models.smooth import wary_belief
+from egta_gym.analysis.terms import Assumed, Terms
+from egta_gym.arrays import Floats, Ints
+from egta_gym.games import EmpiricalGame
+
+_FIRST_SHARE = 0.75
+"""Of the risk, for the first candidate. The a-th after it gets 1 / (a (a + 1)) of the rest."""
+_FREEZING_CONFIDENCE = 0.7
+"""With which the measured bound must put a candidate within the `aim`."""
+_PATIENCE = 3.0
+"""A candidate is given up when the rest of its test would cost so many times what was expected at
+first, and more than all the samples so far."""
+_BLOCK_SHARE, _LEAST_BLOCK_SHARE = 0.3, 0.05
+"""A block is this share of the samples that the test is expected still to need, or the second share
+of those that it has had."""
+_MOST_AT_STAKE = 0.75
+"""The share of a bettor's wealth that the worst possible sample would lose."""
+_SPARE_FOR_RANGE = 1.3
+"""Where the range limits the stakes, noise still costs something, so this much more is planned."""
+_MOST_OVERSHOOT = 3.0
+"""No block is staked to win more than so many times what is left to win."""
+_PRICE_UPDATES = 8
+
+
+class _Plan(NamedTuple):
+    """One way to bet, with tables by (profile, gain) of what one sample brings to each gain."""
+
+    variances: Floats
+    worst: Floats
+    """The most by which it can exceed the prediction; zero if the bets rest on a noise scale."""
+    noise_scale: float | None
+
+    def samples(self, rooms: Floats, left: Floats) -> Floats:
+        """For each profile, the samples that would win `left` more, if gains have these `rooms`."""
+        # Kelly's bettor wins room^2 / (2 variance), so each gain's loads over the samples may add
+        # up to 1. Neyman's allocation is repeated, with a rising price on gains that fall short.
+        loads, prices = 2 * left * self.variances / rooms**2, np.ones(len(rooms))
+        for _ in range(_PRICE_UPDATES):
+            shape = np.sqrt(loads @ prices) + 1e-150
+            short = (loads / shape[:, None]).sum(axis=0)
+            prices *= short / (short.max() or 1.0)
+            prices /= prices.max() or 1.0
+        for_noise = shape * short.max()
+        for_range = _SPARE_FOR_RANGE * left * self.worst / (_MOST_AT_STAKE * rooms)
+        return np.asarray(np.maximum(for_noise, for_range.max(axis=1)))
+
+    def stakes(self, rooms: Floats, left: Floats, samples: Floats) -> Floats:
+        """Kelly's stakes, so far as the range allows, and no more than it would take to win."""
+        variances = (self.variances / samples[:, None]).sum(axis=0)
+        worst = (self.worst / samples[:, None]).max(axis=0)
+        with np.errstate(divide="ignore"):
+            kelly = np.minimum(rooms / variances, _MOST_AT_STAKE / worst)
+        return np.asarray(np.minimum(kelly, _MOST_OVERSHOOT * left / rooms))
+
+
+def _plans(
+    terms: Terms, game: EmpiricalGame, bets: Bets, belief: Belief, predictions: Floats
+) -> Iterator[_Plan]:
+    weights = bets.gains.weights
+    if terms.noise_scale is not None:
+        variances = (terms.noise_scale * bets.by_profile(np.abs(weights))) ** 2
+        yield _Plan(variances, 0 * variances, terms.noise_scale)
+    if terms.payoff_range is not None:
+        misses = bets.gains.at(belief.noise**2 + belief.marginal().errors ** 2)[:, None]
+        variances = bets.by_profile(weights**2 * misses) * dependence(game, bets.gains) ** 2
+        ends = (weights * (end - predictions)[:, None] for end in terms.payoff_range)
+        yield _Plan(variances, bets.by_profile(np.maximum(*ends)), None)
+
+
+class FreshSampleBound:
+    """A proved bound, given a payoff range or a noise scale, for any sampler through `Method`.
+
+    When the measured bound puts a candidate well within epsilon, the candidate is frozen and tested
+    on samples of the bound's own choosing. If it fails, the sampler goes on, and the next candidate
+    gets a share of the risk that is left.
+
+    Args:
+        attempts: numbers the candidates, from 0. Give one to share the risk with other episodes.
+    """
+
+    guarantee = (
+        "The bound is proved, by a test on fresh samples, if samples are independent and keep to "
+        "the declared payoff range or noise scale."
+    )
+    aim = 0.7
+
+    def __init__(self, attempts: Iterator[int] | None = None) -> None:
+        self._shared_attempts = attempts
+
+    def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        check_declared(terms.payoff_range, terms.noise_scale)
+        self._attempts, self._rng = self._shared_attempts or itertools.count(), rng
+        self._frozen: Candidate | None = None
+
+    def rarest(self, terms: Terms) -> float:
+        return 0.0
+
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+        """Only the frozen candidate has an upper bound. The lower one is `ProvedBound`'s."""
+        low = ProvedBound()(terms, game, candidate).low if False in terms.claims else 0.0
+        if not self._is_frozen(candidate):
+            return UNKNOWN._replace(low=low)
+        return Interval(low, float(self._bets.bounds.max(initial=0.0)))
+
+    def _is_frozen(self, candidate: Candidate) -> bool:
+        return self._frozen is not None and np.array_equal(self._frozen, candidate)
+
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+        if not self._is_frozen(candidate):
+            assumed = Assumed(
+                _FREEZING_CONFIDENCE, terms.rarest, terms.payoff_range, terms.noise_scale
+            )
+            examination = Examination(assumed, game, candidate)
+            measured, wanted = examination.review(self.aim * terms.epsilon, (True,))
+            if wanted is not None or measured == UNKNOWN:
+                return Review(self(terms, game, candidate), wanted)
+            self._freeze(terms, game, candidate)
+        elif not self._bets.settle(self._block, game):
+            return Review(UNKNOWN, np.empty(0, np.int64))
+        wanted = self._next_block(terms, game)
+        return Review(self(terms, game, candidate), wanted)
+
+    def _freeze(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> None:
+        attempt = next(self._attempts)
+        share = (1 - _FIRST_SHARE) / (attempt * (attempt + 1)) if attempt else _FIRST_SHARE
+        gains = deviation_gains(game.structure, candidate)
+        self._frozen, self._bets = candidate, Bets(gains, share * (1 - terms.confidence))
+        self._frozen_at, self._first_estimate = game.total, 0.0
+
+    def _next_block(self, terms: Terms, game: EmpiricalGame) -> Ints | None:
+        """Place the next bets, and return their samples; or None, if the test is over."""
+        bets, belief = self._bets, wary_belief(game)
+        allowed = allowed_regret(terms.epsilon, belief.means)
+        undecided = bets.bounds > allowed
+        if not undecided.any():
+            return None
+        predictions = bets.gains.at(belief.means).clip(*terms.payoff_range or (None, math.inf))
+        rooms = np.where(undecided, allowed - predictions @ bets.gains.weights, 1.0)
+        left = np.where(undecided, bets.goal - bets.winnings - allowed * bets.staked, 0.0)
+        if rooms.min() <= 0:
+            self._frozen = None
+            return None
+        plans = _plans(terms, game, bets, belief, predictions)
+        plan, needed = min(((p, p.samples(rooms, left)) for p in plans), key=lambda x: x[1].sum())
+        self._first_estimate = self._first_estimate or needed.sum()
+        if needed.sum() > max(_PATIENCE * self._first_estimate, game.total):
+            self._frozen = None
+            return None
+
+        expected = self._block_sizes(needed, terms, game, whole=plan.noise_scale is not None)
+        counts = (expected + self._rng.random(len(expected))).astype(np.int64)
+        start, stakes = len(game.history) + game.total_pending, plan.stakes(rooms, left, expected)
+        self._block = Block(start, counts, expected, predictions, stakes, plan.noise_scale)
+        return np.repeat(bets.profiles, counts)
+
+    def _block_sizes(
+        self, needed: Floats, terms: Terms, game: EmpiricalGame, *, whole: bool
+    ) -> Floats:
+        """The expected samples of each profile. Those of one or more are whole batches."""
+        size = max(_BLOCK_SHARE * needed.sum(), _LEAST_BLOCK_SHARE * (game.total - self._frozen_at))
+        size = min(size, game.total)
+        expected = np.maximum(needed * size / (needed.sum() or 1.0), 1e-9)
+        rounded = np.ceil(expected / terms.batch) * terms.batch
+        # At least one profile is sure to be sampled, so that no block is empty.
+        return np.where(whole | (expected >= min(1.0, expected.max())), rounded, expected)

@@ -1,0 +1,110 @@
+"""Normal beliefs about a candidate's gains from deviating, and a bound on the largest."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from egta_gym.analysis.bounds.skew import adaptive_caution, skew_factor, third_cumulants
+from egta_gym.analysis.exact.contrasts import Contrasts
+from egta_gym.analysis.models.belief import Belief
+from egta_gym.analysis.models.jumps import jumps
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
+from egta_gym.games import EmpiricalGame
+
+ENOUGH_TO_SPEAK = 8
+"""With so many samples, a payoff has shown its own mean and noise."""
+_BISECTIONS = 50
+_BEYOND_ANY_RISK = 9.0
+"""Standard deviations past which a normal's tail is below rounding."""
+
+
+@kernel
+def _dependence(
+    history: Ints,
+    samples: Floats,
+    counts: Ints,
+    first: Ints,
+    places: Ints,
+    means: Floats,
+    weights: Floats,
+) -> Floats:
+    """By what factor, at least 1, correlation within samples widens each contrast.
+
+    The last three arrays list the contrasts' payoffs, those of profile p from `first[p]` on.
+    """
+    together, apart = np.zeros(weights.shape[1]), np.zeros(weights.shape[1])
+    for i in range(len(history)):
+        p = history[i]
+        for k in range(weights.shape[1]):
+            total = 0.0
+            for listed in range(first[p], first[p + 1]):
+                term = weights[listed, k] * (samples[i, places[listed]] - means[listed]) / counts[p]
+                total += term
+                apart[k] += term * term
+            together[k] += total * total
+    for k in range(len(apart)):
+        together[k] = math.sqrt(together[k] / apart[k]) if together[k] > apart[k] else 1.0
+    return together
+
+
+def dependence(game: EmpiricalGame, contrasts: Contrasts) -> Floats:
+    """How much wider each contrast is because the payoffs in a sample move against each other.
+
+    In a zero-sum game they do so exactly, which can double a variance.
+    """
+    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
+    listed = contrasts.places, contrasts.at(game.moments.means), contrasts.weights
+    return _dependence(game.history, game.packed_samples, game.counts, first, *listed)
+
+
+@kernel
+def union_quantile(means: Floats, errors: Floats, risk: float) -> float:
+    """The least b >= 0 for which the chances that each normal exceeds b add up to `risk`."""
+    low, high = 0.0, 0.0
+    for k in range(len(means)):
+        high = max(high, means[k] + _BEYOND_ANY_RISK * errors[k])
+    for step in range(_BISECTIONS):
+        middle, total = (low + high) / 2.0 if step else 0.0, 0.0
+        for k in range(len(means)):
+            if errors[k] > 0.0:
+                total += math.erfc((middle - means[k]) / errors[k] / math.sqrt(2.0)) / 2.0
+            elif means[k] > middle:
+                total += 1.0
+        low, high = (middle, high) if total > risk else (low, middle)
+    return high
+
+
+class Gains(NamedTuple):
+    """What is believed of each gain, with an eye to how high it could be."""
+
+    contrasts: Contrasts
+    means: Floats
+    errors: Floats
+
+    @classmethod
+    def believed(cls, game: EmpiricalGame, belief: Belief, contrasts: Contrasts) -> Self:
+        # The variances are themselves estimates, from all the samples.
+        errors = belief.contrast_errors(contrasts) * (1 + 4 / (game.total + 1))
+        # The prior may not explain away what a payoff's own samples show: it could be an outlier.
+        believed, weights = contrasts.at(belief.means), contrasts.weights
+        speaks = game.counts[contrasts.profiles] >= ENOUGH_TO_SPEAK
+        own = np.where(speaks, contrasts.at(game.moments.means), believed)
+        return cls(contrasts, np.maximum(believed @ weights, own @ weights), errors)
+
+    def with_shape_of_noise(self, game: EmpiricalGame, belief: Belief, z: float) -> Self:
+        """With errors that suit a margin of z of them, given the skew and the dependence that the
+        raw samples show. This takes a pass over them all.
+        """
+        contrasts, shown = self.contrasts, jumps(game)
+        variances = contrasts.at(belief.noise) ** 2 / (game.counts[contrasts.profiles] + 1.0)
+        third = third_cumulants(contrasts, game.counts, variances, shown, adaptive_caution(shown))
+        skew = skew_factor(third.sum(axis=0), variances @ contrasts.weights**2, z)
+        return self._replace(errors=self.errors * skew * dependence(game, contrasts))
+
+    def highest(self, risk: float) -> float:
+        """A bound on the largest gain, by the union bound over them all."""
+        if np.isinf(self.errors).any():
+            return math.inf
+        return union_quantile(self.means, self.errors, risk)

@@ -1,0 +1,134 @@
+"""How far an outcome that no sample has shown could move a candidate's gains.
+
+An outcome of chance p stays out of n samples with a chance under exp(-n p). So at a given risk, one
+of chance log(1 / risk) / n may still be hidden. If that is at most `rarest`, it is assumed away. If
+it is more, the outcome may be as large as the declared range or noise scale lets it be, and with
+nothing declared there is no bound.
+
+What counts is the chance for a player of one strategy, whose opponents follow the candidate. So the
+samples of all the profiles behind that strategy's payoff count together, each in its share.
+"""
+
+import math
+
+import numpy as np
+
+from egta_gym.analysis.exact.contrasts import Contrasts
+from egta_gym.analysis.terms import Assumptions
+from egta_gym.arrays import Bools, Floats, Ints
+
+_RISK_SPENT = 0.4
+"""The share of the allowed risk with which an outcome may stay unseen. The rest is for its being
+seen too seldom."""
+_ROUNDING = 1 + 1e-9
+
+
+def _level(assumed: Assumptions) -> float:
+    return -math.log(_RISK_SPENT * (1 - assumed.confidence))
+
+
+def samples_needed(assumed: Assumptions) -> int:
+    """The samples of each strategy that show any outcome which has to be allowed for."""
+    return math.ceil(_level(assumed) / assumed.rarest)
+
+
+class Exposure:
+    """How well the samples have exposed each *prospect* behind a candidate's gains.
+
+    A prospect is what a player of one strategy can expect: a lottery over payoffs against a
+    mixture, or a single payoff against a `pure` profile.
+    """
+
+    def __init__(self, gains: Contrasts, assumed: Assumptions, *, pure: bool) -> None:
+        self._gains, self._assumed = gains, assumed
+        self._level, self._rarest = _level(assumed), assumed.rarest
+        labels = np.arange(len(gains.profiles)) if pure else gains.strategies
+        order = np.argsort(labels, kind="stable")
+        self._members = np.split(order, np.flatnonzero(np.diff(labels[order], prepend=-1)))[1:]
+        sizes = np.abs(gains.weights).sum(axis=1)
+        self._shares = [sizes[members] / sizes[members].sum() for members in self._members]
+
+    def _strata(self, prospect: int, counts: Ints) -> tuple[Floats, Ints, Bools]:
+        """A prospect's shares and counts, and which of its payoffs are light.
+
+        A light payoff is not due a whole sample. They stand together as the last entry, to which
+        each that has been sampled adds one.
+        """
+        shares, seen = self._shares[prospect], counts[self._gains.profiles[self._members[prospect]]]
+        light = shares * self._level < self._rarest
+        together = shares[light].sum(), np.count_nonzero(seen[light])
+        return np.append(shares[~light], together[0]), np.append(seen[~light], together[1]), light
+
+    def hidden_chances(self, counts: Ints) -> Floats:
+        """For each prospect, the greatest chance that an outcome can have and be unseen.
+
+        The outcome is taken to lie in the payoffs that have the fewest samples for their share.
+        """
+        chances = np.empty(len(self._members))
+        for prospect in range(len(chances)):
+            shares, seen, _ = self._strata(prospect, counts)
+            order = np.argsort(seen / np.maximum(shares, 1e-300))
+            samples, covered = (np.append(0, column[order].cumsum()) for column in (seen, shares))
+            chances[prospect] = min(np.interp(self._level, samples, covered), 1.0)
+        return chances
+
+    def rarest_met(self, counts: Ints) -> float:
+        """`rarest`; or, if the samples are too few for it, the least chance that they do expose."""
+        hidden = float(self.hidden_chances(counts).max(initial=0.0))
+        return hidden if hidden > self._rarest * _ROUNDING else self._rarest
+
+    def allowances(self, counts: Ints, means: Floats) -> Floats:
+        """(prospects, gains): how far an unseen outcome of each prospect could raise each gain."""
+        gains = self._gains
+        allowances = np.zeros((len(self._members), gains.weights.shape[1]))
+        for prospect, chance in enumerate(self.hidden_chances(counts)):
+            if chance > self._rarest * _ROUNDING:
+                members = self._members[prospect]
+                up, down = _largest_shifts(chance, gains.at(means)[members], self._assumed)
+                effects = gains.weights[members].sum(axis=0)
+                shifts = np.where(effects > 0, up, np.where(effects < 0, down, 0.0))
+                allowances[prospect] = np.abs(effects) * shifts
+        return allowances
+
+    def top_up(self, counts: Ints, prospects: Ints, growth: float) -> Ints:
+        """A profile for each sample that would expose these prospects `growth` times as well, or
+        as well as `rarest` asks if that is less.
+        """
+        more, chances = np.zeros(len(counts), np.int64), self.hidden_chances(counts)
+        for prospect in prospects:
+            target = self._level / max(chances[prospect] / growth, self._rarest)
+            shares, seen, light = self._strata(prospect, counts)
+            due = np.ceil(target * shares / _ROUNDING).astype(np.int64) - seen
+            profiles = self._gains.profiles[self._members[prospect]]
+            np.maximum.at(more, profiles[~light], due[:-1])
+            heaviest_first = profiles[light][np.argsort(-self._shares[prospect][light])]
+            unsampled = heaviest_first[counts[heaviest_first] == 0]
+            np.maximum.at(more, unsampled[: max(due[-1], 0)], 1)
+        return np.repeat(np.arange(len(more)), more)
+
+
+def _largest_shifts(chance: float, means: Floats, declared: Assumptions) -> tuple[float, float]:
+    """How far above, and below, what was seen an outcome of this chance can put the true mean."""
+    up = down = math.inf
+    if declared.noise_scale == 0:
+        return 0.0, 0.0
+    if declared.noise_scale is not None and chance < 1:
+        # Sub-Gaussian noise has a mean of at most this size on any event of that chance.
+        size = declared.noise_scale * math.sqrt(2 * math.log(1 / chance))
+        up = down = size * chance / (1 - chance)
+    if declared.payoff_range is not None:
+        low, high = declared.payoff_range
+        up = min(up, chance * max(high - means.min(), 0.0))
+        down = min(down, chance * max(means.max() - low, 0.0))
+    return up, down
+
+
+def with_allowance(margins: Floats, allowances: Floats) -> Floats:
+    """Margins for noise, widened for an unseen outcome that shares their risk.
+
+    If the outcome takes the share t of log(1 / risk), the two come to t * allowance +
+    sqrt(1 - t) * margin. This is the greatest of those sums: the margin itself, until the
+    allowance is half as large.
+    """
+    larger = np.maximum(allowances, margins / 2)
+    return np.asarray(larger + margins**2 / (4 * np.maximum(larger, 1e-300)))
