@@ -26,5 +26,5 @@ $(DEMO)/installed: pyproject.toml
 $(TEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(TEST)
 	$(TEST)/bin/pip install -q --no-compile torch==2.13.0
-	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,test,lint]" torchrl tianshou
+	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,parquet,test,lint]" torchrl tianshou
 	touch $@

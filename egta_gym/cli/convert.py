@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from egta_gym.cli.file_options import Reduce, with_file_options
-from egta_gym.cli.output import AsJson, note, print_json, say
+from egta_gym.cli.output import AsJson, note, print_json, progress, say
 from egta_gym.errors import InputError
 
 
@@ -33,7 +33,8 @@ def command(
 
     if source.is_file() and target.exists() and source.samefile(target):
         raise InputError(f"{target} is the file being read. Write to another one.")
-    file = read_game(source, reduce=reduce, **file_options)
+    with progress("Reading") as update:
+        file = read_game(source, progress=update, reduce=reduce, **file_options)
     notes = [*file.notes, *write_game(file, target, format)]
     for line in notes:
         note(f"Note: {line}")

@@ -24,7 +24,16 @@ _VALUES = {
     "names": ("A,B", "The two columns of names in a match log."),
     "winner": ("COLUMN", "The column of a match log that says who won."),
     "score": ("A[,B]", "The column of the first side's score in a match log, or of both scores."),
-    "table": ("KIND", "The kind of table: samples, matches or matrix."),
+    "scores": (
+        "KIND",
+        "What a match log's scores pay: own (each side its own), difference, or win (1, 0.5 or 0).",
+    ),
+    "matrix": (
+        "KIND",
+        "What a matrix holds: symmetric or zero-sum (the row player's payoffs in such a game), or "
+        "wins (how often the row beat the column).",
+    ),
+    "table": ("KIND", "The kind of table: samples, matches, matrix or heuristic."),
     "separator": ("MARK", "What separates a table's cells: a character, tab or space."),
     "decimal": ("MARK", "A table's decimal mark: a point or a comma."),
     "encoding": ("NAME", "The file's text encoding, such as cp1251."),

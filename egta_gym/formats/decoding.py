@@ -6,7 +6,9 @@ import io
 import os
 import re
 import zlib
-from typing import BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from egta_gym.errors import InputError
 
@@ -20,46 +22,81 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV",
     b"\x93NUMPY": "is a NumPy array. Save it with numpy.savetxt",
-    b"PAR1\x15": "is a Parquet file. Save it as CSV",
+    b"ARROW1": "is an Arrow file. Save it as Parquet or CSV",
     b"\x80\x04\x95": "is a pickle, which is never loaded. Save the game as JSON or CSV",
     b"\x80\x05\x95": "is a pickle, which is never loaded. Save the game as JSON or CSV",
 }
+ZIP_MARK = b"PK\x03\x04"
+_WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+"""What an Excel workbook and an OpenDocument one have in their archives."""
 
 
-def _too_large() -> InputError:
+def too_large() -> InputError:
     return InputError(
-        f"The file holds more than {MAX_BYTES >> 20} MB, which is the limit. "
+        f"The file holds more than {MAX_BYTES >> 20} MB, packed or unpacked, which is the limit. "
         "Export summaries instead of raw samples, or use fewer strategies."
     )
 
 
-def _bounded(stream: BinaryIO | gzip.GzipFile) -> bytes:
+def _bounded(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(1 << 20):
         if content.tell() + len(chunk) > MAX_BYTES:
-            raise _too_large()
+            raise too_large()
         content.write(chunk)
     return content.getvalue()
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file, unzipped if it is gzip."""
+    """The content of a file, unpacked if it is gzip, or a zip archive of one file."""
     try:
         with open(path, "rb") as stream:
             if os.fstat(stream.fileno()).st_size > MAX_BYTES:
-                raise _too_large()
+                raise too_large()
             content = _bounded(stream)
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}.") from None
-    if not content.startswith(b"\x1f\x8b"):
-        return content
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
+        except (OSError, EOFError, zlib.error):
+            raise InputError("The gzip file is cut short or damaged. Copy it again.") from None
+    return _unzipped(content) if content.startswith(ZIP_MARK) else content
+
+
+def _unzipped(content: bytes) -> bytes:
+    """The one file in a zip archive. A workbook is an archive too, and is only checked."""
+    import zipfile
+
+    advice = "Copy it again, or save the sheet as CSV."
+    with library_errors(f"The zip archive or workbook is cut short, damaged or locked. {advice}"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > MAX_BYTES:
+            raise too_large()
+        if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+            raise InputError("The archive is packed by an unusual method. Unpack it first.")
+        if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+            # A part that is larger than it declares fails its checksum.
+            if archive.testzip():
+                raise zipfile.BadZipFile
+            return content
+        files = [m for m in members if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
+        if len(files) != 1:
+            raise InputError(f"The zip archive holds {len(files):,} files. Unpack the one to read.")
+        return _bounded(archive.open(files[0]))
+
+
+@contextmanager
+def library_errors(message: str) -> Iterator[None]:
+    """Turn the many kinds of error that a library raises on a damaged file into one message."""
     try:
-        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
-    except (OSError, EOFError, zlib.error):
-        raise InputError("The gzip file is cut short or damaged. Copy it again.") from None
+        yield
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(message) from None
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -82,7 +119,9 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"The file is not text: line {line} holds a NUL character.")
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    if "\r\r" in text:
+        return re.sub(r"\r+\n?", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unicode_encoding(content: bytes) -> str:

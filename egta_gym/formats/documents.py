@@ -2,26 +2,40 @@
 
 import json
 import math
+import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
+from egta_gym.formats.progress import Progress, tracked
 from egta_gym.games.game import MAX_PAYOFF
 
 MAX_NESTING = 100
 
+_NOT_BLANK = re.compile(r"\S")
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 _PLAIN = bytes(set(range(256)) - set(b'"[]{}'))
 
 
-def parse(text: str) -> Any:
+def parse_all(text: str, progress: Progress | None = None) -> Iterator[Any]:
+    """The documents of a text: one, or one after another as in JSON Lines."""
     _check_nesting(text)
+    return tracked(_documents(text), text.count("\n{"), progress)
+
+
+def _documents(text: str) -> Iterator[Any]:
+    decoder, end = json.JSONDecoder(object_pairs_hook=_unique_keys), 0
     try:
-        return json.loads(text, object_pairs_hook=_unique_keys)
+        while start := _NOT_BLANK.search(text, end):
+            if end and start[0] not in "{[":
+                raise json.JSONDecodeError("Extra data", text, start.start())
+            document, end = decoder.raw_decode(text, start.start())
+            yield document
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         rest = text[error.pos :].strip()

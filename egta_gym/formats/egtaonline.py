@@ -9,15 +9,17 @@ from egta_gym.errors import InputError
 from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as_payoff
 from egta_gym.formats.names import folded
 from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.progress import Progress, tracked
 from egta_gym.formats.recording import Group, Recording
 from egta_gym.games import Role, Structure
 from egta_gym.games.reductions import Reduction
 
 
-def read(document: dict[str, Any], notes: list[str]) -> Recording:
+def read(document: dict[str, Any], notes: list[str], progress: Progress | None) -> Recording:
     roles = _objects(document, "roles")
     recording = Recording(Structure(map(_role, roles)), notes)
-    for number, profile in enumerate(_objects(document, "profiles"), 1):
+    profiles = _objects(document, "profiles")
+    for number, profile in enumerate(tracked(profiles, len(profiles), progress), 1):
         with at(place := f"profile {number}"):
             older = "symmetry_groups" not in profile and "roles" in profile
             (_add_older if older else _add)(recording, profile, place)

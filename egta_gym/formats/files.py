@@ -3,18 +3,25 @@
 import gzip
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError, unknown
-from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, samples, tables
+from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, gamut
+from egta_gym.formats.containers import frames, parquet, pgn, records, workbook
 from egta_gym.formats.decoding import decode, read_bytes
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.progress import Progress
 from egta_gym.formats.recording import Recording
 from egta_gym.formats.store import read_store
+from egta_gym.formats.tables import choice, writing
+from egta_gym.formats.tables.cells import Sheet, text_sheets
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction
 
@@ -24,30 +31,79 @@ _JSON = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[[\s\[{\]\d"-])')
 _STORE_MARK = b"SQLite format 3\0"
 
 
-def read_game(path: str | os.PathLike[str], **options: Any) -> GameFile:
-    """Read any file that docs/files.md lists, which also lists the options.
+def read_game(
+    path: str | os.PathLike[str] | frames.DataFrame,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> GameFile:
+    """Read any file that docs/files.md lists, or a pandas or Polars data frame.
 
-    The format is recognised by content. Any fault in the file raises InputError.
+    That page also lists the options. The format is recognised by content. Any fault in the file
+    raises InputError. While a long file is read, `progress` gets the rows done and their total.
     """
     chosen = ReadOptions(**options)
     notes: list[str] = []
+    if not isinstance(path, str | bytes | os.PathLike):
+        sheet = frames.sheet(path)
+        with at("data frame"):
+            return _read_table([sheet], chosen, notes, progress)
     if _is_store(path):
         return _read_store(path, chosen)
     with at(os.fspath(path)):
         content = read_bytes(path)
         if content.startswith(_STORE_MARK):
             raise InputError("A store is read in place. Unzip it, or save it as a file, first.")
+        if content.startswith(workbook.MARKS):
+            return _read_table(workbook.sheets(content), chosen, notes, progress)
+        if content.startswith(parquet.MARK):
+            return _read_table([parquet.sheet(content)], chosen, notes, progress)
         text = _unfenced(decode(content, chosen.encoding, notes))
         del content
-        if not text or text.isspace():
-            raise InputError("The file is empty.")
-        if _JSON.match(text):
-            return _read_json(documents.parse(text), chosen, notes)
-        if re.match(r"\s*NFG(\s|\Z)", text, re.IGNORECASE):
-            return _finish(gambit.read(text), chosen, notes, {})
-        if re.match(r"\s*EFG\s+\d", text):
-            raise InputError("This is an extensive-form game. Have Gambit export it as .nfg.")
-        return _finish(tables.read(text, chosen, notes), chosen, notes, {})
+        return _read_text(text, chosen, notes, progress)
+
+
+def _read_text(
+    text: str, options: ReadOptions, notes: list[str], progress: Progress | None
+) -> GameFile:
+    if not text or text.isspace():
+        raise InputError("The file is empty.")
+    if pgn.START.match(text):
+        return _read_table([pgn.sheet(text, notes, progress)], options, notes)
+    if gamut.SIMPLE_START.match(text):
+        return _finish(gamut.read_simple(text), options, notes, {})
+    if _JSON.match(text):
+        rest = documents.parse_all(text, progress)
+        first = list(islice(rest, 2))
+        if _is_game(first[0]):
+            if len(first) > 1:
+                raise InputError(
+                    "The JSON is not valid: more follows the game. Keep one in a file."
+                )
+            return _read_json(first[0], options, notes, progress)
+        if len(first) == 1:
+            return _read_table([records.of_document(first[0])], options, notes, progress)
+        return _read_table([records.sheet(chain(first, rest))], options, notes)
+    if re.match(r"\s*NFG(\s|\Z)", text, re.IGNORECASE):
+        return _finish(gambit.read(text), options, notes, {})
+    if re.match(r"\s*EFG\s+\d", text):
+        raise InputError("This is an extensive-form game. Have Gambit export it as .nfg.")
+    if not options.table and (game := gamut.read_gametracer(text, notes)):
+        return _finish(game, options, notes, {})
+    return _read_table(text_sheets(text, options.separator), options, notes, progress)
+
+
+def _read_table(
+    sheets: Sequence[Sheet],
+    options: ReadOptions,
+    notes: list[str],
+    progress: Progress | None = None,
+) -> GameFile:
+    sheets = [replace(sheet, progress=progress, decimal=options.decimal) for sheet in sheets]
+    reading = choice.read(sheets, options, notes)
+    file = _finish(reading.data, options, notes, {})
+    # Pooling and reducing only average and select payoffs, so the range still holds.
+    return replace(file, payoff_range=reading.payoff_range)
 
 
 def _is_store(path: str | os.PathLike[str]) -> bool:
@@ -80,16 +136,20 @@ def _unfenced(text: str) -> str:
     return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
 
 
-def _read_json(parsed: object, options: ReadOptions, notes: list[str]) -> GameFile:
-    if not isinstance(parsed, dict) or not parsed.keys() & {"roles", "players", "strategies"}:
-        raise InputError(
-            'This JSON is not a game. It needs "players" and "strategies", as gameanalysis '
-            'writes, or "roles", as EGTAOnline does.'
-        )
+def _is_game(document: object) -> bool:
+    """Whether a JSON document declares a game. A log may list its players too, but not by role."""
+    return isinstance(document, dict) and (
+        bool(document.keys() & {"roles", "strategies"}) or isinstance(document.get("players"), dict)
+    )
+
+
+def _read_json(
+    parsed: dict[str, Any], options: ReadOptions, notes: list[str], progress: Progress | None
+) -> GameFile:
     configuration = _configuration(parsed.get("configuration") or {})
     if "roles" not in parsed or "strategies" in parsed:
-        return _finish(gameanalysis.read(parsed, notes), options, notes, configuration)
-    recording = egtaonline.read(parsed, notes)
+        return _finish(gameanalysis.read(parsed, notes, progress), options, notes, configuration)
+    recording = egtaonline.read(parsed, notes, progress)
     if options.reduce or options.symmetric:
         return _finish(recording, options, notes, configuration)
     left_out: tuple[tuple[str, str], ...] = ()
@@ -173,7 +233,7 @@ def _text(source: GameFile, format: str, notes: list[str]) -> str:
     if source.configuration:
         notes.append("Only JSON keeps the simulator's configuration.")
     if format in ("csv", "tsv"):
-        return samples.write(source.game, notes, "," if format == "csv" else "\t")
+        return writing.write(source.game, notes, "," if format == "csv" else "\t")
     return gambit.write(source.game, notes, labelled=format == "gambit")
 
 

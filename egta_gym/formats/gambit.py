@@ -9,11 +9,12 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.names import without_controls
+from egta_gym.formats.payoffs import normal_form, payoffs_of_players
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.games import EmpiricalGame, Game, Role, Structure
+from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.games.layout import MAX_PLAYERS, MAX_PROFILES, check_size
 
@@ -92,8 +93,7 @@ def read(text: str) -> EmpiricalGame:
         payoffs = _outcome_body(tokens, players, profiles)
     else:
         payoffs = _payoff_body(tokens, players * profiles).reshape(profiles, players)
-    ordered = payoffs[_positions(structure)][:, structure.role_of]
-    return EmpiricalGame.from_game(Game(structure, ordered))
+    return normal_form(structure, payoffs)
 
 
 def _structure(tokens: _Tokens) -> Structure:
@@ -133,13 +133,6 @@ def _distinct(labels: Sequence[str]) -> list[str]:
         taken.add(name)
         result.append(name)
     return result
-
-
-def _positions(structure: Structure) -> Ints:
-    """Where each profile stands in the file, in which the first player changes fastest."""
-    strides = np.cumprod([1] + [size for _, size in structure.shape])
-    steps = [strides[r] * np.arange(size) for r, (_, size) in enumerate(structure.shape)]
-    return np.asarray(structure.profiles @ np.concatenate(steps))
 
 
 def _entries(tokens: _Tokens, wanted: int, what: str) -> list[str]:
@@ -190,20 +183,18 @@ def write(game: EmpiricalGame, notes: list[str], *, labelled: bool) -> str:
     seats = [(r, role) for r, role in enumerate(structure.roles) for _ in range(role.players)]
     with at("its normal form"):
         check_size(tuple((1, len(role.strategies)) for _, role in seats))
-    payoffs = game.mean_game().payoffs
+    means = game.mean_game()
     if not game.exact:
         notes.append("An .nfg file holds only the means of the samples.")
     if len(seats) > len(structure.roles):
         notes.append("An .nfg file has no roles, so each player was written separately.")
 
-    rows = np.arange(math.prod(len(role.strategies) for _, role in seats))
-    counts = np.zeros((len(rows), structure.num_strategies), np.int32)
-    chosen, rest = np.empty((len(rows), len(seats)), np.int64), rows
+    rest = np.arange(math.prod(len(role.strategies) for _, role in seats))
+    chosen = np.empty((len(rest), len(seats)), np.int64)
     for seat, (r, role) in enumerate(seats):
         rest, choice = np.divmod(rest, len(role.strategies))
         chosen[:, seat] = structure.slices[r].start + choice
-        counts[rows, chosen[:, seat]] += 1
-    table = payoffs[structure.indices(counts)[:, None], chosen]
+    table = payoffs_of_players(means, chosen)
     # Gambit reads an exponent only without a plus sign.
     body = "".join(" ".join(map(repr, row)) + "\n" for row in table.tolist()).replace("e+", "e")
 

@@ -1,23 +1,23 @@
-"""The JSON of the gameanalysis package: samplegame.1, game.1, matrix.1 and emptygame.1."""
+"""The JSON of the gameanalysis package: samplegame.1, game.1, matrix.1 and empty.1."""
 
 import json
 import math
 from typing import Any
 
-import numpy as np
-
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as_payoff
+from egta_gym.formats.payoffs import observed_profiles
 from egta_gym.formats.places import at, quoted
+from egta_gym.formats.progress import Progress, tracked
 from egta_gym.formats.recording import Group, Recording
 from egta_gym.games import EmpiricalGame, Role, Structure
 
-_TYPES = ("samplegame.1", "game.1", "matrix.1", "emptygame.1")
+_TYPES = ("samplegame.1", "game.1", "matrix.1", "emptygame.1", "empty.1")
 _SUMMARIES = "summaries.1"
 """Our own addition to game.1, which gameanalysis ignores: each profile's count and deviations."""
 
 
-def read(document: dict[str, Any], notes: list[str]) -> Recording:
+def read(document: dict[str, Any], notes: list[str], progress: Progress | None) -> Recording:
     kind = document.get("type")
     if kind is not None and kind not in _TYPES:
         raise unknown("type of game", quoted(kind).strip('"'), _TYPES)
@@ -35,7 +35,7 @@ def read(document: dict[str, Any], notes: list[str]) -> Recording:
         profiles.append(groups)
         sampled |= has_lists
     recording.exact = not sampled and summaries is None
-    for number, groups in enumerate(profiles, 1):
+    for number, groups in enumerate(tracked(profiles, len(profiles), progress), 1):
         with at(place := f"profile {number}"):
             if summaries is None:
                 recording.add(groups, place)
@@ -119,25 +119,24 @@ def write(game: EmpiricalGame, configuration: dict[str, Any], notes: list[str]) 
     if configuration:
         document["configuration"] = configuration
     names = [(role.name, strategy) for role in structure.roles for strategy in role.strategies]
-    rows, offsets = game.grouped()
-    deviations = np.sqrt(game.variances)
+    summarised = not raw and not game.exact
     profiles, summaries = [], []
-    for p in np.flatnonzero(game.counts):
-        payoffs = rows[offsets[p] : offsets[p + 1]].T if raw else game.means[p]
+    for seen in observed_profiles(game):
+        payoffs = seen.samples.T.tolist() if raw else seen.means
         profile: dict[str, list[Any]] = {}
         spread: dict[str, dict[str, float | None]] = {}
-        for j in np.flatnonzero(structure.played[p]):
+        entries = zip(seen.strategies, seen.players, payoffs, seen.deviations, strict=True)
+        for j, players, payoff, deviation in entries:
             role, strategy = names[j]
-            entry = [strategy, int(structure.profiles[p, j]), payoffs[j].tolist()]
-            profile.setdefault(role, []).append(entry)
-            deviation = float(deviations[p, j])
+            profile.setdefault(role, []).append([strategy, players, payoff])
             spread.setdefault(role, {})[strategy] = None if math.isnan(deviation) else deviation
-        profiles.append(profile)
-        summaries.append({"count": int(game.counts[p]), "sd": spread})
+        profiles.append(json.dumps(profile))
+        if summarised:
+            summaries.append(json.dumps({"count": seen.size, "sd": spread}))
     parts = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     if profiles:
         parts.append(_one_per_line("profiles", profiles))
-    if profiles and not raw and not game.exact:
+    if summaries:
         parts.append(_one_per_line(_SUMMARIES, summaries))
         notes.append(
             f'Counts and deviations are written under "{_SUMMARIES}". Other tools see the means.'
@@ -145,5 +144,5 @@ def write(game: EmpiricalGame, configuration: dict[str, Any], notes: list[str]) 
     return "{" + ",\n".join(parts) + "}\n"
 
 
-def _one_per_line(key: str, items: list[Any]) -> str:
-    return f'"{key}": [\n' + ",\n".join(map(json.dumps, items)) + "\n]"
+def _one_per_line(key: str, items: list[str]) -> str:
+    return f'"{key}": [\n' + ",\n".join(items) + "\n]"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from egta_gym.formats.places import counted, quoted
@@ -26,13 +26,16 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
-def spellings(rows: Iterable[Iterable[str]], keep_case: bool, notes: list[str]) -> dict[str, str]:
+def spellings(
+    rows: Iterable[tuple[Sequence[str], int]], keep_case: bool, notes: list[str]
+) -> dict[str, str]:
     """For each name, in order of appearance, its commonest spelling, letter case aside.
 
-    Names that meet in one row are taken to differ on purpose, and then so are all the others.
+    `rows` has the names in a row and how many such rows there are. Names that meet in one row are
+    taken to differ on purpose, and then so are all the others.
     """
     uses = Counter[str]()
-    for row, n in Counter(map(tuple, rows)).items():
+    for row, n in rows:
         uses.update(dict.fromkeys(row, n))
         keep_case |= len(set(map(folded, row))) < len(set(row))
     usual: dict[str, str] = {}

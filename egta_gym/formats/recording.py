@@ -10,6 +10,7 @@ import numpy as np
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
+from egta_gym.formats.payoffs import exact_game, observed_profiles, profile_indices
 from egta_gym.formats.places import counted, quoted
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.layout import MAX_ENTRIES
@@ -20,6 +21,16 @@ Key: TypeAlias = tuple[tuple[int, int], ...]
 
 MAX_RAW_ENTRIES = 50_000_000
 """Samples times strategies. Past this, only counts, means and deviations are kept."""
+
+
+def keeps_raw(
+    samples: float, structure: Structure, notes: list[str], most: float = math.inf
+) -> bool:
+    """Whether so many samples are kept one by one. If they are not, a note says so."""
+    if samples <= min(most, MAX_RAW_ENTRIES / structure.num_strategies):
+        return True
+    notes.append("There are too many samples to keep, so they were summarised.")
+    return False
 
 
 class Group(NamedTuple):
@@ -68,18 +79,15 @@ class Recording:
     @classmethod
     def of(cls, game: EmpiricalGame, notes: list[str]) -> Self:
         recording = cls(game.structure, notes, exact=game.exact)
-        (rows, offsets), deviations = game.grouped(), np.sqrt(game.variances)
-        for p in np.flatnonzero(game.counts):
-            played = np.flatnonzero(game.structure.played[p])
-            counts = game.structure.profiles[p, played]
-            key = tuple(zip(played.tolist(), counts.tolist(), strict=True))
+        for seen in observed_profiles(game):
+            key = tuple(zip(seen.strategies, seen.players, strict=True))
             if game.exact:
-                recording.samples[key] = [game.means[p, played].tolist()]
-            elif offsets[p + 1] - offsets[p] == game.counts[p]:
-                recording.samples[key] = rows[offsets[p] : offsets[p + 1], played].tolist()
+                recording.samples[key] = [seen.means]
+            elif len(seen.samples) == seen.size:
+                recording.samples[key] = seen.samples.tolist()
             else:
-                summary = int(game.counts[p]), game.means[p, played], deviations[p, played]
-                recording.summaries[key] = [Summary(*summary)]
+                moments = np.array([seen.means, seen.deviations])
+                recording.summaries[key] = [Summary(seen.size, *moments)]
         return recording
 
     @property
@@ -173,21 +181,20 @@ class Recording:
                 f"Left out {counted(self._unusable, 'sample')} in which a payoff is missing, "
                 f"the first at {self._first_unusable}."
             )
+        keys = self.keys
+        if reduction and len(keys) * self.structure.num_strategies > MAX_ENTRIES:
+            raise InputError(f"The limit on profiles x strategies is {MAX_ENTRIES:,}.")
         if not reduction:
             self.structure.check_size()
-        keys = self.keys
-        counts = self._counts(keys)
         if self.exact and keys and not reduction:
-            return self._exact_game(self.structure.indices(counts))
-        raw = sum(map(len, self.samples.values())) * counts.shape[1] <= MAX_RAW_ENTRIES
-        if not raw:
-            self.notes.append("There are too many samples to keep, so they were summarised.")
+            return self._exact_game(self._profiles(keys))
+        raw = keeps_raw(sum(map(len, self.samples.values())), self.structure, self.notes)
         records = (self._record(key, raw) for key in keys)
         if reduction:
-            by_counts = dict(zip(map(tuple, counts.tolist()), records, strict=True))
-            return self._reduced_game(by_counts, reduction)
+            counts = map(tuple, self._counts(keys).tolist())
+            return self._reduced_game(dict(zip(counts, records, strict=True)), reduction)
         game = EmpiricalGame(self.structure)
-        for profile, record in zip(self.structure.indices(counts), records, strict=True):
+        for profile, record in zip(self._profiles(keys), records, strict=True):
             if isinstance(record, Summary):
                 game.add_summary(profile, *record)
             else:
@@ -195,11 +202,11 @@ class Recording:
         return game
 
     def _exact_game(self, profiles: Ints) -> EmpiricalGame:
-        counts = np.bincount(profiles, minlength=self.structure.num_profiles)
-        means = np.zeros(self.structure.played.shape)
-        rows, columns = self.structure.played[profiles].nonzero()
-        means[profiles[rows], columns] = [x for [row] in self.samples.values() for x in row]
-        return EmpiricalGame.from_moments(self.structure, counts, means, 0.0, exact=True)
+        _, _, payoffs = self.structure.locate(profiles)
+        table = np.full(self.structure.layout.profile_of.shape, np.nan)
+        values = [payoff for [row] in self.samples.values() for payoff in row]
+        table[payoffs["context"], payoffs["choice"]] = values
+        return exact_game(self.structure, table)
 
     def _reduced_game(
         self, records: dict[tuple[int, ...], Record], reduction: Reduction
@@ -232,9 +239,10 @@ class Recording:
         wide[:, [j for j, _ in key]] = rows
         return wide
 
+    def _profiles(self, keys: list[Key]) -> Ints:
+        return profile_indices(self.structure, len(keys), lambda part: self._counts(keys[part]))
+
     def _counts(self, keys: list[Key]) -> Ints:
-        if len(keys) * self.structure.num_strategies > MAX_ENTRIES:
-            raise InputError(f"The limit on profiles x strategies is {MAX_ENTRIES:,}.")
         cells = np.array([(i, j, n) for i, key in enumerate(keys) for j, n in key], np.int64)
         counts = np.zeros((len(keys), self.structure.num_strategies), np.int64)
         rows, columns, players = cells.reshape(-1, 3).T

@@ -90,6 +90,21 @@ def _record(
     return True
 
 
+@kernel
+def _record_packed(
+    history: Ints, samples: Floats, payoffs: Payoffs, first: Ints, counts: Ints, moments: Floats
+) -> None:
+    """Take packed samples into the counts and the moments."""
+    for i, profile in enumerate(history):
+        for place in range(first[profile + 1] - first[profile]):
+            payoff = payoffs[first[profile] + place]
+            cell = moments[:, payoff.context, payoff.choice]
+            cell[MEAN], cell[SQUARES], cell[ERROR] = merge_moments(
+                counts[profile], cell[MEAN], cell[SQUARES], 1, samples[i, place], 0.0
+            )
+        counts[profile] += 1
+
+
 def blank_moments(structure: Structure) -> Floats:
     """(3, contexts, choices): the moments of a game that has no samples."""
     return np.tile(np.where(structure.layout.profile_of >= 0, np.nan, 0.0), (3, 1, 1))
@@ -190,6 +205,24 @@ class EmpiricalGame:
         errors = np.where(n > 1, moments.errors, np.nan)
         squares = np.where(n > 1, errors**2 * n * (n - 1.0), 0.0)
         np.copyto(data.moments, [moments.means, squares, errors], where=(profile_of >= 0) & (n > 0))
+        return game
+
+    @classmethod
+    def from_packed(cls, structure: Structure, history: Ints, samples: Floats) -> Self:
+        """The game that has this `history` and these `packed_samples`, made in one step."""
+        game, layout = cls(structure), structure.layout
+        data = game._data
+        data.history, data.samples = np.array(history, np.int64), np.array(samples, np.float64)
+        shape = len(data.history), sum(map(min, structure.shape))
+        if data.history.ndim != 1 or data.samples.shape != shape:
+            raise InputError(f"Packed samples need the shape {shape}, not {data.samples.shape}.")
+        for extreme in (data.history.min(initial=0), data.history.max(initial=0)):
+            structure.check_profile(extreme)
+        if not (usable := np.abs(data.samples) <= MAX_PAYOFF).all():
+            raise unusable_payoff(structure, int(data.history[usable.all(axis=1).argmin()]))
+        arrays = layout.payoffs, layout.first_payoff, data.counts, data.moments
+        _record_packed(data.history, data.samples, *arrays)
+        data.logged = data.total = len(data.history)
         return game
 
     @classmethod

@@ -197,7 +197,7 @@ def test_a_matrix_may_have_gaps(read, contents):
         ("a,b,winner\nx,y,0\nx,y,1\n", {}, "--score"),
         ("a,b,winner\nx,y,x\n", {"names": "a,c"}, "Unknown column 'c'"),
         ("who,whom,how\nx,y,x\n", {}, "--names"),
-        ("1 2 3\n4 5 6\n", {}, "must be square"),
+        ("1 2 3\n4 5 6\n", {"matrix": "symmetric"}, "must be square"),
         (",x,y,z\nx,1,2,3\ny,4,5,6\n", {}, "must be square"),
         ("1,2,3\n4,5,6\n7,8\n", {}, "line 3: This row has 2 cells"),
         (",x,y\nu,1,2\nv,3,4\n", {}, "need the same labels"),

@@ -4,12 +4,17 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
+import numpy as np
+
+from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
 from egta_gym.games.game import MAX_PAYOFF
 
 _MISSING = {"", "-", "na", "nan", "null", "none"}
+UNAVAILABLE = _MISSING | {"n/a", "#n/a", "n.a.", "n.a", "<na>", "*", "?", "--", "\u2013", "\u2014"}
 _SIGNS = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
 
 
@@ -42,34 +47,59 @@ def readings(cell: str) -> dict[str, float]:
     }
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     return any(not math.isnan(value) for value in readings(cell).values())
+
+
+def split_pair(cell: str) -> tuple[str, str] | None:
+    """The two numbers in a cell such as "(3, 2)", "3,2" or "1,5; -2"."""
+    bracketed = cell[:1] + cell[-1:] in ("()", "[]", "{}", "<>")
+    inner = cell[1:-1] if bracketed else cell
+    mark = next((mark for mark in (";", "|", ", ", ",") if mark in inner), None)
+    halves = [half.strip() for half in inner.split(mark)] if mark or bracketed else []
+    # A zero before other digits, as in 0,05, is a sign of decimals.
+    if len(halves) != 2 or not all(map(is_number, halves)) or re.match(r"0\d", halves[1]):
+        return None
+    return halves[0], halves[1]
+
+
+def is_unavailable(cell: str) -> bool:
+    """Whether a cell is empty, or marks the place of a result or a payoff that is not known."""
+    return cell.lower() in UNAVAILABLE
+
+
+def plain_floats(cells: list[str], mark: str | None) -> Floats | None:
+    """The cells as numbers, quickly, if none has more than digits, signs and the decimal mark."""
+    text = "\0".join(cells)
+    if not mark or not re.fullmatch(rf"[-+0-9eE{mark}\0]*+", text):
+        return None
+    try:
+        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        values = np.array([cell or "nan" for cell in plain], np.float64)
+    except ValueError:
+        return None
+    return None if (np.abs(values) > MAX_PAYOFF).any() else values
 
 
 class Numerals:
     """Reads the numbers of one table. Its other cells say whether 1,234 is a thousand or so."""
 
     def __init__(self, cells: Iterable[str], decimal: str | None) -> None:
-        listed = list(cells)
-        if decimal:
-            self._marks = {decimal}
-        elif not any("," in cell for cell in listed):
-            self._marks = {"."}
-        else:
-            options = (readings(cell) for cell in set(listed))
-            self._marks = {next(iter(marks)) for marks in options if len(marks) == 1}
-        self._plain = self._marks == {"."}
+        marks = {decimal} if decimal else _marks_in(list(cells))
+        self.mark = marks.pop() if len(marks) == 1 else None
+        """The table's decimal mark, if it has just one."""
         self._forced = decimal
 
     def read(self, cell: str, column: str) -> float:
         try:
-            if self._plain and "_" not in cell and abs(value := float(cell)) <= MAX_PAYOFF:
+            if self.mark == "." and "_" not in cell and abs(value := float(cell)) <= MAX_PAYOFF:
                 return value
         except ValueError:
             pass
         found = readings(cell)
-        if len(self._marks) == 1 and (self._forced or len(found) > 1):
-            found = {mark: found[mark] for mark in self._marks & found.keys()}
+        if self.mark and (self._forced or len(found) > 1):
+            found = {mark: value for mark, value in found.items() if mark == self.mark}
         if not found:
             raise InputError(
                 f"{column} is {quoted(cell)}, not a number. Leave it empty to mark it missing."
@@ -83,3 +113,18 @@ class Numerals:
         if abs(value) > MAX_PAYOFF:
             raise InputError(f"{column} is {quoted(cell)}, past the limit of {MAX_PAYOFF:g}.")
         return value
+
+
+def _marks_in(cells: list[str]) -> set[str]:
+    """The decimal marks under which alone some cell is a number."""
+    text = "\0".join(cells)
+    if "," not in text:
+        return {"."}
+    found: set[str] = set()
+    possible = 2 if "." in text or re.search(r",\d{3},", text) else 1
+    for marks in map(readings, set(cells)):
+        if len(marks) == 1:
+            found.update(marks)
+            if len(found) == possible:
+                break
+    return found

@@ -1,0 +1,1 @@
+"""Files and objects other than text with separators that hold a table."""

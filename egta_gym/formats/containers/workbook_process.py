@@ -1,0 +1,43 @@
+"""The program behind `workbook.py`: a workbook on standard input, its sheets as JSON on output.
+
+Its arguments are the limits on cells and on characters. Past one, it gives only the sizes.
+It imports nothing from egta_gym, and so starts quickly.
+"""
+
+import io
+import json
+import sys
+from contextlib import suppress
+
+_MOST_MEMORY = 2 << 30
+
+
+def main(most_cells: int, most_characters: int) -> None:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    # Not every system has such limits, and a lower one may be in force already.
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    cells = characters = 0
+    sheets = []
+    for about in book.sheets_metadata:
+        if about.typ != SheetTypeEnum.WorkSheet or about.visible != SheetVisibleEnum.Visible:
+            continue
+        sheet = book.get_sheet_by_name(about.name)
+        cells += sheet.height * sheet.width
+        if cells <= most_cells and sheet.start:
+            rows = sheet.to_python()
+            characters += sum(len(cell) for row in rows for cell in row if isinstance(cell, str))
+            sheets.append((about.name, sheet.start[0] + 1, rows))
+        if cells > most_cells or characters > most_characters:
+            sheets = []
+            break
+    print(json.dumps({"cells": cells, "characters": characters, "sheets": sheets}, default=str))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,86 @@
+"""Moving payoffs into a game and out of it, without an array of profiles by strategies."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.empirical import Moments
+
+_ENTRIES_AT_ONCE = 1 << 18
+
+
+class Observed(NamedTuple):
+    """A profile that has data, with an entry for each strategy that is played in it."""
+
+    strategies: list[int]
+    players: list[int]
+    size: int
+    """The number of samples."""
+    means: list[float]
+    deviations: list[float]
+    samples: Floats
+    """(samples, strategies played): those that were kept."""
+
+
+def observed_profiles(game: EmpiricalGame) -> Iterator[Observed]:
+    structure, (counts, means, errors) = game.structure, game.moments
+    samples = game.packed_samples[np.argsort(game.history, kind="stable")]
+    starts = np.append(0, np.bincount(game.history, minlength=len(counts)).cumsum())
+    for profile in np.flatnonzero(counts).tolist():
+        payoffs = structure.payoffs_of(profile)
+        cells = payoffs["context"], payoffs["choice"]
+        yield Observed(
+            payoffs["strategy"].tolist(),
+            payoffs["players"].tolist(),
+            int(counts[profile]),
+            means[cells].tolist(),
+            np.sqrt(errors[cells] ** 2 * counts[profile]).tolist(),
+            samples[starts[profile] : starts[profile + 1], : len(payoffs)],
+        )
+
+
+def exact_game(structure: Structure, table: Floats) -> EmpiricalGame:
+    """The game of payoffs by (context, choice). A profile with a NaN among them has no data."""
+    profile_of = structure.layout.profile_of
+    counts = np.ones(structure.num_profiles, np.int64)
+    counts[profile_of[np.isnan(table) & (profile_of >= 0)]] = 0
+    moments = Moments(counts, table, np.zeros_like(table))
+    return EmpiricalGame.from_tables(structure, moments, exact=True)
+
+
+def normal_form(structure: Structure, payoffs: Floats) -> EmpiricalGame:
+    """The game of (profiles, players) payoffs, listed with the first player changing fastest."""
+    records = structure.layout.payoffs.reshape(payoffs.shape)
+    strides = np.cumprod([1] + [size for _, size in structure.shape[:-1]])
+    table = np.zeros(structure.layout.profile_of.shape)
+    table[records["context"], records["choice"]] = payoffs[records["choice"] @ strides]
+    return exact_game(structure, table)
+
+
+def profile_indices(structure: Structure, size: int, counts_of: Callable[[slice], Ints]) -> Ints:
+    """The indices of `size` profiles, whose count vectors are made a few at a time."""
+    step = max(_ENTRIES_AT_ONCE // structure.num_strategies, 1)
+    indices = np.empty(size, np.int64)
+    for start in range(0, size, step):
+        part = slice(start, start + step)
+        indices[part] = structure.indices(counts_of(part))
+    return indices
+
+
+def payoffs_of_players(game: Game, chosen: Ints) -> Floats:
+    """(rows, players): what each player earns where the players choose a row's strategies."""
+    structure, payoffs = game.structure, game.structure.layout.payoffs
+    width = structure.num_strategies
+
+    def counts_of(part: slice) -> Ints:
+        counts = np.zeros((len(chosen[part]), width), np.int64)
+        np.add.at(counts, (np.arange(len(counts))[:, None], chosen[part]), 1)
+        return counts
+
+    profiles = profile_indices(structure, len(chosen), counts_of)
+    listed = payoffs["profile"].astype(np.int64) * width + payoffs["strategy"]
+    found = np.searchsorted(listed, profiles[:, None] * width + chosen)
+    return np.asarray(game.table[payoffs["context"][found], payoffs["choice"][found]])

@@ -1,0 +1,231 @@
+"""A rectangle of payoffs among titles, labels and totals."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from egta_gym.errors import InputError
+from egta_gym.formats.names import clean, folded
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.tables.cells import Row, Sheet
+from egta_gym.formats.tables.numerals import is_number, is_unavailable, split_pair
+from egta_gym.games import Role, Structure
+from egta_gym.games.layout import MAX_ENTRIES
+
+ADVICE = "For a match log, name the columns with --names and --winner or --score."
+LEAST_SHARE = 0.6
+"""Of the cells, that must be payoffs. A match log with one score reaches a half."""
+
+_MOST_ROWS = 1000
+"""More than any square game within the limits has strategies."""
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
+_PROBE = 50
+"""So many cells are enough to tell a row of numbers from a row of words."""
+
+
+class Grid(NamedTuple):
+    side: list[str]
+    top: list[str]
+    """With `side`, the labels of the rows and of the columns. Each is empty if there are none."""
+    rows: list[Row]
+    """The cells of the payoffs."""
+    first_column: int
+    """The number by which a message calls the first column of payoffs."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.rows[0].cells)
+
+    def two_roles(self) -> Structure:
+        """The game in which one player picks a row and another a column."""
+        labels = self.side or numbered(self.shape[0]), self.top or numbered(self.shape[1])
+        for names in labels:
+            [(name, uses)] = Counter(names).most_common(1)
+            if uses > 1:
+                raise InputError(
+                    f"Read as a matrix, it has the label {quoted(name)} twice. {ADVICE}"
+                )
+        structure = Structure([Role("row", 1, labels[0]), Role("column", 1, labels[1])])
+        structure.check_size()
+        return structure
+
+
+def numbered(size: int, first: int = 1) -> list[str]:
+    return [str(first + i) for i in range(size)]
+
+
+def is_numbering(labels: list[str]) -> bool:
+    return labels in (numbered(len(labels), 0), numbered(len(labels), 1))
+
+
+def is_payoff(cell: str) -> bool:
+    return is_number(cell) or split_pair(cell) is not None
+
+
+def _is_numeric(row: Row) -> bool:
+    """Whether a row, after its label if it has one, is mostly payoffs."""
+    cells = [cell for cell in row.cells[1:_PROBE] if cell] or row.cells[:1]
+    if row.cells[0].startswith("#") and len(row.cells) == 1:
+        return False
+    return 2 * sum(is_unavailable(cell) or is_payoff(cell) for cell in cells) >= len(cells)
+
+
+def probe(head: list[Row]) -> tuple[list[str], float]:
+    """Some of the cells that would be payoffs, and the share of the rows that have such cells."""
+    body = [row for row in head if len(row.cells) > 1 and _is_numeric(row)]
+    if not body:
+        return [], 0.0
+    cells: list[str] = []
+    for _, row in body:
+        label_last = is_payoff(row[0]) and not is_payoff(row[-1]) and len(row) > 2
+        unlabelled = row[:-1] if label_last else row[1:]
+        cells += (cell for cell in unlabelled[:_PROBE] if not is_unavailable(cell))
+    return cells, len(body) / sum(row.line >= body[0].line for row in head)
+
+
+def cross_header(rows: list[Row]) -> int | None:
+    """The position of a row whose labels come again, each once, down the first column."""
+    for number, (_, cells) in enumerate(rows[:_PROBE]):
+        top = [folded(cell) for cell in cells[1:] if cell]
+        side = [folded(row.cells[0]) for row in rows[number + 1 :][: len(top)]]
+        if len(set(side)) == len(side) > 1 and set(side) <= set(top) and not is_payoff(cells[0]):
+            return number
+    return None
+
+
+def read(sheet: Sheet, notes: list[str]) -> Grid:
+    header, body = _header_and_body(_rows(sheet), sheet)
+    return _labelled(*_without_margins(header, body, notes))
+
+
+def _rows(sheet: Sheet) -> list[Row]:
+    rows: list[Row] = []
+    cells = 0
+    for batch in sheet.batches():
+        for row in batch.filled():
+            rows.append(row)
+            cells += len(row.cells) - row.cells.count("")
+            # A symmetric game has a profile for two cells; the rest is room for labels and totals.
+            if len(rows) > _MOST_ROWS or cells * len(rows) > 3 * MAX_ENTRIES:
+                raise InputError(
+                    "The table has no known header, and is larger than the limit for a matrix. "
+                    + ADVICE
+                )
+    return rows
+
+
+def _header_and_body(rows: list[Row], sheet: Sheet) -> tuple[list[str], list[Row]]:
+    """The cells above the columns, if any, and the rows of payoffs, all equally long."""
+    known = 0 if sheet.headed else cross_header(rows)
+    if known is not None:
+        rows = [*rows[: known + 1], *_triangle_filled(rows[known + 1 :], len(rows[known].cells))]
+    numeric = [row for row in rows[0 if known is None else known + 1 :] if _is_numeric(row)]
+    if not numeric:
+        raise InputError("The matrix has no rows of numbers.")
+    [(width, _)] = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)
+    first = next(row for row in numeric if len(row.cells) == width)
+    start = rows.index(first) if known is None else known + 1
+    above, body = rows[:start], [r for r in rows[start:] if len(r.cells) > 1 or _is_numeric(r)]
+    for row in body:
+        if len(row.cells) < width or any(row.cells[width:]):
+            with at(sheet.place(row.line)):
+                raise InputError(
+                    f"This row has {counted(len(row.cells), 'cell')}, and the others have {width}. "
+                    "The file may be cut short."
+                )
+    while not any(any(row.cells[width - 1 : width]) for row in above[-1:] + body):
+        if width == len(body) and not any(row.cells[i] for i, row in enumerate(body)):
+            break  # The last column of a lower triangle.
+        width -= 1
+        above = [Row(row.line, row.cells[:width]) for row in above]
+    body = [Row(row.line, row.cells[:width]) for row in body]
+
+    header = above[-1].cells if above else []
+    if known is None and not any(header[1:]) and _has_numbers_as_labels(body):
+        return body[0].cells, body[1:]
+    if header and not sheet.headed:
+        header = [header[0].lstrip("# "), *header[1:]] if header[0] != "#" else header[1:]
+    return header, body
+
+
+def _triangle_filled(body: list[Row], width: int) -> list[Row]:
+    """The rows below a header with the empty cells that the lines of a triangle leave off."""
+    lengths = [len(row.cells) for row in body]
+    lower = any(lengths == list(range(first, first + width - 1)) for first in (1, 2))
+    upper = lengths == [width] * (width - 2) + [1] and not body[0].cells[1]
+    if not lower and not upper:
+        return body
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+
+
+def _has_numbers_as_labels(body: list[Row]) -> bool:
+    """Whether the first row of numbers is labels, as when pandas writes an array."""
+    (corner, *top), side = body[0].cells, [row.cells[0] for row in body[1:]]
+    if not side:
+        return False
+    if is_payoff(corner):
+        return len(side) == len(top) + 1 and is_numbering(body[0].cells)
+    if sorted(top) == sorted(side):
+        return True
+    if not all(top + side) or len(set(top)) < len(top) or len(set(side)) < len(side):
+        return False
+    if _is_text(side):
+        return not corner or (is_numbering(top) and len(top) == len(side) > 1)
+    # In a square, the corner may be a payoff that is missing.
+    is_square = len(top) == len(side) and (is_unavailable(corner) or corner in ("x", "X"))
+    return not is_square or (is_numbering(top) and is_numbering(side))
+
+
+def _is_text(cells: list[str]) -> bool:
+    return all(cells) and not any(map(is_payoff, cells)) and not all(map(is_unavailable, cells))
+
+
+def _without_margins(
+    header: list[str], body: list[Row], notes: list[str]
+) -> tuple[list[str], list[Row]]:
+    """A labelled matrix with its labels first, and without remarks or totals around it."""
+    width = len(body[0].cells)
+    if len(header) != width:
+        return header, body
+    top = list(map(folded, header))
+    columns = list(map(list, zip(*(row.cells for row in body[:_PROBE]), strict=True)))
+    wordy = [c for c in range(width) if not any(map(is_payoff, columns[c]))]
+    side = next((c for c in wordy if folded(columns[c][0]) in set(top) - {""}), None)
+    if side is None:
+        wordy = [c for c in wordy if _is_text(columns[c])]
+        if len(wordy) != 1:
+            return header, body
+        side = wordy[0]
+    has_totals = len(body) > 1 and folded(body[-1].cells[side]) in _TOTALS - set(top)
+    rows = body[:-1] if has_totals else body
+    names = {folded(row.cells[side]) for row in rows}
+    kept = [c for c in range(width) if top[c] in names or not (c in wordy or top[c] in _TOTALS)]
+    kept = [side, *(c for c in kept if c != side)]
+    if len(rows) < len(body) or len(kept) < width:
+        notes.append("Totals and remarks around the matrix were ignored.")
+    return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in rows]
+
+
+def _labelled(header: list[str], body: list[Row]) -> Grid:
+    size, width = len(body), len(body[0].cells)
+    side = [clean(row.cells[0]) for row in body]
+    while header and not header[-1]:
+        header = header[:-1]
+    header = list(map(clean, header))
+    has_corner = len(header) == width > 1 and all(header[1:]) and _is_corner(header[0])
+    has_side = (
+        _is_text(side)
+        or has_corner
+        or (width == size + 1 and sorted(header[-size:]) == sorted(side))
+    )
+    columns = width - has_side
+    if not columns:
+        raise InputError(f"The matrix has no columns of numbers. {ADVICE}")
+    top = header[-columns:] if len(header) in (columns, columns + 1) else []
+    rows = [Row(line, cells[has_side:]) for line, cells in body]
+    return Grid(side if has_side else [], top if all(top) else [], rows, 1 + has_side)
+
+
+def _is_corner(cell: str) -> bool:
+    """Whether a cell is what stands above a column of labels: nothing, or "row\\column"."""
+    return re.fullmatch(r"|.*\\.*|Unnamed: 0", cell) is not None

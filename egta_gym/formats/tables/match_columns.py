@@ -1,0 +1,279 @@
+"""Which columns of a match log name the two sides, and which say how the match ended."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+from egta_gym.errors import InputError, unknown
+from egta_gym.formats.names import folded
+from egta_gym.formats.options import ReadOptions, columns
+from egta_gym.formats.tables.cells import Row, heading
+from egta_gym.formats.tables.numerals import is_number, is_unavailable
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split(", "))
+
+
+SIDES = (
+    ("left", "right"),
+    ("home", "away"),
+    ("white", "black"),
+    ("first", "second"),
+    ("a", "b"),
+    ("1", "2"),
+    ("x", "y"),
+)
+MORE_SIDES = (("red", "blue"), ("one", "two"), ("home", "visitor"), ("h", "a"))
+TIES = _words(
+    "tie, tied, ties, draw, drawn, draws, d, t, x, 0 5, 1 2, tie bothbad, tie both bad, both, "
+    "both bad, bothbad, equal, neither, stalemate"
+)
+_OPPONENTS = _words("opponent, opponents, opp, against, enemy, rival, adversary, versus, vs")
+_OWNERS = ("", "player", "team", "agent", "own", "my", "for")
+"""What stands in the first side's heading where the second side's has "opponent"."""
+_PAIRS = (("winner", "loser"), *SIDES, ("0", "1"))
+_MORE_PAIRS = (*MORE_SIDES, ("row", "column"), ("row", "col"), ("winning", "losing"))
+
+_NAMES = _words(", agent, bot, model, name, p, player, policy, strategy, team")
+_WINNERS = _words("winner, result, outcome, ftr")
+_MORE_WINNERS = _words(
+    "winner name, winning team, winning side, match result, game result, final result, "
+    "full time result, res, victor, verdict, won, win, vote, preference, scoreline, ft"
+)
+_SCORES = _words("goals, margin, payoff, points, reward, score")
+_MORE_SCORES = _words("pts, return, utility, profit, runs, win rate, winrate, win probability")
+_SCORE_QUALIFIERS = {"final", "total", "mean", "average", "avg", "scored", "team", "player", "p"}
+PERCENT_WORDS = {"percent", "percentage", "pct"}
+_FOOTBALL_GOALS = (("fthg", "ftag"), ("hg", "ag"), ("gf", "ga"))
+_WINS, _LOSSES = {"winner", "win", "wins", "won"}, ("losses", "loss", "lost")
+_COUNTS = _words(
+    "count, counts, games, matches, n, frequency, freq, times, played, games played, "
+    "matches played, n games, n matches, num games, num matches, number of games, "
+    "number of matches, game count, match count, total games, total matches, battles"
+)
+_MATCHES = _words(", match, game, interaction, episode, battle, fixture, duel, bout, encounter")
+_NUMBERINGS = _words(", id, index, idx, number, num, no, nr, uuid")
+_IDS = {(m + gap + n).strip() for m in _MATCHES for n in _NUMBERINGS for gap in ("", " ")} - {""}
+_LEAST_ROWS_TO_GUESS = 3
+
+
+class Columns(NamedTuple):
+    """With no winner, scores or wins, the first name won, unless `ties` marks the row."""
+
+    names: tuple[int, ...]
+    winner: int | None = None
+    scores: tuple[int, ...] = ()
+    wins: tuple[int, ...] = ()
+    """How often the first side won, and perhaps how often the second did."""
+    ties: tuple[int, ...] = ()
+    repeats: int | None = None
+    """How many matches the row stands for."""
+    ids: tuple[int, ...] = ()
+    """Those that may tell which match a row belongs to."""
+    one_sided: bool = False
+    """Whether a row is one player's view of a match, as with "player" and "opponent"."""
+    guessed: bool = False
+    """Whether it took the cells to find the names or the winner."""
+
+    @property
+    def needed(self) -> list[int]:
+        single = [column for column in (self.winner, self.repeats) if column is not None]
+        return [*self.names, *self.scores, *self.wins, *self.ties, *single]
+
+
+class _Pair(NamedTuple):
+    """Two columns whose headings are one stem and opposite sides, as "team a" and "team b" are."""
+
+    stem: str
+    columns: tuple[int, int]
+    one_sided: bool = False
+
+
+def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> Columns | None:
+    """The columns of a match log, if the header is that of one."""
+    headings = list(map(heading, header))
+    named = [columns(o) if o else [] for o in (options.names, options.winner, options.score)]
+    if any(heading(name) not in headings for names in named for name in names):
+        return None
+    names, winners, scores = (tuple(headings.index(heading(n)) for n in each) for each in named)
+    pairs = list(_pairs(headings))
+    cells = [row.cells for row in below if len(row.cells) == len(header)]
+    names = names or _names_by_heading(pairs, cells)
+    guessed = not names
+    names = names or _names_by_cells(header, cells)
+    if len(set(names)) != 2:
+        return None
+
+    others = {text: c for c, text in reversed(list(enumerate(headings))) if c not in names}
+    pairs, sided = (
+        [pair for pair in pairs if not set(pair.columns) & set(names)],
+        any(set(pair.columns) == set(names) and not pair.one_sided for pair in pairs),
+    )
+    found = Columns(
+        names,
+        repeats=next((others[word] for word in _COUNTS if word in others), None),
+        ids=tuple(column for text, column in others.items() if text in _IDS),
+        one_sided=not sided,
+        guessed=guessed,
+    )
+    if scores:
+        return found._replace(scores=scores)
+    ties = tuple(c for text, c in others.items() if _counts_ties(text))
+    if headings[names[0]].startswith(("winner", "winning")):
+        wanted = _scores(header, others, pairs) if options.scores in ("own", "difference") else ()
+        return found._replace(scores=wanted, ties=() if wanted else ties)
+    if winners:
+        return None if winners[0] in names else found._replace(winner=winners[0])
+    return _with_result(found, header, others, pairs, ties, options) or _with_guessed_winner(
+        found, cells
+    )
+
+
+def _with_result(
+    found: Columns,
+    header: list[str],
+    others: dict[str, int],
+    pairs: list[_Pair],
+    ties: tuple[int, ...],
+    options: ReadOptions,
+) -> Columns | None:
+    """`found` with the columns whose headings promise a result, the surest kind first."""
+    winner = next((others[word] for word in _WINNERS if word in others), None)
+    scores = _scores(header, others, pairs)
+    wins: tuple[int, ...] = next((p.columns for p in pairs if _WINS & set(p.stem.split())), ())
+    won = [others[word] for word in ("wins", "won", "win") if word in others][:1]
+    lost = [others[word] for word in _LOSSES if word in others][:1]
+    if not wins and won and (lost or ("wins" in others and found.repeats is not None)):
+        wins = (*won, *lost)
+    if scores and options.scores:
+        return found._replace(scores=scores)
+    if winner is not None:
+        return found._replace(winner=winner)
+    if wins and (not scores or heading(header[wins[0]]).startswith("winner")):
+        return found._replace(wins=wins, ties=ties)
+    if scores:
+        return found._replace(scores=scores)
+    side = heading(header[found.names[0]])
+    own = [f"{part} {word}" for part in (side, *side.split()) for word in sorted(_WINS)]
+    winner = next((others[word] for word in (*_MORE_WINNERS, *own) if word in others), None)
+    return None if winner is None else found._replace(winner=winner)
+
+
+def _pairs(headings: list[str]) -> Iterator[_Pair]:
+    """The pairs of columns, those with the most usual words for the sides first."""
+    position = {text: column for column, text in reversed(list(enumerate(headings))) if text}
+    opposed = [(own, word) for word in _OPPONENTS for own in _OWNERS]
+    everything = " ".join(position)
+    for first, second in (*_PAIRS, *opposed, *_MORE_PAIRS):
+        if second not in everything:
+            continue
+        found = []
+        for text, column in position.items():
+            for stem, partners in _other_sides(text, second, first):
+                present = [position[partner] for partner in partners if partner in position]
+                if present and present[0] != column:
+                    found.append(_Pair(stem, (present[0], column), second in _OPPONENTS))
+        yield from sorted(found)
+
+
+def _other_sides(text: str, side: str, other: str) -> Iterator[tuple[str, list[str]]]:
+    """If a heading has the word `side`: its stem, and the headings that `other` side may have."""
+    words = text.split()
+    if side in words:
+        at = words.index(side)
+        stem = " ".join(words[:at] + words[at + 1 :])
+        partners = [" ".join([*words[:at], other, *words[at + 1 :]]).strip()]
+        if side in _OPPONENTS and not other and stem in ("", "name"):
+            partners += [f"{name} {stem}".strip() for name in _NAMES] + list(_NAMES)
+        yield stem, partners
+    elif len(words) == 1:
+        for stem in (text.removeprefix(side), text.removesuffix(side)):
+            if stem != text and stem.removesuffix("name") in _NAMES + _SCORES:
+                yield stem, [other + stem, stem + other]
+
+
+def _names_by_heading(pairs: list[_Pair], cells: list[list[str]]) -> tuple[int, ...]:
+    """The pair whose stem is a word for a player, or else the pair that holds words."""
+    usual = [pair for pair in pairs if pair.stem in _NAMES]
+    worded = [pair for pair in pairs if cells and _holds_words(cells, *pair.columns)]
+    compound = [
+        pair
+        for suffix in ("name", "id")
+        for pair in pairs
+        if pair.stem.endswith(suffix) and pair.stem.removesuffix(suffix).strip() in _NAMES
+    ]
+    return next((pair.columns for pair in usual + compound + worded), ())
+
+
+def _holds_words(cells: list[list[str]], *wanted: int) -> bool:
+    return not any(is_number(row[c]) or not row[c] for row in cells for c in wanted)
+
+
+def _names_by_cells(header: list[str], cells: list[list[str]]) -> tuple[int, ...]:
+    """The two columns of words that have the most in common, though seldom in the same row."""
+    if len(cells) < _LEAST_ROWS_TO_GUESS:
+        return ()
+    values = {c: {row[c] for row in cells} for c in range(len(header)) if _holds_words(cells, c)}
+    if any(header[c] in seen for c in values for seen in values.values()):
+        return ()  # This row is a match, and no header.
+    shared = {
+        (a, b): (-sum(row[a] == row[b] for row in cells), len(values[a] & values[b]))
+        for a, b in combinations(values, 2)
+        if 2 * len(values[a] & values[b]) >= min(len(values[a]), len(values[b]))
+        and not {heading(header[a]), heading(header[b])} & set(_WINNERS)
+    }
+    if not shared:
+        return ()
+    first, second = max(shared, key=shared.__getitem__)
+    is_reversed = set(heading(header[first]).split()) & set(_OPPONENTS)
+    return (second, first) if is_reversed else (first, second)
+
+
+def _with_guessed_winner(found: Columns, cells: list[list[str]]) -> Columns | None:
+    """`found` with the column that names one of the two sides in every match that was decided."""
+    for column in range(len(cells[0]) if len(cells) >= _LEAST_ROWS_TO_GUESS else 0):
+        decided = [
+            folded(row[column]) in (folded(row[c]) for c in found.names)
+            for row in cells
+            if heading(row[column]) not in TIES and not is_unavailable(row[column])
+        ]
+        is_copy = any(all(row[column] == row[c] for row in cells) for c in found.names)
+        if decided and all(decided) and not is_copy and _holds_words(cells, *found.names):
+            return found._replace(winner=column, guessed=True)
+    return None
+
+
+def _scores(header: list[str], others: dict[str, int], pairs: list[_Pair]) -> tuple[int, ...]:
+    """Both sides' scores, or else the first side's, or nothing."""
+
+    def core(text: str) -> str:
+        return " ".join(w for w in text.split() if w not in _SCORE_QUALIFIERS | PERCENT_WORDS)
+
+    for words, read in ((_SCORES, str), (_SCORES + _MORE_SCORES, core)):
+        both = [pair.columns for pair in pairs if read(pair.stem) in words]
+        single = sorted((column,) for text, column in others.items() if read(text) in words)
+        if both or single:
+            return (*both, *single)[0]
+    goals = [(others[a], others[b]) for a, b in _FOOTBALL_GOALS if a in others and b in others]
+    rates = [(c,) for text, c in others.items() if core(text) in _WINS and is_percent(header[c])]
+    return (*goals, *rates, ())[0]
+
+
+def is_percent(name: str) -> bool:
+    return "%" in name or not PERCENT_WORDS.isdisjoint(heading(name).split())
+
+
+def _counts_ties(text: str) -> bool:
+    """Whether a heading is like "draws" or "winner_tie". A single letter says too little."""
+    word = text.removeprefix("winner ").removeprefix("is ")
+    return word in TIES and len(word) > 1 and word[0].isalpha()
+
+
+def missing_column(header: list[str], options: ReadOptions) -> InputError | None:
+    """The error for an option that names a column which the header lacks."""
+    for option in (options.names, options.winner, options.score):
+        for name in columns(option or []):
+            if heading(name) not in map(heading, header):
+                return unknown("column", name, header)
+    return None

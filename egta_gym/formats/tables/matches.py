@@ -1,0 +1,243 @@
+"""Match logs: a row per two-player match, read as a symmetric game."""
+
+from functools import partial
+
+import numpy as np
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.errors import InputError
+from egta_gym.formats.names import clean, folded, spellings
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.tables import both_sides, results, verdicts
+from egta_gym.formats.tables.cells import Row, Sheet, heading
+from egta_gym.formats.tables.columns import Column, Table, check_distinct, numbering
+from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.match_columns import Columns, find_columns
+from egta_gym.formats.tables.match_game import Matches, match_game
+from egta_gym.formats.tables.numerals import is_number
+from egta_gym.formats.tables.results import Results
+from egta_gym.games import Structure
+
+_CELLS_TO_PROBE = 50
+
+
+def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+    guess, above = None, list[str]()
+    for header, below in sheet.headers():
+        found = find_columns(header.cells, [] if guess else below, options)
+        if found and not _is_a_match(header.cells, above, below, found):
+            read = partial(_read, sheet, header, found, options)
+            if not found.guessed:
+                return Fit(KNOWN_HEADER, read)
+            guess = Fit(PATTERN, read)
+        above = header.cells
+    return guess
+
+
+def _is_a_match(cells: list[str], above: list[str], below: list[Row], found: Columns) -> bool:
+    """Whether a row such as "bot_1,bot_2,win" only looks like a header, and lies under one."""
+    if len(above) != len(cells) or not all(above):
+        return False
+    others = {name for row in below if row.cells != cells for name in row.cells}
+    return not below or any(cells[column] in others for column in found.names)
+
+
+def _read(
+    sheet: Sheet, header: Row, found: Columns, options: ReadOptions, notes: list[str]
+) -> Reading:
+    check_distinct(header.cells, found.needed)
+    log = _Log(Table(sheet, header, found.needed, optional=found.ids), found, options, notes)
+    place_of_reading = len(notes)
+    outcome, matches, repeats = log.read()
+
+    is_match = matches.counts != 0
+    is_match[repeats] = False
+    unfinished = is_match & np.isnan(matches.payoffs[:, 0] + matches.payoffs[:, 1] + matches.counts)
+    if unfinished.any():
+        left_out = int(np.nan_to_num(matches.counts[unfinished], nan=1).sum())
+        notes.append(
+            f"Left out {counted(left_out, 'match')} in which the result is missing, the first at "
+            f"{log.table.place(unfinished.argmax())}."
+        )
+    if not (usable := is_match & ~unfinished).all():
+        matches = matches.select(usable)
+    first, second = (quoted(side.name) for side in log.sides)
+    tie = None if outcome.total is None else outcome.total / 2
+    self_play = "earns the mean of its two scores" if tie is None else "is taken to be a tie"
+    notes.insert(
+        place_of_reading,
+        f"Read {counted(int(matches.counts.sum()), 'match')} between {first} and {second}: "
+        f"{outcome.meaning}. Self-play {self_play}. {outcome.advice}".rstrip(),
+    )
+    return Reading(match_game(log.structure, matches, tie, notes), outcome.payoff_range)
+
+
+def _strategies(
+    sides: list[Column], keep_case: bool, notes: list[str]
+) -> tuple[Structure, Ints, Ints]:
+    """The game of the names in order of appearance, and each row's two strategies in it."""
+    numbers = numbering()
+    seats = np.column_stack([side.numbered(numbers) for side in sides])
+    names, flat = list(numbers), seats.ravel()
+    first_seen = np.full(len(names), len(flat))
+    np.minimum.at(first_seen, flat, np.arange(len(flat)))
+    uses = np.bincount(flat)
+    # Names that differ only in letter case, and meet, are two.
+    folds = numbering()
+    first, second = (side.numbered(folds, folded) for side in sides)
+    keep_case |= bool(((first == second) & (seats[:, 0] != seats[:, 1])).any())
+    rows = (([names[j]], int(uses[j])) for j in np.argsort(first_seen).tolist())
+    spelled = spellings(rows, keep_case, notes)
+    structure = Structure.symmetric(2, dict.fromkeys(spelled.values()))
+    structure.check_size()
+    strategy_of = np.array([structure.column("all", spelled[name]) for name in names])
+    return structure, strategy_of[seats[:, 0]], strategy_of[seats[:, 1]]
+
+
+class _Log:
+    """The rows of a match log, with the two sides of each as numbered strategies."""
+
+    def __init__(
+        self, table: Table, found: Columns, options: ReadOptions, notes: list[str]
+    ) -> None:
+        self.table, self.found, self.options, self.notes = table, found, options, notes
+        self.sides = [table[column].mapped(clean) for column in found.names]
+        for side in self.sides:
+            if "" in side.cells:
+                with at(table.place(np.argmax(side.codes == side.cells.index("")))):
+                    raise InputError(f"{side.name} is empty. Fill it in, or remove the row.")
+        self.structure, self.first, self.second = _strategies(self.sides, options.keep_case, notes)
+        self.numbered = both_sides.by_id(table, found, self.first, self.second)
+
+    def read(self) -> tuple[Results, Matches, Ints]:
+        """The results, a match for each row, and the rows that repeat another's match."""
+        counts, ties = self._counts(), None
+        scores, kind = self._score_columns(), self.options.scores
+        if len(scores) == 1 and any(map(verdicts.scoreline, scores[0].cells[:_CELLS_TO_PROBE])):
+            outcome = self._of_scorelines(scores[0])
+        elif len(scores) == 2:
+            numbers = self.table.numbers(scores, self.options.decimal)
+            outcome = results.of_two_scores(numbers, [quoted(c.name) for c in scores], kind)
+        elif scores:
+            [column], [own] = scores, self.table.numbers(scores, self.options.decimal).T
+            outcome = results.of_one_score(own, column, self.first == self.second, kind)
+            if (pairs := self._rows_of_each_side(own, column, counts)) is not None:
+                return self._of_each_sides_row(own, column, pairs, counts)
+            if outcome.total == 1 and (counts > 1).any() and (outcome.payoffs % 0.5 > 0).any():
+                ties = np.zeros(len(counts))  # The scores are win rates over those matches.
+        elif kind in ("own", "difference"):
+            if self.found.winner is None:
+                raise InputError(f"--scores {kind} needs scores. Name their columns with --score.")
+            outcome = self._of_scorelines(self._filled(self.found.winner))
+        elif self.found.wins:
+            outcome, counts, ties = self._of_tallies(counts)
+        else:
+            outcome = self._of_winners()
+        matches = Matches(self.first, self.second, outcome.payoffs, counts, ties)
+        repeats = both_sides.repeated_rows(
+            self.table, self.found, matches, self.numbered, outcome.total == 1, self.notes
+        )
+        return outcome, matches, repeats
+
+    def _filled(self, column: int) -> Column:
+        """A column in which every way to say that there is no result is an empty cell."""
+        return self.table[column].without(verdicts.NO_RESULT)
+
+    def _whole_numbers(self, column: int) -> Floats:
+        return results.whole_numbers(self.table, self._filled(column), self.options.decimal)
+
+    def _counts(self) -> Floats:
+        """How many matches each row stands for."""
+        column = self.found.repeats
+        if column is None or results.is_row_number(self.table[column]):
+            return np.ones(self.table.size)
+        self.notes.append(
+            f"A row stands for as many matches as its {quoted(self.table[column].name)} says. "
+            "If that column means something else, rename it."
+        )
+        return self._whole_numbers(column)
+
+    def _score_columns(self) -> list[Column]:
+        """The columns of scores. One called "result" is one if it has numbers other than sides."""
+        if self.found.winner is None or self.options.winner:
+            return list(map(self._filled, self.found.scores))
+        column = self._filled(self.found.winner)
+        values = set(column.cells) - {""}
+        names = {name for side in self.sides for name in side.cells}
+        are_sides = values <= names or ("2" in values and values <= {"0", "1", "2"})
+        are_scores = heading(column.name) != "winner" and not are_sides
+        return [column] if are_scores and all(map(is_number, values)) else []
+
+    def _of_winners(self) -> Results:
+        if self.found.winner is None:
+            tied = np.zeros(self.table.size, bool)
+            for position in self.found.ties:
+                tied |= self._whole_numbers(position) > 0
+            return results.of_wins(np.where(tied, 0.5, 1.0))
+        column = self.table[self.found.winner].mapped(clean)
+        source = "" if heading(column.name) == "winner" else quoted(column.name)
+        return results.of_wins(verdicts.wins(self.table, column, self.sides), source)
+
+    def _of_scorelines(self, column: Column) -> Results:
+        names = [f"the {nth} number in {quoted(column.name)}" for nth in ("first", "second")]
+        scores = verdicts.scorelines(self.table, column)
+        return results.of_two_scores(scores, names, self.options.scores or "win")
+
+    def _of_tallies(self, counts: Floats) -> tuple[Results, Floats, Floats]:
+        """The results, matches and ties of rows that count or mark each way of ending."""
+        columns, sides = [*self.found.wins, *self.found.ties], len(self.found.wins)
+        source = ", ".join(quoted(self.table.header[column]) for column in columns)
+        tallies = np.nan_to_num(np.column_stack(list(map(self._whole_numbers, columns))))
+        played, ties = tallies.sum(axis=1), tallies[:, sides:].sum(axis=1)
+        are_marks = sides == 2 and (played.max() <= 1 or "winner" in source.lower())
+        most = counts if sides == 1 else 1 if are_marks else np.inf
+        if (excess := played > most).any():
+            with at(self.table.place(excess.argmax())):
+                raise InputError(f"{source} give more results than this row has matches.")
+        if sides == 1:
+            played = counts  # The first side lost the rest.
+        rates = (tallies[:, 0] + ties / 2) / np.where(played > 0, played, np.nan)
+        if are_marks:
+            played, ties = counts, ties * counts
+        return results.of_wins(rates, source), played, ties
+
+    def _rows_of_each_side(self, own: Floats, column: Column, counts: Floats) -> Ints | None:
+        """The two rows of each match, if each side has a row with its own score."""
+        kind, first, second = self.options.scores, self.first, self.second
+        if kind == "own":
+            return self.numbered[1] if self.numbered else both_sides.partners(first, second)
+        plain = results.of_one_score(own, column, first == second, None)
+        if not self.numbered:
+            # A margin would sometimes be negative.
+            are_own = kind and plain.total == 0 and not (own < 0).any()
+            paired = are_own and self.found.one_sided and both_sides.is_balanced(first, second)
+            return both_sides.partners(first, second) if paired else None
+        ids, pairs = self.numbered
+        matches = Matches(first, second, plain.payoffs, counts)
+        rivals = pairs[first[pairs[:, 0]] != second[pairs[:, 0]]]
+        agreed = both_sides.agree(matches, rivals, plain.total == 1)
+        if not self.found.one_sided or agreed.sum() >= both_sides.MOSTLY * len(agreed):
+            return None
+        if not kind:
+            raise InputError(
+                f"Each {quoted(ids.name)} has a row for each side, with that side's "
+                f"{quoted(column.name)}. Give --scores own if that is its payoff, --scores "
+                "difference for the margin, or --scores win if only the winner counts."
+            )
+        return pairs
+
+    def _of_each_sides_row(
+        self, own: Floats, column: Column, pairs: Ints, counts: Floats
+    ) -> tuple[Results, Matches, Ints]:
+        """`read`, where the second side's score stands in the other row of its pair."""
+        other = np.where(self.first == self.second, own, np.nan)
+        other[pairs] = own[pairs[:, ::-1]]
+        if not len(pairs) and (self.first != self.second).any():
+            raise InputError(
+                "--scores own needs both sides' scores: in two columns, named with --score A,B, "
+                "or in a row for each side."
+            )
+        names = [quoted(column.name), f"the {quoted(column.name)} in its own row"]
+        outcome = results.of_two_scores(np.column_stack([own, other]), names, self.options.scores)
+        return outcome, Matches(self.first, self.second, outcome.payoffs, counts), pairs[:, 1]

@@ -1,0 +1,247 @@
+"""A matrix with one number in each cell: the row player's payoff, or how often the row won."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError
+from egta_gym.formats.names import folded
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.payoffs import exact_game, normal_form
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.tables import grid
+from egta_gym.formats.tables.cells import Row, Sheet
+from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, Fit, Reading
+from egta_gym.formats.tables.grid import Grid
+from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
+from egta_gym.formats.tables.numerals import (
+    Numerals,
+    is_number,
+    is_unavailable,
+    plain_floats,
+    split_pair,
+)
+from egta_gym.games import Structure
+
+_ZERO_SUM = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
+_SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
+_CONSTANT_SUM_SPREAD = 0.1
+"""How much the sums of mirror cells may vary, as a share of the spread of the payoffs."""
+_MOST_ROWS_PER_COLUMN = 4
+"""A taller table without labels beside it is more likely a list of records than a matrix."""
+
+
+def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+    head = sheet.head
+    cells, reach = grid.probe(head)
+    share = reach * sum(map(is_number, cells)) / max(len(cells), 1)
+    start = grid.cross_header(head)
+    if start is not None and _holds_only_numbers(head[start + 1 :]):
+        strength = KNOWN_HEADER
+    elif len(head) == 1 == len(head[0].cells) and is_number(head[0].cells[0]):
+        strength = grid.LEAST_SHARE
+    elif share > grid.LEAST_SHARE or options.table:
+        strength = NUMBERS * share
+    else:
+        return None
+    return Fit(strength, partial(_read, sheet, options))
+
+
+def _holds_only_numbers(rows: list[Row]) -> bool:
+    cells = {cell for row in rows for cell in row.cells[1 : len(rows) + 1] if not _is_blank(cell)}
+    return all(map(is_number, cells))
+
+
+def _is_blank(cell: str) -> bool:
+    return is_unavailable(cell) or cell.lower() in _SELF_PLAY_MARKS
+
+
+def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
+    found = grid.read(sheet, notes)
+    size, width = found.shape
+    if options.matrix == "zero-sum" or (size != width and not options.matrix):
+        structure = found.two_roles()
+        matrix = _numbers(found, sheet, options)
+        if not options.matrix:
+            _check_oblong(found, matrix)
+        reading = _zero_sum(structure, matrix, notes)
+    else:
+        names, order = _strategies(found, options)
+        structure = Structure.symmetric(2, names)
+        structure.check_size()
+        matrix = _numbers(found, sheet, options)[:, order]
+        if options.matrix == "wins":
+            reading = _wins(structure, matrix, notes)
+        else:
+            reading = _symmetric(structure, matrix, notes, chosen=bool(options.matrix))
+    if not options.decimal:
+        _note_possible_pairs(found, notes)
+    return reading
+
+
+def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Floats:
+    numerals = Numerals((cell for row in found.rows for cell in row.cells), options.decimal)
+    matrix = np.empty(found.shape)
+    for i, (line, cells) in enumerate(found.rows):
+        if (plain := plain_floats(cells, numerals.mark)) is not None:
+            matrix[i] = plain
+            continue
+        with at(sheet.place(line)):
+            matrix[i] = [
+                math.nan if _is_blank(cell) else numerals.read(cell, f"Column {column}")
+                for column, cell in enumerate(cells, found.first_column)
+            ]
+    return matrix
+
+
+def _note_possible_pairs(found: Grid, notes: list[str]) -> None:
+    cells = [cell for row in found.rows for cell in row.cells if not _is_blank(cell)]
+    bracketed = [cell for cell in cells if cell.startswith("(") and split_pair(cell)]
+    if bracketed or (cells and all(map(split_pair, cells))):
+        notes.append(
+            f"A cell such as {quoted((bracketed or cells)[0])} was read as one number, but may be "
+            'a pair of payoffs. If every cell is a pair, give --decimal ".".'
+        )
+
+
+def _strategies(found: Grid, options: ReadOptions) -> tuple[list[str], list[int]]:
+    """The strategies of a symmetric game, and the column of each."""
+    (size, width), side, top = found.shape, found.side, found.top
+    if size != width:
+        raise InputError(
+            f"The matrix has {counted(size, 'row')} and {counted(width, 'column')} of numbers, but "
+            f"for --matrix {options.matrix} it must be square."
+        )
+    if side and top:
+        for spelling in (str, folded):
+            rows, columns = list(map(spelling, side)), list(map(spelling, top))
+            if sorted(rows) == sorted(columns) and (spelling is str or len(set(rows)) == size):
+                return side, list(map(columns.index, rows))
+        if not grid.is_numbering(side) and not grid.is_numbering(top):
+            odd = next((name for name in side if folded(name) not in columns), side[0])
+            raise InputError(
+                f"Row {quoted(odd)} has no column of its own. In a symmetric game, rows and "
+                f"columns need the same labels. {_ZERO_SUM}"
+            )
+    names = top if top and (not side or grid.is_numbering(side)) else side
+    return names or grid.numbered(size), list(range(size))
+
+
+def _check_oblong(found: Grid, matrix: Floats) -> None:
+    """Refuse an oblong that may as well be a damaged square or a list of records."""
+    size, width = found.shape
+    shared = set(map(folded, found.side)) & set(map(folded, found.top))
+    named = not grid.is_numbering(found.side)
+    numbered_rows = width == size + 1 > 2 and grid.is_numbering([r.cells[0] for r in found.rows])
+    if (
+        (named and len(shared) == min(size, width))
+        or (not named and (numbered_rows or size > _MOST_ROWS_PER_COLUMN * width))
+        or min(size, width) == 1
+        or np.isnan(matrix).any()
+    ):
+        raise InputError(
+            f"Read as a matrix, the table has {counted(size, 'row')} and "
+            f"{counted(width, 'column')} of numbers, but for a symmetric game it must be square. "
+            f"{_ZERO_SUM} {grid.ADVICE}"
+        )
+
+
+def _zero_sum(structure: Structure, matrix: Floats, notes: list[str]) -> Reading:
+    notes.append(
+        "Read as a zero-sum game of two roles (--matrix zero-sum): each cell is the row player's "
+        "exact payoff, and the column player loses as much."
+    )
+    earned = matrix.T.ravel()
+    return Reading(normal_form(structure, np.column_stack([earned, 0.0 - earned])))
+
+
+def _wins(structure: Structure, wins: Floats, notes: list[str]) -> Reading:
+    np.fill_diagonal(wins, np.nan)
+    # Half a win for each side is how cross tables record a tie.
+    unusable = (wins < 0) | (wins % 0.5 > 0) | ((wins + wins.T) % 1 > 0)
+    if unusable.any():
+        i, j = np.argwhere(unusable)[0]
+        names = structure.roles[0].strategies
+        raise InputError(
+            f"--matrix wins needs counts, but {quoted(names[i])} has {wins[i, j]:g} wins against "
+            f"{quoted(names[j])}. For win rates, leave the flag out."
+        )
+    first, second = np.triu(wins + wins.T > 0).nonzero()
+    won, lost = wins[first, second], wins[second, first]
+    payoffs = np.column_stack([won, lost]) / (won + lost)[:, None]
+    matches = Matches(first, second, payoffs, won + lost, ties=2 * (won % 1))
+    notes.append(
+        f"Read {counted(int((won + lost).sum()), 'match')} from how often each row beat each "
+        "column: a win pays 1 and a loss 0. Self-play is taken to be a tie."
+    )
+    _note_lone_cells(wins, "count", notes)
+    return Reading(match_game(structure, matches, 0.5, notes), WIN_OR_LOSE)
+
+
+def _symmetric(structure: Structure, matrix: Floats, notes: list[str], *, chosen: bool) -> Reading:
+    whole = _scale_of_rates(matrix)
+    note = "Read as a symmetric two-player game, with the row player's exact payoffs."
+    if not chosen and _may_count_wins(matrix):
+        note += " If the cells say how often the row beat the column, give --matrix wins."
+    notes.append(note if chosen or whole == 1 else f"{note} {_ZERO_SUM}")
+    _fill_triangle(matrix, whole, notes)
+    _fill_diagonal(matrix, whole, notes)
+    _note_lone_cells(matrix, "payoff", notes)
+    return Reading(exact_game(structure, matrix.T), (0.0, whole) if whole else None)
+
+
+def _may_count_wins(matrix: Floats) -> bool:
+    known = np.nan_to_num(matrix)
+    return bool(
+        known.any() and not (known.diagonal().any() or (known < 0).any() or (known % 0.5).any())
+    )
+
+
+def _mirror_sums(matrix: Floats) -> Floats:
+    """What the two sides earn together, in each pairing that has both payoffs."""
+    sums = (matrix + matrix.T)[np.triu_indices(len(matrix), 1)]
+    return np.asarray(sums[~np.isnan(sums)])
+
+
+def _scale_of_rates(matrix: Floats) -> float | None:
+    """1 for a matrix of win rates, 100 for one of percentages, and otherwise None."""
+    known = matrix[~np.isnan(matrix)]
+    self_play = matrix.diagonal()[~np.isnan(matrix.diagonal())]
+    sums = np.append(_mirror_sums(matrix), 2 * self_play)
+    if len(known) > len(self_play) and known.min() >= 0:
+        for whole in (1.0, 100.0):
+            if known.max() <= whole and (np.abs(sums - whole) <= RATE_ROUNDING * whole).all():
+                return whole
+    return None
+
+
+def _fill_triangle(matrix: Floats, whole: float | None, notes: list[str]) -> None:
+    """A table of win rates or of margins may give each pairing only once."""
+    lone = ~np.isnan(matrix) & np.isnan(matrix.T)
+    are_margins = (matrix < 0).any() and not np.nan_to_num(matrix.diagonal()).any()
+    if lone.any() and not len(_mirror_sums(matrix)) and (whole or are_margins):
+        matrix.T[lone] = (whole or 0.0) - matrix[lone]
+        notes.append(
+            "Each pairing has one cell, so its mirror cell was taken to be "
+            + (f"{whole:g} minus the win rate." if whole else "the negative of the margin.")
+        )
+
+
+def _fill_diagonal(matrix: Floats, whole: float | None, notes: list[str]) -> None:
+    """Tables of tournaments leave self-play blank, and their pairs add up to about the same."""
+    blank, sums = np.flatnonzero(np.isnan(matrix.diagonal())), _mirror_sums(matrix)
+    if not len(blank) or not len(sums):
+        return
+    if whole or np.ptp(sums) <= _CONSTANT_SUM_SPREAD * np.ptp(matrix[~np.isnan(matrix)]):
+        tie = (whole or math.fsum(sums) / len(sums)) / 2
+        matrix[blank, blank] = tie
+        notes.append(f"Self-play is blank, and was taken to be a tie, which pays {tie:g}.")
+    else:
+        notes.append("Self-play is blank, and stays missing, since mirror cells differ in sum.")
+
+
+def _note_lone_cells(matrix: Floats, noun: str, notes: list[str]) -> None:
+    if lone := int((~np.isnan(matrix) & np.isnan(matrix.T)).sum()):
+        notes.append(f"Left out {counted(lone, noun)} whose mirror image is missing.")

@@ -1,0 +1,93 @@
+"""A matrix whose cells are pairs: the row player's payoff, and then the column player's."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from egta_gym.errors import InputError
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.payoffs import normal_form
+from egta_gym.formats.places import at, quoted
+from egta_gym.formats.tables import grid
+from egta_gym.formats.tables.cells import Sheet, TextSheet
+from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings, split_pair
+
+_BRACKETED = r"[(\[][-+\u2212\d.,;/%eE ]{3,80}+[)\]]"
+
+
+def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+    sheet = _with_pairs_quoted(sheet)
+    cells, reach = grid.probe(sheet.head)
+    pairs = [cell for cell in cells if split_pair(cell)]
+    if not pairs or reach * len(pairs) / len(cells) <= grid.LEAST_SHARE:
+        return None
+    if _cuts_through_decimals(sheet, cells):
+        return None
+    # Accountants write -3,5 as (3,5), but hardly in every cell.
+    bracketed = all(cell.startswith("(") for cell in cells) and options.decimal != ","
+    marks = {options.decimal} if options.decimal else {".", ","}
+    pairs += filter(split_pair, (row.cells[0] for row in sheet.head))
+    if not bracketed and all(marks & readings(cell).keys() for cell in pairs):
+        return None
+    strength = PATTERN if grid.cross_header(sheet.head) is None else KNOWN_HEADER
+    return Fit(strength, partial(_read, sheet, options))
+
+
+def _cuts_through_decimals(sheet: Sheet, cells: list[str]) -> bool:
+    """Whether the pairs are like the "5;1" that a comma cuts out of the row "0,5;1,5"."""
+    if not isinstance(sheet, TextSheet) or sheet.separator != ",":
+        return False
+    labels = (row.cells[0] for row in sheet.head if len(row.cells) > 1)
+    return any(re.fullmatch(r"\d+ ?[;|].*", cell) for cell in cells) and (
+        not all(map(split_pair, cells))
+        or any(re.search(r"(^|[;|])[-+ ]*\d+$", cell) and not split_pair(cell) for cell in labels)
+    )
+
+
+def _with_pairs_quoted(sheet: Sheet) -> Sheet:
+    """People type (3,2) between commas, and (3, 2) between blanks, without quotes."""
+    if not isinstance(sheet, TextSheet):
+        return sheet
+    if not any(cell.startswith(("(", "[")) for row in sheet.head for cell in row.cells):
+        return sheet
+    mark = r"\s" if sheet.separator == " " else re.escape(sheet.separator)
+    whole_cell = rf"(?<![^\n{mark}]) {{0,80}}+({_BRACKETED})(?= {{0,80}}(?:[\n{mark}]|\Z))"
+    return replace(sheet, text=re.sub(whole_cell, r'"\1"', sheet.text))
+
+
+def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
+    found = grid.read(sheet, notes)
+    if options.matrix:
+        raise InputError(
+            "--matrix is for one number in each cell, and these cells are pairs. Leave it out, or "
+            "give --symmetric to pool the two players."
+        )
+    structure = found.two_roles()
+    halves = []
+    for line, cells in found.rows:
+        with at(sheet.place(line)):
+            halves.append([half for cell in cells for half in _halves(cell)])
+    numerals = Numerals((half for row in halves for half in row), options.decimal)
+    payoffs = np.empty((len(halves), len(halves[0])))
+    for i, row in enumerate(found.rows):
+        with at(sheet.place(row.line)):
+            payoffs[i] = [numerals.read(half, "A payoff") for half in halves[i]]
+    notes.append(
+        "Read as a game of two roles, with a pair of exact payoffs in each cell: the row "
+        "player's, and then the column player's."
+    )
+    by_column = payoffs.reshape(*found.shape, 2).swapaxes(0, 1)
+    return Reading(normal_form(structure, by_column.reshape(-1, 2)))
+
+
+def _halves(cell: str) -> tuple[str, str]:
+    pair = ("", "") if is_unavailable(cell) else split_pair(cell)
+    if pair is None:
+        raise InputError(
+            f"{quoted(cell)} is not a pair of payoffs, as the other cells are. Write it like "
+            '"(3, 2)", or leave it empty to mark it missing.'
+        )
+    return pair

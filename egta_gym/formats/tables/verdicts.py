@@ -1,0 +1,133 @@
+"""A column that says who won: by name, by side, or with a scoreline such as 2-1."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError
+from egta_gym.formats.names import folded
+from egta_gym.formats.places import at, quoted
+from egta_gym.formats.tables.cells import heading
+from egta_gym.formats.tables.columns import Column, Table, numbering
+from egta_gym.formats.tables.match_columns import MORE_SIDES, SIDES, TIES
+from egta_gym.formats.tables.numerals import UNAVAILABLE
+
+_VERDICTS = (
+    ("win", "loss"),
+    ("win", "lose"),
+    ("won", "lost"),
+    ("w", "l"),
+    ("1 0", "0 1"),
+    ("p 1", "p 2"),
+    ("player 1", "player 2"),
+    ("victory", "defeat"),
+    ("true", "false"),
+    ("yes", "no"),
+)
+NO_RESULT = UNAVAILABLE | {"unfinished", "abandoned", "aborted", "cancelled", "canceled", "void"}
+NO_RESULT |= {"postponed", "no result", "not played", "not available", "unknown", "pending", "tbd"}
+_POINTS = r"(1/2|\d{1,9}(?:[.,]5)?)"
+_SCORELINE = re.compile(rf"{_POINTS} ?[-:\u2010-\u2015\u2212] ?{_POINTS}")
+_UNREADABLE = -1.0
+"""In place of a payoff, for a verdict that one way of reading cannot explain."""
+
+
+def scoreline(cell: str) -> tuple[float, float] | None:
+    """The two numbers of "2-1" or "1/2-1/2", or the sets that each side won in "6-4 3-6 7-5"."""
+    text = unicodedata.normalize("NFKC", cell).replace("\u2044", "/")
+    # A number in brackets is the loser's points in a tie-break.
+    if re.sub(r"\(\d+\)|[ ,;]", "", _SCORELINE.sub("", text)):
+        return None
+    sets = [
+        [0.5 if points == "1/2" else float(points.replace(",", ".")) for points in both]
+        for both in _SCORELINE.findall(text)
+    ]
+    if len(sets) == 1:
+        return sets[0][0], sets[0][1]
+    return (sum(a > b for a, b in sets), sum(a < b for a, b in sets)) if sets else None
+
+
+def scorelines(table: Table, column: Column) -> Floats:
+    """(rows, 2): the two sides' scores, with NaN for an empty cell."""
+
+    def score(cell: str, side: int) -> float:
+        both = scoreline(cell) if cell else (math.nan, math.nan)
+        if both is None:
+            raise InputError(
+                f"{column.name} is {quoted(cell)}, not a scoreline such as 2-1. If the scores "
+                "stand in other columns, name them with --score."
+            )
+        return both[side]
+
+    return np.column_stack([table.values(column, partial(score, side=side)) for side in (0, 1)])
+
+
+def wins(table: Table, verdicts: Column, sides: list[Column]) -> Floats:
+    """The first side's payoffs. One reading must fit all rows, since a name can be a side too."""
+    best, fewest = np.empty(0), math.inf
+    for reading in _readings(verdicts, sides):
+        unreadable = int(np.count_nonzero(reading == _UNREADABLE))
+        if not unreadable:
+            return reading
+        if unreadable < fewest:
+            best, fewest = reading, unreadable
+    row = int(np.argmax(best == _UNREADABLE))
+    first, second = (quoted(side.cell(row)) for side in sides)
+    with at(table.place(row)):
+        raise InputError(
+            f"The winner is {quoted(verdicts.cell(row))}, which is not {first}, {second}, a side, "
+            "a tie or a scoreline. Name winners in one way throughout, or, if the column holds "
+            "the first side's score, give it to --score."
+        )
+
+
+def _readings(verdicts: Column, sides: list[Column]) -> Iterator[Floats]:
+    """The first side's payoffs under each way of naming winners, the likeliest first."""
+
+    def each(read: Callable[[str], float]) -> Floats:
+        return np.array(list(map(read, verdicts.cells)))[verdicts.codes]
+
+    by_name = each(_undecided)
+    for spelling in (folded, str):
+        numbers = numbering()
+        winner, first, second = (c.numbered(numbers, spelling) for c in (verdicts, *sides))
+        by_name = np.where(winner == first, 1.0, np.where(winner == second, 0.0, by_name))
+    yield by_name
+
+    own = heading(sides[0].name).split(), heading(sides[1].name).split()
+    vocabularies = [(" ".join(own[0]), " ".join(own[1]))]
+    vocabularies += [(a, b) for a, b in zip(*own, strict=False) if a != b]
+    vocabularies += [(a[:1], b[:1]) for a, b in vocabularies if a[:1] != b[:1]]
+    words = set(map(_side_named, verdicts.cells))
+    for vocabulary in (*vocabularies, *SIDES, *MORE_SIDES, *_VERDICTS):
+        if not words.isdisjoint(vocabulary):
+            yield each(partial(_by_side, vocabulary=vocabulary))
+    yield each(_by_scoreline)
+
+
+def _undecided(cell: str) -> float:
+    if cell.lower() in NO_RESULT:
+        return math.nan
+    both = scoreline(cell)
+    is_tie = both[0] == both[1] if both else heading(cell) in TIES
+    return 0.5 if is_tie else _UNREADABLE
+
+
+def _side_named(cell: str) -> str:
+    return re.sub(r" (?:win|wins|won)$", "", heading(cell))
+
+
+def _by_side(cell: str, vocabulary: tuple[str, str]) -> float:
+    if cell and not cell.startswith("-") and (side := _side_named(cell)) in vocabulary:
+        return 1.0 - vocabulary.index(side)
+    return _undecided(cell)
+
+
+def _by_scoreline(cell: str) -> float:
+    both = scoreline(cell)
+    return float(both[0] > both[1]) if both and both[0] != both[1] else _undecided(cell)

@@ -1,0 +1,76 @@
+"""Writing a game as a table of samples."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from egta_gym.errors import InputError
+from egta_gym.formats.names import clean, folded, without_controls
+from egta_gym.formats.payoffs import observed_profiles
+from egta_gym.games import EmpiricalGame
+from egta_gym.text import to_cell
+
+
+def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
+    structure = game.structure
+    if not game.total:
+        raise InputError("A table holds samples, and this game has none. Write JSON instead.")
+    raw = game.has_raw_samples and not game.exact
+    fields = ["role", "strategy", "count", "payoff", "sd"]
+    if [role.name for role in structure.roles] == [str(r + 1) for r in range(len(structure.roles))]:
+        fields.remove("role")
+    if structure.players_of.max() == 1:
+        fields.remove("count")
+    if raw or game.exact:
+        fields.remove("sd")
+    seats = int(np.diff(structure.layout.first_payoff)[game.counts > 0].max())
+    if "count" in fields and "role" not in fields:
+        fields.insert(0, "role")
+    _note_losses(game, notes)
+
+    out = io.StringIO()
+    # Quoted, so that no other separator splits a name and leaves a formula at a cell's start.
+    writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    header = [f"{field}_{seat + 1}" for field in fields for seat in range(seats)]
+    out.write(separator.join(header + ["samples"] * ("sd" in fields)) + "\n")
+    roles = [_cell(structure.roles[r].name) for r in structure.role_of]
+    strategies = [_cell(name) for role in structure.roles for name in role.strategies]
+    for seen in observed_profiles(game):
+        values: dict[str, Sequence[object]] = {
+            "role": [roles[j] for j in seen.strategies],
+            "strategy": [strategies[j] for j in seen.strategies],
+            "count": seen.players,
+            "sd": ["" if math.isnan(sd) else sd for sd in seen.deviations],
+        }
+        padding = [""] * (seats - len(seen.strategies))
+        for payoffs in seen.samples.tolist() if raw else [seen.means]:
+            values["payoff"] = payoffs
+            row = [cell for field in fields for cell in [*values[field], *padding]]
+            writer.writerow(row + [seen.size] * ("sd" in fields))
+    # Excel takes a file without the mark for the local code page.
+    return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
+
+
+def _cell(name: str) -> str:
+    return to_cell(without_controls(name))
+
+
+def _note_losses(game: EmpiricalGame, notes: list[str]) -> None:
+    roles = game.structure.roles
+    for names in ([role.name for role in roles], *(role.strategies for role in roles)):
+        back = [clean(_cell(name)) for name in names]
+        if "" in back or len(set(back)) < len(back):
+            raise InputError("A table would blur the names in this game. Write JSON instead.")
+        notes += [
+            f"In a table, {a!r} becomes {b!r}." for a, b in zip(names, back, strict=True) if a != b
+        ]
+        if len(set(map(folded, back))) < len(back):
+            notes.append("Some names differ only in letter case. Read the table with --keep-case.")
+    if game.exact:
+        notes.append("A table cannot say that payoffs are exact: each row reads as one sample.")
+    _, _, payoffs = game.structure.locate(np.flatnonzero(game.counts))
+    if len(np.unique(payoffs["strategy"])) < game.structure.num_strategies:
+        notes.append("A table has no place for the strategies without data.")
