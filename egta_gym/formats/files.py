@@ -28,6 +28,8 @@ from egta_gym.games.reductions import parse_reduction
 FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
 _JSON = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[[\s\[{\]\d"-])')
 """A comment before it is not valid JSON, and is best reported as that."""
+_PAIRS = re.compile(r"\s*+\[[^\[\]{\n]*+\][ \t,;|]*+\[")
+"""The first row of a matrix with cells such as [3, 2]."""
 _STORE_MARK = b"SQLite format 3\0"
 
 
@@ -72,7 +74,7 @@ def _read_text(
         return _read_table([pgn.sheet(text, notes, progress)], options, notes)
     if gamut.SIMPLE_START.match(text):
         return _finish(gamut.read_simple(text), options, notes, {})
-    if _JSON.match(text):
+    if _JSON.match(text) and not _PAIRS.match(text):
         rest = documents.parse_all(text, progress)
         first = list(islice(rest, 2))
         if _is_game(first[0]):

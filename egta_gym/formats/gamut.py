@@ -69,7 +69,7 @@ def read_gametracer(text: str, notes: list[str]) -> EmpiricalGame | None:
         return None
     sizes = sizes[:players]
     wanted = players * math.prod(sizes)
-    widths = [width for line in text.split("\n") if (width := len(line.split()))]
+    widths = [width for line in re.finditer(".+", text) if (width := len(line[0].split()))]
     present = sum(widths) - 1 - players
     is_rectangle = len(set(widths)) == 1 and min(len(widths), widths[0]) > 1
     if present != wanted:

@@ -133,6 +133,12 @@ def _header_and_body(rows: list[Row], sheet: Sheet) -> tuple[list[str], list[Row
                     f"This row has {counted(len(row.cells), 'cell')}, and the others have {width}. "
                     "The file may be cut short."
                 )
+    if len(body) == width - 1 > 1:
+        # A triangle without labels has an empty row, which was skipped like any other.
+        if not any(any(row.cells[: i + 1]) for i, row in enumerate(body)):
+            body.append(Row(body[-1].line + 1, [""] * width))
+        elif not any(any(row.cells[i + 1 :]) for i, row in enumerate(body)):
+            body.insert(0, Row(body[0].line - 1, [""] * width))
     while not any(any(row.cells[width - 1 : width]) for row in above[-1:] + body):
         if width == len(body) and not any(row.cells[i] for i, row in enumerate(body)):
             break  # The last column of a lower triangle.

@@ -36,10 +36,10 @@ _PAIRS = (("winner", "loser"), *SIDES, ("0", "1"))
 _MORE_PAIRS = (*MORE_SIDES, ("row", "column"), ("row", "col"), ("winning", "losing"))
 
 _NAMES = _words(", agent, bot, model, name, p, player, policy, strategy, team")
-_WINNERS = _words("winner, result, outcome, ftr")
+_WINNERS = _words("winner, result, outcome, ftr, res")
 _MORE_WINNERS = _words(
     "winner name, winning team, winning side, match result, game result, final result, "
-    "full time result, res, victor, verdict, won, win, vote, preference, scoreline, ft"
+    "full time result, victor, verdict, won, win, vote, preference, scoreline, ft"
 )
 _SCORES = _words("goals, margin, payoff, points, reward, score")
 _MORE_SCORES = _words("pts, return, utility, profit, runs, win rate, winrate, win probability")

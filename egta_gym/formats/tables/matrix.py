@@ -12,7 +12,7 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import exact_game, normal_form
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.tables import grid
-from egta_gym.formats.tables.cells import Row, Sheet
+from egta_gym.formats.tables.cells import Row, Sheet, heading
 from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, Fit, Reading
 from egta_gym.formats.tables.grid import Grid
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
@@ -27,6 +27,12 @@ from egta_gym.games import Structure
 
 _ZERO_SUM = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
 _SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
+_STATISTICS = {"id", "seed", "rank", "rating", "elo", "games", "wins", "losses", "points", "score"}
+"""Headings of a list of records, which would be odd names for strategies."""
+_COARSE_ROUNDING = 0.101
+"""How far from 1 two win rates may add up, when each has a single digit."""
+_LEAST_TOP_PERCENT = 25
+"""A triangle whose numbers are all smaller is hardly one of percentages."""
 _CONSTANT_SUM_SPREAD = 0.1
 """How much the sums of mirror cells may vary, as a share of the spread of the payoffs."""
 _MOST_ROWS_PER_COLUMN = 4
@@ -60,25 +66,30 @@ def _is_blank(cell: str) -> bool:
 
 def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     found = grid.read(sheet, notes)
+    doubts = [] if options.decimal else _doubts_about_pairs(found)
+    try:
+        reading = _read_numbers(found, sheet, options, notes)
+    except InputError as error:
+        raise type(error)(" ".join([str(error), *doubts])) from None
+    notes += doubts
+    return reading
+
+
+def _read_numbers(found: Grid, sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     size, width = found.shape
     if options.matrix == "zero-sum" or (size != width and not options.matrix):
         structure = found.two_roles()
         matrix = _numbers(found, sheet, options)
         if not options.matrix:
             _check_oblong(found, matrix)
-        reading = _zero_sum(structure, matrix, notes)
-    else:
-        names, order = _strategies(found, options)
-        structure = Structure.symmetric(2, names)
-        structure.check_size()
-        matrix = _numbers(found, sheet, options)[:, order]
-        if options.matrix == "wins":
-            reading = _wins(structure, matrix, notes)
-        else:
-            reading = _symmetric(structure, matrix, notes, chosen=bool(options.matrix))
-    if not options.decimal:
-        _note_possible_pairs(found, notes)
-    return reading
+        return _zero_sum(structure, matrix, notes)
+    names, order = _strategies(found, options)
+    structure = Structure.symmetric(2, names)
+    structure.check_size()
+    matrix = _numbers(found, sheet, options)[:, order]
+    if options.matrix == "wins":
+        return _wins(structure, matrix, notes)
+    return _symmetric(structure, matrix, notes, chosen=bool(options.matrix))
 
 
 def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Floats:
@@ -96,14 +107,15 @@ def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Floats:
     return matrix
 
 
-def _note_possible_pairs(found: Grid, notes: list[str]) -> None:
+def _doubts_about_pairs(found: Grid) -> list[str]:
     cells = [cell for row in found.rows for cell in row.cells if not _is_blank(cell)]
     bracketed = [cell for cell in cells if cell.startswith("(") and split_pair(cell)]
-    if bracketed or (cells and all(map(split_pair, cells))):
-        notes.append(
-            f"A cell such as {quoted((bracketed or cells)[0])} was read as one number, but may be "
-            'a pair of payoffs. If every cell is a pair, give --decimal ".".'
-        )
+    if not bracketed and not (cells and all(map(split_pair, cells))):
+        return []
+    return [
+        f"A cell such as {quoted((bracketed or cells)[0])} was read as one number, but may be a "
+        'pair of payoffs. If every cell is a pair, give --decimal ".".'
+    ]
 
 
 def _strategies(found: Grid, options: ReadOptions) -> tuple[list[str], list[int]]:
@@ -134,10 +146,11 @@ def _check_oblong(found: Grid, matrix: Floats) -> None:
     size, width = found.shape
     shared = set(map(folded, found.side)) & set(map(folded, found.top))
     named = not grid.is_numbering(found.side)
-    numbered_rows = width == size + 1 > 2 and grid.is_numbering([r.cells[0] for r in found.rows])
+    numbered_rows = width == size + 1 > 3 and grid.is_numbering([r.cells[0] for r in found.rows])
     if (
         (named and len(shared) == min(size, width))
         or (not named and (numbered_rows or size > _MOST_ROWS_PER_COLUMN * width))
+        or not _STATISTICS.isdisjoint(map(heading, found.top))
         or min(size, width) == 1
         or np.isnan(matrix).any()
     ):
@@ -186,6 +199,8 @@ def _symmetric(structure: Structure, matrix: Floats, notes: list[str], *, chosen
     if not chosen and _may_count_wins(matrix):
         note += " If the cells say how often the row beat the column, give --matrix wins."
     notes.append(note if chosen or whole == 1 else f"{note} {_ZERO_SUM}")
+    if len(matrix) > 2 and any(not np.tril(m).any() and m.any() for m in (matrix, matrix.T)):
+        notes.append("One triangle is all zeros. If they stand for no payoff, leave them empty.")
     _fill_triangle(matrix, whole, notes)
     _fill_diagonal(matrix, whole, notes)
     _note_lone_cells(matrix, "payoff", notes)
@@ -210,11 +225,14 @@ def _scale_of_rates(matrix: Floats) -> float | None:
     known = matrix[~np.isnan(matrix)]
     self_play = matrix.diagonal()[~np.isnan(matrix.diagonal())]
     sums = np.append(_mirror_sums(matrix), 2 * self_play)
-    if len(known) > len(self_play) and known.min() >= 0:
-        for whole in (1.0, 100.0):
-            if known.max() <= whole and (np.abs(sums - whole) <= RATE_ROUNDING * whole).all():
-                return whole
-    return None
+    if len(known) == len(self_play) or known.min() < 0 or known.max() > 100:
+        return None
+    whole = 1.0 if known.max() <= 1 else 100.0
+    if not len(sums):
+        return None if 1 < known.max() < _LEAST_TOP_PERCENT else whole
+    excess = sums / whole - 1
+    fits = abs(excess.mean()) <= RATE_ROUNDING and np.abs(excess).max() <= _COARSE_ROUNDING
+    return whole if fits else None
 
 
 def _fill_triangle(matrix: Floats, whole: float | None, notes: list[str]) -> None:
