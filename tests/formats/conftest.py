@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,12 @@ def refusal(read):
 
 
 @pytest.fixture(scope="session")
+def said():
+    """All that the notes of a file say."""
+    return lambda file: " ".join(file.notes)
+
+
+@pytest.fixture(scope="session")
 def contents():
     """{profile: (count, {strategy: mean})}, with profiles written as "low low wait"."""
 
@@ -52,3 +59,16 @@ def contents():
         }
 
     return contents
+
+
+@pytest.fixture(scope="session")
+def manual_examples():
+    """{layout: (text, options)} from the table that opens the manual's page on files."""
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    examples = {}
+    for row in page.split("\n\n")[1].splitlines()[2:]:
+        layout, example, reading = row.strip("| ").split(" | ")
+        text = "".join(line.strip("`") + "\n" for line in example.split("<br>"))
+        options = dict(re.findall(r"^With `--(\w+) (\w+)`", reading))
+        examples[re.match(r"\[(.*?)\]", layout)[1]] = text, options
+    return examples

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import math
 import os
 import random
 import re
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 from egta_gym.errors import InputError
 from egta_gym.formats import read_game, recording
 from egta_gym.formats.decoding import MAX_BYTES
+from egta_gym.formats.options import MATRICES, SCORES, TABLES
 
 FILES = sorted((Path(__file__).parents[1] / "fixtures" / "formats").iterdir())
 ROUNDS = int(os.environ.get("EGTA_GYM_FUZZ_ROUNDS", 200))
@@ -41,13 +43,63 @@ VALUES = [
     [[]],
     [{}],
 ]
-OPTIONS = [{}] * 4 + [{"symmetric": True}, {"reduce": "hr:1"}, {"table": "matrix"}]
+OPTIONS = [{}] * 8 + [{"symmetric": True}, {"reduce": "hr:1"}, {"decimal": "."}, {"decimal": ","}]
+OPTIONS += [{"table": kind} for kind in TABLES] + [{"matrix": kind} for kind in MATRICES]
+OPTIONS += [{"scores": kind} for kind in SCORES]
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_damaged_text(path, read):
-    rng = random.Random(path.name)
-    tokens = re.findall(r"[\w.]+|\W", path.read_text())
+    damage(path.read_text(), path.name, read)
+
+
+def test_damaged_examples_of_every_layout(manual_examples, read):
+    for name, (text, _) in manual_examples.items():
+        damage(text + text.partition("\n")[2] * ("," in text), name, read)
+
+
+WORDS = ["", "a", "b", "player", "opponent", "winner", "loser", "result", "score", "score %"]
+WORDS += ["score_a", "score_b", "winner_a", "winner_b", "winner_tie", "wins", "losses", "count"]
+WORDS += ["match", "N1", "N2", "U1", "U2", "strategy_1", "payoff_1", "count_1", "Total"]
+CELLS = ["", "a", "b", "A", "0", "1", "2", "-1", "0.5", "50", "1e99", "1e15", "tie", "win", "n/a"]
+CELLS += ["2-1", "(1,2)", "1,5", "x", "-", "#", "true"]
+
+
+def test_tables_of_telling_words(read):
+    rng, games = random.Random(0), 0
+    for _ in range(10 * ROUNDS):
+        names = rng.choice([["a", "b"], ["player", "opponent"], ["", "a", "b"], []])
+        header = names + rng.sample(WORDS, rng.randint(1, 3))
+        pools = [["a", "b", "c"] if name in names else rng.sample(CELLS, 2) for name in header]
+        rows = [list(map(rng.choice, pools)) for _ in range(rng.randint(1, 5))]
+        with suppress(InputError):
+            text = "\n".join(map("\t".join, [header, *rows][rng.random() < 0.2 :]))
+            file = read(text, **rng.choice(OPTIONS))
+            games += 1
+            low, high = file.payoff_range or (-math.inf, math.inf)
+            means = file.game.moments.means
+            assert not ((means < low) | (means > high)).any(), text
+    assert games > ROUNDS / 2
+
+
+@given(
+    st.lists(
+        st.recursive(
+            st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(CELLS),
+            lambda inner: st.lists(inner) | st.dictionaries(st.sampled_from(WORDS), inner),
+        ),
+        min_size=1,
+    )
+)
+def test_any_json_records(read, records):
+    for text in (json.dumps(records), "\n".join(map(json.dumps, records))):
+        with suppress(InputError):
+            read(text)
+
+
+def damage(text, seed, read):
+    rng = random.Random(seed)
+    tokens = re.findall(r"[\w.]+|\W", text)
     for _ in range(ROUNDS):
         changed = list(tokens)
         for _ in range(rng.randint(1, 4)):
@@ -75,9 +127,11 @@ def test_any_json_value_anywhere(path, read):
         node[key] = original
 
 
-@given(
-    st.sampled_from([b"", b"\x1f\x8b", b"\xff\xfe", b"NFG 1 R", b"SQLite format 3\0"]), st.binary()
-)
+STARTS = [b"", b"\x1f\x8b", b"\xff\xfe", b"NFG 1 R", b"SQLite format 3\0", b"PK\x03\x04"]
+STARTS += [b"PAR1\x15", b"\xd0\xcf\x11\xe0", b'[White "', b"[1 1] :", b"2\n2 2\n"]
+
+
+@given(st.sampled_from(STARTS), st.binary())
 def test_arbitrary_bytes(read, start, rest):
     with suppress(InputError):
         read(start + rest)

@@ -30,12 +30,14 @@ def sheet(frame: Any) -> ValueSheet:
     if _is_from("polars", frame):
         return of_columns(frame.columns, [column.to_list() for column in frame.get_columns()])
     # As in a CSV file from pandas, the index comes first: a matrix has its labels there.
-    index = frame.index
-    levels = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
-    columns = [*levels, *(column for _, column in frame.items())]
+    index, names = frame.index, list(frame.columns.get_level_values(-1))
+    columns = [column for _, column in frame.items()]
+    only_counts_rows = index.names == [None] and index.tolist() == list(range(len(index)))
+    if not only_counts_rows or not any(isinstance(name, str) for name in names):
+        names[:0] = index.names
+        columns[:0] = (index.get_level_values(level).to_series() for level in range(index.nlevels))
     values = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
-    # A pivot table has the name of its values above its labels.
-    return of_columns([*index.names, *frame.columns.get_level_values(-1)], values)
+    return of_columns(names, values)
 
 
 def of_columns(names: Sequence[object], columns: Sequence[Sequence[object]]) -> ValueSheet:

@@ -5,6 +5,7 @@ tiny workbook with one cell in a far corner would otherwise take its reader down
 """
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -23,7 +24,7 @@ def sheets(content: bytes) -> list[ValueSheet]:
     run = subprocess.run(command, input=content, capture_output=True, check=False)
     if b"ModuleNotFoundError" in run.stderr:
         raise InputError("Reading a workbook needs python-calamine. Install it with pip.")
-    if b"memory allocation" in run.stderr or b"MemoryError" in run.stderr:
+    if re.search(rb"Cell limit exceeded|memory allocation|MemoryError", run.stderr):
         raise InputError(
             f"A sheet spans more cells than fit in memory; the limit is {MAX_CELLS:,}. Delete "
             "stray cells far from the table, or save the sheet as CSV."

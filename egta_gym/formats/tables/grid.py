@@ -80,7 +80,9 @@ def probe(head: list[Row]) -> tuple[list[str], float]:
         label_last = is_payoff(row[0]) and not is_payoff(row[-1]) and len(row) > 2
         unlabelled = row[:-1] if label_last else row[1:]
         cells += (cell for cell in unlabelled[:_PROBE] if not is_unavailable(cell))
-    return cells, len(body) / sum(row.line >= body[0].line for row in head)
+    # The empty row of a triangle has only its label, and is no evidence either way.
+    below = (row.cells for row in head if row.line >= body[0].line)
+    return cells, min(len(body) / max(sum(len(c) == 1 or any(c[1:]) for c in below), 1), 1.0)
 
 
 def cross_header(rows: list[Row]) -> int | None:
@@ -133,14 +135,11 @@ def _header_and_body(rows: list[Row], sheet: Sheet) -> tuple[list[str], list[Row
                     f"This row has {counted(len(row.cells), 'cell')}, and the others have {width}. "
                     "The file may be cut short."
                 )
-    if len(body) == width - 1 > 1:
-        # A triangle without labels has an empty row, which was skipped like any other.
-        if not any(any(row.cells[: i + 1]) for i, row in enumerate(body)):
-            body.append(Row(body[-1].line + 1, [""] * width))
-        elif not any(any(row.cells[i + 1 :]) for i, row in enumerate(body)):
-            body.insert(0, Row(body[0].line - 1, [""] * width))
+    if known is None and (triangle := _whole_triangle(above[-1:], body)):
+        above, body = [row for row in above if row.line < triangle[0].line], triangle
     while not any(any(row.cells[width - 1 : width]) for row in above[-1:] + body):
-        if width == len(body) and not any(row.cells[i] for i, row in enumerate(body)):
+        labels = width - len(body)
+        if labels in (0, 1) and not any(r.cells[labels + i] for i, r in enumerate(body)):
             break  # The last column of a lower triangle.
         width -= 1
         above = [Row(row.line, row.cells[:width]) for row in above]
@@ -162,6 +161,21 @@ def _triangle_filled(body: list[Row], width: int) -> list[Row]:
     if not lower and not upper:
         return body
     return [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+
+
+def _whole_triangle(above: list[Row], body: list[Row]) -> list[Row]:
+    """If `body` is a triangle without its empty row, which looks like no row, then with that."""
+    width = len(body[0].cells)
+    labels = int(_is_text([row.cells[0] for row in body]))
+    if not len(body) == width - labels - 1 > 1:
+        return []
+    if not labels and not any(any(row.cells[: i + 1]) for i, row in enumerate(body)):
+        return [*body, Row(body[-1].line + 1, [""] * width)]
+    if any(any(row.cells[labels + i + 1 :]) for i, row in enumerate(body)):
+        return []
+    if not labels:
+        return [Row(body[0].line, [""] * width), *body]
+    return [*above, *body] if above and above[0].cells[1:] == [""] * (width - 1) else []
 
 
 def _has_numbers_as_labels(body: list[Row]) -> bool:
@@ -206,7 +220,8 @@ def _without_margins(
     rows = body[:-1] if has_totals else body
     names = {folded(row.cells[side]) for row in rows}
     kept = [c for c in range(width) if top[c] in names or not (c in wordy or top[c] in _TOTALS)]
-    kept = [side, *(c for c in kept if c != side)]
+    is_index = not top[0] and is_numbering(columns[0])
+    kept = [side, *(c for c in kept if c != side and not (c == 0 and is_index))]
     if len(rows) < len(body) or len(kept) < width:
         notes.append("Totals and remarks around the matrix were ignored.")
     return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in rows]

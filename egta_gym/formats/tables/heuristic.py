@@ -40,7 +40,11 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
         if is_number(header.cells[0]):
             rows = [header, *below]
             half = len(header.cells) // 2
-            if not (options.table or _counts_add_up(rows, half)) or len(header.cells) % 2:
+            if (
+                half < 2
+                or len(header.cells) % 2
+                or not (options.table or _counts_add_up(rows, half))
+            ):
                 return None
             names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
             supplied = Row(header.line - 1, names)

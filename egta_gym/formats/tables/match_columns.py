@@ -207,7 +207,9 @@ def _names_by_heading(pairs: list[_Pair], cells: list[list[str]]) -> tuple[int, 
 
 
 def _holds_words(cells: list[list[str]], *wanted: int) -> bool:
-    return not any(is_number(row[c]) or not row[c] for row in cells for c in wanted)
+    """Whether the columns are filled, and mostly not with numbers. A name may be "007"."""
+    columns = ([row[column] for row in cells] for column in wanted)
+    return all(all(column) and 2 * sum(map(is_number, column)) < len(column) for column in columns)
 
 
 def _names_by_cells(header: list[str], cells: list[list[str]]) -> tuple[int, ...]:

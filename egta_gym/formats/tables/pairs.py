@@ -26,8 +26,8 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
         return None
     if _cuts_through_decimals(sheet, cells):
         return None
-    # Accountants write -3,5 as (3,5), but hardly in every cell.
-    bracketed = all(cell.startswith("(") for cell in cells) and options.decimal != ","
+    # Accountants write -3,5 as (3,5), and then have decimal commas outside brackets too.
+    bracketed = options.decimal != "," and all(c.startswith("(") for c in cells if "," in c)
     marks = {options.decimal} if options.decimal else {".", ","}
     pairs += filter(split_pair, (row.cells[0] for row in sheet.head))
     if not bracketed and all(marks & readings(cell).keys() for cell in pairs):
