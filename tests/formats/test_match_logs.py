@@ -211,6 +211,19 @@ def test_a_win_rate_with_a_count_has_the_noise_of_wins_and_losses(read):
     assert game.variances[1, 0] == pytest.approx(0.33 * 0.67 * 100 / 99)
 
 
+def test_a_missing_tally_is_not_zero(read, contents):
+    text = "a,b,a_wins,b_wins,draws,played\nx,y,3,1,,May\nx,y,n/a,5,0,June\n"
+    assert contents(read(text))["x y"] == (4, {"x": 0.75, "y": 0.25})
+
+
+def test_a_log_whose_winners_repeat_its_headings_is_no_matrix(read, contents):
+    for text in (
+        "winner,left,right\nleft,7,8\nright,7,8\nleft,7,8\nleft,7,8\n",
+        "Results of May\nleft right winner\n7 8 left\n7 8 right\n7 8 left\n7 8 left\n",
+    ):
+        assert contents(read(text))["7 8"] == (4, {"7": 0.75, "8": 0.25})
+
+
 def test_a_name_is_never_taken_for_a_missing_result(read, contents):
     assert contents(read("a,b,winner\nNA,none,NA\nNA,none,n/a\n"))["NA none"][0] == 1
 

@@ -108,6 +108,13 @@ def test_rounded_rates_and_short_lines(read, contents):
     assert contents(read(",x,y,z\nx,,3,-2\ny,,,1\nz\n"))["x z"] == (1, {"x": -2, "z": 2})
 
 
+def test_labels_may_come_last_and_remarks_beside_an_oblong(read, contents):
+    mirrored = read("z,y,x,\n0.25,0.75,,x\n0.5,,,y\n,,,z\n")
+    assert contents(mirrored)["x z"] == (1, {"x": 0.25, "z": 0.75})
+    remarked = read(",p,q,r,remark\nx,4,-2,1,good\ny,-1,3,2,bad\n")
+    assert remarked.game.structure.shape == ((1, 2), (1, 3))
+
+
 def test_win_counts_are_samples(read):
     file = read(",z,x,y\nx,0,-,2\ny,1.5,1,-\nz,-,0,2.5\n", matrix="wins")
     game = file.game

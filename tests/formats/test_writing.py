@@ -83,3 +83,23 @@ def test_a_refused_write_leaves_the_old_file(tmp_path, fixtures):
     store = shutil.copy(fixtures.parent / "store-v1.sqlite", tmp_path / "store.json")
     with pytest.raises(InputError, match="samples would be lost"):
         write_game(game, store)
+
+
+@given(structure=structures(players=2), seed=st.integers(0, 99))
+def test_packed_samples_give_the_game_that_they_came_from(structure, seed):
+    game = sampled(structure, seed, summaries=False)
+    twin = EmpiricalGame.from_packed(structure, game.history, game.packed_samples)
+    for made in (game, twin):
+        made.add(0, np.ones(structure.num_strategies))
+    for ours, theirs in zip(
+        (*twin.moments, twin.raw_samples), (*game.moments, game.raw_samples), strict=True
+    ):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("history", "samples"), [([3], [[0, 0]]), ([-1], [[0, 0]]), ([0], [[0]]), ([1], [[0, np.nan]])]
+)
+def test_packed_samples_are_checked(history, samples):
+    with pytest.raises(InputError):
+        EmpiricalGame.from_packed(Structure.symmetric(2, 2), history, samples)

@@ -48,7 +48,8 @@ def by_id(table: Table, found: Columns, first: Ints, second: Ints) -> tuple[Colu
         if np.bincount(ids.codes).max() == 2:
             pairs = partners(first, second, ids)
             # Most ids that come twice must be those of mirror images.
-            if 2 * len(pairs) > table.size - len(ids.cells):
+            has_rivals = (first != second)[pairs[:, 0]].any()
+            if has_rivals and 2 * len(pairs) > table.size - len(ids.cells):
                 return ids, pairs
     return None
 
@@ -76,9 +77,12 @@ def repeated_rows(
         ids, pairs = numbered
         agreed = agree(matches, pairs, rates)
         if agreed.all() and (found.one_sided or 2 * len(pairs) == table.size):
+            alone = table.size - 2 * len(pairs)
             notes.append(
-                f"{counted(len(pairs), 'match')} with the same {quoted(ids.name)} in two rows, one "
-                "from each side, counted once."
+                f"Two rows with the same {quoted(ids.name)}, one from each side, were counted as "
+                "one match."
+                + f" No such partner was found for {counted(alone, 'row')}."
+                * bool(alone)
             )
             return pairs[:, 1]
         if found.one_sided and agreed.mean() >= MOSTLY:
@@ -95,7 +99,7 @@ def repeated_rows(
         return nothing
 
     pairs = _mirror_images(matches, rates)
-    if len(pairs) < _LEAST_MIRRORED:
+    if np.count_nonzero((matches.first != matches.second)[pairs[:, 0]]) < _LEAST_MIRRORED:
         return nothing
     mirrored = "Every row has a mirror image, with the sides exchanged and the same result"
     if found.one_sided and all(len(table[column].cells) < table.size for column in found.ids):

@@ -90,6 +90,9 @@ class Sheet(ABC):
             if len(row.cells) > 1:
                 yield row, self.head[number + 1 :]
 
+    def is_split_at(self, separator: str) -> bool:
+        return isinstance(self, TextSheet) and self.separator == separator
+
     def place(self, line: int) -> str:
         return f"{self.unit} {line}"
 

@@ -8,7 +8,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables import heuristic, matches, matrix, pairs, samples
-from egta_gym.formats.tables.cells import Sheet, TextSheet
+from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, Fit, Reading
 from egta_gym.formats.tables.match_columns import missing_column
 
@@ -62,7 +62,7 @@ def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Rea
 
 
 def _no_layout(sheets: Sequence[Sheet], options: ReadOptions) -> InputError:
-    unspaced = [s for s in sheets if not (isinstance(s, TextSheet) and s.separator == " ")]
+    unspaced = [sheet for sheet in sheets if not sheet.is_split_at(" ")]
     rows = (row.cells for sheet in unspaced or sheets for row in sheet.head)
     header = max(rows, key=len, default=[])
     if options.scores and not options.names:

@@ -86,12 +86,18 @@ def probe(head: list[Row]) -> tuple[list[str], float]:
 
 
 def cross_header(rows: list[Row]) -> int | None:
-    """The position of a row whose labels come again, each once, down the first column."""
+    """The position of a row whose labels come again, each once, down the first or last column."""
     for number, (_, cells) in enumerate(rows[:_PROBE]):
-        top = [folded(cell) for cell in cells[1:] if cell]
-        side = [folded(row.cells[0]) for row in rows[number + 1 :][: len(top)]]
-        if len(set(side)) == len(side) > 1 and set(side) <= set(top) and not is_payoff(cells[0]):
-            return number
+        below = [row.cells for row in rows[number + 1 :]]
+        for edge in (0,) if cells[-1] else (0, -1):
+            top = [folded(cell) for cell in (cells[:-1] if edge else cells[1:]) if cell]
+            side = [folded(row[edge]) for row in below[: len(top)]]
+            # Of a large matrix, `rows` may be only the head. One more row may hold totals.
+            is_whole = len(side) == len(top) or len(top) > _PROBE // 2
+            ends = sum(len(row) == len(cells) for row in below[len(top) :]) <= 1
+            repeats = len(set(side)) == len(side) > 1 and set(side) <= set(top)
+            if is_whole and ends and repeats and not is_payoff(cells[edge]):
+                return number
     return None
 
 
@@ -213,7 +219,7 @@ def _without_margins(
     side = next((c for c in wordy if folded(columns[c][0]) in set(top) - {""}), None)
     if side is None:
         wordy = [c for c in wordy if _is_text(columns[c])]
-        if len(wordy) != 1:
+        if len(wordy) != 1 and not (0 in wordy and _is_corner(header[0])):
             return header, body
         side = wordy[0]
     has_totals = len(body) > 1 and folded(body[-1].cells[side]) in _TOTALS - set(top)

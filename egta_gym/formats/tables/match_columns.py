@@ -157,7 +157,8 @@ def _with_result(
     side = heading(header[found.names[0]])
     own = [f"{part} {word}" for part in (side, *side.split()) for word in sorted(_WINS)]
     winner = next((others[word] for word in (*_MORE_WINNERS, *own) if word in others), None)
-    return None if winner is None else found._replace(winner=winner)
+    # A matrix may have a row such as "win,1,2".
+    return None if winner is None or side.isdecimal() else found._replace(winner=winner)
 
 
 def _pairs(headings: list[str]) -> Iterator[_Pair]:

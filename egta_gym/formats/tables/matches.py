@@ -39,8 +39,9 @@ def _is_a_match(cells: list[str], above: list[str], below: list[Row], found: Col
     """Whether a row such as "bot_1,bot_2,win" only looks like a header, and lies under one."""
     if len(above) != len(cells) or not all(above):
         return False
-    others = {name for row in below if row.cells != cells for name in row.cells}
-    return not below or any(cells[column] in others for column in found.names)
+    others = [row.cells for row in below if row.cells != cells and len(row.cells) == len(cells)]
+    names = {row[column] for row in others for column in found.names}
+    return not below or any(cells[column] in names for column in found.names)
 
 
 def _read(
@@ -150,7 +151,7 @@ class _Log:
     def _counts(self) -> Floats:
         """How many matches each row stands for."""
         column = self.found.repeats
-        if column is None or results.is_row_number(self.table[column]):
+        if column is None or not results.may_count_matches(self.table[column]):
             return np.ones(self.table.size)
         self.notes.append(
             f"A row stands for as many matches as its {quoted(self.table[column].name)} says. "
@@ -188,7 +189,8 @@ class _Log:
         """The results, matches and ties of rows that count or mark each way of ending."""
         columns, sides = [*self.found.wins, *self.found.ties], len(self.found.wins)
         source = ", ".join(quoted(self.table.header[column]) for column in columns)
-        tallies = np.nan_to_num(np.column_stack(list(map(self._whole_numbers, columns))))
+        given = np.column_stack(list(map(self._whole_numbers, columns)))
+        tallies = np.nan_to_num(given)
         played, ties = tallies.sum(axis=1), tallies[:, sides:].sum(axis=1)
         are_marks = sides == 2 and (played.max() <= 1 or "winner" in source.lower())
         most = counts if sides == 1 else 1 if are_marks else np.inf
@@ -200,6 +202,8 @@ class _Log:
         rates = (tallies[:, 0] + ties / 2) / np.where(played > 0, played, np.nan)
         if are_marks:
             played, ties = counts, ties * counts
+        else:
+            rates[np.isnan(given[:, :sides]).any(axis=1)] = np.nan  # Only a mark may be left blank.
         return results.of_wins(rates, source), played, ties
 
     def _rows_of_each_side(self, own: Floats, column: Column, counts: Floats) -> Ints | None:

@@ -44,7 +44,7 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     cells, reach = grid.probe(head)
     share = reach * sum(map(is_number, cells)) / max(len(cells), 1)
     start = grid.cross_header(head)
-    if start is not None and _holds_only_numbers(head[start + 1 :]):
+    if start is not None and _holds_only_numbers(head[start], head[start + 1 :]):
         strength = KNOWN_HEADER
     elif len(head) == 1 == len(head[0].cells) and is_number(head[0].cells[0]):
         strength = grid.LEAST_SHARE
@@ -55,9 +55,12 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     return Fit(strength, partial(_read, sheet, options))
 
 
-def _holds_only_numbers(rows: list[Row]) -> bool:
-    cells = {cell for row in rows for cell in row.cells[1 : len(rows) + 1] if not _is_blank(cell)}
-    return all(map(is_number, cells))
+def _holds_only_numbers(header: Row, rows: list[Row]) -> bool:
+    """Whether the columns that a row's label heads have nothing but numbers and gaps."""
+    labels = {folded(row.cells[edge]) for row in rows for edge in (0, -1)} - {""}
+    columns = [c for c, label in enumerate(header.cells) if folded(label) in labels]
+    cells = {row.cells[c] for row in rows for c in columns if c < len(row.cells)}
+    return all(_is_blank(cell) or is_number(cell) for cell in cells)
 
 
 def _is_blank(cell: str) -> bool:
@@ -82,7 +85,13 @@ def _read_numbers(found: Grid, sheet: Sheet, options: ReadOptions, notes: list[s
         matrix = _numbers(found, sheet, options)
         if not options.matrix:
             _check_oblong(found, matrix)
-        return _zero_sum(structure, matrix, notes)
+        reading = _zero_sum(structure, matrix, notes)
+        if not (options.matrix or found.side or found.top) and abs(size - width) == 1:
+            notes.append(
+                f"If the first {'row' if size > width else 'column'} holds labels, label both the "
+                "rows and the columns, and leave the corner empty."
+            )
+        return reading
     names, order = _strategies(found, options)
     structure = Structure.symmetric(2, names)
     structure.check_size()

@@ -24,7 +24,9 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     pairs = [cell for cell in cells if split_pair(cell)]
     if not pairs or reach * len(pairs) / len(cells) <= grid.LEAST_SHARE:
         return None
-    if _cuts_through_decimals(sheet, cells):
+    # A single column of pairs is more likely the rest of a line that has another separator.
+    in_one_row = max(sum(map(bool, map(split_pair, row.cells))) for row in sheet.head)
+    if (in_one_row < 2 and sheet.is_split_at(" ")) or _cuts_through_decimals(sheet, cells):
         return None
     # Accountants write -3,5 as (3,5), and then have decimal commas outside brackets too.
     bracketed = options.decimal != "," and all(c.startswith("(") for c in cells if "," in c)
@@ -38,7 +40,7 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
 
 def _cuts_through_decimals(sheet: Sheet, cells: list[str]) -> bool:
     """Whether the pairs are like the "5;1" that a comma cuts out of the row "0,5;1,5"."""
-    if not isinstance(sheet, TextSheet) or sheet.separator != ",":
+    if not sheet.is_split_at(","):
         return False
     labels = (row.cells[0] for row in sheet.head if len(row.cells) > 1)
     return any(re.fullmatch(r"\d+ ?[;|].*", cell) for cell in cells) and (

@@ -12,7 +12,7 @@ from egta_gym.formats.tables.cells import heading
 from egta_gym.formats.tables.columns import Column, Table
 from egta_gym.formats.tables.fits import WIN_OR_LOSE
 from egta_gym.formats.tables.match_columns import is_percent
-from egta_gym.formats.tables.numerals import Numerals
+from egta_gym.formats.tables.numerals import Numerals, is_number
 
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _WIN_PAYS = "a win pays 1, a tie 0.5 and a loss 0"
@@ -105,11 +105,12 @@ def whole_numbers(table: Table, column: Column, decimal: str | None) -> Floats:
     return table.values(column, read)
 
 
-def is_row_number(column: Column) -> bool:
-    """Whether a column with a heading such as "n" only numbers the rows."""
+def may_count_matches(column: Column) -> bool:
+    """Whether a column with a heading such as "n" has numbers, and not just the rows' numbers."""
     first = 0 if column.cells[0] == "0" else 1
-    return (
-        heading(column.name) != "count"
-        and len(column.cells) == len(column.codes) > 2
-        and all(cell == str(number) for number, cell in enumerate(column.cells, first))
+    numbers_the_rows = len(column.cells) == len(column.codes) > 2 and all(
+        cell == str(number) for number, cell in enumerate(column.cells, first)
+    )
+    return any(map(is_number, column.cells)) and (
+        heading(column.name) == "count" or not numbers_the_rows
     )
