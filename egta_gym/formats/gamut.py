@@ -12,7 +12,7 @@ from egta_gym.formats.places import at, counted, quoted
 from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.layout import MAX_PLAYERS, check_size
 
-_ACTIONS = r"\[((?:[ \t,]*+[0-9]{1,9}+)++)[ \t]*+\][ \t]*+:"
+_ACTIONS = r"\[((?:[ \t,]*+[0-9]{1,9}+\b)++)[ \t]*+\][ \t]*+:"
 _OUTCOME = re.compile(rf"{_ACTIONS}\s*+\[([^\]]*+)\]")
 SIMPLE_START = re.compile(rf"(?:\s++|#.*+)*+{_ACTIONS}")
 _DECLARED = re.compile(r"^#[ \t]*+Actions:((?:[ \t]++[0-9]{1,9}+)++)[ \t]*+$", re.MULTILINE)

@@ -73,3 +73,14 @@ def test_a_mistake_is_one_line_and_status_2(run, tmp_path):
         output = run(*arguments, status=2)
         assert (output.out, output.err.count("\n")) == ("", 1)
         assert "cut.json" in output.err
+
+
+def test_the_flags_that_settle_a_reading(run, tmp_path):
+    (log := tmp_path / "log.csv").write_text("a,b,score_a,score_b\nx,y,5,1\n")
+    assert "--scores own" in run("convert", log, tmp_path / "out.json").err
+    run("convert", log, tmp_path / "out.json", "--scores", "own")
+    assert read_game(tmp_path / "out.json").game.means[1].tolist() == [5, 1]
+    (matrix := tmp_path / "matrix.txt").write_text("2 -1\n-3 5\n")
+    document = json.loads(run("analyze", matrix, "--matrix", "zero-sum", "--json").out)
+    assert [role["name"] for role in document["roles"]] == ["row", "column"]
+    assert "symmetric, zero-sum, wins" in run("analyze", matrix, "--matrix", "x", status=2).err
