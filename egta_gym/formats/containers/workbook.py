@@ -1,7 +1,8 @@
 """Excel and OpenDocument workbooks, read with python-calamine in a process of its own.
 
-The library allocates a sheet's whole rectangle at once, and ends the process when that fails. A
-tiny workbook with one cell in a far corner would otherwise take its reader down.
+The library allocates a sheet's whole rectangle at once, which takes gigabytes for a tiny workbook
+with one cell in a far corner, and ends the process when that fails. A damaged file can make it
+panic. Neither may take the reader down.
 """
 
 import json
