@@ -176,7 +176,7 @@ def _as_file(
     game: Any, options: dict[str, Any], progress: Callable[[int, int], None] | None
 ) -> GameFile:
     if not isinstance(game, Game | EmpiricalGame | GameFile):
-        return read_game(game, **options)
+        return read_game(game, progress=progress, **options)
     if options:
         raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
     if isinstance(game, Game):
