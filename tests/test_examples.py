@@ -6,8 +6,11 @@ import runpy
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from egta_gym.tasks.task import KINDS
 
 ROOT = Path(__file__).parents[1]
 OPTIONAL = ("torch", "torchrl", "tianshou", "stable_baselines3", "sb3_contrib", "pyspiel")
@@ -42,7 +45,8 @@ def test_page(page, tmp_path, monkeypatch):
     skip_without_libraries(code)
     monkeypatch.chdir(tmp_path)
     Path("page.py").write_text(code, encoding="utf-8")
-    runpy.run_path("page.py", run_name="__main__")
+    with mock.patch.dict(KINDS):  # A page may register a kind of task.
+        runpy.run_path("page.py", run_name="__main__")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
