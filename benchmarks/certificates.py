@@ -2,7 +2,7 @@
 
     python benchmarks/certificates.py [--episodes N] [--seed S] [--jobs N] [WORD...]
 
-Words select the games whose names hold one of them. Each run is a call of `solve`.
+Words select the games whose names hold one of them.
 """
 
 import argparse
@@ -10,20 +10,23 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from certificate_games import declared, hard, insurance, ordinary, standard
+from certificate_games import THROUGH_SOLVE, declared, hard, insurance, ordinary, standard
 from scipy.stats import binomtest
 
-from egta_gym.analysis import regret
+from egta_agents import CIBEF, Directed
+from egta_gym.analysis import FreshSampleBound, regret
 from egta_gym.api import solve
 from egta_gym.bench.task import episode_rngs
+from egta_gym.envs import Method
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.loop.play import play
 from egta_gym.running.executors import open_executor
 
 WAYS = {
-    "default": {},
-    "`proved=True`": {"proved": True},
-    "`cibef`": {"policy": "cibef"},
+    "default": Directed,
+    "`proved=True`": lambda: Method(Directed(), bound=FreshSampleBound()),
+    "`cibef`": CIBEF,
 }
 PROOF_BUDGET = 5
 """A proof may spend so many times the budget."""
@@ -39,18 +42,22 @@ def outcome(found, truth):
     return found.simulations, found.certified, false
 
 
-def simulated(setting, way, episodes, seed):
+def simulated(name, setting, way, episodes, seed):
     """(episodes, 3): the simulations, and whether there was a certificate, and a false one."""
-    task, outcomes = setting.task, []
-    names = ("epsilon", "payoff_range", "noise_scale")
-    terms = {name: getattr(task, name) for name in names} | way
-    terms["budget"] = task.budget * (PROOF_BUDGET if way.get("proved") else 1)
-    terms["rarest"] = None if "policy" in way else task.rarest
+    if way == "`proved=True`":
+        setting = setting.with_terms(budget=PROOF_BUDGET * setting.task.budget)
+    epsilon, outcomes = setting.task.epsilon, []
     for number in range(episodes):
         world, mind = episode_rngs(seed, number)
-        simulator = setting.source.draw(world)
-        found = solve(simulator, seed=int(mind.integers(1 << 62)), **terms)
-        outcomes.append(outcome(found, simulator.truth))
+        episode = setting.begin(world)
+        truth = episode.simulator.truth
+        if name == THROUGH_SOLVE:
+            terms = {"epsilon": epsilon, "policy": WAYS[way](), "seed": episode.key}
+            outcomes.append(outcome(solve(episode.simulator, **terms), truth))
+        else:
+            play(WAYS[way](), episode, mind)
+            false = bool(episode.claim) and regret(truth, episode.answer()) > epsilon
+            outcomes.append((episode.spent, bool(episode.claim), false))
     return np.array(outcomes)
 
 
@@ -88,19 +95,12 @@ def main():
     print("| Game or noise | Way | Epsilon | Simulations | Certified | False | At most |")
     print("|---|---|--:|--:|--:|--:|--:|")
     with open_executor(args.jobs) as executor:
-        work = [
-            (
-                name,
-                setting,
-                way,
-                executor.submit(simulated, setting, terms, args.episodes, args.seed),
-            )
-            for name, setting in (rivals | ordinary() | hard() | provable).items()
-            for (way, terms), wanted in zip(
-                WAYS.items(), (True, name in provable, name in rivals), strict=True
-            )
-            if wanted and chosen(name)
-        ]
+        work = []
+        for name, setting in (rivals | ordinary() | hard() | provable).items():
+            for way, games in zip(WAYS, ([name], provable, rivals), strict=True):
+                if name in games and chosen(name):
+                    arguments = name, setting, way, args.episodes, args.seed
+                    work.append((name, setting, way, executor.submit(simulated, *arguments)))
         for name, setting, way, future in work:
             if way == "default":
                 usual = future.result()

@@ -81,23 +81,25 @@ class Run:
         episode.catch_up()
         while True:
             play(self._policy, episode, rng, self._watch if self._show else None)
-            claimed = self._has_claimed()
-            solution = assess(self._policy, episode)
+            claimed, solution = self._has_claimed(), assess(self._policy, episode)
+            certified = claimed and self._is_within(solution)
             if not episode.running:
                 break
-            stood = self._is_within(solution)
-            waited = self._collect_the_rest()
+            all_came = self._collect_the_rest()
             solution = assess(self._policy, episode)
-            if self._is_within(solution) or not (stood and waited):
+            if not all_came:
+                # Replies from beyond the finished prefix may refute a claim, but not support one.
+                certified &= self._is_within(solution)
+                episode.abandon()
+                certified &= self._is_within(assess(self._policy, episode))
+                break
+            if not certified or self._is_within(solution):
                 break
             episode.take_back_claim()
-        if claimed and self._is_within(solution):
-            solution = replace(solution, ending="certified")
-        else:
-            ending = "budget" if episode.spent >= episode.task.budget else "stopped"
-            solution = replace(with_what_bound_there_is(solution), ending=ending)
+        ending = "budget" if episode.spent >= episode.task.budget else "stopped"
+        solution = solution if certified else with_what_bound_there_is(solution)
         episode.abandon()
-        return self._counted(solution)
+        return self._counted(replace(solution, ending="certified" if certified else ending))
 
     def _has_claimed(self) -> bool:
         episode, task = self._episode, self._episode.task

@@ -32,6 +32,13 @@ _SHARE_OF_COST, _LEAST_SHARE_OF_ROUND = 0.5, 0.25
 """Near the end, a round is cut to a share of the cost still expected, so as not to overshoot."""
 
 
+def _jump_of_each_strategy(game: EmpiricalGame) -> Floats:
+    """As large as the bound takes it to be. It is the same in every context of a role."""
+    structure, shown = game.structure, jumps(game)
+    rows = (shown.size * adaptive_caution(shown))[structure.layout.first_context[:-1]]
+    return np.concatenate([row[:n] for row, (_, n) in zip(rows, structure.shape, strict=True)])
+
+
 class _Claims(Planner):
     def __init__(self, strict: bool) -> None:
         self.strict = strict
@@ -44,9 +51,13 @@ class _Claims(Planner):
         found = Examination(task, game, candidate, belief)
         gains, allowed = found.gains, allowed_regret(task.epsilon, belief.means)
         within = found.in_sight(task.epsilon, task.claims)
-        if within is None:
-            weights = variance_weights(gains, allowed)
-        elif self.strict:
+        weights = variance_weights(gains, allowed)
+        if within is not None and not self.strict:
+            samples = game.total
+            claim = yield from self._seek_claim(PosteriorBound(), candidate)
+            if claim is not None or self.game.total > samples:
+                return claim
+        elif within is not None:
             declared = task.payoff_range, task.noise_scale
             low, high = gain_intervals(game, gains.contrasts, task.confidence, *declared)
             claim = task.claim_for(Interval(low.max(initial=0.0), high.max(initial=0.0)), allowed)
@@ -57,8 +68,6 @@ class _Claims(Planner):
             # weight^(2/3). `allocate` follows the square root of what it is given.
             weights = np.abs(gains.contrasts.weights[:, open_gains]).sum(axis=1) ** (4 / 3)
             n = self.round_size()
-        else:
-            return (yield from self._seek_claim(PosteriorBound(), candidate))
         yield from self.narrow(n, belief, gains, weights)
         return None
 
@@ -82,13 +91,8 @@ class CertifySearch(_Claims, MixedSearch):
 
     def _choose(self, belief: Belief) -> tuple[Floats, float]:
         """The mixture to examine, and the simulations that a certificate is expected to take."""
-        game, task, shown = self.game, self.task, jumps(self.game)
-        structure, table = task.structure, shown.size * adaptive_caution(shown)
-        first_rows = table[structure.layout.first_context[:-1]]
-        sizes = np.concatenate(
-            [row[:n] for row, (_, n) in zip(first_rows, structure.shape, strict=True)]
-        )
-        goal = Goal(task.epsilon, _STRICT_MARGIN if self.strict else _MARGIN, _ABSORBED, sizes)
+        game, task, margin = self.game, self.task, _STRICT_MARGIN if self.strict else _MARGIN
+        goal = Goal(task.epsilon, margin, _ABSORBED, _jump_of_each_strategy(game))
         # At the start, earlier samples may have been taken for a mixture that the pool lacks.
         starting = not len(self.candidates.pool)
         mixture, cost = self.candidates.cheapest(belief, goal)

@@ -59,8 +59,8 @@ def undersampled(game: EmpiricalGame, gains: Contrasts) -> Ints:
 class Examination:
     """What the samples say of one candidate's regret, worked out as it is asked for.
 
-    `gains` are as the outcomes seen so far make them. They give the `plain` interval, and allowing
-    for unseen outcomes gives the `guarded` one, on which a claim may rest.
+    `gains` are as the outcomes seen so far make them. They may put a claim `in_sight`, but only
+    the `guarded` interval, which allows for unseen outcomes, can support one.
     """
 
     def __init__(
@@ -140,7 +140,7 @@ class Examination:
         return Review(interval, self._search_for_unseen(within, allowed))
 
     def _search_for_unseen(self, within: bool, allowed: float) -> Ints:
-        """Samples for the prospects whose unseen outcomes stand most in the way of the claim."""
+        """Samples for the lotteries whose unseen outcomes stand most in the way of the claim."""
         side, planned = self.gains if within else self._losses, self._game.planned
         allowances = self._allowances(side, planned)
         guarded = self._guard(side, allowances)

@@ -33,10 +33,10 @@ def samples_needed(assumed: Assumptions) -> int:
 
 
 class Exposure:
-    """How well the samples have exposed each *prospect* behind a candidate's gains.
+    """How well the samples have exposed each *lottery* behind a candidate's gains.
 
-    A prospect is what a player of one strategy can expect: a lottery over payoffs against a
-    mixture, or a single payoff against a `pure` profile.
+    A lottery is what a player of one strategy faces: several payoffs, each with its share, against
+    a mixture, or a single payoff against a `pure` profile.
     """
 
     def __init__(self, gains: Contrasts, assumed: Assumptions, *, pure: bool) -> None:
@@ -48,28 +48,28 @@ class Exposure:
         sizes = np.abs(gains.weights).sum(axis=1)
         self._shares = [sizes[members] / sizes[members].sum() for members in self._members]
 
-    def _strata(self, prospect: int, counts: Ints) -> tuple[Floats, Ints, Bools]:
-        """A prospect's shares and counts, and which of its payoffs are light.
+    def _strata(self, lottery: int, counts: Ints) -> tuple[Floats, Ints, Bools]:
+        """A lottery's shares and counts, and which of its payoffs are light.
 
         A light payoff is not due a whole sample. They stand together as the last entry, to which
         each that has been sampled adds one.
         """
-        shares, seen = self._shares[prospect], counts[self._gains.profiles[self._members[prospect]]]
+        shares, seen = self._shares[lottery], counts[self._gains.profiles[self._members[lottery]]]
         light = shares * self._level < self._rarest
         together = shares[light].sum(), np.count_nonzero(seen[light])
         return np.append(shares[~light], together[0]), np.append(seen[~light], together[1]), light
 
     def hidden_chances(self, counts: Ints) -> Floats:
-        """For each prospect, the greatest chance that an outcome can have and be unseen.
+        """For each lottery, the greatest chance that an outcome can have and be unseen.
 
         The outcome is taken to lie in the payoffs that have the fewest samples for their share.
         """
         chances = np.empty(len(self._members))
-        for prospect in range(len(chances)):
-            shares, seen, _ = self._strata(prospect, counts)
+        for lottery in range(len(chances)):
+            shares, seen, _ = self._strata(lottery, counts)
             order = np.argsort(seen / np.maximum(shares, 1e-300))
             samples, covered = (np.append(0, column[order].cumsum()) for column in (seen, shares))
-            chances[prospect] = min(np.interp(self._level, samples, covered), 1.0)
+            chances[lottery] = min(np.interp(self._level, samples, covered), 1.0)
         return chances
 
     def rarest_met(self, counts: Ints) -> float:
@@ -78,30 +78,30 @@ class Exposure:
         return hidden if hidden > self._rarest * _ROUNDING else self._rarest
 
     def allowances(self, counts: Ints, means: Floats) -> Floats:
-        """(prospects, gains): how far an unseen outcome of each prospect could raise each gain."""
+        """(lotteries, gains): how far an unseen outcome of each lottery could raise each gain."""
         gains = self._gains
         allowances = np.zeros((len(self._members), gains.weights.shape[1]))
-        for prospect, chance in enumerate(self.hidden_chances(counts)):
+        for lottery, chance in enumerate(self.hidden_chances(counts)):
             if chance > self._rarest * _ROUNDING:
-                members = self._members[prospect]
+                members = self._members[lottery]
                 up, down = _largest_shifts(chance, gains.at(means)[members], self._assumed)
                 effects = gains.weights[members].sum(axis=0)
                 shifts = np.where(effects > 0, up, np.where(effects < 0, down, 0.0))
-                allowances[prospect] = np.abs(effects) * shifts
+                allowances[lottery] = np.abs(effects) * shifts
         return allowances
 
-    def top_up(self, counts: Ints, prospects: Ints, growth: float) -> Ints:
-        """A profile for each sample that would expose these prospects `growth` times as well, or
+    def top_up(self, counts: Ints, lotteries: Ints, growth: float) -> Ints:
+        """A profile for each sample that would expose these lotteries `growth` times as well, or
         as well as `rarest` asks if that is less.
         """
         more, chances = np.zeros(len(counts), np.int64), self.hidden_chances(counts)
-        for prospect in prospects:
-            target = self._level / max(chances[prospect] / growth, self._rarest)
-            shares, seen, light = self._strata(prospect, counts)
+        for lottery in lotteries:
+            target = self._level / max(chances[lottery] / growth, self._rarest)
+            shares, seen, light = self._strata(lottery, counts)
             due = np.ceil(target * shares / _ROUNDING).astype(np.int64) - seen
-            profiles = self._gains.profiles[self._members[prospect]]
+            profiles = self._gains.profiles[self._members[lottery]]
             np.maximum.at(more, profiles[~light], due[:-1])
-            heaviest_first = profiles[light][np.argsort(-self._shares[prospect][light])]
+            heaviest_first = profiles[light][np.argsort(-self._shares[lottery][light])]
             unsampled = heaviest_first[counts[heaviest_first] == 0]
             np.maximum.at(more, unsampled[: max(due[-1], 0)], 1)
         return np.repeat(np.arange(len(more)), more)
