@@ -20,6 +20,7 @@ from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import GambleGames, NormalNoise
+from egta_gym.simulators.gambles import GambleSimulator
 from egta_gym.tasks import Task
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -137,6 +138,15 @@ def test_certificates_hold_on_gambles_and_fail_without_the_guard(worth, policy):
         return sum(false)
 
     assert false_certificates(0.02, 30) <= 2 and false_certificates(1.0, 12) >= 4
+
+
+def test_a_heavy_tail_that_is_worth_having_is_certified_within_the_default_budget():
+    structure = Structure.symmetric(3, 2)
+    truth = Game(structure, np.array([14, 20]) - structure.profiles)
+    simulator = GambleSimulator(truth, np.tile([0.0, 20.0], (3, 1)), 1.0, 2.0, 0.0)
+    found = [solve(simulator, epsilon=2, seed=seed) for seed in range(20)]
+    right = [x.certified and regret(truth, structure.vector(x.mixture)) <= 2 for x in found]
+    assert sum(right) >= 18
 
 
 def test_a_run_that_ends_too_soon_gives_a_weaker_bound_and_says_so():

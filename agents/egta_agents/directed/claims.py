@@ -23,20 +23,25 @@ from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Steps
 from egta_gym.tasks import Task
 
-_MARGIN, _STRICT_MARGIN, _ABSORBED = 1.2, 8.0, 0.3
-"""See `Goal`. The measured bound takes a margin of about 2.2, but a search that plans on less is
-slower to drop a likely candidate for a doubtful one. A proved bound is several times wider."""
+_MARGIN, _WILD_MARGIN, _STRICT_MARGIN = 1.2, 3.0, 8.0
+"""In standard errors. The measured bound takes about 2.2, but a search that plans on less is slower
+to drop a likely candidate for a doubtful one. Under wild noise it would then cling to mixtures that
+the bound never passes. A proved bound is several times wider."""
+_ABSORBED = 0.3
+"""See `Goal`."""
 _NEARLY_THERE = 0.5
 """Once the expected cost is under this share of what was spent, another mixture may pass now."""
 _SHARE_OF_COST, _LEAST_SHARE_OF_ROUND = 0.5, 0.25
 """Near the end, a round is cut to a share of the cost still expected, so as not to overshoot."""
 
 
-def _jump_of_each_strategy(game: EmpiricalGame) -> Floats:
-    """As large as the bound takes it to be. It is the same in every context of a role."""
+def _goal(task: Task, game: EmpiricalGame, strict: bool) -> Goal:
     structure, shown = game.structure, jumps(game)
+    # A strategy's jumps are the same in every context of its role.
     rows = (shown.size * adaptive_caution(shown))[structure.layout.first_context[:-1]]
-    return np.concatenate([row[:n] for row, (_, n) in zip(rows, structure.shape, strict=True)])
+    sizes = np.concatenate([row[:n] for row, (_, n) in zip(rows, structure.shape, strict=True)])
+    margin = _MARGIN + (_WILD_MARGIN - _MARGIN) * float(shown.wildness.max())
+    return Goal(task.epsilon, _STRICT_MARGIN if strict else margin, _ABSORBED, sizes)
 
 
 class _Claims(Planner):
@@ -91,11 +96,10 @@ class CertifySearch(_Claims, MixedSearch):
 
     def _choose(self, belief: Belief) -> tuple[Floats, float]:
         """The mixture to examine, and the simulations that a certificate is expected to take."""
-        game, task, margin = self.game, self.task, _STRICT_MARGIN if self.strict else _MARGIN
-        goal = Goal(task.epsilon, margin, _ABSORBED, _jump_of_each_strategy(game))
+        game, task = self.game, self.task
         # At the start, earlier samples may have been taken for a mixture that the pool lacks.
         starting = not len(self.candidates.pool)
-        mixture, cost = self.candidates.cheapest(belief, goal)
+        mixture, cost = self.candidates.cheapest(belief, _goal(task, game, self.strict))
         if not self.strict and (starting or cost < _NEARLY_THERE * game.total):
             likeliest = search(
                 belief, game.counts, allowed_regret(task.epsilon, belief.means), [mixture]
