@@ -14,10 +14,10 @@ from certificate_games import THROUGH_SOLVE, declared, hard, insurance, ordinary
 from scipy.stats import binomtest
 
 from egta_agents import CIBEF, Directed
-from egta_gym.analysis import FreshSampleBound, regret
+from egta_gym.analysis import regret
 from egta_gym.api import solve
+from egta_gym.api.solving import proving
 from egta_gym.bench.task import episode_rngs
-from egta_gym.envs import Method
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.loop.play import play
@@ -25,7 +25,7 @@ from egta_gym.running.executors import open_executor
 
 WAYS = {
     "default": Directed,
-    "`proved=True`": lambda: Method(Directed(), bound=FreshSampleBound()),
+    "`proved=True`": lambda: proving(Directed()),
     "`cibef`": CIBEF,
 }
 PROOF_BUDGET = 5

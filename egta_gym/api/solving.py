@@ -3,7 +3,7 @@
 import itertools
 import os
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from egta_agents.registry import make_policy
-from egta_gym.analysis import FreshSampleBound
+from egta_gym.analysis.bounds.fresh_samples import FreshSampleBound, provable_mixture
 from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.analysis.terms import RAREST
 from egta_gym.api.run import Run, tell
@@ -116,9 +116,10 @@ def solve(
         _check_earlier(task, known)
         if kept and (found := _recall(kept, str(policy), task, 0.0 if proved else rarest)):
             return replace(found, failures=kept.failures, reduction=start.reduction)
-        if overruled:
-            attempts = kept.attempts() if kept else itertools.count()
-            rule = Method(rule, bound=FreshSampleBound(attempts) if proved else None)
+        if proved:
+            rule = proving(rule, kept.attempts() if kept else None)
+        elif overruled:
+            rule = Method(rule)
         # Each resumption has seeds of its own for its new requests, so that it repeats none.
         rng = np.random.default_rng([seed, len(kept.runs) if kept else 0, known.total])
         episode = stack.enter_context(
@@ -129,6 +130,12 @@ def solve(
         if kept and found.certified and isinstance(policy, str):
             kept.keep_certificate(certificate(found, policy))
         return found
+
+
+def proving(sampler: Policy, attempts: Iterator[int] | None = None) -> Method:
+    """What `proved=True` makes of a policy. Its attempts are counted on if it begins again."""
+    bound = FreshSampleBound(attempts or itertools.count())
+    return Method(sampler, answer=provable_mixture, bound=bound)
 
 
 def _recall(store: Store, policy: str, task: Task, rarest: float | None) -> Solution | None:

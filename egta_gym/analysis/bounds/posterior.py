@@ -117,6 +117,10 @@ class Examination:
         )
         return Interval(self._low(losses), self._high(gains))
 
+    def risk_of(self, epsilon: float) -> float:
+        """The chances that each gain is above epsilon, added up. Unseen outcomes are left aside."""
+        return float(_chances_above(self.gains, allowed_regret(epsilon, self.belief.means)).sum())
+
     def in_sight(self, epsilon: float, claims: tuple[bool, ...]) -> bool | None:
         """The claim, if any, that would hold if the samples had shown every outcome."""
         allowed = allowed_regret(epsilon, self.belief.means)
