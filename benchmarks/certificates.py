@@ -16,7 +16,7 @@ from scipy.stats import binomtest
 from egta_agents import CIBEF, Directed
 from egta_gym.analysis import regret
 from egta_gym.api import solve
-from egta_gym.api.solving import proving
+from egta_gym.api.proving import proving
 from egta_gym.bench.task import episode_rngs
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame, Structure

@@ -1,9 +1,8 @@
 """Find and certify an equilibrium of a live simulator."""
 
-import itertools
 import os
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -11,9 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from egta_agents.registry import make_policy
-from egta_gym.analysis.bounds.fresh_samples import FreshSampleBound, provable_mixture
 from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.analysis.terms import RAREST
+from egta_gym.api.proving import proving
 from egta_gym.api.run import Run, tell
 from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution, certificate, promise_of_rarest, recall
@@ -130,12 +129,6 @@ def solve(
         if kept and found.certified and isinstance(policy, str):
             kept.keep_certificate(certificate(found, policy))
         return found
-
-
-def proving(sampler: Policy, attempts: Iterator[int] | None = None) -> Method:
-    """What `proved=True` makes of a policy. Its attempts are counted on if it begins again."""
-    bound = FreshSampleBound(attempts or itertools.count())
-    return Method(sampler, answer=provable_mixture, bound=bound)
 
 
 def _recall(store: Store, policy: str, task: Task, rarest: float | None) -> Solution | None:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.analysis.answers.mixtures import LikeliestMixture
 from egta_gym.analysis.bounds.betting import Bets, Block
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
 from egta_gym.analysis.bounds.gains import dependence
@@ -44,7 +43,6 @@ _SPARE_FOR_RANGE = 1.3
 _MOST_OVERSHOOT = 3.0
 """No block is staked to win more than so many times what is left to win."""
 _PRICE_UPDATES = 8
-_MOST_DROPPED = 2
 
 
 class _Plan(NamedTuple):
@@ -90,19 +88,6 @@ def _plans(
         variances = bets.by_profile(weights**2 * misses) * dependence(game, bets.gains) ** 2
         ends = (weights * (end - predictions)[:, None] for end in terms.payoff_range)
         yield _Plan(variances, bets.by_profile(np.maximum(*ends)), None)
-
-
-def provable_mixture(terms: Terms, game: EmpiricalGame) -> Floats:
-    """An answer rule for proofs: the likeliest mixture, or that without its least used strategies
-    if the measured bound is surer of that. Under skewed noise a small share is dear to prove.
-    """
-    structure, belief = game.structure, wary_belief(game)
-    mixtures = [LikeliestMixture()(terms, game)]
-    for _ in range(min(np.count_nonzero(mixtures[0]) - len(structure.roles), _MOST_DROPPED)):
-        last = mixtures[-1]
-        least = np.where(last > 0, last, np.inf).argmin()
-        mixtures.append(structure.normalise(last * (np.arange(len(last)) != least)))
-    return min(mixtures, key=lambda x: Examination(terms, game, x, belief).risk_of(terms.epsilon))
 
 
 class FreshSampleBound:
