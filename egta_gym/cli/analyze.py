@@ -8,11 +8,11 @@ import typer
 
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.cli.output import AsJson, Seed, note, print_json, print_table, progress, say
+from egta_gym.display.names import describe
 from egta_gym.text import printable
 
 if TYPE_CHECKING:
     from egta_gym.api.analysis import Analysis, Equilibrium
-    from egta_gym.games import Structure
 
 _ROWS = 20
 _FEW = 10
@@ -92,7 +92,7 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
     if analysis.next_profiles:
         say("\nProfiles worth simulating next:")
         for profile in analysis.next_profiles[: rows and _FEW]:
-            say(f"  {printable(_describe(structure, profile))}")
+            say(f"  {printable(describe(structure, profile))}")
 
 
 def _table(
@@ -113,7 +113,7 @@ def _table(
     incomplete = any(each.missing for each in shown)
     columns = {
         "Players" if pure else "Probabilities": [
-            _describe(analysis.game.structure, each.candidate) for each in shown
+            describe(analysis.game.structure, each.candidate) for each in shown
         ],
         "Known regret" if incomplete else "Regret": [size(each.regret) for each in shown],
     }
@@ -131,17 +131,3 @@ def _table(
     print_table(["", *columns], zip(numbers, *columns.values(), strict=True), text_columns=2)
     if len(shown) < len(found):
         say(f"... and {len(found) - len(shown):,} more; see --all or --json.")
-
-
-def _describe(structure: "Structure", candidate: Any) -> str:
-    if isinstance(candidate, int):
-        roles = {
-            role: ", ".join(name if n == 1 else f"{name} x{n}" for name, n in played.items())
-            for role, played in structure.assignment(candidate).items()
-        }
-    else:
-        roles = {
-            role: ", ".join(s if p == 1 else f"{100 * p:.4g}% {s}" for s, p in played.items())
-            for role, played in structure.named(candidate, zeros=False).items()
-        }
-    return "; ".join(text if len(roles) == 1 else f"{role}: {text}" for role, text in roles.items())

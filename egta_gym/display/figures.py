@@ -10,6 +10,9 @@ from egta_gym.text import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+INK, MARK = "#2a6f97", "#d1495b"
+"""The colour of data, and that of what the eye should find first."""
+
 
 def new_figure(width: float = 4.8, height: float = 4.0) -> "Figure":
     """An empty figure of this size in inches, at 100 pixels an inch."""

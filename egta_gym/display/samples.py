@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Floats, Ints
-from egta_gym.display.figures import figure_to_rgb, label, new_figure
+from egta_gym.display.figures import INK, MARK, figure_to_rgb, label, new_figure
+from egta_gym.display.simplex import CORNERS, draw_triangle, is_simplex, mark_answer
 from egta_gym.games import Structure
 from egta_gym.loop.episode import Episode
 from egta_gym.tasks import Task
@@ -16,18 +17,16 @@ from egta_gym.text import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CORNERS = np.array([[0.5, 3**0.5 / 2], [0.0, 0.0], [1.0, 0.0]])
 _LISTED = 12
-_INK, _MARK = "#2a6f97", "#d1495b"
 
 
-def _is_simplex(structure: Structure) -> bool:
-    return len(structure.roles) == 1 and structure.num_strategies == 3
+def is_grid(structure: Structure) -> bool:
+    return sum(role.players for role in structure.roles) == 2
 
 
 def _grid(structure: Structure, counts: Ints) -> Ints | None:
     """For two players, the counts by the first one's strategy and the second one's."""
-    if sum(role.players for role in structure.roles) != 2:
+    if not is_grid(structure):
         return None
     if len(structure.roles) == 1:
         return counts[structure.layout.profile_of]
@@ -62,7 +61,7 @@ def _headline(episode: Episode) -> str:
 def as_text(episode: Episode) -> str:
     structure, counts = episode.task.structure, episode.game.counts
     width = len(str(counts.max())) // 2 * 2 + 2
-    if _is_simplex(structure):
+    if is_simplex(structure):
         players = structure.roles[0].players
         rows = [counts[structure.profiles[:, 0] == n] for n in range(players, -1, -1)]
         cells = ("".join(f"{count:^{width}}" for count in row) for row in rows)
@@ -83,19 +82,14 @@ def as_text(episode: Episode) -> str:
 
 def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Floats) -> None:
     """Draw the number of samples of each profile, and mark the answer where there is room."""
-    if _is_simplex(structure):
-        x, y = (structure.shares(slice(None)) @ _CORNERS).T
+    if is_simplex(structure):
+        x, y = (structure.shares(slice(None)) @ CORNERS).T
         largest = (150 / (structure.roles[0].players + 1)) ** 2
-        axes.fill(*_CORNERS.T, fill=False, color="0.8")
+        draw_triangle(axes, structure)
         axes.scatter(
-            x, y, s=largest * counts / max(counts.max(), 1), c=_INK, alpha=0.75, linewidths=0
+            x, y, s=largest * counts / max(counts.max(), 1), c=INK, alpha=0.75, linewidths=0
         )
-        axes.plot(*(answer @ _CORNERS), "*", color=_MARK, markersize=13, label="answer")
-        for (x, y), name in zip(_CORNERS, structure.roles[0].strategies, strict=True):
-            axes.text(x, y + (0.1 if y else -0.12), label(name), ha="center", va="center")
-        axes.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.18, 1.02))
-        axes.legend(loc="upper right", frameon=False, fontsize=8)
-        axes.set_axis_off()
+        mark_answer(axes, answer)
     elif (grid := _grid(structure, counts)) is not None:
         axes.figure.colorbar(axes.imshow(grid, cmap="Blues", vmin=0), shrink=0.8, label="samples")
         rows, columns = structure.roles[0].strategies, structure.roles[-1].strategies
@@ -104,7 +98,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
             axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
         chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
         down, across = np.nonzero(chance)
-        axes.scatter(across, down, s=200 * chance[chance > 0], c=_MARK, marker="*")
+        axes.scatter(across, down, s=200 * chance[chance > 0], c=MARK, marker="*")
     elif counts.max() <= 1:
         side = int(np.ceil(len(counts) ** 0.5))
         cells = np.append(counts, np.full(side**2 - len(counts), np.nan)).reshape(side, side)
@@ -112,7 +106,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         axes.set(xticks=[], yticks=[], xlabel="profiles in index order; dark: evaluated")
     else:
         names, heights = zip(*_most_sampled(structure, counts), strict=True)
-        axes.barh(range(len(names)), heights, color=_INK)
+        axes.barh(range(len(names)), heights, color=INK)
         axes.set_yticks(range(len(names)), [label(n, 30) for n in names], family="monospace")
         axes.tick_params(labelsize=8)
         axes.set_xlabel(f"samples of the top {len(names)} of {len(counts):,} profiles", fontsize=8)

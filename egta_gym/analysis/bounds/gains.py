@@ -18,6 +18,7 @@ ENOUGH_TO_SPEAK = 8
 _BISECTIONS = 50
 _BEYOND_ANY_RISK = 9.0
 """Standard deviations past which a normal's tail is below rounding."""
+_ROUNDING = 1e-9
 
 
 @kernel
@@ -74,6 +75,17 @@ def union_quantile(means: Floats, errors: Floats, risk: float) -> float:
                 total += 1.0
         low, high = (middle, high) if total > risk else (low, middle)
     return high
+
+
+def upper_limits(centres: Floats, margins: Floats, bound: float) -> Floats:
+    """A limit for each gain, of which the highest is `bound`, the limit of them all at once.
+
+    `margins` suffice for each gain alone, so they are widened, all by the same factor.
+    """
+    limits, noisy = centres + margins, margins > 0
+    if math.isfinite(bound) and limits.max(initial=0.0) < bound * (1 - _ROUNDING) and noisy.any():
+        limits = centres + margins * ((bound - centres[noisy]) / margins[noisy]).min()
+    return np.minimum(limits, bound)
 
 
 class Gains(NamedTuple):

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
-from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, Gains
+from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, Gains, upper_limits
 from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate
@@ -108,14 +108,23 @@ class Examination:
     def _low(self, losses: Gains) -> float:
         return float(self._lowest(losses).max(initial=0.0))
 
+    def _guarded(self, side: Gains) -> Gains:
+        return self._guard(side, self._allowances(side, self._game.counts))
+
     def guarded(self) -> Interval:
         if len(undersampled(self._game, self.gains.contrasts)):
             return UNKNOWN
-        losses, gains = (
-            self._guard(side, self._allowances(side, self._game.counts))
-            for side in (self._losses, self.gains)
-        )
+        losses, gains = self._guarded(self._losses), self._guarded(self.gains)
         return Interval(self._low(losses), self._high(gains))
+
+    def gain_intervals(self) -> tuple[Floats, Floats]:
+        """How low and how high each gain can be. The highest of each are the ends of `guarded`."""
+        if len(undersampled(self._game, self.gains.contrasts)):
+            unlimited = np.full(len(self.gains.means), np.inf)
+            return -unlimited, unlimited
+        gains = self._guarded(self.gains)
+        highest = upper_limits(gains.means, self._z * gains.errors, self._high(gains))
+        return self._lowest(self._guarded(self._losses)), highest
 
     def risk_of(self, epsilon: float) -> float:
         """The chances that each gain is above epsilon, added up. Unseen outcomes are left aside."""

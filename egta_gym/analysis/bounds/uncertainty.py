@@ -29,6 +29,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
+from egta_gym.analysis.bounds.gains import upper_limits
 from egta_gym.analysis.bounds.skew import skew_factor, third_cumulants
 from egta_gym.analysis.bounds.unseen import Exposure, samples_needed
 from egta_gym.analysis.exact.contrasts import FactoredContrasts, factored_gains
@@ -94,15 +95,50 @@ class Uncertainty:
         gains = factored_gains(self.game.structure, candidate)
         if not self.game.counts[gains.terms.profiles].all():
             return None
-        if (draws := self._draws(gains, rng)) is not None:
-            centre = gains.values(self.game.moments.means)
-            draws += (draws - centre) * self._widening_for_skew(gains)
+        if (draws := self._draws_of_gains(gains, rng)) is not None:
             bound = np.quantile(draws.max(axis=1, initial=0.0), self.confidence)
         elif self.payoff_range:
             bound = self._hoeffding(gains, 1 - self.confidence)[1].max(initial=0.0)
         else:
             return None
         return self._within(float(bound), 0.0, self._most_regret(candidate))
+
+    def gain_intervals(
+        self, mixture: Floats, bound: float | None, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """How low and how high each of a mixture's gains can be, or no limit where it lacks data.
+
+        Each limit is one-sided. Given the mixture's `regret_bound`, the highest reaches that.
+        """
+        gains = factored_gains(self.game.structure, mixture)
+        low, high = (np.full(len(mixture), end) for end in (-np.inf, np.inf))
+        known = ~gains.resting_on(self.game.counts[gains.terms.profiles] == 0)
+        if known.any():
+            gains = gains.only(known)
+            centres = gains.values(self.game.moments.means)
+            low[known] = centres - self._margins(gains._replace(effects=-gains.effects), rng)
+            most = self._most_regret(mixture)
+            limits = upper_limits(centres, self._margins(gains, rng), bound or math.inf)
+            high[known] = np.minimum(limits, most)
+        if self.payoff_range:
+            low[known] = np.maximum(low[known], self.payoff_range[0] - self.payoff_range[1])
+        return low, high
+
+    def _margins(self, gains: FactoredContrasts, rng: np.random.Generator) -> Floats:
+        """How far each gain can be above its value in the sample means."""
+        centres = gains.values(self.game.moments.means)
+        if (draws := self._draws_of_gains(gains, rng)) is not None:
+            return np.asarray(np.quantile(draws, self.confidence, axis=0) - centres)
+        if self.payoff_range:
+            return np.asarray(self._hoeffding(gains, 1 - self.confidence)[1] - centres)
+        return np.full(len(centres), np.inf)
+
+    def _draws_of_gains(self, gains: FactoredContrasts, rng: np.random.Generator) -> Floats | None:
+        """`_draws`, with the upper tails that the skew of the noise calls for."""
+        if (draws := self._draws(gains, rng)) is not None:
+            centre = gains.values(self.game.moments.means)
+            draws += (draws - centre) * self._widening_for_skew(gains)
+        return draws
 
     def rarest_met(self, candidate: ArrayLike) -> float:
         """The least chance of an outcome that the candidate's regret bound allows for."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.exact.regrets import check_candidate, context_weights
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.games import Structure
 
 
@@ -69,6 +69,21 @@ class FactoredContrasts(NamedTuple):
     def values(self, table: Floats) -> Floats:
         """The contrasts of a table of payoffs."""
         return self.summed(self.terms.at(table) * self.terms.weights[:, 0]) @ self.effects
+
+    def resting_on(self, listed: Bools) -> Bools:
+        """Which contrasts depend on any of these listed payoffs."""
+        return np.asarray(self.effects[np.unique(self.sums[listed])].any(axis=0))
+
+    def only(self, kept: Bools) -> "FactoredContrasts":
+        """Some of the contrasts, with only the payoffs that they need."""
+        effects = self.effects[:, kept]
+        needed = effects.any(axis=1)[self.sums]
+        profiles, strategies, places, (contexts, choices), weights = self.terms
+        cells = contexts[needed], choices[needed]
+        terms = Contrasts(
+            profiles[needed], strategies[needed], places[needed], cells, weights[needed]
+        )
+        return FactoredContrasts(terms, self.sums[needed], effects)
 
     def expanded(self) -> Contrasts:
         return self.terms._replace(weights=self.terms.weights * self.effects[self.sums])

@@ -135,6 +135,12 @@ def deviation_payoffs(game: Game, mixture: ArrayLike) -> Floats:
     return weigh(layout, game.table, context_weights(layout, game.structure.check_mixture(mixture)))
 
 
+def mixture_gains(structure: Structure, table: Floats, mixture: Floats) -> Floats:
+    """What each strategy earns above the mixture; NaN where that needs a payoff that is."""
+    layout = structure.layout
+    return gains(layout, weigh(layout, table, context_weights(layout, mixture)), mixture)
+
+
 def regret(game: Game, candidate: ArrayLike) -> float:
     """The most that any player gains by deviating alone from a profile (an index) or a mixture."""
     layout = game.structure.layout

@@ -1,0 +1,233 @@
+"""What the report says of a `Solution`."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
+from egta_gym.analysis.bounds.bound import assumption
+from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.proved import gain_intervals
+from egta_gym.analysis.bounds.unseen import Exposure
+from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.exact.regrets import mixture_gains
+from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
+from egta_gym.analysis.terms import Assumed
+from egta_gym.api.replay import checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.solution import Solution
+from egta_gym.arrays import Floats
+from egta_gym.display.findings import Deviations, Dynamics, Findings, History
+from egta_gym.display.report import number_format
+from egta_gym.display.simplex import is_simplex
+from egta_gym.games import EmpiricalGame
+
+_SAME = 1e-6
+"""Two bounds that differ by less than this share are one, worked out twice."""
+
+
+class _Limits(NamedTuple):
+    """An interval for each gain."""
+
+    low: Floats
+    high: Floats
+
+    @property
+    def bound(self) -> float:
+        return float(self.high.max(initial=0.0))
+
+
+class _Bounds(NamedTuple):
+    """The bounds that can be worked out again from a solution's samples, or from some of them.
+
+    That is not so of a policy's own rule, nor of a test on fresh samples, whose bets are not kept.
+    """
+
+    solution: Solution
+    mixture: Floats
+
+    @property
+    def proved(self) -> bool:
+        return ProvedBound.guarantee in self.solution.guarantee
+
+    @property
+    def name(self) -> str:
+        return "proved bound" if self.proved else "posterior bound"
+
+    def on(self, game: EmpiricalGame) -> tuple[_Limits, _Limits | None]:
+        """The limits on the task's terms. While those are infinite, also weaker ones, which leave
+        aside outcomes that are too rare to have shown yet.
+        """
+        task = self.solution.task
+        if self.proved:
+            gains = deviation_gains(task.structure, self.mixture)
+            declared = task.payoff_range, task.noise_scale
+            return _Limits(*gain_intervals(game, gains, task.confidence, *declared)), None
+        belief = wary_belief(game)
+        asked = _Limits(*Examination(task, game, self.mixture, belief).gain_intervals())
+        if asked.bound < math.inf:
+            return asked, None
+        lenient = Assumed(task.confidence, rarest=1.0)
+        weaker = _Limits(*Examination(lenient, game, self.mixture, belief).gain_intervals())
+        return asked, weaker if weaker.bound < math.inf else None
+
+    def gave_stated_bound(self, limits: _Limits) -> bool:
+        named = self.proved or PosteriorBound.guarantee in self.solution.guarantee
+        return named and math.isclose(limits.bound, self.solution.regret_bound, rel_tol=_SAME)
+
+
+def solution_findings(solution: Solution) -> Findings:
+    task, game, epsilon = solution.task, solution.game, solution.to_json()["epsilon"]
+    bounds = _Bounds(solution, task.structure.vector(solution.mixture))
+    figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
+    if solution.reduction:
+        figures["Runs of the full game"] = f"{solution.full_simulations:,}"
+    if solution.failures:
+        figures["Failed attempts"] = f"{solution.failures:,}"
+    return Findings(
+        title="The search for an equilibrium",
+        verdict=_verdict(solution, epsilon),
+        good=solution.certified,
+        game=game,
+        confidence=task.confidence,
+        epsilon=epsilon,
+        assumptions=list(_assumptions(solution)),
+        mixture=bounds.mixture,
+        regret=solution.regret,
+        bound=solution.regret_bound,
+        deviations=_deviations(bounds),
+        history=_history(bounds),
+        dynamics=_dynamics(game),
+        figures=figures,
+    )
+
+
+def _verdict(solution: Solution, epsilon: float | None) -> str:
+    level = f"{100 * solution.task.confidence:g}%"
+    if solution.certified:
+        verdict = f"Certified: regret is within epsilon {epsilon or 0:g}, at {level} confidence."
+    elif solution.ending == "running":
+        verdict = "In progress: this is the best mixture so far, and it is not certified."
+    elif epsilon is None:
+        verdict = "This is the best mixture that the run found. No certificate was asked for."
+    elif solution.ending == "stopped":
+        verdict = f"Not certified: the policy stopped before regret was shown within {epsilon:g}."
+    else:
+        verdict = f"Not certified: the budget ran out before regret was shown within {epsilon:g}."
+    if solution.regret_bound == math.inf:
+        verdict += " There are too few samples for a bound."
+    if solution.reduction:
+        verdict += f" All figures are of the reduced game ({solution.reduction})."
+    return verdict
+
+
+def _deviations(bounds: _Bounds) -> Deviations:
+    solution, mixture = bounds
+    game, task = solution.game, solution.task
+    gains = deviation_gains(task.structure, mixture)
+    # As for the solution's regret, a payoff without samples is guessed only if there is a bound.
+    guessed = math.isfinite(solution.regret)
+    means = sample_belief(game).means if guessed else np.array(game.moments.means)
+    meaning = ["Each dot is the gain in the game of the sample means."]
+    if unsampled := len(np.unique(gains.profiles[game.counts[gains.profiles] == 0])):
+        effect = "their role's average stands in" if guessed else "the gain is unknown"
+        meaning.append(f"Profiles that matter and have no sample: {unsampled:,}. There, {effect}.")
+
+    asked, weaker = bounds.on(game)
+    limits = weaker or asked
+    if limits.bound == math.inf:
+        meaning.append("There are too few samples for the intervals.")
+    elif bounds.gave_stated_bound(limits):
+        meaning.append(
+            f"The intervals come from the {bounds.name}, which is the stated one: that is the "
+            "highest of their upper ends, or zero."
+        )
+    else:
+        meaning.append(
+            f"The intervals do not come from the method behind the stated bound, and need not "
+            f"agree with it. They are those of the {bounds.name}, which on these samples is "
+            f"{number_format(game)(limits.bound)}."
+        )
+        if not bounds.proved:
+            meaning.append("Its coverage is measured on benchmarks, not proved.")
+    if limits.bound < math.inf:
+        meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
+    if weaker:
+        met = Exposure(gains, task, pure=False).rarest_met(game.counts)
+        meaning.append(assumption(met, "Each"))
+    return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
+
+
+def _history(bounds: _Bounds) -> History | str:
+    solution, game = bounds.solution, bounds.solution.game
+    if not game.total:
+        return "There are no samples yet."
+    if not game.has_raw_samples:
+        return "Some samples are known only as summaries, so they cannot be replayed in order."
+    if not solution.new_simulations and not seems_in_order_of_arrival(game):
+        return "The samples lie profile by profile, so their order of arrival is not known."
+    sizes = checkpoints(game)
+    limits = [bounds.on(earlier) for earlier in prefixes(game, sizes)]
+    asked = np.array([found.bound for found, _ in limits])
+    weaker = np.array([found.bound if found else math.inf for _, found in limits])
+    if np.isinf(asked).all() and np.isinf(weaker).all():
+        return f"At no time have there been enough samples for the {bounds.name} on this mixture."
+    meaning = [
+        f"The {bounds.name} on the regret of the mixture above, worked out afresh from the first "
+        "so many samples. The run itself may have held other mixtures then. This one was chosen "
+        "with later samples, so an earlier point is no certificate."
+    ]
+    if np.isfinite(weaker).any():
+        meaning.append(
+            "On the dotted line, the samples were too few to allow for outcomes with a chance of "
+            f"{solution.task.rarest:g}."
+        )
+    if solution.regret_bound < math.inf and not bounds.gave_stated_bound(
+        limits[-1][1] or limits[-1][0]
+    ):
+        meaning.append("The stated bound comes from another method, which is not replayed.")
+    if solution.new_simulations < solution.simulations:
+        meaning.append("Any samples from a game file count first, in no particular order.")
+    curves = {bounds.name: asked, "weaker bound": weaker}
+    return History(sizes, curves, " ".join(meaning))
+
+
+def _dynamics(game: EmpiricalGame) -> Dynamics | None:
+    if not is_simplex(game.structure) or not game.total:
+        return None
+    caveat = "Arrows far from the answer may rest on few samples."
+    if game.complete:
+        return Dynamics(np.array(game.moments.means), f"Payoffs are the sample means. {caveat}")
+    unsampled = np.count_nonzero(game.counts == 0)
+    return Dynamics(
+        smooth_belief(game).means,
+        f"Payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of the "
+        f"{len(game.counts):,} profiles have none. {caveat}",
+    )
+
+
+def _assumptions(solution: Solution) -> Iterator[str]:
+    task = solution.task
+    if solution.regret_bound < math.inf:
+        yield solution.guarantee
+    yield "The samples of a profile are independent, and all come from the same simulator."
+    if task.payoff_range:
+        yield "Every payoff was declared to lie from {:g} to {:g}.".format(*task.payoff_range)
+    if task.noise_scale is not None:
+        yield f"The noise was declared to be sub-Gaussian, with a scale of {task.noise_scale:g}."
+    if solution.regret_bound < math.inf and solution.rarest != 0:
+        yield "The confidence covers one run. Resuming until a bound looks good weakens it."
+    yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
+    yield "Only deviations to the strategies listed here are considered."
+    if solution.reduction:
+        yield (
+            f"{solution.reduction.describe()} Regrets and bounds are those of the reduced game "
+            f"({solution.reduction}), and say nothing certain of the full one."
+        )
+    if solution.failures:
+        yield (
+            f"Attempts that failed and were repeated: {solution.failures:,}. If failure depends on "
+            "the outcome, the payoffs are biased, and the bound does not allow for that."
+        )
+        yield from (f"Failed {n:,} times: {cause}." for cause, n in solution.causes.items())
