@@ -11,14 +11,28 @@ if TYPE_CHECKING:
     from egta_gym.api.analysis import analyze
     from egta_gym.api.benchmark import bench
     from egta_gym.api.reproduction import reproduce
+    from egta_gym.api.simulations import Request
     from egta_gym.api.solving import solve
+    from egta_gym.api.study import Study
     from egta_gym.api.training import train
     from egta_gym.bench.results import BenchResults
 
-__all__ = ["BenchResults", "analyze", "bench", "make_policy", "reproduce", "solve", "train"]
+__all__ = [
+    "BenchResults",
+    "Request",
+    "Study",
+    "analyze",
+    "bench",
+    "make_policy",
+    "reproduce",
+    "solve",
+    "train",
+]
 
 _HOMES = {
     "BenchResults": "egta_gym.bench.results",
+    "Request": "egta_gym.api.simulations",
+    "Study": "egta_gym.api.study",
     "analyze": "egta_gym.api.analysis",
     "bench": "egta_gym.api.benchmark",
     "make_policy": "egta_agents.registry",

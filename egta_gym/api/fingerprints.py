@@ -21,6 +21,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
+from egta_gym.formats.store_file import digest_of_database, is_database
+
 _OWN_PACKAGES = ("egta_gym", "egta_agents")
 _LONGEST_PATH = 4096
 _OPAQUE_NAMES = {"eval", "exec", "globals"}
@@ -46,6 +48,18 @@ def fingerprint(things: Iterable[object]) -> str:
             digest.add(thing)
     except RecursionError:
         raise Unknowable("an object that is nested too deeply") from None
+    return digest.hash.hexdigest()
+
+
+def outline(thing: object) -> str:
+    """A digest of a thing as it stands in memory: its code, and the values that the code reads.
+
+    It leaves out files, and whatever cannot be read. So it seldom differs needlessly, and may agree
+    wrongly: it serves for a warning.
+    """
+    digest = _Outline()
+    with suppress(RecursionError):
+        digest.add(thing)
     return digest.hash.hexdigest()
 
 
@@ -130,7 +144,9 @@ class _Digest:
             with suppress(OSError, ValueError):
                 self.write(os.environ.get(text, ""))
                 for file in (folder / text for folder in self._folders):
-                    if file.is_file():
+                    if is_database(file):
+                        self.write(digest_of_database(file))
+                    elif file.is_file():
                         with file.open("rb") as content:
                             self.write(hashlib.file_digest(content, "sha256").digest())
 
@@ -208,7 +224,10 @@ class _Digest:
             (name, function.__globals__[name]) for name in names if name in function.__globals__
         ]
         defaults = function.__defaults__, function.__kwdefaults__
-        return [code, defaults, vars(function), *captured, *read, *_imported_by(function)]
+        return [code, defaults, vars(function), *captured, *read, *self._imports(function)]
+
+    def _imports(self, function: FunctionType) -> Iterable[ModuleType]:
+        return _imported_by(function)
 
     def _object_parts(self, thing: Any) -> Iterable[object]:
         """An object's state, as pickling would take it."""
@@ -224,6 +243,35 @@ class _Digest:
         if isinstance(reduced, str):
             return type(thing), reduced
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+class _Outline(_Digest):
+    def _add_text(self, text: str) -> None:
+        self.write(text)
+
+    def _add_package(self, name: str | None) -> None:
+        pass
+
+    def _imports(self, function: FunctionType) -> Iterable[ModuleType]:
+        return ()
+
+    def _parts(self, thing: Any) -> Iterable[object]:
+        try:
+            return super()._parts(thing)
+        except Unknowable:
+            return ()
+
+    def _object_parts(self, thing: Any) -> Iterable[object]:
+        kind = type(thing)
+        if kind.__module__.partition(".")[0] not in _OWN_PACKAGES or not hasattr(thing, "__dict__"):
+            return super()._object_parts(thing)
+        # Our own objects fill caches as they are used.
+        lazy = (name for name in vars(thing) if isinstance(getattr(kind, name, 0), cached_property))
+        caches = set(lazy)
+        return [
+            kind,
+            *(part for part in vars(thing).items() if part[0] not in caches and part[0][0] != "_"),
+        ]
 
 
 def _loaded_globals(code: CodeType) -> set[str]:

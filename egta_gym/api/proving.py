@@ -1,11 +1,9 @@
 """The method behind `solve(proved=True)`."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 
 from egta_gym.analysis import FreshSampleBound, LikeliestMixture
+from egta_gym.analysis.bounds.fresh_samples import Notebook, Notes
 from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.analysis.terms import Terms
@@ -29,7 +27,6 @@ def provable_mixture(terms: Terms, game: EmpiricalGame) -> Floats:
     return min(mixtures, key=lambda x: Examination(terms, game, x, belief).risk_of(terms.epsilon))
 
 
-def proving(sampler: Policy, attempts: Iterator[int] | None = None) -> Method:
+def proving(sampler: Policy, notebook: Notebook | None = None) -> Method:
     """What `proved=True` makes of a policy. Its attempts are counted on if it begins again."""
-    bound = FreshSampleBound(attempts or itertools.count())
-    return Method(sampler, answer=provable_mixture, bound=bound)
+    return Method(sampler, answer=provable_mixture, bound=FreshSampleBound(notebook or Notes()))

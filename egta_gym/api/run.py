@@ -1,135 +1,305 @@
-"""One run of `solve`, from its first request to its verdict."""
+"""One run of a study: a policy on an episode, from its first request to its verdict.
 
-import time
-from collections.abc import Callable
-from concurrent.futures import wait
+A run simulates nothing. `solve` answers its requests with a simulator, and `Study` hands them to
+people.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from egta_gym.analysis import posterior
+from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.analysis.exact.tolerance import allowed_regret
-from egta_gym.api.solution import Solution, assess, with_what_bound_there_is
-from egta_gym.envs import Policy
-from egta_gym.errors import SimulatorError
+from egta_gym.analysis.terms import RAREST
+from egta_gym.api.ledger import Ledger
+from egta_gym.api.options import Options
+from egta_gym.api.proving import proving
+from egta_gym.api.solution import Solution, assess, certificate, recall, with_what_bound_there_is
+from egta_gym.arrays import Floats, Ints
+from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.formats.store import Store
-from egta_gym.loop.episode import Episode
-from egta_gym.loop.play import play
-from egta_gym.running.live import LiveEpisode
+from egta_gym.games import EmpiricalGame
+from egta_gym.games.self_play import SelfPlay
+from egta_gym.loop.episode import Episode, Request
+from egta_gym.loop.method import Method
+from egta_gym.loop.play import turns
+from egta_gym.loop.self_play import ConstantSumEpisode
+from egta_gym.randomness import new_key
 from egta_gym.simulators.external import log
+from egta_gym.tasks import Task
 from egta_gym.text import printable
 
-_PATIENCE = 3.0
-"""Seconds to wait for the last simulations before saying so."""
-_SHOW_EVERY, _ASSESS_EVERY = 0.1, 1.0
-"""The least seconds between two displays of progress, and between two fresh solutions in them."""
-_ASSESSING_SHARE = 0.02
-"""Of the run's time, at most."""
+_AHEAD_PER_JOB, _AHEAD_SHARE = 3, 0.5
+"""Behind a slow request, the other jobs go on until so many requests for each job are pending, plus
+this share of the samples so far. Past that they wait, since the policy is choosing blind."""
 
 
 class Run:
-    """Plays an episode, and makes solutions of it: now and then for show, and at its end."""
+    """Gives requests for as long as the policy can choose without their replies, and takes those.
+
+    Args:
+        sampler, task: what `options` gives for the game.
+        limits: how many samples each profile can give.
+    """
 
     def __init__(
         self,
-        policy: Policy,
-        episode: LiveEpisode,
+        options: Options,
+        sampler: Any,
+        task: Task,
         start: GameFile,
         store: Store | None,
-        show: Callable[[Solution], None] | None,
+        limits: Ints | None = None,
     ) -> None:
-        self._policy, self._episode, self._show = policy, episode, show
-        self._reduction = start.reduction
-        self._earlier = episode.game.total + sum(
-            len(r.rows) for r in (store.backlog if store else ())
+        self.task, self.start, self.ledger = task, start, Ledger(start, store)
+        self._options, self.store = options, store
+        known = store.game if store else start.game.copy()
+        _check_earlier(task, known)
+        # Each resumption has seeds of its own for its new requests, so that it repeats none.
+        self._rng = np.random.default_rng(
+            [options.seed, len(store.runs) if store else 0, known.total]
         )
-        self._failed_earlier = store.failures if store else 0
-        self._latest: Solution | None = None
-        self._show_at = self._assess_at = self._cost = 0.0
+        self.episode = self._episode(known, limits)
+        self._received = known.total
+        self._unaffordable = self._inherit()
+        self._earlier = self._received
 
-    def _counted(self, solution: Solution) -> Solution:
-        game, failures = self._episode.game, self._episode.failures
-        return replace(
-            solution,
-            simulations=game.total,
-            new_simulations=game.total - self._earlier,
-            failures=self._failed_earlier + failures.total(),
-            causes=dict(failures.most_common(3)),
-            reduction=self._reduction,
-        )
+        self._policy = sampler
+        if options.proved:
+            self._policy = proving(sampler, store)
+        elif options.overrules(sampler):
+            self._policy = Method(sampler)
+        self.has_stopped = False
+        """Whether the policy will take no more actions, unless the open requests refute it."""
+        self._certified = False
+        self._chosen: int | None = None
+        self._course: Iterator[int | None] | None = self._begin()
+        self._verdict = self._recall()
 
-    def _watch(self, episode: Episode) -> None:
-        now = time.monotonic()
-        if now < self._show_at or not episode.game.total or not self._show:
-            return
-        if self._latest is None or now >= self._assess_at:
-            self._latest = with_what_bound_there_is(assess(self._policy, episode))
-            # The lesser of two costs, since one may include compiling.
-            cost = time.monotonic() - now
-            pause = max(_ASSESS_EVERY, min(cost, self._cost) / _ASSESSING_SHARE)
-            self._assess_at, self._cost = now + pause, cost
-        self._show(self._counted(self._latest))
-        self._show_at = time.monotonic() + _SHOW_EVERY
+    def _episode(self, known: EmpiricalGame, limits: Ints | None) -> Episode:
+        task, key, total = self.task, new_key(self._rng), self._options.constant_sum
+        if total is None:
+            return Episode(task, key, known, limits)
+        if len(task.structure.roles) > 1:
+            warn("A constant sum settles no profile of a game of several roles, and is not used.")
+            return Episode(task, key, known, limits)
+        self_play = SelfPlay(task.structure, total, self.start.reduction)
+        return ConstantSumEpisode(task, key, known, limits, self_play)
 
-    def to_its_end(self, rng: np.random.Generator) -> Solution:
-        """A claim counts only if the bound still bears it out once all that was in flight has come.
+    def _inherit(self) -> set[Request]:
+        """Take over what earlier runs left open, and return what the budget cannot pay for.
 
-        If that refutes it, the policy begins again from the samples that there are.
+        Those requests stay open, and end the episode.
         """
-        episode = self._episode
-        episode.catch_up()
-        while True:
-            play(self._policy, episode, rng, self._watch if self._show else None)
-            claimed, solution = self._has_claimed(), assess(self._policy, episode)
-            certified = claimed and self._is_within(solution)
-            if not episode.running:
+        backlog, unaffordable = self.ledger.backlog, set()
+        spare = self.task.budget - self._received - sum(len(rows) for _, rows in backlog)
+        for request, rows in backlog:
+            self.episode.inherit(request)
+            if len(rows):
+                self._take_in(request, rows)
+            elif (spare := spare - request.n) < 0:
+                unaffordable.add(request)
+        return unaffordable
+
+    def _recall(self) -> Solution | None:
+        """The stored certificate, if it still answers what is asked."""
+        options, kept = self._options, self.store and self.store.facts.get("certificate")
+        if not kept or self.ledger.backlog or options.epsilon is None:
+            return None
+        rarest = 0.0 if options.proved else options.rarest
+        game, name = self.episode.simulated, str(options.policy)
+        found = recall(kept, name, self.task, game, rarest, options.constant_sum)
+        if found and found.rarest is None and "rarest" not in kept:
+            warn(
+                "This certificate was stored by an earlier release, and does not allow for rare "
+                f"outcomes. Pass --rarest {RAREST} (rarest={RAREST}) to examine it afresh."
+            )
+        return found and self._counted(found)
+
+    # Requests and replies.
+
+    @property
+    def awaited(self) -> list[Request]:
+        """The open requests that the budget pays for, oldest first."""
+        return [request for request in self.ledger.open if request not in self._unaffordable]
+
+    @property
+    def _is_waiting(self) -> bool:
+        return len(self.ledger.open) > len(self._unaffordable)
+
+    def ask(self, jobs: int) -> Request | None:
+        """A new request; or None, if the run is over or must wait. `jobs` can run at once."""
+        game, ahead = self.episode.game, _AHEAD_PER_JOB * jobs * self.task.batch
+        # A policy that has used up the budget has only replies to wait for.
+        while game.total_pending <= ahead + _AHEAD_SHARE * game.total or self.episode.done:
+            if (action := self._next_action()) is None:
                 break
-            all_came = self._collect_the_rest()
-            solution = assess(self._policy, episode)
-            if not all_came:
-                # Replies from beyond the finished prefix may refute a claim, but not support one.
-                certified &= self._is_within(solution)
-                episode.abandon()
-                certified &= self._is_within(assess(self._policy, episode))
-                break
-            if not certified or self._is_within(solution):
-                break
-            episode.take_back_claim()
-        ending = "budget" if episode.spent >= episode.task.budget else "stopped"
-        solution = solution if certified else with_what_bound_there_is(solution)
-        episode.abandon()
-        return self._counted(replace(solution, ending="certified" if certified else ending))
+            self._chosen = None
+            if request := self.episode.ask(action):
+                self.ledger.enter(request)
+                return request
+        return None
+
+    def tell(self, request: Request, rows: Floats) -> None:
+        """Give a request's samples, once the ledger has kept them."""
+        self._take_in(request, rows)
+        self.ledger.close(request)
+        self._unaffordable.discard(request)
+        self.episode.check(thorough=False)
+
+    def _take_in(self, request: Request, rows: Floats) -> None:
+        check_range(self.task, request.profile, rows)
+        self.episode.tell(request, rows)
+        self._received += len(rows)
+
+    # The policy's course.
+
+    def _next_action(self) -> int | None:
+        """The profile that the policy wants next. It is kept until it has been asked for."""
+        if self._chosen is None and self._verdict is None:
+            # Should the policy raise, or be interrupted, the next call begins it again.
+            course, self._course = self._course or self._begin(), None
+            self._chosen, self._course = next(course, None), course
+        return self._chosen
+
+    def _begin(self) -> Iterator[int | None]:
+        if self.episode.claim:
+            self.episode.take_back_claim()
+        self.has_stopped = False
+        return self._follow(turns(self._policy, self.episode, self._rng))
+
+    def _follow(self, actions: Iterator[Any]) -> Iterator[int | None]:
+        """Yield the policy's profiles, or None to wait, until there is a verdict.
+
+        A claim counts only if the bound still bears it out once all that was asked for has come. If
+        that refutes it, the policy begins again from the samples that there are.
+        """
+        episode = self.episode
+        self._remember_options()
+        for action in actions:
+            if action is None and not self._is_waiting:
+                episode.done = True
+            elif action is not None and episode.is_free(action):
+                episode.ask(action)
+            else:
+                yield action
+        while episode.claim is None and self._is_waiting:
+            yield None
+        claimed, solution = self._has_claimed(), self._assess()
+        self._certified, self.has_stopped = claimed and self._is_within(solution), True
+        if self._is_waiting:
+            while self._is_waiting:
+                yield None
+            solution = self._assess()
+            if self._certified and not self._is_within(solution):
+                yield from self._begin()
+                return
+        self._conclude(solution)
+
+    def _remember_options(self) -> None:
+        store, options = self.store, self._options.to_json()
+        if store and store.facts.get("options") != options:
+            # This alone is no reason to make a store unreadable to the release that wrote it.
+            (store.note if store.is_current else store.mention)("options", options)
 
     def _has_claimed(self) -> bool:
-        episode, task = self._episode, self._episode.task
+        episode, task = self.episode, self.task
+        if self._options.epsilon is None:
+            return False
         if episode.claim or episode.spent < task.budget:
             return bool(episode.claim)
         if task.claims:
             # The policy has not yet seen the last samples, which may be enough.
-            return self._policy.act(episode.view) == task.stop
+            return bool(self._policy.act(episode.view) == task.stop)
         # With the number of samples fixed beforehand, its own bound needs no stopping rule.
         return hasattr(self._policy, "bound")
 
     def _is_within(self, solution: Solution) -> bool:
-        means = posterior(self._episode.game).means
-        return solution.regret_bound <= allowed_regret(self._episode.task.epsilon, means)
+        means = posterior(self.episode.game).means
+        return solution.regret_bound <= allowed_regret(self.task.epsilon, means)
 
-    def _collect_the_rest(self) -> bool:
-        """Wait for what is in flight, and say whether all of it came. What did not stays open."""
-        try:
-            if slow := wait(self._episode.running, timeout=_PATIENCE).not_done:
-                tell(f"Checking the result on {len(slow)} more requests. Ctrl-C skips the wait.")
-            while self._episode.running:
-                self._episode.wait()
-        except KeyboardInterrupt:
-            return False
-        except SimulatorError as error:
-            tell(f"After the policy had stopped: {error}")
-            return False
-        return True
+    # The verdict.
+
+    def look_ahead(self) -> None:
+        """Let the policy see the last replies, if there can be no more before it is next asked."""
+        if not self._is_waiting:
+            self._next_action()
+
+    @property
+    def done(self) -> bool:
+        self.look_ahead()
+        return self._verdict is not None
+
+    def end_without_the_rest(self) -> None:
+        """Once the policy `has_stopped`, give the verdict, and leave open what has not come."""
+        # Replies from beyond the finished prefix may refute a claim, but not support one.
+        solution = self._assess()
+        self._certified &= self._is_within(solution)
+        self.episode.abandon()
+        self._certified &= self._is_within(self._assess())
+        self._conclude(solution)
+
+    def _conclude(self, solution: Solution) -> None:
+        self.episode.check()
+        ending = "budget" if self.episode.spent >= self.task.budget else "stopped"
+        solution = solution if self._certified else with_what_bound_there_is(solution)
+        self.episode.abandon()
+        found = self._counted(replace(solution, ending="certified" if self._certified else ending))
+        options = self._options
+        if (
+            self.store
+            and self.store.is_open
+            and found.certified
+            and isinstance(options.policy, str)
+        ):
+            self.store.note("certificate", certificate(found, options.policy, options.constant_sum))
+            self.store.commit()
+        self._verdict = found
+
+    def _assess(self) -> Solution:
+        return assess(self._policy, self.episode)
+
+    def solution(self, earlier: Solution | None = None) -> Solution:
+        """The verdict; or before that, the answer so far. An `earlier` one only gets new counts."""
+        return self._verdict or self._counted(earlier or with_what_bound_there_is(self._assess()))
+
+    def _counted(self, solution: Solution) -> Solution:
+        return replace(
+            solution,
+            game=self.episode.simulated.view(),
+            simulations=self._received,
+            new_simulations=self._received - self._earlier,
+            failures=self.ledger.failures,
+            causes=dict(self.ledger.causes.most_common(3)),
+            reduction=self.start.reduction,
+            epsilon=None if self._options.epsilon is None else self.task.epsilon,
+        )
 
 
-def tell(*notes: str) -> None:
+def check_range(task: Task, profile: int, rows: Floats) -> None:
+    """A bound that rests on a declared range is void if a sample lies outside it."""
+    if task.payoff_range is not None and len(rows):
+        (low, high), played = task.payoff_range, task.structure.payoffs_of(profile)["strategy"]
+        payoffs, slack = rows[:, played], TIE * max(abs(low), abs(high))
+        for payoff in (np.nanmin(payoffs), np.nanmax(payoffs)):
+            if not low - slack <= payoff <= high + slack:
+                raise InputError(
+                    f"A payoff of {task.structure.assignment(profile)} is {payoff:.10g}, outside "
+                    f"the declared range of {low:g} to {high:g}. Declare a wider range, or none."
+                )
+
+
+def _check_earlier(task: Task, game: EmpiricalGame) -> None:
+    if task.payoff_range:
+        rows, offsets = game.grouped()
+        for p in np.flatnonzero(game.counts).tolist():
+            check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], game.means[p]]))
+
+
+def warn(*notes: str) -> None:
     for note in notes:
         log.warning("%s", printable(note, keep="\n"))

@@ -10,9 +10,10 @@ import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
-from egta_gym.analysis.bounds.normal import QuantileBound
+from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.arrays import Floats
 from egta_gym.envs import Policy, Task
 from egta_gym.games import EmpiricalGame, Game
@@ -47,6 +48,10 @@ class Solution:
     rarest: float | None = None
     """The least chance of an outcome that the bound allows for: 0 if it is proved, and None if it
     makes no such promise."""
+    epsilon: float | None = None
+    """The regret that was to be certified, if any."""
+    estimated: bool = False
+    """Whether `regret_bound` is only a model's estimate, and comes with no guarantee."""
 
     @property
     def certified(self) -> bool:
@@ -68,10 +73,11 @@ class Solution:
             "full_simulations": self.full_simulations,
             "failures": self.failures,
             "ending": self.ending,
-            "epsilon": self.task.epsilon,
+            "epsilon": self.epsilon,
             "confidence": self.task.confidence,
             "budget": self.task.budget,
             "guarantee": self.guarantee,
+            "estimated": self.estimated,
             "rarest": self.rarest,
             "reduction": self.reduction and str(self.reduction),
         }
@@ -81,13 +87,19 @@ def _terms(policy: str, task: Task, game: EmpiricalGame) -> list[object]:
     return [policy, game.total, task.confidence, task.noise_scale, *(task.payoff_range or ())]
 
 
-def certificate(solution: Solution, policy: str) -> dict[str, Any]:
+def certificate(solution: Solution, policy: str, constant_sum: float | None) -> dict[str, Any]:
     """What a store keeps of a certified solution."""
-    return solution.to_json() | {"terms": _terms(policy, solution.task, solution.game)}
+    terms = _terms(policy, solution.task, solution.game)
+    return solution.to_json() | {"terms": terms, "constant_sum": constant_sum}
 
 
 def recall(
-    kept: Any, policy: str, task: Task, game: EmpiricalGame, rarest: float | None
+    kept: Any,
+    policy: str,
+    task: Task,
+    game: EmpiricalGame,
+    rarest: float | None,
+    constant_sum: float | None,
 ) -> Solution | None:
     """The solution in a `certificate`, if it answers this task on these very samples.
 
@@ -103,11 +115,15 @@ def recall(
         if (
             enough
             and kept["terms"] == _terms(policy, task, game)
+            and kept.get("constant_sum") in (None, constant_sum)
             and kept["epsilon"] <= task.epsilon
         ):
             mixture = task.structure.named(task.structure.vector(kept["mixture"]))
             figures = float(kept["regret"]), float(kept["regret_bound"]), str(kept["guarantee"])
-            return Solution(mixture, *figures, task, game, "certified", game.total, rarest=met)
+            estimated = bool(kept.get("estimated"))
+            return Solution(
+                mixture, *figures, task, game, "certified", rarest=met, estimated=estimated
+            )
     return None
 
 
@@ -126,9 +142,8 @@ def assess(policy: Policy, episode: Episode) -> Solution:
         bound = float(own_bound(game))
         guarantee = getattr(policy, "guarantee", "This is the policy's own bound.")
     else:
-        estimated = QuantileBound()
-        bound = estimated(task, game, mixture).high
-        guarantee = f"The policy has no bound of its own. {estimated.guarantee}"
+        bound = QuantileBound()(task, game, mixture).high
+        guarantee = f"The policy has no bound of its own. {QuantileBound.guarantee}"
     if not math.isfinite(bound):
         bound = math.inf
     estimate = _regret_of_means(game, mixture) if fewest > 0 or bound < math.inf else math.nan
@@ -136,20 +151,21 @@ def assess(policy: Policy, episode: Episode) -> Solution:
     if promise := promise_of_rarest(policy):
         rarest = promise(task)
         guarantee = f"{guarantee} {assumption(rarest)}"
-    return Solution(structure.named(mixture), estimate, bound, guarantee, task, game, rarest=rarest)
+    figures = structure.named(mixture), estimate, bound, guarantee
+    return Solution(*figures, task, game, rarest=rarest, estimated=not own_bound)
 
 
 def with_what_bound_there_is(solution: Solution) -> Solution:
-    """For a solution without a bound, the measured one that its samples can give.
+    """For a solution without a bound, a weaker one that its samples can give, or else an estimate.
 
-    That allows only for commoner outcomes than were asked for, so it cannot certify.
+    Neither is what was asked for, so neither can certify.
     """
-    if solution.regret_bound < math.inf or solution.rarest is None:
+    if solution.regret_bound < math.inf:
         return solution
     task, game = solution.task, solution.game
     mixture = task.structure.vector(solution.mixture)
     if (bound := certified_bound(game, mixture, task.confidence, rarest=1.0)) == math.inf:
-        return solution
+        return _with_estimate(solution, mixture)
     rarest = Exposure(deviation_gains(task.structure, mixture), task, pure=False).rarest_met(
         game.counts
     )
@@ -160,6 +176,24 @@ def with_what_bound_there_is(solution: Solution) -> Solution:
         guarantee="The samples are too few for the bound that was asked for, so this is a weaker "
         f"one. {PosteriorBound.guarantee} {assumption(rarest)}",
         rarest=rarest if rarest < 1 else None,
+        estimated=False,
+    )
+
+
+def _with_estimate(solution: Solution, mixture: Floats) -> Solution:
+    """With a quantile of regret under the wary model, which infers unsampled payoffs."""
+    game = solution.game
+    if game.counts.max() < 2 or np.count_nonzero(game.counts) < min(2, len(game.counts)):
+        return solution  # Nothing yet shows how far payoffs and noise reach.
+    regrets = wary_belief(game).regrets(mixture, np.random.default_rng(0), QUANTILE_DRAWS)
+    return replace(
+        solution,
+        regret=_regret_of_means(game, mixture),
+        regret_bound=float(np.quantile(regrets, solution.task.confidence)),
+        guarantee="Some payoffs that a bound needs have too few samples, so a model fills them in. "
+        f"This is an estimate, and no guarantee. {assumption(None)}",
+        rarest=None,
+        estimated=True,
     )
 
 

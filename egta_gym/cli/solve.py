@@ -1,26 +1,19 @@
 """`egta-gym solve`."""
 
-import math
 import signal
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-from egta_gym.cli import output
+from egta_gym.cli import output, run_options, verdict
 from egta_gym.cli.file_options import Reduce, with_file_options
-
-if TYPE_CHECKING:
-    from egta_gym.api.solution import Solution
 
 
 @with_file_options
 def command(
     *,
-    game: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Roles and strategies, and any samples already taken."),
-    ] = None,
+    game: run_options.Game = None,
     simulator: Annotated[
         str,
         Option(
@@ -29,14 +22,9 @@ def command(
             "module:function, or a built-in name.",
         ),
     ],
-    epsilon: Annotated[float, Option(help="The regret to certify, in the game's own units.")],
-    budget: Annotated[
-        int | None,
-        Option(help="Simulations in all, stored ones included.  [default: 1,000 a profile]"),
-    ] = None,
-    policy: Annotated[
-        str, Option(metavar="NAME", help="A name, name:key=value, module:Class or a weights file.")
-    ] = "directed",
+    epsilon: run_options.Epsilon = None,
+    budget: run_options.Budget = None,
+    policy: run_options.PolicyName = None,
     store: Annotated[
         str | None, Option(metavar="FILE", help="Keep every sample here, and resume from it.")
     ] = None,
@@ -50,23 +38,15 @@ def command(
         float | None, Option(metavar="SECONDS", help="Restart a simulation that takes longer.")
     ] = None,
     reduce: Reduce = None,
-    batch: Annotated[int, Option(help="Samples per request.")] = 1,
-    confidence: Annotated[float, Option(help="Of the bound on regret.")] = 0.95,
-    payoff_range: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="Declare that every sample lies in this range."),
-    ] = None,
-    noise_scale: Annotated[
-        float | None, Option(metavar="SIGMA", help="Declare noise sub-Gaussian at this scale.")
-    ] = None,
-    rarest: Annotated[
-        float | None,
-        Option(metavar="CHANCE", help="Allow for any outcome this likely.  [default: 0.02]"),
-    ] = None,
-    proved: Annotated[
-        bool,
-        Option("--proved", help="Prove the bound on fresh samples, given a range or noise scale."),
-    ] = False,
+    batch: run_options.Batch = None,
+    confidence: run_options.Confidence = None,
+    payoff_range: run_options.PayoffRange = None,
+    noise_scale: run_options.NoiseScale = None,
+    constant_sum: run_options.ConstantSum = None,
+    rarest: run_options.Rarest = None,
+    proved: Annotated[bool, Option("--proved", help=run_options.PROVED)] = False,
+    configuration: run_options.Configuration = None,
+    report: run_options.Report = None,
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
     file_options: dict[str, Any],
@@ -75,6 +55,21 @@ def command(
     from egta_gym.api.solving import solve
     from egta_gym.formats import read_game
 
+    options = run_options.given(
+        epsilon=epsilon,
+        budget=budget,
+        policy=policy,
+        batch=batch,
+        confidence=confidence,
+        payoff_range=payoff_range,
+        noise_scale=noise_scale,
+        constant_sum=constant_sum,
+        rarest=rarest,
+        proved=proved,
+        configuration=configuration,
+        report=report,
+        seed=seed,
+    )
     if store is None:
         output.note("Samples are not being kept. With --store FILE, a run can be resumed.")
     # A batch system ends a job with SIGTERM, which deserves as tidy an exit as Ctrl-C.
@@ -84,22 +79,13 @@ def command(
             solution = solve(
                 simulator,
                 read_game(game, reduce=reduce, **file_options) if game else None,
-                epsilon=epsilon,
-                budget=budget,
-                policy=policy,
                 store=store,
                 jobs=jobs,
                 cluster=cluster,
                 timeout=timeout,
                 reduce=None if game else reduce,
-                batch=batch,
-                confidence=confidence,
-                payoff_range=payoff_range,
-                noise_scale=noise_scale,
-                rarest=rarest,
-                proved=proved,
-                seed=seed,
-                watch=lambda now: progress(now.simulations, now.task.budget, _status(now)),
+                watch=lambda now: progress(now.simulations, now.task.budget, verdict.status(now)),
+                **options,
             )
     except KeyboardInterrupt:
         kept = f" Finished samples are in {store}; the same command resumes." if store else ""
@@ -109,64 +95,6 @@ def command(
         signal.signal(signal.SIGTERM, previous)
     if as_json:
         output.print_json(solution.to_json())
+        output.note("\n".join(verdict.account(solution)))
     else:
-        rows = [
-            (role, strategy, f"{chance:.4f}")
-            for role, chances in solution.mixture.items()
-            for strategy, chance in chances.items()
-            if chance > 0
-        ]
-        output.print_table(("role", "strategy", "probability"), rows, text_columns=2)
-        output.say()
-    for line in _account(solution):
-        (output.note if as_json else output.say)(line)
-
-
-def _figure(regret: float) -> str:
-    return f"{round(regret, 10):.4g}" if math.isfinite(regret) else "unknown"
-
-
-def _status(solution: "Solution") -> str:
-    """The bound and the candidate's likeliest strategies, on one short line."""
-    roles = []
-    for chances in solution.mixture.values():
-        used = sorted((s for s in chances if chances[s] > 0), key=lambda s: -chances[s])
-        shown = [f"{strategy:.16} {chances[strategy]:.2f}" for strategy in used[:3]]
-        roles.append(", ".join(shown + ["..."] * (len(used) > 3)))
-    failed = f" ({solution.failures:,} failed)" if solution.failures else ""
-    status = f"bound {_figure(solution.regret_bound)}{failed} for {' | '.join(roles)}"
-    room = max(output.console(stderr=True).width - 42, 20)  # The bar and the count need the rest.
-    return status if len(status) <= room else status[: room - 1] + "…"
-
-
-def _account(solution: "Solution") -> list[str]:
-    task, bound = solution.task, solution.regret_bound
-    epsilon, level = f"epsilon {task.epsilon:g}", f"{100 * task.confidence:g}%"
-    if solution.certified:
-        verdict = f"Certified: regret is within {epsilon}, at {level} confidence."
-    elif solution.ending == "stopped":
-        verdict = f"Not certified: the policy stopped without showing regret within {epsilon}."
-    elif bound <= task.epsilon:
-        verdict = f"Not certified: the budget ran out before a claim about {epsilon} could be made."
-    else:
-        verdict = f"Not certified: the budget ran out before the bound reached {epsilon}."
-    earlier = solution.simulations - solution.new_simulations
-    lines = [
-        verdict,
-        f"Regret in the samples: {_figure(solution.regret)}. Its {level} bound: {_figure(bound)}.",
-        solution.guarantee if math.isfinite(bound) else "There are too few samples for a bound.",
-        f"Simulations: {solution.simulations:,} of a budget of {task.budget:,}"
-        + (f", {earlier:,} of them from before this run." if earlier else "."),
-    ]
-    if solution.reduction:
-        lines.append(
-            f"{solution.reduction.describe()} In all, {solution.full_simulations:,}. "
-            "The regret and its bound are those of the reduced game, not the full one."
-        )
-    if solution.failures:
-        lines.append(
-            f"Failed and repeated: {solution.failures:,}. "
-            "If failure depends on the outcome, the payoffs are biased."
-        )
-        lines += [f"  {count:,} x {cause}" for cause, count in solution.causes.items()]
-    return lines
+        verdict.show(solution)

@@ -19,7 +19,7 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.progress import Progress
 from egta_gym.formats.recording import Recording
-from egta_gym.formats.store import read_store
+from egta_gym.formats.store_file import is_database, read_store
 from egta_gym.formats.tables import choice, writing
 from egta_gym.formats.tables.cells import Sheet, text_sheets
 from egta_gym.games import EmpiricalGame, Game, Structure
@@ -50,12 +50,15 @@ def read_game(
         sheet = frames.sheet(path)
         with at("data frame"):
             return _read_table([sheet], chosen, notes, progress)
-    if _is_store(path):
+    if is_database(path):
         return _read_store(path, chosen)
     with at(os.fspath(path)):
         content = read_bytes(path)
         if content.startswith(_STORE_MARK):
-            raise InputError("A store is read in place. Unzip it, or save it as a file, first.")
+            raise InputError(
+                "This store is damaged, or is not a file of its own. A store is read in place: "
+                "unzip it, or save it as a file, first."
+            )
         if content.startswith(workbook.MARKS):
             return _read_table(workbook.sheets(content), chosen, notes, progress)
         if content.startswith(parquet.MARK):
@@ -108,22 +111,12 @@ def _read_table(
     return replace(file, payoff_range=reading.payoff_range)
 
 
-def _is_store(path: str | os.PathLike[str]) -> bool:
-    try:
-        # Only a regular file can be read twice.
-        if not os.path.isfile(path):
-            return False
-        with open(path, "rb") as file:
-            return file.read(len(_STORE_MARK)) == _STORE_MARK
-    except OSError:
-        return False
-
-
 def _read_store(path: str | os.PathLike[str], options: ReadOptions) -> GameFile:
     stored = read_store(path)
     with at(os.fspath(path)):
         if not (made := stored.reduction):
-            return _finish(stored.game, options, [*stored.notes], stored.configuration)
+            file = _finish(stored.game, options, [*stored.notes], stored.configuration)
+            return replace(file, constant_sum=stored.constant_sum)
         asked = parse_reduction(options.reduce, made.full) if options.reduce else made
         if asked != made or (options.symmetric and len(made.full.roles) > 1):
             raise InputError(f"This store holds a reduced game ({made}), and is read only as that.")
@@ -240,7 +233,7 @@ def _text(source: GameFile, format: str, notes: list[str]) -> str:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    if _is_store(path):
+    if is_database(path):
         raise InputError("This is a store, whose samples would be lost. Choose another name.")
     try:
         replace_file(path, content)

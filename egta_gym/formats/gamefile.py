@@ -20,3 +20,5 @@ class GameFile:
     """(role, strategy) for strategies without data that would have made the game too large."""
     payoff_range: tuple[float, float] | None = None
     """Bounds on every payoff, where the layout implies them, as a log of wins and losses does."""
+    constant_sum: float | None = None
+    """What all players' payoffs add up to, if a store's run declared it."""

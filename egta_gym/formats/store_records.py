@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,16 +61,23 @@ def rows_of(structure: Structure, assignment: str, payoffs: Sequence[str]) -> Fl
     return rows
 
 
-def game_of(structure: Structure, records: Iterable[Record]) -> EmpiricalGame:
-    game = EmpiricalGame(structure)
-    by_profile: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records:
-        by_profile[record.assignment].append(record)
-    for text, group in by_profile.items():
-        profile = profile_of(structure, text)
-        rows = rows_of(structure, text, [record.payoffs for record in group])
-        game.add(profile, rows[[record.sds is None for record in group]])
-        for row, record in zip(rows, group, strict=True):
-            if record.sds is not None:
-                game.add_summary(profile, record.n, row, rows_of(structure, text, [record.sds])[0])
+def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
+    """The game of these records, whose `history` has the raw samples in the same order."""
+    raw = [record for record in records if record.sds is None]
+    places: defaultdict[str, list[int]] = defaultdict(list)
+    for i, record in enumerate(raw):
+        places[record.assignment].append(i)
+    history = np.empty(len(raw), np.int64)
+    packed = np.zeros((len(raw), sum(map(min, structure.shape))))
+    for text, own in places.items():
+        history[own] = profile = profile_of(structure, text)
+        played = structure.payoffs_of(profile)["strategy"]
+        rows = rows_of(structure, text, [raw[i].payoffs for i in own])
+        packed[own, : len(played)] = rows[:, played]
+    game = EmpiricalGame.from_packed(structure, history, packed)
+    for text, payoffs, n, sds in records:
+        if sds is not None:
+            game.add_summary(
+                profile_of(structure, text), n, *rows_of(structure, text, [payoffs, sds])
+            )
     return game

@@ -1,4 +1,4 @@
-"""The one episode that lies under the environments, `bench`, `reproduce` and `solve`.
+"""The one episode that lies under the environments, `bench`, `reproduce`, `solve` and `Study`.
 
 It is driven by ask and tell: `ask` turns an action into a request for simulations, and `tell` takes
 their results. The two may be far apart in time, and replies may come in any order.
@@ -57,6 +57,8 @@ class Episode:
         self.task, self.key = task, key
         self.game = game or EmpiricalGame(task.structure, exact=task.exact)
         self.view = self.game.view()
+        self.simulated = self.game
+        """The samples that were paid for."""
         self.limits = np.ones(task.structure.num_profiles, np.int64) if task.exact else limits
         self.spent = self.game.total
         self.done = self.spent >= task.budget
@@ -79,6 +81,13 @@ class Episode:
         profile = int(action)
         n, seed = self._next_samples(profile, paid)
         return self._expect(Request(profile, n, seed)) if n else None
+
+    def is_free(self, action: int) -> bool:
+        """Whether an action costs nothing, as a claim does."""
+        return isinstance(action, INTEGERS) and bool(action >= self.task.structure.num_profiles)
+
+    def check(self, *, thorough: bool = True) -> None:
+        """Raise InputError if the samples refute what the episode assumes; here, nothing."""
 
     def inherit(self, request: Request) -> None:
         """Wait for a request that an earlier run made. It counts toward the budget."""

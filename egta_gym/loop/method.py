@@ -54,9 +54,14 @@ class Method(Procedure):
     def run(self) -> Steps:
         while not self.task.claims:
             yield self._sampler.act(self.game)
+        resume = getattr(self.stopping_bound, "resume", None)
+        self._held = resume(self.task, self.game) if resume else None
         while True:
-            stopped = yield from self._sample_until_next_look()
-            answer = self._held = self._answer(self.game)
+            stopped = False
+            if self._held is None:
+                stopped = yield from self._sample_until_next_look()
+                self._held = self._answer(self.game)
+            answer = self._held
             if (claim := (yield from self._seek_claim(self.stopping_bound, answer))) is not None:
                 yield claim
                 return

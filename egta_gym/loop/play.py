@@ -1,7 +1,7 @@
 """The one loop that plays a policy through an episode, of sampling or of bidding."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from egta_gym.compiled import working_time
 
 
-class Playable(Protocol):
-    """An episode, as the loop drives it."""
+class Visible(Protocol):
+    """An episode, as a policy meets it."""
 
     done: bool
     answer_rule: Callable[[Any], Any]
@@ -22,6 +22,10 @@ class Playable(Protocol):
     @property
     def view(self) -> Any:
         """What the policy may see now."""
+
+
+class Playable(Visible, Protocol):
+    """An episode that carries out actions by itself."""
 
     def step(self, action: Any) -> None: ...
 
@@ -43,22 +47,32 @@ class Effort(NamedTuple):
 _Episode = TypeVar("_Episode", bound=Playable)
 
 
+def turns(policy: Any, episode: Visible, rng: np.random.Generator) -> Iterator[Any]:
+    """Begin a policy on an episode, which then answers by the policy's rule.
+
+    Each action is chosen only when it is drawn from the result, which ends with the episode.
+    """
+    policy.reset(episode.task, rng)
+    episode.answer_rule = getattr(policy, "answer", episode.answer_rule)
+
+    def actions() -> Iterator[Any]:
+        while not episode.done:
+            yield policy.act(episode.view)
+
+    return actions()
+
+
 def play(
     policy: Any,
     episode: _Episode,
     rng: np.random.Generator,
     watch: Callable[[_Episode], None] | None = None,
 ) -> Effort:
-    """Run a policy to the end of an episode, which then answers by the policy's rule.
-
-    `watch` is called after every turn.
-    """
-    policy.reset(episode.task, rng)
-    episode.answer_rule = getattr(policy, "answer", episode.answer_rule)
+    """Run a policy to the end of an episode. `watch` is called after every turn."""
+    actions = turns(policy, episode, rng)
     decisions, seconds, began = 0, 0.0, (time.process_time(), time.perf_counter())
-    while not episode.done:
-        view, start = episode.view, working_time()
-        action = policy.act(view)
+    start = working_time()
+    for action in actions:
         seconds += working_time() - start
         if action is None:
             episode.idle()
@@ -67,6 +81,7 @@ def play(
             episode.step(action)
         if watch:
             watch(episode)
+        start = working_time()
     episode.finish()
     # The processor's own clock is too slow to read at every step, so scale by our share of it.
     share = (time.process_time() - began[0]) / (time.perf_counter() - began[1] + 1e-9)

@@ -127,9 +127,8 @@ class ExternalSimulator(ABC):
         failed = 0
         while len(rows) < n:
             try:
-                # Scrambled, so that a simulator may keep any 32 of the bits, or round to a double.
-                scrambled = subkey(seed + len(rows), 0)
-                rows += self._attempt(crew, assignment, n - len(rows), scrambled)
+                first_seed = outward_seed(seed + len(rows))
+                rows += self._attempt(crew, assignment, n - len(rows), first_seed)
                 failed = 0
             except Failure as failure:
                 if crew.disbanded:
@@ -156,7 +155,7 @@ class ExternalSimulator(ABC):
             log.warning("A simulation failed and is being repeated: %s.", printable(str(failure)))
 
     def _configured(self, seed: int) -> dict[str, Any]:
-        return _with_seed(self.configuration, seed) if self._seeded else self.configuration
+        return with_seed(self.configuration, seed) if self._seeded else self.configuration
 
     def _crew(self) -> Crew:
         crew = self._crews.get(pid := os.getpid())
@@ -180,9 +179,15 @@ class ExternalSimulator(ABC):
         return {**self.__dict__, "_crews": {}}
 
 
-def _with_seed(value: Any, seed: int) -> Any:
+def outward_seed(seed: int) -> int:
+    """A sample's seed, scrambled so that a simulator may keep any 32 bits, or round to a double."""
+    return subkey(seed, 0)
+
+
+def with_seed(value: Any, seed: int) -> Any:
+    """A configuration with the seed in place of each "{seed}"."""
     if isinstance(value, dict):
-        return {key: _with_seed(entry, seed) for key, entry in value.items()}
+        return {key: with_seed(entry, seed) for key, entry in value.items()}
     if isinstance(value, list):
-        return [_with_seed(entry, seed) for entry in value]
+        return [with_seed(entry, seed) for entry in value]
     return seed if value == SEED else value

@@ -71,6 +71,9 @@ class RoundRobin(FunctionSimulator):
         structure = Structure.symmetric(loaded.num_players(), bots)
         super().__init__(structure, _Match(game, dict(bots)), {"game": game}, timeout)
         self.payoff_range: tuple[float, float] = (loaded.min_utility(), loaded.max_utility())
+        kinds = _pyspiel().GameType.Utility
+        constant = loaded.get_type().utility in (kinds.ZERO_SUM, kinds.CONSTANT_SUM)
+        self.constant_sum: float | None = loaded.utility_sum() if constant else None
 
     @classmethod
     def roshambo(

@@ -15,6 +15,7 @@ class Simulator(Protocol):
     - `truth`: the Game of its expected payoffs, for scoring. Policies never see it.
     - `payoff_range`: (low, high), within which every sample lies.
     - `noise_scale`: a sigma for which all noise is sub-Gaussian.
+    - `constant_sum`: what all players' expected payoffs add up to, in every profile.
     - `limits`: by profile, how many samples it can give.
     """
 

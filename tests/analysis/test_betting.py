@@ -114,7 +114,7 @@ def test_later_attempts_get_less_risk_even_in_later_runs(tmp_path):
     simulator = NormalNoise(1).simulator(Game(LONE, [[5, 0], [0, 3]]), None)
     terms = {"epsilon": 1, "payoff_range": (-100, 100), "proved": True, "batch": 20}
     with Store(tmp_path / "used", GameFile(EmpiricalGame(LONE)), "NoisySimulator") as store:
-        assert list(itertools.islice(store.attempts(), 30)) == list(range(30))
+        store.note("attempts", 30)
     first, late = (solve(simulator, store=tmp_path / name, **terms) for name in ("new", "used"))
     assert first.certified and late.certified and late.simulations > 1.5 * first.simulations
     assert solve(simulator, store=tmp_path / "new", **terms).new_simulations == 0

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from egta_gym.api import solve
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game, write_game
-from egta_gym.formats.store import Store, read_store
+from egta_gym.formats.store import Store
+from egta_gym.formats.store_file import read_store
 from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.reductions import parse_reduction
 
@@ -49,9 +50,9 @@ def test_version_2_opens_with_its_open_requests(tmp_path):
     path = shutil.copy(FIXTURE.with_name("store-v2.sqlite"), tmp_path)
     assert read_game(path).game.counts.tolist() == [1, 0, 1]
     with Store(path, empty(rounds=3), "python sim.py") as store:
-        assert store.game.counts.tolist() == [1, 0, 0] and next(store.attempts()) == 1
-        backlog = [(*request[:3], request.rows.tolist()) for request in store.backlog]
-        assert backlog == [(1, 2, 7, []), (2, 1, 9, [[0, 4, 6]])]
+        assert store.game.counts.tolist() == [1, 0, 0] and store.facts["attempts"] == 1
+        assert [request[1:] for request in store.requests[-2:]] == [(1, 2, 7), (2, 1, 9)]
+        assert [rows.tolist() for rows in store.backlog] == [[], [[0, 4, 6]]]
 
 
 def contents(path):
@@ -68,7 +69,8 @@ def test_reading_or_merely_opening_version_1_leaves_it_as_it_was(path):
 
 KILLED_MIGRATION = """
 import os, sys
-from egta_gym.formats.store import Store, read_store
+from egta_gym.formats.store import Store
+from egta_gym.formats.store_file import read_store
 
 store, left = Store(sys.argv[1], read_store(sys.argv[1]), "next"), int(sys.argv[2])
 
@@ -79,7 +81,8 @@ def count_down(statement):
 
 store._db.execute("PRAGMA cache_size = 1")  # So that half-done work reaches the disk.
 store._db.set_trace_callback(count_down)
-store.note_request(0, 1, 99)
+store.note_request((1, 0, 1, 99))
+store.commit()
 """
 
 
@@ -95,7 +98,7 @@ def test_a_kill_at_any_step_of_the_migration_leaves_version_1_whole(path):
     version, rows = contents(path)
     assert journals >= 3 and version == 2 and set(before[1]) < set(rows)
     with Store(path, empty(rounds=3), "") as store:
-        assert store.game.total == 13 and [request.seed for request in store.backlog] == [99]
+        assert store.game.total == 13 and [request.seed for request in store.requests] == [99]
 
 
 def test_a_certificate_of_the_release_is_recalled_with_a_warning_or_examined_afresh(
@@ -112,7 +115,11 @@ def test_a_certificate_of_the_release_is_recalled_with_a_warning_or_examined_afr
         )
     terms = {"game": Structure.symmetric(2, ["high", "low"]), "epsilon": 0.5, "store": path}
     del stored["terms"]
-    assert solve(shop, **terms).to_json() == stored | {"new_simulations": 0, "rarest": None}
+    assert solve(shop, **terms).to_json() == stored | {
+        "new_simulations": 0,
+        "rarest": None,
+        "estimated": False,
+    }
     assert "does not allow for rare outcomes" in caplog.text
     assert path.read_bytes() == original.read_bytes()
 

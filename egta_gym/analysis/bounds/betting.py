@@ -18,8 +18,8 @@ from egta_gym.games import EmpiricalGame
 class Block(NamedTuple):
     """A batch of bets, all fixed before any of its samples is drawn."""
 
-    start: int
-    """Where in the game's history its samples begin."""
+    earlier: Ints
+    """(profiles,): how many raw samples were asked for before it. Its own are the next ones."""
     counts: Ints
     """(profiles,): the samples to take. Each is `expected`, rounded up or down at random."""
     expected: Floats
@@ -52,12 +52,17 @@ class Bets:
         """Rows for each payoff, added up into rows for each profile."""
         return np.add.reduceat(by_payoff, self._first)
 
+    def asked_for(self, game: EmpiricalGame) -> Ints:
+        """(profiles,): the raw samples that have come or are pending."""
+        raw = np.bincount(game.history, minlength=game.structure.num_profiles)
+        return np.asarray(raw[self.profiles] + game.pending[self.profiles])
+
     def settle(self, block: Block, game: EmpiricalGame) -> bool:
         """Settle a block's bets; or do nothing, and say so, if its samples are not all there."""
-        history, samples = game.history[block.start :], game.packed_samples[block.start :]
+        samples, ends = game.packed_samples, block.earlier + block.counts
         rows = [
-            np.flatnonzero(history == p)[:n]
-            for p, n in zip(self.profiles, block.counts, strict=True)
+            np.flatnonzero(game.history == p)[end - n : end]
+            for p, n, end in zip(self.profiles, block.counts, ends, strict=True)
         ]
         if sum(map(len, rows)) < block.counts.sum():
             return False

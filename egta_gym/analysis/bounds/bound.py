@@ -35,6 +35,7 @@ class Bound(Protocol):
 
     - `review(terms, game, candidate)`, which gives a `Review`, if it asks for samples of its own.
     - `reset(terms, rng)`, if it remembers anything during an episode.
+    - `resume(terms, game)`: a candidate that it was examining in an earlier episode, or None.
     - `rarest(terms)`: the least chance of an outcome that it allows for, if it makes that promise.
     - `aim`: the share of epsilon that a sampler should work toward, if that is less than all.
     """

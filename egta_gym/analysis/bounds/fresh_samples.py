@@ -5,10 +5,9 @@ wrong model wastes simulations, but cannot make the bound false. The constants w
 least cost in `benchmarks/certificates.py`, on other seeds than those reported.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from egta_gym.analysis.bounds.gains import dependence
 from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.bounds.proved import ProvedBound, check_declared
 from egta_gym.analysis.exact.contrasts import deviation_gains
-from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.exact.regrets import Candidate, check_candidate
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.smooth import wary_belief
@@ -90,6 +89,24 @@ def _plans(
         yield _Plan(variances, bets.by_profile(np.maximum(*ends)), None)
 
 
+class Notebook(Protocol):
+    """Keeps facts, as JSON can hold them, beyond one episode. A store is one."""
+
+    facts: dict[str, Any]
+
+    def note(self, key: str, value: object) -> None: ...
+
+
+class Notes:
+    """A `Notebook` in memory."""
+
+    def __init__(self) -> None:
+        self.facts: dict[str, Any] = {}
+
+    def note(self, key: str, value: object) -> None:
+        self.facts[key] = value
+
+
 class FreshSampleBound:
     """A proved bound, given a payoff range or a noise scale, for any sampler through `Method`.
 
@@ -98,7 +115,8 @@ class FreshSampleBound:
     gets a share of the risk that is left.
 
     Args:
-        attempts: numbers the candidates, from 0. Give one to share the risk with other episodes.
+        notebook: give one if later episodes go on from the same samples. They then share the risk,
+            and take up a test that is under way.
     """
 
     guarantee = (
@@ -107,13 +125,39 @@ class FreshSampleBound:
     )
     aim = 0.7
 
-    def __init__(self, attempts: Iterator[int] | None = None) -> None:
-        self._shared_attempts = attempts
+    def __init__(self, notebook: Notebook | None = None) -> None:
+        self._shared_notebook = notebook
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         check_declared(terms.payoff_range, terms.noise_scale)
-        self._attempts, self._rng = self._shared_attempts or itertools.count(), rng
+        self._notebook, self._rng = self._shared_notebook or Notes(), rng
         self._frozen: Candidate | None = None
+
+    def resume(self, terms: Terms, game: EmpiricalGame) -> Candidate | None:
+        """Take up the notebook's test, if it was of this game on these terms."""
+        test = self._notebook.facts.get("proof")
+        if not test or test["terms"] != _terms_of_test(terms, game):
+            return None
+        self._start_test(game, check_candidate(game.structure, test["candidate"]), test["risk"])
+        self._frozen_at, self._first_estimate = test["frozen at"], test["first estimate"]
+        self._bets.winnings, self._bets.staked, self._bets.bounds = map(np.array, test["bets"])
+        self._block = Block._make([*map(np.array, test["block"]), test["noise scale"]])
+        return self._frozen
+
+    def _note_test(self, terms: Terms, game: EmpiricalGame) -> None:
+        """As it stands before its latest block is settled, so that none is settled twice."""
+        bets, (*block, noise_scale) = self._bets, self._block
+        test = {
+            "terms": _terms_of_test(terms, game),
+            "candidate": np.asarray(self._frozen).tolist(),
+            "risk": self._risk,
+            "frozen at": self._frozen_at,
+            "first estimate": float(self._first_estimate),
+            "bets": np.stack([bets.winnings, bets.staked, bets.bounds]).tolist(),
+            "block": [np.asarray(part).tolist() for part in block],
+            "noise scale": noise_scale and float(noise_scale),
+        }
+        self._notebook.note("proof", test)
 
     def rarest(self, terms: Terms) -> float:
         return 0.0
@@ -139,15 +183,27 @@ class FreshSampleBound:
                 return Review(self(terms, game, candidate), wanted)
             self._freeze(terms, game, candidate)
         elif not self._bets.settle(self._block, game):
-            return Review(UNKNOWN, np.empty(0, np.int64))
+            return Review(UNKNOWN, self._still_to_ask(game))
         wanted = self._next_block(terms, game)
+        if wanted is not None:
+            self._note_test(terms, game)
+        elif self._frozen is None:
+            self._notebook.note("proof", None)
         return Review(self(terms, game, candidate), wanted)
 
+    def _still_to_ask(self, game: EmpiricalGame) -> Ints:
+        missing = self._block.earlier + self._block.counts - self._bets.asked_for(game)
+        return np.repeat(self._bets.profiles, np.where(self._block.counts, missing, 0).clip(0))
+
     def _freeze(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> None:
-        attempt = next(self._attempts)
+        attempt = int(self._notebook.facts.get("attempts", 0))
+        self._notebook.note("attempts", attempt + 1)
         share = (1 - _FIRST_SHARE) / (attempt * (attempt + 1)) if attempt else _FIRST_SHARE
-        gains = deviation_gains(game.structure, candidate)
-        self._frozen, self._bets = candidate, Bets(gains, share * (1 - terms.confidence))
+        self._start_test(game, candidate, float(share * (1 - terms.confidence)))
+
+    def _start_test(self, game: EmpiricalGame, candidate: Candidate, risk: float) -> None:
+        self._frozen, self._risk = candidate, risk
+        self._bets = Bets(deviation_gains(game.structure, candidate), risk)
         self._frozen_at, self._first_estimate = game.total, 0.0
 
     def _next_block(self, terms: Terms, game: EmpiricalGame) -> Ints | None:
@@ -172,9 +228,9 @@ class FreshSampleBound:
 
         expected = self._block_sizes(needed, terms, game, whole=plan.noise_scale is not None)
         counts = (expected + self._rng.random(len(expected))).astype(np.int64)
-        start, stakes = len(game.history) + game.total_pending, plan.stakes(rooms, left, expected)
-        self._block = Block(start, counts, expected, predictions, stakes, plan.noise_scale)
-        return np.repeat(bets.profiles, counts)
+        earlier, stakes = bets.asked_for(game), plan.stakes(rooms, left, expected)
+        self._block = Block(earlier, counts, expected, predictions, stakes, plan.noise_scale)
+        return self._still_to_ask(game)
 
     def _block_sizes(
         self, needed: Floats, terms: Terms, game: EmpiricalGame, *, whole: bool
@@ -186,3 +242,10 @@ class FreshSampleBound:
         rounded = np.ceil(expected / terms.batch) * terms.batch
         # At least one profile is sure to be sampled, so that no block is empty.
         return np.where(whole | (expected >= min(1.0, expected.max())), rounded, expected)
+
+
+def _terms_of_test(terms: Terms, game: EmpiricalGame) -> list[object]:
+    """What the bets rest on. Epsilon is not among it: they give a bound for any."""
+    roles = [[role.name, *role.strategies] for role in game.structure.roles]
+    numbers = terms.confidence, terms.noise_scale, *(terms.payoff_range or ())
+    return [roles, *(None if number is None else float(number) for number in numbers)]

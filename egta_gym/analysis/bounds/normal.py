@@ -16,7 +16,7 @@ from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame
 
-_QUANTILE_DRAWS = 4000
+QUANTILE_DRAWS = 4000
 """Enough to put some 200 draws beyond a 95% quantile."""
 
 
@@ -71,5 +71,5 @@ class QuantileBound:
         # Of a payoff with no sample, or of its noise with one, a model only guesses.
         if game.counts[deviation_gains(game.structure, candidate).profiles].min(initial=2) < 2:
             return UNKNOWN
-        regrets = self.model(game).regrets(candidate, np.random.default_rng(0), _QUANTILE_DRAWS)
+        regrets = self.model(game).regrets(candidate, np.random.default_rng(0), QUANTILE_DRAWS)
         return Interval(*np.quantile(regrets, [1 - terms.confidence, terms.confidence]).tolist())

@@ -1,0 +1,104 @@
+"""Giving out a run's simulations one by one, and taking their replies in any order."""
+
+import numpy as np
+
+from egta_gym.api.run import Run, check_range
+from egta_gym.api.simulations import Request, Simulation, simulation
+from egta_gym.arrays import INTEGERS
+from egta_gym.errors import InputError
+from egta_gym.simulators.children import Failure
+
+_WITH_NOBODY = "with nobody"
+"""The store's key for the open requests that nobody is working on."""
+
+
+class Desk:
+    """What `Study` and the `tell` command do with requests. `Study` describes each method."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._ledger, self._store = run, run.ledger, run.store
+        earlier = [request.id for request in self.pending()]
+        noted = set(self._store.facts.get(_WITH_NOBODY) or ()) if self._store else set()
+        self._with_nobody = dict.fromkeys(number for number in earlier if number in noted)
+        """The ids of requests that have failed, or belong to a batch that is partly given out."""
+        self._perhaps_lost = dict.fromkeys(number for number in earlier if number not in noted)
+        """The ids of those given out by earlier runs."""
+
+    def ask(self, n: int, *, new: bool) -> list[Request]:
+        jobs = len(self._ledger.open) + n
+        again = [] if new else list(self._perhaps_lost)
+        while len(again) + len(self._with_nobody) < n and (made := self._run.ask(jobs)):
+            self._with_nobody |= dict.fromkeys(self._ledger.numbers(self._ledger.open[made], made))
+        chosen = sorted([*again, *self._with_nobody])[:n]
+        for number in chosen:
+            self._take_off_the_lists(number)
+        self._commit()
+        return [self.find(number).public for number in chosen]
+
+    def tell(self, request: Request | int, reply: object) -> bool:
+        asked, task = self.find(request), self._run.task
+        public, whole, sample, strategies = asked
+        rows = self._ledger.partial(whole)
+        try:
+            rows[sample, strategies] = asked.payoffs(reply, task.structure)
+            if not self._is_open(asked):
+                return False
+            check_range(task, whole.profile, rows)
+        except (Failure, InputError) as error:
+            cause, state = str(error).removesuffix("."), " The request stays open."
+            raise InputError(
+                f"The reply to request {public.id}, for {public.assignment}, is refused: "
+                f"{cause[:1].lower()}{cause[1:]}.{state * self._is_open(asked)}"
+            ) from None
+        is_whole = not np.isnan(rows).any()
+        (self._ledger.keep if is_whole else self._ledger.keep_partial)(whole, rows)
+        self._take_off_the_lists(public.id)
+        if is_whole:
+            self._run.tell(whole, rows)
+        return True
+
+    def fail(self, request: Request | int, cause: str) -> bool:
+        """Returns whether the request was open."""
+        if not self._is_open(asked := self.find(request)):
+            return False
+        self._take_off_the_lists(asked.public.id)
+        self._with_nobody[asked.public.id] = None
+        self._ledger.keep(asked.whole, np.empty(0), [cause])
+        self._ledger.count([cause])
+        self._commit()
+        return True
+
+    def pending(self) -> list[Request]:
+        ledger = self._ledger
+        numbers = (n for made in self._run.awaited for n in ledger.numbers(ledger.open[made], made))
+        return [asked.public for asked in map(self.find, numbers) if self._is_open(asked)]
+
+    def find(self, request: object) -> Simulation:
+        """The simulation of a request or an id, whether or not it has its reply."""
+        number = request.id if isinstance(request, Request) else request
+        if isinstance(number, bool) or not isinstance(number, INTEGERS):
+            raise InputError(f"Give a request of this study, or its id, not {request!r:.80}.")
+        if not (found := self._ledger.find(int(number))):
+            raise InputError(f"This study has made no request with the id {number}.")
+        ours = (asked := simulation(self._run.start, *found, int(number))).public
+        if isinstance(request, Request) and request != ours:
+            raise InputError(
+                f"This request is of another study, or was altered. Request {number} of this one "
+                f"is for {ours.assignment}, with the seed {ours.seed}."
+            )
+        return asked
+
+    def _is_open(self, asked: Simulation) -> bool:
+        return asked.whole in self._ledger.open and bool(
+            np.isnan(self._ledger.partial(asked.whole)[asked.sample, asked.strategies]).any()
+        )
+
+    def _take_off_the_lists(self, number: int) -> None:
+        self._with_nobody.pop(number, None)
+        self._perhaps_lost.pop(number, None)
+
+    def _commit(self) -> None:
+        if store := self._store:
+            if store.facts.get(_WITH_NOBODY) != (numbers := list(self._with_nobody) or None):
+                store.note(_WITH_NOBODY, numbers)
+            store.commit()

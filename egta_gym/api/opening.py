@@ -1,0 +1,56 @@
+"""Opening a run, with its store and its report."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+
+from egta_gym.api.options import Options, Path
+from egta_gym.api.reporting import check_report_path, report_solution
+from egta_gym.api.run import Run, warn
+from egta_gym.arrays import Ints
+from egta_gym.errors import InputError
+from egta_gym.formats import GameFile
+from egta_gym.formats.store import Store
+
+
+def open_run(
+    stack: ExitStack,
+    options: Options,
+    start: GameFile,
+    store: Path | None,
+    report: Path | None,
+    *,
+    simulator: str | None = None,
+    limits: Ints | None = None,
+    inspect: Callable[[Store], None] | None = None,
+) -> Run:
+    """A run that lasts as long as the stack. Mistakes are named before a store is made.
+
+    Args:
+        simulator: its name for the store, or None if people run the simulations.
+        inspect: is shown the store before the run begins.
+    """
+    sampler = options.sampler()
+    task = options.task(start.game.structure, sampler)
+    if report is not None:
+        check_report_path(report, store)
+    warn(*start.notes)
+    kept = None if store is None else stack.enter_context(Store(store, start, simulator))
+    if kept and kept.added:
+        names = ", ".join(repr(strategy) for _, strategy in kept.added)
+        warn(f"The game has grown by {names:.300}. All samples are kept, and judged afresh.")
+    if kept and inspect:
+        inspect(kept)
+    run = Run(options, sampler, task, start, kept, limits)
+    if report is not None:
+        stack.push(lambda failure, *_: None if failure else _write_report(run, report))
+    return run
+
+
+def _write_report(run: Run, path: Path) -> None:
+    run.look_ahead()
+    try:
+        # The bound rests on the known payoffs of self-play too.
+        report_solution(replace(run.solution(), game=run.episode.view), path)
+    except InputError as error:  # No reason to withhold a result that has been paid for.
+        warn(str(error))

@@ -1,0 +1,146 @@
+"""What `solve` and `Study` are asked for, and the game, policy and task that follow from it."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+from egta_agents.registry import make_policy
+from egta_gym.analysis.bounds.proved import check_declared
+from egta_gym.analysis.terms import RAREST
+from egta_gym.api.solution import promise_of_rarest
+from egta_gym.envs import Policy
+from egta_gym.errors import InputError, real_number, whole_number
+from egta_gym.formats import GameFile, read_game
+from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.reductions import parse_reduction, reduce_game
+from egta_gym.loop.policy import kinds_of
+from egta_gym.tasks import CertifyTask, MixedTask, Task
+from egta_gym.tasks.task import kind_class
+
+Path: TypeAlias = str | os.PathLike[str]
+Described: TypeAlias = Path | Structure | Game | EmpiricalGame | GameFile
+
+_DECLARED = ("payoff_range", "noise_scale", "constant_sum")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments that `solve` and `Study` share, and that a store remembers."""
+
+    epsilon: float | None = None
+    budget: int | None = None
+    policy: str | Policy = "directed"
+    batch: int = 1
+    confidence: float = 0.95
+    payoff_range: tuple[float, float] | None = None
+    noise_scale: float | None = None
+    constant_sum: float | None = None
+    rarest: float | None = None
+    proved: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0)
+        if self.constant_sum is not None:
+            real_number("constant_sum", self.constant_sum)
+        if self.epsilon is None and self.budget is None:
+            raise InputError(
+                "Give an epsilon to certify (--epsilon), a budget to spend (--budget), or both."
+            )
+        if self.epsilon is None and self.proved:
+            raise InputError("A proof needs an epsilon (--epsilon) to aim at.")
+
+    def declared_by(self, simulator: object) -> Self:
+        """With whatever a simulator says of its payoffs, where the user has said nothing."""
+        unsaid = (name for name in _DECLARED if getattr(self, name) is None)
+        found: dict[str, Any] = {name: getattr(simulator, name, None) for name in unsaid}
+        return replace(self, **found)
+
+    def sampler(self) -> Any:
+        named = isinstance(self.policy, str | os.PathLike)
+        return make_policy(self.policy) if named else self.policy  # type: ignore[arg-type]
+
+    def overrules(self, sampler: object) -> bool:
+        """Whether the shared answer and a bound of ours take the place of the policy's."""
+        return self.proved or (self.rarest is not None and not promise_of_rarest(sampler))
+
+    def task(self, structure: Structure, sampler: object) -> Task:
+        kind = self._kind(sampler)
+        default_budget = kind_class(kind).samples_per_profile * structure.num_profiles
+        task = Task(
+            kind,
+            structure,
+            default_budget if self.budget is None else self.budget,
+            batch=self.batch,
+            epsilon=0.0 if self.epsilon is None else self.epsilon,
+            confidence=self.confidence,
+            payoff_range=self.payoff_range,
+            noise_scale=self.noise_scale,
+            rarest=RAREST if self.rarest is None else self.rarest,
+        )
+        if self.proved:
+            check_declared(task.payoff_range, task.noise_scale)
+        return task
+
+    def _kind(self, sampler: object) -> str:
+        kinds = kinds_of(sampler)
+        if not {CertifyTask.kind, MixedTask.kind} & set(kinds):
+            raise InputError(
+                f"Policy {self.policy!r} fits only these tasks: {', '.join(kinds)}. "
+                "solve needs one that fits certify or mixed, such as directed."
+            )
+        if self.epsilon is not None:
+            certifies = CertifyTask.kind in kinds or self.overrules(sampler)
+            return CertifyTask.kind if certifies else MixedTask.kind
+        if MixedTask.kind not in kinds:
+            raise InputError(f"Policy {self.policy!r} only certifies, so it needs an epsilon.")
+        return MixedTask.kind
+
+    def to_json(self) -> dict[str, Any]:
+        """A policy given as an object has no name by which a later run could know it."""
+        name = os.fspath(self.policy) if isinstance(self.policy, str | os.PathLike) else None
+        plain = json.dumps(vars(self) | {"policy": name}, default=lambda array: array.tolist())
+        return dict(json.loads(plain))
+
+
+def starting_point(
+    game: Described, reduce: str | None, configuration: Mapping[str, Any] | None
+) -> GameFile:
+    """The samples to begin with, of the reduced game if there is one."""
+    start = _as_file(game, reduce)
+    if start.game.exact:
+        ignored = "The game's payoffs are not samples, so only its roles and strategies are used."
+        notes = (*start.notes, ignored) if start.game.total else start.notes
+        start = replace(start, game=EmpiricalGame(start.game.structure), notes=notes)
+    return replace(start, configuration=start.configuration | checked(configuration))
+
+
+def checked(configuration: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A configuration as it comes back from JSON."""
+    try:
+        return dict(json.loads(json.dumps({**(configuration or {})})))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A configuration must be a JSON object: {error}.") from None
+
+
+def _as_file(game: Described, reduce: str | None) -> GameFile:
+    if isinstance(game, str | os.PathLike):
+        return read_game(game, reduce=reduce)
+    if isinstance(game, Structure):
+        reduction = None if reduce is None else parse_reduction(reduce, game)
+        empty = EmpiricalGame(reduction.structure if reduction else game)
+        return GameFile(empty, reduction=reduction)
+    if isinstance(game, Game):
+        game = EmpiricalGame.from_game(game)
+    if isinstance(game, EmpiricalGame):
+        game = GameFile(game)
+    if not isinstance(game, GameFile):
+        raise InputError(f"game must be a path, a Structure or an EmpiricalGame, not {game!r:.80}.")
+    if reduce is None:
+        return game
+    if game.reduction:
+        raise InputError(f"This game is already reduced, by {game.reduction}.")
+    reduction = parse_reduction(reduce, game.game.structure)
+    return replace(game, game=reduce_game(game.game, reduction), reduction=reduction)

@@ -1,0 +1,129 @@
+"""A study that lives in its store, and is driven through files: what `ask` and `tell` do."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from egta_agents.registry import POLICIES
+from egta_gym.api.desk import Desk
+from egta_gym.api.opening import open_run
+from egta_gym.api.options import Options
+from egta_gym.api.study import Study
+from egta_gym.errors import InputError
+from egta_gym.formats import GameFile
+from egta_gym.formats.requests import Entry, FilledRows, read_entries
+from egta_gym.formats.store_file import StoreInUse, read_study
+
+_PATIENCE, _RETRY = 30.0, 0.2
+"""Seconds for which a command waits for another to finish with the store, and between tries."""
+_OPTIONS = {option.name for option in fields(Options)}
+
+_Opened = TypeVar("_Opened")
+
+
+def _when_free(open_it: Callable[[], _Opened]) -> _Opened:
+    give_up_at = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return open_it()
+        except StoreInUse:
+            if time.monotonic() > give_up_at:
+                raise
+            time.sleep(_RETRY)
+
+
+def _remembered(store: str) -> tuple[GameFile, dict[str, Any]]:
+    if not os.path.exists(store):
+        raise InputError(f"There is no store at {store}. `ask` begins one, given a --game.")
+    game, options = read_study(store, samples=False)
+    known = {key: value for key, value in options.items() if key in _OPTIONS}
+    return game, {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+
+
+def _is_published_name(policy: object) -> bool:
+    """Only these are taken from a store: any other name would load a file that it chose."""
+    name, _, settings = str(policy).partition(":")
+    return name in POLICIES and (not settings or ("=" in settings and "weights" not in settings))
+
+
+def study_in(store: str, game: GameFile | None, given: Mapping[str, Any]) -> Study:
+    """A store's study. Options that are not given, and the game, are those of its last run."""
+    is_new = game is not None and not (os.path.exists(store) and os.path.getsize(store))
+    stored, options = (game, {}) if game and is_new else _remembered(store)
+    if "policy" not in given and not _is_published_name(options.get("policy", "directed")):
+        raise InputError(
+            f"The last run on {store} had a policy of its own, "
+            f"{options['policy'] or 'given as an object'}. Name it, or another, with --policy."
+        )
+    if game and not game.configuration and "configuration" not in given:
+        options["configuration"] = stored.configuration
+    return _when_free(lambda: Study(game or stored, store=store, **options | dict(given)))
+
+
+def check_may_replace(path: str, study: Study) -> None:
+    """Requests may be written over requests, or over replies that the study has been told."""
+    if not os.path.isfile(path):
+        return
+    try:
+        entries = read_entries(path, path, [])
+    except InputError:
+        raise InputError(f"{path} is not a file of requests. Choose another name.") from None
+    pending = {request.id for request in study.pending}
+    if any(each.mistake or (each.id in pending and each.reply is not None) for each in entries):
+        raise InputError(
+            f"{path} holds replies that the study has not been told. "
+            "Run `tell` on it first, or choose another name."
+        )
+
+
+@dataclass
+class Receipt:
+    """What became of the entries of some files."""
+
+    told: int = 0
+    repeated: int = 0
+    failed: int = 0
+    refused: list[str] = field(default_factory=list)
+    open: int = 0
+    """Requests that still need a reply."""
+
+
+def tell_store(store: str, entries: Iterable[Entry]) -> Receipt:
+    """Record every entry that is sound, in one commit. No policy is consulted."""
+    game, remembered = _remembered(store)
+    idle: dict[str, Any] = {"epsilon": 0.0, "policy": "uniform", "proved": False, "rarest": None}
+    options = Options(**remembered | idle)
+    receipt = Receipt()
+    with ExitStack() as stack:
+        run = _when_free(lambda: open_run(stack, options, game, store, None))
+        desk = Desk(run)
+        assert run.store
+        with run.store.in_one_commit():
+            for entry in entries:
+                try:
+                    _tell(desk, entry, receipt)
+                except InputError as error:
+                    receipt.refused.append(f"{entry.place}: {error}")
+        receipt.open = len(desk.pending())
+    return receipt
+
+
+def _tell(desk: Desk, entry: Entry, receipt: Receipt) -> None:
+    if entry.mistake:
+        raise InputError(entry.mistake)
+    request, reply = desk.find(entry.id).public, entry.reply
+    if not entry.has_seed(request.seed):
+        raise InputError(
+            f"Request {request.id} has the seed {request.seed}, and this has another. "
+            "Is the file of another study?"
+        )
+    if entry.failure is not None:
+        receipt.failed += desk.fail(request, entry.failure)
+    elif reply is not None:
+        reply = reply.reply_to(request.assignment) if isinstance(reply, FilledRows) else reply
+        is_news = desk.tell(request, reply)
+        receipt.told += is_news
+        receipt.repeated += not is_news

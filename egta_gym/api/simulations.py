@@ -1,0 +1,85 @@
+"""A run's requests as people meet them: one simulation of the full game each."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from egta_gym.arrays import Floats, Ints
+from egta_gym.formats import GameFile
+from egta_gym.formats.store_records import canonical
+from egta_gym.games import Structure
+from egta_gym.games.reductions import Part
+from egta_gym.loop import episode
+from egta_gym.simulators.children import Failure
+from egta_gym.simulators.external import outward_seed, with_seed
+from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+
+
+@dataclass(frozen=True)
+class Request:
+    """One simulation that a study wants."""
+
+    id: int
+    """Its number in the study, which never changes."""
+    assignment: Assignment = field(hash=False)
+    """{role: {strategy: players}}."""
+    seed: int
+    """63 bits, of which any 32 will do. It is the same whenever the request is given out."""
+    configuration: dict[str, Any] = field(default_factory=dict, hash=False)
+    """The study's, with the seed in place of any "{seed}"."""
+
+    def to_json(self) -> dict[str, Any]:
+        """A request of the line protocol, with `id` and `seed` as well."""
+        return asdict(self)
+
+
+class Simulation(NamedTuple):
+    """A public request, and where its payoffs go among the samples of the episode's request."""
+
+    public: Request
+    whole: episode.Request
+    sample: int
+    strategies: Ints
+
+    def payoffs(self, reply: object, structure: Structure) -> Floats:
+        """Those of `strategies`, from a reply in any form. Raises Failure."""
+        assignment = self.public.assignment
+        if isinstance(reply, str | bytes):
+            reply = parse_reply(
+                reply if isinstance(reply, bytes) else reply.encode(errors="replace")
+            )
+        elif isinstance(reply, np.ndarray):
+            reply = _named(reply, assignment, structure)
+        return np.array(payoff_row(reply, assignment, structure))[self.strategies]
+
+
+def _named(row: Floats, assignment: Assignment, structure: Structure) -> Mapping[str, Any]:
+    """A row of `Simulator.sample`, as a function would give it."""
+    if row.shape not in ((structure.num_strategies,), (1, structure.num_strategies)):
+        raise Failure(f"it has the shape {row.shape}, not a payoff for each strategy of the game")
+    return {
+        role: {name: row.ravel()[structure.column(role, name)] for name in played}
+        for role, played in assignment.items()
+    }
+
+
+def simulation(start: GameFile, request: episode.Request, place: int, number: int) -> Simulation:
+    """The simulation that has this place among those of a request, and this number in the study."""
+    structure, reduction = start.game.structure, start.reduction
+    if reduction:
+        # In an order that does not depend on that of the strategies, which may change between runs.
+        parts = sorted(
+            reduction.parts(request.profile),
+            key=lambda part: canonical(structure.named(part.counts, zeros=False)),
+        )
+    else:
+        played = structure.payoffs_of(request.profile)["strategy"]
+        parts = [Part(structure.counts(request.profile), played)]
+    sample, part = divmod(place, len(parts))
+    counts, strategies = parts[part]
+    seed = outward_seed(request.seed + sample)
+    assignment = structure.named(counts, zeros=False)
+    public = Request(number, assignment, seed, with_seed(start.configuration, seed))
+    return Simulation(public, request, sample, strategies)

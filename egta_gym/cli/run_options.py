@@ -1,0 +1,72 @@
+"""The options that `solve` and `ask` share."""
+
+import json
+import os
+from typing import Annotated, Any
+
+from typer import Option
+
+from egta_gym.errors import InputError
+
+Game = Annotated[
+    str | None, Option(metavar="FILE", help="Roles and strategies, and any samples already taken.")
+]
+Epsilon = Annotated[
+    float | None,
+    Option(help="The regret to certify, in the game's own units. Without it, --budget is spent."),
+]
+Budget = Annotated[
+    int | None, Option(help="Simulations in all, stored ones included.  [default: 1,000 a profile]")
+]
+PolicyName = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="A name, name:key=value, module:Class or a weights file.  [default: directed]",
+    ),
+]
+Batch = Annotated[int | None, Option(help="Samples of a profile at a time.  [default: 1]")]
+Confidence = Annotated[float | None, Option(help="Of the bound on regret.  [default: 0.95]")]
+PayoffRange = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="LOW HIGH", help="Declare that every sample lies in this range."),
+]
+NoiseScale = Annotated[
+    float | None, Option(metavar="SIGMA", help="Declare noise sub-Gaussian at this scale.")
+]
+ConstantSum = Annotated[
+    float | None,
+    Option(metavar="TOTAL", help="Declare what all players' payoffs add up to, to skip self-play."),
+]
+Rarest = Annotated[
+    float | None,
+    Option(metavar="CHANCE", help="Allow for any outcome this likely.  [default: 0.02]"),
+]
+Configuration = Annotated[
+    str | None,
+    Option(metavar="JSON", help="The simulator's settings, or a file of them, over the game's."),
+]
+Report = Annotated[str | None, Option(metavar="FILE", help="Write the result as one HTML page.")]
+PROVED = "Prove the bound on fresh samples, given a range or noise scale."
+
+
+def given(*, configuration: str | None, **options: Any) -> dict[str, Any]:
+    """The keywords of `solve` or `Study` for the options that were given."""
+    options["configuration"] = None if configuration is None else _settings(configuration)
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _settings(text: str) -> dict[str, Any]:
+    from egta_gym.formats.decoding import decode, read_bytes
+
+    content = decode(read_bytes(text), None, []) if os.path.isfile(text) else text
+    try:
+        settings = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"--configuration takes a JSON object, such as '{{\"rounds\": 3}}', or a file of one. "
+            f"{text!r:.80} is neither: {error}."
+        ) from None
+    if not isinstance(settings, dict):
+        raise InputError(f"--configuration takes a JSON object, not {content:.80}.")
+    return settings

@@ -1,0 +1,77 @@
+"""A solution in words."""
+
+import math
+from typing import TYPE_CHECKING
+
+from egta_gym.cli import output
+
+if TYPE_CHECKING:
+    from egta_gym.api.solution import Solution
+
+
+def show(solution: "Solution") -> None:
+    """The mixture as a table, and the account of it."""
+    rows = [
+        (role, strategy, f"{chance:.4f}")
+        for role, chances in solution.mixture.items()
+        for strategy, chance in chances.items()
+        if chance > 0
+    ]
+    output.print_table(("role", "strategy", "probability"), rows, text_columns=2)
+    output.say("\n" + "\n".join(account(solution)))
+
+
+def _figure(regret: float) -> str:
+    return f"{round(regret, 10):.4g}" if math.isfinite(regret) else "unknown"
+
+
+def status(solution: "Solution") -> str:
+    """The bound and the candidate's likeliest strategies, on one short line."""
+    roles = []
+    for chances in solution.mixture.values():
+        used = sorted((s for s in chances if chances[s] > 0), key=lambda s: -chances[s])
+        shown = [f"{strategy:.16} {chances[strategy]:.2f}" for strategy in used[:3]]
+        roles.append(", ".join(shown + ["..."] * (len(used) > 3)))
+    failed = f" ({solution.failures:,} failed)" if solution.failures else ""
+    word = "estimate" if solution.estimated else "bound"
+    line = f"{word} {_figure(solution.regret_bound)}{failed} for {' | '.join(roles)}"
+    room = max(output.console(stderr=True).width - 42, 20)  # The bar and the count need the rest.
+    return line if len(line) <= room else line[: room - 1] + "…"
+
+
+def account(solution: "Solution") -> list[str]:
+    task, bound = solution.task, solution.regret_bound
+    epsilon, level = f"epsilon {task.epsilon:g}", f"{100 * task.confidence:g}%"
+    if solution.ending == "running":
+        verdict = "The study is under way. This is the best mixture so far."
+    elif solution.epsilon is None:
+        verdict = "This is the best mixture that was found. To certify one, give an --epsilon."
+    elif solution.certified:
+        verdict = f"Certified: regret is within {epsilon}, at {level} confidence."
+    elif solution.ending == "stopped":
+        verdict = f"Not certified: the policy stopped without showing regret within {epsilon}."
+    elif bound <= task.epsilon:
+        verdict = f"Not certified: the budget ran out before a claim about {epsilon} could be made."
+    else:
+        verdict = f"Not certified: the budget ran out before the bound reached {epsilon}."
+    earlier = solution.simulations - solution.new_simulations
+    lines = [
+        verdict,
+        f"Regret in the samples: {_figure(solution.regret)}. "
+        f"Its {level} bound{', as estimated' * solution.estimated}: {_figure(bound)}.",
+        solution.guarantee if math.isfinite(bound) else "There are too few samples for a bound.",
+        f"Simulations: {solution.simulations:,} of a budget of {task.budget:,}"
+        + (f", {earlier:,} of them from before this run." if earlier else "."),
+    ]
+    if solution.reduction:
+        lines.append(
+            f"{solution.reduction.describe()} In all, {solution.full_simulations:,}. "
+            "The regret and its bound are those of the reduced game, not the full one."
+        )
+    if solution.failures:
+        lines.append(
+            f"Failed and repeated: {solution.failures:,}. "
+            "If failure depends on the outcome, the payoffs are biased."
+        )
+        lines += [f"  {count:,} x {cause}" for cause, count in solution.causes.items()]
+    return lines

@@ -1,0 +1,240 @@
+"""Files of requests, and of their replies: JSON Lines, or a table with a column to fill in."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from egta_gym.errors import InputError
+from egta_gym.formats import documents
+from egta_gym.formats.containers import workbook
+from egta_gym.formats.decoding import decode, read_bytes
+from egta_gym.formats.names import clean, folded, without_controls
+from egta_gym.formats.places import at, quoted
+from egta_gym.formats.store_file import is_database
+from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading, text_sheets
+from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
+from egta_gym.text import to_cell
+
+_COLUMNS = ("id", "seed", "role", "strategy", "count", "payoff")
+_NEEDED = {"id", "strategy", "payoff"}
+_FAILED = "failed"
+_SEED_ROUNDING = 0.01
+"""A spreadsheet may keep only three digits of a seed."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a file says of one request. With none of the last three, it says nothing yet."""
+
+    place: str
+    id: int = 0
+    seeds: tuple[float, ...] = ()
+    """The ways to read its seed, if it gives one."""
+    reply: object = None
+    failure: str | None = None
+    mistake: str | None = None
+    """Why it cannot be read."""
+
+    def has_seed(self, seed: int) -> bool:
+        return not self.seeds or any(abs(s - seed) <= _SEED_ROUNDING * seed for s in self.seeds)
+
+
+@dataclass(frozen=True)
+class FilledRows:
+    """A table's reply, with the names as its cells have them."""
+
+    payoffs: list[tuple[str | None, str, float]]
+    """The role, if there is such a column; the strategy; and the payoff."""
+
+    def reply_to(self, assignment: Mapping[str, Mapping[str, int]]) -> dict[str, dict[str, Any]]:
+        """Several rows for one strategy are those of its players."""
+        listed: dict[str, dict[str, list[float]]] = {}
+        for role_cell, cell, payoff in self.payoffs:
+            role = _name_in(role_cell, assignment) if role_cell else next(iter(assignment))
+            strategy = _name_in(cell, assignment.get(role, {}))
+            listed.setdefault(role, {}).setdefault(strategy, []).append(payoff)
+        return {
+            role: {name: values[0] if len(values) == 1 else values for name, values in own.items()}
+            for role, own in listed.items()
+        }
+
+
+def _cell(name: str) -> str:
+    return to_cell(without_controls(name))
+
+
+def _name_in(cell: str, names: Iterable[str]) -> str:
+    """The name that a cell held before a spreadsheet changed its case, or took it for a number."""
+    written, numbers = {name: clean(_cell(name)) for name in names}, set(readings(cell).values())
+    for matches in (
+        [name for name, text in written.items() if text == clean(cell)],
+        [name for name, text in written.items() if folded(text) == folded(clean(cell))],
+        [name for name, text in written.items() if numbers & set(readings(text).values())],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    return cell
+
+
+def as_json_lines(requests: Sequence[Mapping[str, Any]]) -> str:
+    return "".join(json.dumps(request) + "\n" for request in requests)
+
+
+def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
+    """A row for each strategy that is played in each request, with its payoff left empty."""
+    out = io.StringIO()
+    out.write(",".join(_COLUMNS) + "\n")
+    # Quoted, so that no other separator splits a name and leaves a formula at a cell's start.
+    writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for request in requests:
+        for role, played in request["assignment"].items():
+            for name, count in played.items():
+                writer.writerow(
+                    [request["id"], request["seed"], _cell(role), _cell(name), count, ""]
+                )
+    # Excel takes a file without the mark for the local code page.
+    return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
+
+
+def read_entries(
+    source: str | os.PathLike[str] | bytes, name: str, notes: list[str], decimal: str | None = None
+) -> list[Entry]:
+    """The entries of a file, or of its content. One that is faulty does not hide the others."""
+    with at(name):
+        if not isinstance(source, bytes) and is_database(source):
+            raise InputError("This is a store, not a file of replies.")
+        content = source if isinstance(source, bytes) else read_bytes(source)
+        if content.startswith(workbook.MARKS):
+            entries = _of_table(workbook.sheets(content), decimal)
+        elif not (text := decode(content, None, notes)).strip():
+            entries = iter(())
+        elif re.match(r"\s*\[?\s*\{", text) or "\n{" in text:
+            entries = _of_json(text)
+        else:
+            entries = _of_table(text_sheets(text, None), decimal)
+        return [replace(entry, place=f"{name}, {entry.place}") for entry in entries]
+
+
+def _documents(text: str) -> Iterator[tuple[str, Any]]:
+    """Each document with its place. A line that is not JSON stands as an InputError."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    try:
+        whole = list(documents.parse_all(text))
+    except InputError:
+        for n, line in lines:
+            try:
+                yield from ((f"line {n}", each) for each in list(documents.parse_all(line)))
+            except InputError:
+                yield f"line {n}", InputError(f"{quoted(line.strip())} is not whole, valid JSON.")
+        return
+    if len(whole) == 1 and isinstance(whole[0], list):
+        whole, lines = whole[0], []
+    for i, document in enumerate(whole):
+        yield f"line {lines[i][0]}" if len(lines) == len(whole) else f"entry {i + 1}", document
+
+
+def _of_json(text: str) -> Iterator[Entry]:
+    """A document without an id answers the request just before it."""
+    request: Entry | None = None
+    for place, document in _documents(text):
+        before, request = request, None
+        if isinstance(document, InputError):
+            yield Entry(place, mistake=str(document))
+        elif not isinstance(document, dict) or not isinstance(
+            document.get("id"), int | float | str
+        ):
+            no_id = "This reply has no id, and does not follow its request."
+            yield (
+                replace(before, place=place, reply=document)
+                if before
+                else Entry(place, mistake=no_id)
+            )
+        else:
+            entry = _of_document(place, document)
+            request = entry if entry.reply is entry.failure is entry.mistake is None else None
+            yield entry
+
+
+def _of_document(place: str, document: dict[str, Any]) -> Entry:
+    entry = _entry(place, str(document["id"]), str(document.get("seed", "")))
+    rest = {
+        k: v for k, v in document.items() if k not in ("id", "seed", "assignment", "configuration")
+    }
+    if entry.mistake:
+        return entry
+    if (cause := rest.get(_FAILED)) and not isinstance(cause, dict | list):
+        return replace(entry, failure=_FAILED if cause is True else str(cause))
+    return replace(entry, reply=rest.get("reply", rest or None))
+
+
+def _entry(place: str, id_text: str, seed_text: str) -> Entry:
+    whole = [value for value in readings(id_text).values() if value.is_integer()]
+    if not whole:
+        return Entry(place, mistake=f"The id is {quoted(id_text)}, not a whole number.")
+    seeds = () if is_unavailable(seed_text) else tuple(readings(seed_text).values())
+    # Of "1,000", the thousand is meant; "1.000" may be either, and the seed then tells.
+    return Entry(place, int(max(whole)), seeds)
+
+
+def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
+    for sheet in sheets:
+        for header, _ in sheet.headers():
+            if set(names := list(map(heading, header.cells))) >= _NEEDED:
+                rows = chain.from_iterable(
+                    map(Batch.filled, replace(sheet, decimal=decimal).batches())
+                )
+                below = [
+                    row for row in rows if row.line > header.line and row.cells != header.cells
+                ]
+                return _of_rows(sheet, names, below, decimal)
+    raise InputError(
+        "This is neither JSON Lines nor a table with the columns id, strategy and payoff. "
+        "Fill in a file that `ask` has written."
+    )
+
+
+def _of_rows(
+    sheet: Sheet, names: list[str], rows: list[Row], decimal: str | None
+) -> Iterator[Entry]:
+    by_id: dict[str, list[tuple[str, dict[str, str]]]] = {}
+    for line, cells in rows:
+        named = dict(zip(names, cells + [""] * len(names), strict=False))
+        # An unquoted decimal comma would otherwise lose its decimals in silence.
+        named["beyond"] = "".join(cells[len(names) :])
+        by_id.setdefault(named["id"], []).append((sheet.place(line), named))
+    numerals = Numerals((row["payoff"] for own in by_id.values() for _, row in own), decimal)
+    for id_text, own in by_id.items():
+        entry = _entry(own[0][0], id_text, own[0][1].get("seed", ""))
+        cells = [row["payoff"] for _, row in own]
+        failures = [cell for cell in cells if folded(cell).startswith(_FAILED)]
+        if entry.mistake or not any(cells):
+            yield entry
+        elif failures:
+            yield replace(entry, failure=failures[0])
+        else:
+            yield _filled(entry, own, numerals)
+
+
+def _filled(entry: Entry, rows: list[tuple[str, dict[str, str]]], numerals: Numerals) -> Entry:
+    payoffs = []
+    for place, row in rows:
+        try:
+            if row["beyond"]:
+                raise InputError("The row has more cells than the header. Is a number split?")
+            if is_unavailable(row["payoff"]) or not readings(row["payoff"]):
+                raise InputError(
+                    f"The payoff of {quoted(row['strategy'])} is {quoted(row['payoff'])}, not a "
+                    f'number. Fill in all rows of request {entry.id}, or none, or write "failed".'
+                )
+            payoffs.append(
+                (row.get("role"), row["strategy"], numerals.read(row["payoff"], "payoff"))
+            )
+        except InputError as error:
+            return replace(entry, place=place, mistake=str(error))
+    return replace(entry, reply=FilledRows(payoffs))
