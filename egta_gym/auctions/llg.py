@@ -35,7 +35,7 @@ class LLG(Auction):
         super().__init__(3, values=values)
         if rule not in _RULES:
             raise unknown("payment rule", rule, _RULES)
-        self.players, self.rule = 2, rule
+        self.players, self.rule, self.global_values = 2, rule, global_values
         self._global = Values(global_values)
         self._stretch = 2 * self.scale if global_values is None else 1.0
 

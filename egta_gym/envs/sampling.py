@@ -15,6 +15,7 @@ from egta_gym.arrays import Bools
 from egta_gym.display import samples as rendering
 from egta_gym.envs.observations import observer
 from egta_gym.envs.rewards import RegretReward, Reward, named_reward
+from egta_gym.envs.specs import HasStorableSpec, restored
 from egta_gym.errors import InputError, unknown
 from egta_gym.games import EmpiricalGame, Game, GameGenerator, UniformGames
 from egta_gym.loop.episode import SimulatedEpisode
@@ -30,7 +31,7 @@ from egta_gym.tasks.task import KINDS, SHARED
 _NO_MASK = np.empty(0, bool)
 
 
-class SamplingEnv(gymnasium.Env[Any, Any]):
+class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
     """The core of the sampling environments.
 
     Args:
@@ -75,6 +76,8 @@ class SamplingEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        game, noise = restored("game", game), restored("noise", noise)
+        reward, answer = restored("reward", reward), restored("answer", answer)
         if task is None or (isinstance(task, str) and task in KINDS):
             setting = self._own_setting(task or self.kind, game, noise, budget, terms)
         else:

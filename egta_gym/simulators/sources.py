@@ -80,6 +80,8 @@ def as_source(game: GameLike, noise: Noise | None = None) -> Source:
     Recorded samples are replayed, and summaries get a normal model. Given `noise`, their means
     are used instead, as an exact game's payoffs are. Exact payoffs without `noise` stay exact.
     """
+    if noise is not None and not hasattr(noise, "simulator"):
+        raise InputError(f"noise= takes a model of noise, such as NormalNoise(5), not {noise!r}.")
     if isinstance(game, str | os.PathLike):
         path, recorded = game, read_game(game).game
         try:

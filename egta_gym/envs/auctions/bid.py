@@ -24,6 +24,7 @@ from egta_gym.envs.auctions.settings import (
     checked_action,
     checked_render_mode,
 )
+from egta_gym.envs.specs import HasStorableSpec, restored
 from egta_gym.errors import InputError, unknown, whole_number
 
 _Observation = NDArray[np.float32]
@@ -39,7 +40,7 @@ class _Episodes:
         self.truthful = BundleBid() if auction.value_shape else Linear()
         if opponents is None:
             opponents = auction.equilibrium() or self.truthful
-        self.opponents = auction.checked("opponents", opponents)
+        self.opponents = auction.checked("opponents", restored("opponents", opponents))
         self.budget = whole_number("budget", budget)
         self.size = int(np.prod(auction.value_shape))
         # One auction more than is held, to give the last observation a value.
@@ -90,7 +91,7 @@ class _Episodes:
         return rendering.render(mode, title, points, exact, "best response", points=True)
 
 
-class BidEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
+class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
     """Bid well for a private value, in one auction after another.
 
     Args:
@@ -156,7 +157,7 @@ class BidEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         return None if self.render_mode is None else self._episodes.render(0, self.render_mode)
 
 
-class BidVectorEnv(VectorEnv[_Observation, NDArray[np.float32], NDArray[Any]]):
+class BidVectorEnv(HasStorableSpec, VectorEnv[_Observation, NDArray[np.float32], NDArray[Any]]):
     """`num_envs` Bid environments stepped at once. It gives what a SyncVectorEnv of them would."""
 
     def __init__(

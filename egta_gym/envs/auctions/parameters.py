@@ -21,13 +21,14 @@ from egta_gym.envs.auctions.settings import (
     checked_action,
     checked_render_mode,
 )
+from egta_gym.envs.specs import HasStorableSpec, restored
 from egta_gym.errors import InputError, unknown, whole_number
 
 _Observation = NDArray[np.float32]
 _LARGEST = 10.0
 
 
-class SearchEnv(gymnasium.Env[_Observation, Any]):
+class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
     """The core of BestResponse and AuctionEquilibrium.
 
     Args:
@@ -214,6 +215,7 @@ class BestResponseEnv(SearchEnv):
         **settings: Any,
     ) -> None:
         super().__init__(auction, **settings)
+        opponents = restored("opponents", opponents)
         self._opponents = (
             None if opponents is None else self.auction.checked("opponents", opponents)
         )

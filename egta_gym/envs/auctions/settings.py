@@ -10,6 +10,7 @@ from egta_gym import auctions
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, CustomAuction
 from egta_gym.auctions.bids import finite_array
+from egta_gym.envs.specs import restored
 from egta_gym.errors import InputError, unknown
 
 AuctionLike: TypeAlias = Auction | str | Callable[[Floats, Floats], Any]
@@ -30,6 +31,7 @@ _NAMED: dict[str, Callable[[], Auction]] = {
 
 def as_auction(auction: AuctionLike) -> Auction:
     """An Auction as it is; a name or a payoff function as an auction of two players on U[0, 1]."""
+    auction = restored("auction", auction)
     if isinstance(auction, Auction):
         return auction
     if isinstance(auction, type):
