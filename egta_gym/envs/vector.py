@@ -1,13 +1,12 @@
 """The native vector form of the sampling environments, which `gymnasium.make_vec` gives."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers import TimeLimit
 from numpy.typing import NDArray
 
 from egta_gym.arrays import Bools, Floats, Ints
@@ -15,10 +14,11 @@ from egta_gym.compiled import kernel
 from egta_gym.display import samples as rendering
 from egta_gym.envs import sampling
 from egta_gym.envs.expected_fall import ExpectedFall, expected_falls
+from egta_gym.envs.native import NativeVectorEnv, checked_autoreset_mode, checked_step_limit
 from egta_gym.envs.observations import episode_terms, show_profile
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
-from egta_gym.errors import InputError, unknown, whole_number
+from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout
 from egta_gym.loop.batch import EpisodeBatch
 from egta_gym.simulators.protocol import truth_of
@@ -49,25 +49,23 @@ def _confirm(layout: Layout, means: Floats, slots: Ints, profiles: Ints, confirm
         confirmed[slots[i]] = newly_confirmed(layout, means[slots[i]], profiles[i])
 
 
-class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
-    """`num_envs` copies of `single`, stepped at once. It gives what a SyncVectorEnv of them would.
+class SamplingVectorEnv(NativeVectorEnv):
+    """Many copies of a sampling environment, stepped at once in compiled code.
 
-    Make it with `gymnasium.make_vec`, which passes on the keywords of the single form and
-    `autoreset_mode`.
+    Make it with `gymnasium.make_vec`, which passes on the keywords of the single form,
+    `autoreset_mode` and `max_episode_steps`.
     """
 
-    def __init__(self, single: SamplingEnv, num_envs: int, autoreset_mode: AutoresetMode) -> None:
-        self.num_envs, self.autoreset_mode = num_envs, autoreset_mode
-        self.metadata = single.metadata | {"autoreset_mode": autoreset_mode}
-        self.render_mode, self.task = single.render_mode, single.task
-        self.single_observation_space = single.observation_space
-        self.single_action_space = single.action_space
-        self.observation_space = batch_space(single.observation_space, num_envs)
-        self.action_space = batch_space(single.action_space, num_envs)
-        self._single, self._slots = single, np.arange(num_envs)
+    def __init__(
+        self,
+        single: SamplingEnv,
+        num_envs: int,
+        autoreset_mode: AutoresetMode,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        super().__init__(single, num_envs, autoreset_mode, max_episode_steps)
+        self._single, self.task = single, single.task
         self._batch = batch = EpisodeBatch(self.task, num_envs)
-        self._rngs: dict[int, np.random.Generator] = {}
-        self._done = np.zeros(num_envs, bool)
         self._confirmed = np.full(num_envs, -1)
         self._regrets = np.full(num_envs, np.nan)
         self._masks = np.ones((num_envs, self.task.num_actions), bool)
@@ -83,43 +81,6 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
     def action_masks(self) -> Bools:
         return self._masks.copy()
 
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Any, dict[str, Any]]:
-        seeds = np.full(self.num_envs, None) if seed is None else np.array(seed, object)
-        seeds = seeds + self._slots.astype(object) if seeds.ndim == 0 else seeds
-        mask = np.array((options or {}).get("reset_mask", self._slots >= 0), bool)
-        if seeds.shape != self._slots.shape or mask.shape != self._slots.shape:
-            raise InputError(f"A list of seeds or a reset_mask needs {self.num_envs} entries.")
-        for slot in self._slots[mask].tolist():
-            if seeds[slot] is not None or slot not in self._rngs:
-                self._rngs[slot] = seeding.np_random(seeds[slot])[0]
-            self._begin(slot)
-        return self._observe(), self._info(mask)
-
-    def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
-        actions, mode, resting = self._checked(actions), self.autoreset_mode, self._done.copy()
-        if mode is AutoresetMode.DISABLED and resting.any():
-            raise InputError('An episode has ended. Call reset(options={"reset_mask": ended}).')
-        rewards, profiles = np.zeros(self.num_envs), self.task.structure.num_profiles
-        slots = np.flatnonzero(~resting & (actions < profiles))
-        rewards[slots] = self._simulate(slots, actions[slots])
-        done = (actions >= profiles) | (self._batch.spent >= self.task.budget)
-        done = ~resting & (done | (self._confirmed >= 0))
-        for slot in np.flatnonzero(done).tolist():
-            rewards[slot] += self._end(slot, int(actions[slot]))
-        finals: dict[str, Any] = {}
-        if mode is AutoresetMode.SAME_STEP and done.any():
-            finals = {"final_obs": self._last_observations(done), "_final_obs": done.copy()}
-            finals |= {"final_info": self._info(done), "_final_info": done.copy()}
-            resting = done
-        for slot in np.flatnonzero(resting).tolist():
-            self._begin(slot)
-        return self._observe(), rewards, done, np.zeros_like(done), finals | self._info()
-
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
@@ -127,22 +88,29 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         return tuple(show(self._batch.episode(slot)) for slot in range(self.num_envs))
 
     def _checked(self, actions: Any) -> Ints:
-        if len(self._rngs) < self.num_envs:
-            raise InputError("Call reset() first.")
         array, last = np.asarray(actions), self.task.num_actions - 1
         fits = array.dtype.kind in "iu" and array.size == self.num_envs
         if not (fits and array.min() >= 0 and array.max() <= last):
             raise InputError(f"Give {self.num_envs} actions, each 0 to {last}; got {actions!r}.")
         return array.astype(np.int64).ravel()
 
-    def _begin(self, slot: int) -> None:
-        episode = self._single.setting.begin(self._rngs[slot])
+    def _begin(self, slot: int, rng: np.random.Generator) -> None:
+        episode = self._single.setting.begin(rng)
         self._single.reward_for(episode).reset(episode)
         self._batch.begin(slot, episode)
-        self._done[slot], self._confirmed[slot], self._regrets[slot] = False, -1, np.nan
+        self._confirmed[slot], self._regrets[slot] = -1, np.nan
         self._masks[slot] = episode.action_mask()
         for key, shown in self._shown.items():
             shown[slot] = episode_terms(episode)[key] if key == "candidate" else 0
+
+    def _advance(self, slots: Ints, actions: Ints) -> tuple[Floats, Bools]:
+        rewards, samples = np.zeros(len(slots)), actions < self.task.structure.num_profiles
+        rewards[samples] = self._simulate(slots[samples], actions[samples])
+        done = ~samples | (self._batch.spent[slots] >= self.task.budget)
+        done |= self._confirmed[slots] >= 0
+        for i in np.flatnonzero(done).tolist():
+            rewards[i] += self._end(int(slots[i]), int(actions[i]))
+        return rewards, done
 
     def _simulate(self, slots: Ints, profiles: Ints) -> Floats | float:
         """Sample, bring the observations up to date, and give the rewards that are due now."""
@@ -169,7 +137,7 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
             episode.step(action)
         elif self._confirmed[slot] >= 0:
             episode.settle(int(self._confirmed[slot]))
-        episode.done = self._done[slot] = self._masks[slot] = True
+        episode.done = self._masks[slot] = True
         if truth := truth_of(episode.simulator):
             self._regrets[slot] = episode.task.regret(truth, episode.answer())
         reward = self._single.reward_for(episode)
@@ -186,52 +154,45 @@ class SamplingVectorEnv(VectorEnv[Any, Any, Any]):
         columns = [parts[key].reshape(self.num_envs, -1) for key in sorted(parts)]
         return np.concatenate(columns, axis=1, dtype=np.float32)
 
-    def _last_observations(self, done: Bools) -> NDArray[np.object_]:
-        last, observations = np.full(self.num_envs, None), self._observe()
-        for slot in np.flatnonzero(done).tolist():
-            if isinstance(observations, dict):
-                last[slot] = {key: array[slot].copy() for key, array in observations.items()}
-            else:
-                last[slot] = observations[slot].copy()
-        return last
-
-    def _info(self, present: Bools | None = None) -> dict[str, Any]:
+    def _info(self) -> dict[str, Any]:
         known = ~np.isnan(self._regrets)
-        info: dict[str, NDArray[Any]] = {
+        return {
             "simulations": self._batch.spent.copy(),
             "regret": np.where(known, self._regrets, 0.0),
             "regret_known": known.astype(np.int64),
             "action_mask": self._masks.astype(np.int8),
         }
-        if present is None:
-            return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
-        for array in info.values():
-            array[~present] = 0
-        return info | {f"_{key}": present.copy() for key in info}
+
+
+def _limited(
+    form: type[SamplingEnv], steps: int | None, **keywords: Any
+) -> gymnasium.Env[Any, Any]:
+    return form(**keywords) if steps is None else TimeLimit(form(**keywords), steps)
 
 
 def _make(
     form: type[SamplingEnv],
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    max_episode_steps: int | None = None,
     **keywords: Any,
 ) -> VectorEnv[Any, Any, Any]:
     """The native form; or a SyncVectorEnv, for what may need every episode's raw samples or its
     answer at every step: the "last" observation, dense rewards, and the user's own rewards, answer
     rules and kinds of task.
     """
-    modes = [mode.value for mode in AutoresetMode]
-    if getattr(autoreset_mode, "value", autoreset_mode) not in modes:
-        raise unknown("autoreset_mode", autoreset_mode, modes)
-    mode, num_envs = AutoresetMode(autoreset_mode), whole_number("num_envs", num_envs)
+    mode, num_envs = checked_autoreset_mode(autoreset_mode), whole_number("num_envs", num_envs)
+    steps = checked_step_limit(max_episode_steps)
     single = form(**keywords)
     reward = single.reward or RegretReward()
     native = type(reward) is ExpectedFall or (type(reward) is RegretReward and not reward.dense)
     built_in = type(single.task).__module__.startswith("egta_gym.")
     by_name = single.setting.answer in (None, *single.task.answer_rules)
     if native and built_in and by_name and keywords.get("observation") != "last":
-        return SamplingVectorEnv(single, num_envs, mode)
-    return SyncVectorEnv([partial(form, **keywords)] * num_envs, autoreset_mode=mode)
+        return SamplingVectorEnv(single, num_envs, mode, steps)
+    return SyncVectorEnv(
+        [partial(_limited, form, steps, **keywords)] * num_envs, autoreset_mode=mode
+    )
 
 
 RevealedVectorEnv = partial(_make, sampling.RevealedEnv)

@@ -45,6 +45,8 @@ CASES = {
     ),
     "no truth": ("NoisyPure", {"game": Unknown(), "budget": 5}),
     "expected fall": ("NoisyPure", {"budget": 40, "batch": 5, "reward": "expected-fall"}),
+    "truncated": ("Certify", {"game": SMALL, "budget": 9, "max_episode_steps": 3}),
+    "truncated as it ends": ("NoisyPure", {"budget": 4, "max_episode_steps": 4}),
 }
 
 
@@ -77,11 +79,9 @@ def test_native_form_equals_single_forms(case, mode):
         assert_same(ours, singles.step(actions))
         assert_same(native.action_masks(), np.array(singles.call("action_masks")))
         assert ours[0] in native.observation_space
-        ends += ours[2].sum()
-        if mode is AutoresetMode.DISABLED and ours[2].any():
-            assert_same(
-                *(e.reset(options={"reset_mask": ours[2].copy()}) for e in (native, singles))
-            )
+        ends += (ended := ours[2] | ours[3]).sum()
+        if mode is AutoresetMode.DISABLED and ended.any():
+            assert_same(*(e.reset(options={"reset_mask": ended.copy()}) for e in (native, singles)))
     assert ends >= 6
 
 
@@ -92,6 +92,27 @@ def test_other_forms_are_stepped_one_by_one(keywords):
     envs.reset(seed=0)
     assert envs.step([0, 1])[4]["_final_obs"].all()
     assert "autoreset_mode" not in gym.make("egta/NoisyPure-v0").metadata
+
+
+def test_each_slot_has_its_own_seed_and_generator():
+    native, singles = (gym.make_vec("egta/NoisyPure-v1", 3, mode) for mode in (None, "sync"))
+    assert len(set(native.np_random_seed)) == 3
+    for seed, expected in ((9, (9, 10, 11)), ([4, None, 2**70], (4, 10, 2**70)), (None, None)):
+        for envs in (native, singles):
+            envs.reset(seed=seed)
+        assert native.np_random_seed == singles.np_random_seed == (expected or (4, 10, 2**70))
+        assert_same(*([rng.random() for rng in envs.np_random] for envs in (native, singles)))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"reward": "dense"}], ids=["native", "one by one"])
+def test_a_truncated_episode_is_not_scored(keywords):
+    envs = gym.make_vec("egta/NoisyPure-v1", 2, max_episode_steps=2, **keywords)
+    envs.reset(seed=0)
+    steps = [envs.step([0, 1]) for _ in range(5)]
+    assert [step[3].all() for step in steps] == [False, True, False, False, True]
+    assert not any(step[2].any() or step[4]["regret_known"].any() for step in steps)
+    with pytest.raises(InputError, match="max_episode_steps"):
+        gym.make_vec("egta/NoisyPure-v1", 2, max_episode_steps=0, **keywords)
 
 
 def test_observations_are_fresh_and_a_copy_carries_on():
