@@ -77,7 +77,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any], ABC):
         """Fresh arrays, each with a row for every slot."""
         return {}
 
-    @property
+    @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
         """Each slot's generator."""
         return tuple(self._generator(slot)[0] for slot in range(self.num_envs))
