@@ -1,18 +1,15 @@
 """The Bid environment, single and vector, over one set of dynamics."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.utils import seeding
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from egta_gym.arrays import Floats, read_only
+from egta_gym.arrays import Bools, Floats, Ints, read_only
 from egta_gym.auctions import BidFunction, BundleBid, Linear, family_for, score
 from egta_gym.auctions.bids import finite_array
 from egta_gym.envs.auctions import rendering
@@ -24,8 +21,9 @@ from egta_gym.envs.auctions.settings import (
     checked_action,
     checked_render_mode,
 )
+from egta_gym.envs.native import NativeVectorEnv
 from egta_gym.envs.specs import HasStorableSpec, restored
-from egta_gym.errors import InputError, unknown, whole_number
+from egta_gym.errors import InputError, whole_number
 
 _Observation = NDArray[np.float32]
 
@@ -157,7 +155,7 @@ class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
         return None if self.render_mode is None else self._episodes.render(0, self.render_mode)
 
 
-class BidVectorEnv(HasStorableSpec, VectorEnv[_Observation, NDArray[np.float32], NDArray[Any]]):
+class BidVectorEnv(HasStorableSpec, NativeVectorEnv):
     """`num_envs` Bid environments stepped at once. It gives what a SyncVectorEnv of them would."""
 
     def __init__(
@@ -168,66 +166,26 @@ class BidVectorEnv(HasStorableSpec, VectorEnv[_Observation, NDArray[np.float32],
         budget: int = 100,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
-        self.num_envs = whole_number("num_envs", num_envs)
-        self._episodes = episodes = _Episodes(self.num_envs, auction, opponents, budget)
-        self._rngs: dict[int, np.random.Generator] = {}
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            modes = [mode.value for mode in AutoresetMode]
-            raise unknown("autoreset_mode", autoreset_mode, modes) from None
-        self.metadata = BidEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = checked_render_mode(render_mode)
-        self.single_observation_space = episodes.observation_space
-        self.single_action_space = episodes.action_space
-        self.observation_space = batch_space(episodes.observation_space, self.num_envs)
-        self.action_space = batch_space(episodes.action_space, self.num_envs)
-
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[_Observation, dict[str, Any]]:
-        rows = self._episodes.rows
-        seeds = np.full(self.num_envs, None) if seed is None else np.asarray(seed)
-        seeds = seeds + rows if seeds.ndim == 0 else seeds
-        mask = np.asarray((options or {}).get("reset_mask", rows >= 0), dtype=bool)
-        if seeds.shape != rows.shape or mask.shape != rows.shape:
-            raise InputError(f"A list of seeds or a reset_mask needs {self.num_envs} entries.")
-        for row, row_seed in zip(rows[mask].tolist(), seeds[mask].tolist(), strict=True):
-            if row_seed is not None or row not in self._rngs:
-                self._rngs[row] = seeding.np_random(row_seed)[0]
-        self._begin(mask)
-        return self._episodes.observe(), {}
-
-    def step(
-        self, actions: Any
-    ) -> tuple[_Observation, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
-        episodes, mode = self._episodes, self.autoreset_mode
-        actions = checked_action(actions, (self.num_envs, episodes.size))
-        resting = (episodes.held == episodes.budget) & (mode is AutoresetMode.NEXT_STEP)
-        rewards, rows = np.zeros(self.num_envs), episodes.rows[~resting]
-        if len(rows):
-            rewards[rows] = episodes.bid(rows, actions[rows])
-        self._begin(resting)
-        done = episodes.held == episodes.budget
-        info: dict[str, Any] = {}
-        if mode is AutoresetMode.SAME_STEP and done.any():
-            final, last = np.full(self.num_envs, None), episodes.observe()
-            for row in episodes.rows[done]:
-                final[row] = last[row]
-            info = {"final_obs": final, "_final_obs": done.copy()}
-            info |= {"final_info": {}, "_final_info": done.copy()}
-            self._begin(done)
-        return episodes.observe(), rewards, done, np.zeros(self.num_envs, bool), info
+        single = BidEnv(auction, opponents, budget, render_mode)
+        super().__init__(single, num_envs, autoreset_mode, max_episode_steps)
+        self._episodes = _Episodes(self.num_envs, single.auction, single.opponents, budget)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
         return tuple(self._episodes.render(row, self.render_mode) for row in range(self.num_envs))
 
-    def _begin(self, mask: NDArray[np.bool_]) -> None:
-        for row in np.flatnonzero(mask).tolist():
-            self._episodes.begin(row, self._rngs[row])
+    def _checked(self, actions: Any) -> Floats:
+        return checked_action(actions, (self.num_envs, self._episodes.size))
+
+    def _begin(self, slot: int, rng: np.random.Generator) -> None:
+        self._episodes.begin(slot, rng)
+
+    def _advance(self, slots: Ints, actions: Floats) -> tuple[Floats, Bools]:
+        episodes = self._episodes
+        return episodes.bid(slots, actions), episodes.held[slots] == episodes.budget
+
+    def _observe(self) -> _Observation:
+        return self._episodes.observe()

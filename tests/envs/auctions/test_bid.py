@@ -52,6 +52,32 @@ def test_the_vector_form_equals_single_ones(mode, auction):
             assert data_equivalence(*resets, exact=True)
 
 
+def test_each_slot_of_the_vector_has_its_own_seed_and_generator():
+    vectors = [gymnasium.make_vec("egta/Bid-v0", 3, mode) for mode in (None, "sync")]
+    for envs in vectors:
+        envs.reset(seed=9)
+        assert envs.np_random_seed == (9, 10, 11)
+    native, singles = ([rng.random() for rng in envs.np_random] for envs in vectors)
+    assert native == singles
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("limit", [3, 4])
+def test_the_vector_form_is_truncated_as_single_ones_are(mode, limit):
+    settings = {"budget": 4, "max_episode_steps": limit}
+    native = gymnasium.make_vec("egta/Bid-v0", 2, autoreset_mode=mode, **settings)
+    singles = gymnasium.make_vec("egta/Bid-v0", 2, "sync", {"autoreset_mode": mode}, **settings)
+    assert data_equivalence(native.reset(seed=7), singles.reset(seed=7), exact=True)
+    actions, cuts = np.full((2, 1), -0.2), 0
+    for _ in range(10):
+        ours = native.step(actions)
+        assert data_equivalence(ours, singles.step(actions), exact=True)
+        cuts += ours[3].sum()
+        if mode is AutoresetMode.DISABLED and ours[3].any():
+            assert data_equivalence(native.reset(), singles.reset(), exact=True)
+    assert cuts >= 4
+
+
 def test_nothing_seen_depends_on_the_opponents():
     envs = [BidEnv(opponents=Linear(share)) for share in (0.2, 0.9)]
     assert data_equivalence(*(env.reset(seed=1) for env in envs), exact=True)
