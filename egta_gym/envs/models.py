@@ -1,5 +1,7 @@
 """A model from any RL library, as a policy for `bench` and `solve`."""
 
+import copy
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +9,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from egta_gym.envs.global_generators import seeded_from
 from egta_gym.envs.observations import observer
+from egta_gym.envs.slots import wrappers_of
 from egta_gym.envs.wrappers import StandIn
 from egta_gym.errors import InputError, whole_number
 from egta_gym.loop.episode import Episode
@@ -24,6 +28,12 @@ class ModelPolicy(Procedure):
     `predict` turns one observation into an action. `wrap` puts the training's observation wrappers
     around an environment, and `batch` and `observation` are as that environment had them. Its
     `version`, 0 or 1, matters only to wrappers that read the bounds of its spaces.
+
+    `wrap` makes new wrappers for every episode, so what they learned in training must be handed
+    over: `statistics` is the `obs_rms` of the training's `NormalizeObservation`, and stays fixed.
+
+    While `predict` runs, the global generators of Python, numpy and torch are seeded from the
+    episode's, so that a model which draws its actions gives one result for one seed.
     """
 
     predict: Callable[[Any], Any]
@@ -31,31 +41,63 @@ class ModelPolicy(Procedure):
     batch: int = 1
     observation: str = "dict"
     version: int = 0
+    statistics: Any = None
 
     def __post_init__(self) -> None:
+        if not (self.wrap is None or callable(self.wrap)):
+            raise InputError(
+                "wrap is a function that puts wrappers around an environment, such as a wrapper's "
+                f"class, not {self.wrap}. Give what a wrapper has fitted as statistics=env.obs_rms."
+            )
+        if not (self.statistics is None or hasattr(self.statistics, "var")):
+            raise InputError(f"statistics is a wrapper's obs_rms, not {self.statistics}.")
         whole_number("batch", self.batch)
         whole_number("version", self.version, 0)
         if self.observation not in ("dict", "flat"):
             raise InputError(f'A model observes "dict" or "flat", not {self.observation!r}.')
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self._as_trained = replace(task, batch=self.batch)
+        self._as_trained = trained = replace(task, batch=self.batch)
+        self._observing = observer(self.observation, trained, self.version)
+        self._stand_in = StandIn(trained, self._observing.space)
+        self._wrapped = self.wrap(self._stand_in) if self.wrap else self._stand_in
+        self._restore_statistics()
         super().reset(task, rng)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Wrappers may hold functions that cannot be pickled, and the next reset makes new ones.
+        return {name: v for name, v in super().__getstate__().items() if name != "_wrapped"}
+
+    def _restore_statistics(self) -> None:
+        fitting: list[Any] = [w for w in wrappers_of(self._wrapped) if hasattr(w, "obs_rms")]
+        if self.statistics is not None:
+            if [np.shape(w.obs_rms.var) for w in fitting] != [np.shape(self.statistics.var)]:
+                raise InputError(
+                    "statistics needs wrap to apply one NormalizeObservation, to observations of "
+                    f"shape {np.shape(self.statistics.var)}. It gives {self._wrapped}."
+                )
+            fitting[0].obs_rms, fitting[0].update_running_mean = copy.copy(self.statistics), False
+        elif any(getattr(wrapper, "update_running_mean", True) for wrapper in fitting):
+            warnings.warn(
+                "The wrappers fit their statistics afresh in each episode, so the model sees other "
+                "numbers than in training. Give the training's as statistics=env.obs_rms.",
+                stacklevel=3,
+            )
 
     def run(self) -> Steps:
         task, game = self._as_trained, self.game
-        seen, observing = Episode(task, 0, game), observer(self.observation, task, self.version)
+        observing, stand_in, env = self._observing, self._stand_in, self._wrapped
+        seen = Episode(task, 0, game)
         observing.reset(seen)
-        stand_in = StandIn(task, observing.space)
-        env = self.wrap(stand_in) if self.wrap else stand_in
         shown, action = np.zeros_like(game.counts), None
         while True:
             for profile in np.flatnonzero(game.counts != shown).tolist():
                 observing.update(seen, profile)
             shown, seen.spent = game.counts.copy(), min(int(game.planned.sum()), task.budget)
             stand_in.shown = observing.observe(seen, seen.action_mask())
-            observation = env.reset()[0] if action is None else env.step(action)[0]
-            action = int(np.asarray(self.predict(observation)).item())
+            with seeded_from(self.rng):
+                observation = env.reset()[0] if action is None else env.step(action)[0]
+                action = int(np.asarray(self.predict(observation)).item())
             if action < task.structure.num_profiles:
                 yield from self.sample(action, self.batch)
             else:

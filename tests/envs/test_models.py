@@ -1,0 +1,115 @@
+"""A trained model in the benchmark: fitted wrappers, and one result for one seed."""
+
+import pickle
+import random
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.wrappers import NormalizeObservation
+
+from egta_gym import InputError
+from egta_gym.api import bench
+from egta_gym.envs.models import ModelPolicy
+from egta_gym.games import UniformGames
+from egta_gym.loop.play import play
+
+TERMS = {"game": UniformGames.symmetric(2, 3), "budget": 6, "observation": "flat"}
+PURE = "egta/NoisyPure-v1"
+
+
+def shown_to_model(seed, **settings):
+    """The observations of an episode in which the model takes the profiles in turn."""
+    shown, env = [], gym.make(PURE, **TERMS).unwrapped
+
+    def predict(observation):
+        shown.append(observation)
+        return len(shown) - 1
+
+    env.reset(seed=seed)
+    policy = ModelPolicy(predict, observation="flat", version=1, **settings)
+    play(policy, env.episode, np.random.default_rng(0))
+    return shown
+
+
+@pytest.mark.filterwarnings("error:.*afresh")
+@pytest.mark.parametrize("trained_on", ["single", "vector"])
+def test_a_model_is_shown_what_the_fitted_wrapper_shows(trained_on):
+    if trained_on == "single":
+        env, actions = NormalizeObservation(gym.make(PURE, **TERMS)), np.arange(5)
+    else:
+        env = gym.wrappers.vector.NormalizeObservation(gym.make_vec(PURE, 1, **TERMS))
+        actions = np.arange(5)[:, None]
+    for seed in range(4):
+        env.update_running_mean = seed < 3
+        expected = [env.reset(seed=seed)[0], *(env.step(action)[0] for action in actions)]
+    count = env.obs_rms.count
+    shown = shown_to_model(3, wrap=NormalizeObservation, statistics=env.obs_rms)
+    np.testing.assert_allclose(shown, np.squeeze(expected), rtol=1e-6)
+    assert env.obs_rms.count == count
+
+
+def test_a_wrapper_that_would_fit_afresh_is_warned_of():
+    policy = ModelPolicy(lambda seen: 0, NormalizeObservation, observation="flat")
+    with pytest.warns(UserWarning, match="statistics=env.obs_rms"):
+        bench("pure-3x5", [policy], episodes=1, budget=2)
+
+
+def test_mistakes_with_fitted_wrappers_are_named():
+    env = NormalizeObservation(gym.make(PURE, **TERMS))
+    other = NormalizeObservation(gym.make(PURE, observation="flat"))
+    for settings, message in [
+        ({"wrap": env}, "statistics=env.obs_rms"),
+        ({"wrap": NormalizeObservation, "statistics": env}, "a wrapper's obs_rms"),
+        ({"statistics": env.obs_rms}, "one NormalizeObservation"),
+        ({"wrap": NormalizeObservation, "statistics": other.obs_rms}, "of shape"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            shown_to_model(0, **settings)
+
+
+def first_profile(observation):
+    return 0
+
+
+def halved(env):
+    return gym.wrappers.TransformObservation(env, lambda seen: seen / 2, None)
+
+
+def test_a_policy_that_has_played_can_be_pickled():
+    policy, env = ModelPolicy(first_profile, halved, observation="flat"), gym.make(PURE, **TERMS)
+    for _ in range(2):
+        env.reset(seed=0)
+        play(policy, env.unwrapped.episode, np.random.default_rng(0))
+        policy = pickle.loads(pickle.dumps(policy))
+    assert env.unwrapped.game.counts[0] == 6
+
+
+@pytest.mark.parametrize("library", ["python", "numpy", "torch"])
+def test_a_model_that_draws_from_a_global_generator_gives_one_result_for_one_seed(library):
+    if library == "torch":
+        torch = pytest.importorskip("torch")
+        seed, draw = torch.manual_seed, partial(torch.randint, 35, ())
+    elif library == "numpy":
+        seed, draw = np.random.seed, partial(np.random.randint, 35)
+    else:
+        seed, draw = random.seed, partial(random.randrange, 35)
+    taken = []
+
+    def predict(observation):
+        taken.append(int(draw()))
+        return taken[-1]
+
+    def run(global_seed, **settings):
+        seed(global_seed)
+        undisturbed = [int(draw()) for _ in range(9)]
+        seed(global_seed)
+        taken.clear()
+        bench("pure-3x5", [ModelPolicy(predict)], episodes=2, budget=8, **settings)
+        assert [int(draw()) for _ in range(9)] == undisturbed
+        return list(taken)
+
+    first = run(1)
+    assert run(2) == first != run(1, seed=1)
+    assert first[:8] != first[8:] and len(set(first)) > 8
