@@ -32,6 +32,15 @@ def kinds_of(policy: object) -> tuple[str, ...]:
     return tuple(getattr(policy, "kinds", KINDS))
 
 
+def refuse_observation(game: object) -> None:
+    """Raise InputError if a policy has been given an observation in place of the game."""
+    if isinstance(game, (dict, np.ndarray)):
+        raise InputError(
+            "A policy acts on an EmpiricalGame, not on an observation. Give it env.unwrapped.game, "
+            "or call egta_gym.envs.ObservationPolicy(policy, env) with each observation."
+        )
+
+
 class _EveryKind:
     """Reads as the names of the sampling tasks that are registered at that moment."""
 
@@ -79,6 +88,7 @@ class Procedure(Policy):
         self._steps = self.run()
 
     def act(self, game: EmpiricalGame) -> Action:
+        refuse_observation(game)
         if self._steps is None:
             raise InputError("Call the policy's reset() first. A copy begins a new episode.")
         self.game = game

@@ -9,6 +9,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Family, Values
+from egta_gym.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,14 @@ class BidHistory:
     utilities: Floats
 
 
+def refuse_observation(seen: object) -> None:
+    """Raise InputError if a policy has been given an observation in place of what it has seen."""
+    if isinstance(seen, np.ndarray):
+        raise InputError(
+            "An auction policy acts on env.unwrapped.seen, which holds more than the observation."
+        )
+
+
 class AuctionPolicy(ABC):
     """Acts on the task's public terms and on what it has paid to see.
 
@@ -104,6 +113,7 @@ class AuctionProcedure(AuctionPolicy):
         self._search = self.run()
 
     def act(self, seen: Estimates) -> Request | None:
+        refuse_observation(seen)
         try:
             return self._search.send(seen.means) if len(seen.means) else next(self._search)
         except StopIteration:
