@@ -6,14 +6,23 @@ import runpy
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
+from egta_gym.envs.wrappers import ProfileFeatures
+from egta_gym.games import UniformGames
+from egta_gym.loop.play import play
 from egta_gym.tasks.task import KINDS
 
 ROOT = Path(__file__).parents[1]
-OPTIONAL = ("torch", "torchrl", "tianshou", "stable_baselines3", "sb3_contrib", "pyspiel")
+OPTIONAL = (
+    *("torch", "torchrl", "tianshou", "skrl", "minari"),
+    *("stable_baselines3", "sb3_contrib", "pyspiel"),
+)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -33,6 +42,35 @@ def test_example(path, tmp_path):
         command, cwd=tmp_path, input="", capture_output=True, text=True, timeout=600
     )
     assert run.returncode == 0, run.stderr
+
+
+@pytest.fixture
+def recipe():
+    pytest.importorskip("sb3_contrib")
+    return SimpleNamespace(**runpy.run_path(ROOT / "examples" / "sb3_recipe.py"))
+
+
+def test_the_recipe_takes_no_masked_action_when_observations_are_normalised(recipe):
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    recipe.as_policy.__globals__["BATCH"] = 1  # The revealed task masks what has been evaluated.
+    env = gym.make("egta/Revealed-v0", game=UniformGames.normal_form([4, 4]))
+    envs = recipe.VecNormalize(DummyVecEnv([lambda: ProfileFeatures(env)]))
+    model = recipe.MaskablePPO("MultiInputPolicy", envs, n_steps=64, n_epochs=1, seed=0).learn(64)
+    policy = recipe.as_policy(model)
+    for seed in range(8):
+        env.reset(seed=seed)
+        episode = env.unwrapped.episode
+        play(policy, episode, np.random.default_rng(seed))
+        assert episode.spent == episode.game.total
+
+
+def test_the_recipe_gives_one_comparison_for_one_model_on_the_mixed_task(recipe, capsys):
+    model, printed = recipe.train("NoisyMixed-v1", steps=0), []
+    for _ in range(2):
+        recipe.compare(model, recipe.TASKS["NoisyMixed-v1"], episodes=2)
+        printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1] and "PPO less best first feature" in printed[0]
 
 
 def python_blocks(page):

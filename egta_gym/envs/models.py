@@ -32,16 +32,20 @@ class ModelPolicy(Procedure):
     `wrap` makes new wrappers for every episode, so what they learned in training must be handed
     over: `statistics` is the `obs_rms` of the training's `NormalizeObservation`, and stays fixed.
 
+    With `masked`, `predict` is also given the environment's `action_masks()`, by that keyword. A
+    wrapper may have dropped or rescaled the observation's own mask.
+
     While `predict` runs, the global generators of Python, numpy and torch are seeded from the
     episode's, so that a model which draws its actions gives one result for one seed.
     """
 
-    predict: Callable[[Any], Any]
+    predict: Callable[..., Any]
     wrap: Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]] | None = None
     batch: int = 1
     observation: str = "dict"
     version: int = 0
     statistics: Any = None
+    masked: bool = False
 
     def __post_init__(self) -> None:
         if not (self.wrap is None or callable(self.wrap)):
@@ -95,9 +99,10 @@ class ModelPolicy(Procedure):
                 observing.update(seen, profile)
             shown, seen.spent = game.counts.copy(), min(int(game.planned.sum()), task.budget)
             stand_in.shown = observing.observe(seen, seen.action_mask())
+            mask = {"action_masks": seen.action_mask()} if self.masked else {}
             with seeded_from(self.rng):
                 observation = env.reset()[0] if action is None else env.step(action)[0]
-                action = int(np.asarray(self.predict(observation)).item())
+                action = int(np.asarray(self.predict(observation, **mask)).item())
             if action < task.structure.num_profiles:
                 yield from self.sample(action, self.batch)
             else:

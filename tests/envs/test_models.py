@@ -69,6 +69,19 @@ def test_mistakes_with_fitted_wrappers_are_named():
             shown_to_model(0, **settings)
 
 
+def test_a_masked_model_is_given_the_mask_whatever_the_wrappers_make_of_it():
+    env = gym.make("egta/Revealed-v0", game=UniformGames.normal_form([3, 3])).unwrapped
+
+    def predict(observation, action_masks):
+        np.testing.assert_equal(action_masks, env.action_masks())
+        return action_masks.argmax()
+
+    env.reset(seed=0)
+    policy = ModelPolicy(predict, halved, observation="flat", masked=True)
+    play(policy, env.episode, np.random.default_rng(0))
+    assert env.episode.spent == env.game.total > 2
+
+
 def first_profile(observation):
     return 0
 
