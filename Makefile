@@ -23,8 +23,9 @@ $(DEMO)/installed: pyproject.toml
 	touch $@
 
 # torch comes first and pinned, so that no other package chooses a version for it.
-$(TEST)/installed: pyproject.toml
+$(TEST)/installed: pyproject.toml Makefile
 	$(PYTHON) -m venv $(TEST)
 	$(TEST)/bin/pip install -q --no-compile torch==2.13.0
-	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,parquet,test,lint]" torchrl tianshou
+	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,parquet,test,lint]" \
+		torchrl tianshou skrl "minari[hdf5]"
 	touch $@
