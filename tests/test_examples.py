@@ -68,7 +68,7 @@ def test_the_recipe_takes_no_masked_action_when_observations_are_normalised(reci
 def test_the_recipe_gives_one_comparison_for_one_model_on_the_mixed_task(recipe, capsys):
     model, printed = recipe.train("NoisyMixed-v1", steps=0), []
     for _ in range(2):
-        recipe.compare(model, recipe.TASKS["NoisyMixed-v1"], episodes=2)
+        recipe.compare(model, recipe.TASKS["NoisyMixed-v1"], episodes=4)  # The first two are easy.
         printed.append(capsys.readouterr().out)
     assert printed[0] == printed[1] and "PPO less best first feature" in printed[0]
 
