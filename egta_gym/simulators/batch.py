@@ -2,26 +2,32 @@
 
 import json
 import os
-import zipfile
-import zlib
+import sys
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from egta_gym.errors import InputError
 from egta_gym.games import Structure
-from egta_gym.simulators.children import MAX_REPLY, Child, Failure, scratch_folder
+from egta_gym.simulators import folder_copy
+from egta_gym.simulators.archives import broken_links, unpack
+from egta_gym.simulators.children import MAX_REPLY, SCRATCH_PREFIX, Child, Failure, scratch_folder
 from egta_gym.simulators.external import Crew, ExternalSimulator
 from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
 
-MAX_UNPACKED = 4_000_000_000
 _SCRIPT = "script/batch"
+
+_idle_copies: WeakKeyDictionary[Crew, list[Path]] = WeakKeyDictionary()
+"""Each crew's copies of its simulator's root in which no job is working."""
 
 
 class BatchSimulator(ExternalSimulator):
     """A folder or zip that holds `defaults.json` and `script/batch`.
 
+    Each job runs in a copy of its own, which lasts until the simulator is closed.
     `configuration` overrides the defaults, key by key. `timeout` is in seconds per sample.
     """
 
@@ -35,78 +41,128 @@ class BatchSimulator(ExternalSimulator):
         self.path = Path(path).resolve()
         with self._opened() as top:
             root = _root(top, self.path)
-            self._inside = "" if root is top else root.name
-            defaults = _defaults(root / "defaults.json")
+            self._inside = root.relative_to(top)
+            shown = self.path / self._inside
+            defaults = _defaults(root / "defaults.json", shown / "defaults.json")
+            if not os.access(root / _SCRIPT, os.X_OK):
+                raise InputError(f"{shown / _SCRIPT} is not executable. Run chmod +x on it.")
+            self._suspects = _suspects(root, unpacked=top != self.path)
         super().__init__(structure, {**defaults, **(configuration or {})}, timeout)
-        if self.path.is_dir() and not os.access(script := f"{root}/{_SCRIPT}", os.X_OK):
-            raise InputError(f"{script} is not executable. Run chmod +x on it.")
 
     @contextmanager
-    def _opened(self) -> Iterator[Path | zipfile.Path]:
+    def _opened(self) -> Iterator[Path]:
         if self.path.is_dir():
             yield self.path
             return
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-                    raise InputError(
-                        f"{self.path} unpacks to more than the limit of {MAX_UNPACKED:,} bytes. "
-                        "Unpack it yourself and give the folder."
-                    )
-                yield zipfile.Path(archive)
-        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"Cannot read {self.path} as a folder or a zip: {error}.") from None
+        with scratch_folder() as folder:
+            self._unpack(folder)
+            yield folder
 
     def _unpack(self, folder: Path) -> None:
-        with self._opened() as top:
-            assert isinstance(top, zipfile.Path)
-            for member in top.root.infolist():
-                file = Path(top.root.extract(member, folder))
-                # zipfile drops permissions, and a zip made on Windows never had any.
-                if member.external_attr >> 16 & 0o100 or member.filename.endswith(_SCRIPT):
-                    file.chmod(0o700)
+        unpack(self.path, folder)
+        for script in (folder / _SCRIPT, *folder.glob(f"*/{_SCRIPT}")):
+            if script.is_file() and script.resolve().is_relative_to(folder.resolve()):
+                script.chmod(0o700)
+
+    @contextmanager
+    def _working_folder(self, crew: Crew) -> Iterator[Path]:
+        """A copy of the root that no other job is using, so that none reads another's files."""
+        idle = _idle_copies.setdefault(crew, [])
+        try:
+            root = idle.pop()
+        except IndexError:
+            root = self._new_copy(crew)
+        try:
+            yield root
+        finally:
+            idle.append(root)
+
+    def _new_copy(self, crew: Crew) -> Path:
+        try:
+            job = Path(tempfile.mkdtemp(prefix="job-", dir=crew.folder(lambda _: None)))
+        except OSError as error:
+            raise Failure(f"it got no working folder: {error.strerror}") from None
+        if not self.path.is_dir():
+            self._unpack(job)
+            return job / self._inside
+        root = (self.path / self._inside).resolve()
+        # In another process: the folder may hold the store, whose locks this one would lose by
+        # closing any handle on its file.
+        command = [sys.executable, "-I", "-S", folder_copy.__file__, str(root), str(job)]
+        try:
+            with _run(crew, [*command, SCRATCH_PREFIX], None, None):
+                return folder_copy.place_of(root, job)
+        except Failure as failure:
+            raise Failure(f"its folder could not be copied to {job}", failure.output) from None
 
     def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
-        top = self.path if self.path.is_dir() else crew.folder(self._unpack)
-        root = top / self._inside
         players = {
             role: [strategy for strategy, count in played.items() for _ in range(count)]
             for role, played in assignment.items()
         }
         spec = {"assignment": players, "configuration": self._configured(seed)}
-        with scratch_folder() as folder:
+        timeout = None if self.timeout is None else n * self.timeout
+        with self._working_folder(crew) as root, scratch_folder() as folder:
             (folder / "simulation_spec.json").write_text(json.dumps(spec))
             # Through env, which like a shell can run a script that has no #! line.
             command = ["/usr/bin/env", _SCRIPT, str(folder), str(n)]
-            child = crew.take(lambda: Child(command, str(root), {}, talks=False))
             try:
-                child.finish(None if self.timeout is None else n * self.timeout)
-                return [payoff_row(r, assignment, self.structure) for r in _replies(folder, n)]
+                with _run(crew, command, str(root), timeout):
+                    return [payoff_row(r, assignment, self.structure) for r in _replies(folder, n)]
             except Failure as failure:
-                raise child.failure(str(failure)) from None
-            finally:
-                crew.give_back(child, reusable=False)
+                raise Failure(f"{failure}{self._suspects}", failure.output) from None
 
 
-def _root(top: Path | zipfile.Path, path: Path) -> Path | zipfile.Path:
+@contextmanager
+def _run(crew: Crew, command: list[str], cwd: str | None, timeout: float | None) -> Iterator[None]:
+    """Run a program to its end. A Failure, even in the block, carries the program's output."""
+    child = crew.take(lambda: Child(command, cwd, {}, talks=False))
+    try:
+        child.finish(timeout)
+        yield
+    except Failure as failure:
+        raise child.failure(str(failure)) from None
+    finally:
+        crew.give_back(child, reusable=False)
+
+
+def _root(top: Path, path: Path) -> Path:
     """`top`, or the one simulator's folder in it: zips are usually made with one."""
     if (top / _SCRIPT).is_file():
         return top
     found = [inner for inner in top.iterdir() if (inner / _SCRIPT).is_file()]
+    # A link to the simulator's folder, such as `latest`, is not a second simulator.
+    found = [inner for inner in found if not inner.is_symlink()] or found
     if len(found) != 1:
-        raise InputError(f"{path} is not a batch simulator: it has no {_SCRIPT}.")
+        suspects = _suspects(top, unpacked=top != path)
+        raise InputError(f"{path} is not a batch simulator: it has no {_SCRIPT}{suspects}.")
     return found[0]
 
 
-def _defaults(file: Path | zipfile.Path) -> dict[str, Any]:
+def _suspects(root: Path, *, unpacked: bool) -> str:
+    """What packing may have broken, as a remark to follow a failure. It may also be harmless."""
+    causes = []
+    if unpacked and (links := broken_links(root)):
+        causes.append(f"{links[0]} is a link to something that the zip lacks")
+    with suppress(OSError), (root / _SCRIPT).open("rb") as script:
+        if script.readline(MAX_REPLY).endswith(b"\r\n"):
+            causes.append(f"{_SCRIPT} has the line endings of Windows")
+    return f" (perhaps because {', or '.join(causes)})" if causes else ""
+
+
+def _defaults(file: Path, name: Path) -> dict[str, Any]:
+    if file.is_symlink() and not file.exists():
+        raise InputError(f"{name} is a link to {file.readlink()}, which is not there.")
     if not file.is_file():
         return {}
     try:
         with file.open("rb") as opened:
             return dict(json.loads(opened.read(MAX_REPLY)).get("configuration") or {})
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
-            f'{file} should be JSON like {{"configuration": {{}}}}: {error}.'
+            f'{name} should be JSON like {{"configuration": {{}}}}: {error}.'
         ) from None
 
 

@@ -18,6 +18,7 @@ from egta_gym.errors import InputError
 
 MAX_REPLY = 64_000_000
 """Bytes in one line, or in one observation file."""
+SCRATCH_PREFIX = "egta-gym-"
 
 _TAIL = 4000
 _TICK = 0.25
@@ -68,7 +69,7 @@ class Warden:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder that is removed even if this process is killed."""
-    folder, owner = tempfile.mkdtemp(prefix="egta-gym-"), os.getpid()
+    folder, owner = tempfile.mkdtemp(prefix=SCRATCH_PREFIX), os.getpid()
     warden = Warden(folder)
     try:
         yield Path(folder)

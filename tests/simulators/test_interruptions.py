@@ -133,10 +133,11 @@ def test_pool_workers_end_when_their_parent_is_killed(lab):
     lab.until(lambda: not lab.survivors(), 30)
 
 
-def test_a_zip_is_unpacked_and_removed_even_after_a_kill(lab):
+@pytest.mark.parametrize("form", ["zip", "batch"])
+def test_working_folders_are_removed_even_after_a_kill(lab, form):
     lab.names["zip"] = shutil.make_archive("sim", "zip", ".", "batch")
     lab.write_game(fault="hang")
-    process = lab.start("zip")
+    process = lab.start(form)
     lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
     assert len(list(lab.scratch.glob("egta-gym-*"))) == 2
     process.kill()
