@@ -8,6 +8,8 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
@@ -56,15 +58,15 @@ class ClusterExecutor(Executor):
             except KilledWorker as error:
                 outer.set_exception(BrokenExecutor(str(error)))
             except BaseException as error:
-                outer.set_exception(error if task.status == "error" else lost)
+                outer.set_exception(_explained(error) if task.status == "error" else lost)
             else:
                 outer.set_result(result)
 
         if self.client.status != "running":
             raise lost
         # Pickled here, since Dask would look inside arguments for lists and names of its tasks.
-        work = cloudpickle.dumps((fn, args, kwargs))
-        task = self.client.submit(_run, work, pure=False)
+        work = cloudpickle.dumps(_Call(partial(fn, *args, **kwargs)))
+        task = self.client.submit(pickle.loads, work, key=f"egta-gym-{uuid.uuid4().hex}")
         # A thread each, so that a result that has to be computed again holds up no other.
         threading.Thread(target=relay, args=(task,), daemon=True).start()
         return outer
@@ -74,9 +76,28 @@ class ClusterExecutor(Executor):
         self.client.close()
 
 
-def _run(work: bytes) -> Any:
-    fn, args, kwargs = pickle.loads(work)
-    return fn(*args, **kwargs)
+def _explained(error: BaseException) -> BaseException:
+    if not isinstance(error, ModuleNotFoundError):
+        return error
+    return InputError(
+        f"A worker of the cluster cannot import {error.name!r}. Install on every worker the same "
+        "version of egta-gym as here, and whatever the simulator or the policy imports. The "
+        "scheduler needs only Dask."
+    )
+
+
+@dataclass
+class _Call:
+    """Work that is done by unpickling it.
+
+    The scheduler imports the function of every task. With `pickle.loads` as that function, only
+    the workers need this package.
+    """
+
+    work: Callable[[], object]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.work, ()
 
 
 class Resident(Generic[_Value]):

@@ -1,12 +1,14 @@
 """Where work runs: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import os
+import shutil
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -57,6 +59,24 @@ def _follow(parent: int, folders: dict[Path, bool]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _mend_killing() -> None:
+    """Let loky end its workers where it has neither psutil nor pgrep to find their children.
+
+    Its own last resort raises, and the pool then hangs. Killing the worker alone is enough, since
+    a simulator's processes end with their parent.
+    """
+    from loky import process_executor
+    from loky.backend import utils
+
+    def kill(worker: BaseProcess) -> None:
+        if worker.pid and worker.is_alive():
+            os.kill(worker.pid, signal.SIGKILL)
+        worker.join()
+
+    if os.name == "posix" and utils.psutil is None and not shutil.which("pgrep"):
+        process_executor.kill_process_tree = kill
+
+
 @contextmanager
 def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
     """An executor for `jobs` pieces of work at a time. Its local workers end with the block.
@@ -72,6 +92,7 @@ def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
     else:
         from loky import ProcessPoolExecutor
 
+        _mend_killing()
         pool = ProcessPoolExecutor(
             jobs, initializer=_follow, initargs=(os.getpid(), folders_in_use()), env=_ONE_THREAD
         )

@@ -1,5 +1,9 @@
-"""A real Dask scheduler and workers, each a process of its own on 127.0.0.1."""
+"""A real Dask scheduler and workers, each a process of its own on 127.0.0.1.
 
+Only the workers can import the project.
+"""
+
+import importlib
 import json
 import os
 import signal
@@ -26,12 +30,17 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.processes, self.workers = folder, [], []
         file = folder / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        self.scheduler = self._start(
+            "scheduler", "--port", "0", "--scheduler-file", file, bare=True
+        )
         self.client = distributed.Client(scheduler_file=file, timeout=120, set_as_default=False)
         self.address = self.client.scheduler.address
 
-    def _start(self, what, *options):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{what}", *options, *LOCAL]
+    def _start(self, what, *options, bare=False):
+        """A `bare` process has Dask, but cannot import this project."""
+        hidden = "sys.modules.update(egta_gym=None, egta_agents=None)" if bare else "pass"
+        program = f"import sys; {hidden}; from distributed.cli.dask_{what} import main; main()"
+        command = [sys.executable, "-c", program, *options, *LOCAL]
         with open(self.folder / "log", "a") as log:
             self.processes.append(subprocess.Popen(command, cwd=self.folder, stderr=log))
         return self.processes[-1]
@@ -87,6 +96,13 @@ def test_workers_give_the_samples_that_one_process_does(lab, cluster, protocol):
     local = solve(lab.names[protocol], "game.json", **terms)
     assert remote.game.means == pytest.approx(local.game.means)
     assert (remote.simulations, remote.failures) == (12, 1)
+
+
+def test_what_a_worker_lacks_is_named(cluster):
+    with open_executor(1, cluster.address) as executor:
+        assert executor.submit(int, "11", base=2).result(60) == 3
+        with pytest.raises(InputError, match=r"cannot import 'not_installed'.*every worker"):
+            executor.submit(importlib.import_module, "not_installed").result(60)
 
 
 def test_a_simulators_own_error_comes_back(lab, cluster):
