@@ -11,6 +11,7 @@ from egta_gym.bench.suites import TASKS
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Game
+from egta_gym.games.reductions import reduction_notes
 from egta_gym.loading import load_object, names_object
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import Noise, NormalNoise
@@ -50,7 +51,8 @@ def own_task(
     game, rules, notes = game_named(game), KINDS[kind], list[str]()
     if isinstance(game, str | os.PathLike):
         path, file = game, read_game(game, **reading)
-        name, notes, game = Path(path).name, list(file.notes), file.game
+        name, game = Path(path).name, file.game
+        notes = [*file.notes, *reduction_notes(file.reduction)]
         try:
             game.mean_game()
         except InputError as error:

@@ -30,12 +30,13 @@ def command(
 ) -> None:
     """Convert a game file, or a store, to another format."""
     from egta_gym.formats import read_game, write_game
+    from egta_gym.games.reductions import reduction_notes
 
     if source.is_file() and target.exists() and source.samefile(target):
         raise InputError(f"{target} is the file being read. Write to another one.")
     with progress("Reading") as update:
         file = read_game(source, progress=update, reduce=reduce, **file_options)
-    notes = [*file.notes, *write_game(file, target, format)]
+    notes = [*file.notes, *reduction_notes(file.reduction), *write_game(file, target, format)]
     for line in notes:
         note(f"Note: {line}")
     profiles, observed = file.game.structure.num_profiles, int((file.game.counts > 0).sum())

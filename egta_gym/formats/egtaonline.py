@@ -14,6 +14,10 @@ from egta_gym.formats.recording import Group, Recording
 from egta_gym.games import Role, Structure
 from egta_gym.games.reductions import Reduction
 
+_LEAST_ODDS = 8
+"""Against a coincidence, before a reduction is guessed. Three profiles in blocks of two give these
+odds, as does the smallest whole reduction of a game of three strategies."""
+
 
 def read(document: dict[str, Any], notes: list[str], progress: Progress | None) -> Recording:
     roles = _objects(document, "roles")
@@ -53,16 +57,23 @@ def _group(role: object, strategy: object, entry: dict[str, Any], deviation: str
 def _add(recording: Recording, profile: dict[str, Any], place: str) -> None:
     entries = _objects(profile, "symmetry_groups")
     groups = [_group(e.get("role"), e.get("strategy"), e, "payoff_sd") for e in entries]
+    samples = observations_of(profile)
+    _record(recording, groups, samples, profile.get("observations_count"), place)
+
+
+def observations_of(profile: dict[str, Any]) -> list[list[float]]:
+    """The payoff of each of a profile's symmetry groups, in each of its observations."""
     samples = []
     if observations := _objects(profile, "observations"):
+        entries = _objects(profile, "symmetry_groups")
         ids = [as_name(entry.get("id"), 'The "id" of a symmetry group') for entry in entries]
-        players = {key: group.players for key, group in zip(ids, groups, strict=True)}
-        if len(players) < len(ids):
+        counts = [as_count(entry.get("count"), '"count"') for entry in entries]
+        if len(players := dict(zip(ids, counts, strict=True))) < len(ids):
             raise InputError("Two symmetry groups have the same id.")
         for number, observation in enumerate(observations, 1):
             with at(f"observation {number}"):
                 samples.append(_observed(observation, players))
-    _record(recording, groups, samples, profile.get("observations_count"), place)
+    return samples
 
 
 def _observed(observation: dict[str, Any], players: dict[str, int]) -> list[float]:
@@ -121,7 +132,7 @@ def _record(
 
 
 def recognise_reduction(recording: Recording) -> Reduction | None:
-    """The hierarchical reduction behind a game whose counts all have a common factor."""
+    """The hierarchical reduction that seems to be behind counts that all have a common factor."""
     structure = recording.structure
     factors = [role.players for role in structure.roles]
     used: list[set[int]] = [set() for _ in factors]
@@ -135,13 +146,40 @@ def recognise_reduction(recording: Recording) -> Reduction | None:
     if not any(1 < factor < role.players for role, factor, _ in roles):
         return None
     kept = {role.name: role.players // factor for role, factor, seen in roles if len(seen) > 1}
-    reduction = Reduction("hr", structure, kept)
+    reduction = Reduction("hr", structure, kept, guessed=True)
     was, now = (sum(role.players for role in s.roles) for s in (structure, reduction.structure))
+    sign = f"The file declares {was} players, but its counts move in whole blocks"
+    if _could_be_chance(recording, factors) and _can_be_held(structure):
+        recording.notes.append(
+            f"{sign}. Its profiles are too few to show a reduction, so it was read as declared. "
+            f"If it is a reduced game, give --reduce {reduction}."
+        )
+        return None
     recording.notes.append(
-        f"The file declares {was} players, but its counts move in whole blocks: it is a reduced "
-        f"game, and was read as the {now}-player game that it is ({reduction})."
+        f"{sign}, so it was read as a reduced, {now}-player game. That is a guess, on which no "
+        f"equilibrium is confirmed. Give --reduce {reduction} if it is right, or --reduce "
+        f"hr:{max(role.players for role in structure.roles)} to keep all the players."
     )
     return reduction
+
+
+def _could_be_chance(recording: Recording, factors: list[int]) -> bool:
+    """Each count but a role's last is a multiple of its factor once in so many times anyway."""
+    role_of, odds = recording.structure.role_of, 1
+    for key in recording.keys:
+        for role, played in Counter(role_of[strategy] for strategy, _ in key).items():
+            odds *= factors[role] ** (played - 1)
+        if odds >= _LEAST_ODDS:
+            return False
+    return True
+
+
+def _can_be_held(structure: Structure) -> bool:
+    try:
+        structure.check_size()
+    except InputError:
+        return False
+    return True
 
 
 def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, str], ...]]:

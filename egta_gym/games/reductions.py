@@ -6,7 +6,7 @@ Wiedenbeck and Wellman (2012). Neither lists the profiles of the full game.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, overload
 
@@ -46,8 +46,17 @@ class Reduction:
     method: str
     full: Structure
     structure: Structure
+    guessed: bool = field(compare=False)
+    """Whether it was inferred from a file's counts, and stated by nobody."""
 
-    def __init__(self, method: str, full: Structure, players: int | Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        method: str,
+        full: Structure,
+        players: int | Mapping[str, int],
+        *,
+        guessed: bool = False,
+    ) -> None:
         if method not in METHODS:
             raise unknown("reduction", method, METHODS)
         sizes = {role.name: role.players for role in full.roles}
@@ -72,6 +81,7 @@ class Reduction:
         object.__setattr__(self, "method", method)
         object.__setattr__(self, "full", full)
         object.__setattr__(self, "structure", Structure(roles))
+        object.__setattr__(self, "guessed", guessed)
         self.structure.check_size()
 
     def __str__(self) -> str:
@@ -136,6 +146,18 @@ class Reduction:
             used = (self.expand(reduced, own) == full_counts[rows]).all(axis=1)
             sources[self.structure.indices(reduced[used]), j] = rows[used]
         return sources
+
+
+def reduction_notes(reduction: Reduction | None) -> list[str]:
+    """What the reader of any result on a reduced game must be told."""
+    if reduction is None or reduction.structure == reduction.full:
+        return []
+    full, kept = (sum(n for n, _ in game.shape) for game in (reduction.full, reduction.structure))
+    source = ", guessed from the file's counts" * reduction.guessed
+    return [
+        f"This is a reduced game ({reduction}{source}), whose players are {kept:,} in place of "
+        f"{full:,}. Regrets, bounds and welfare are those of the reduced game, not the full one."
+    ]
 
 
 def _apportion(counts: Ints, seats: Ints) -> Ints:

@@ -1,11 +1,15 @@
 """A simulator's reply, checked against the request."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from statistics import mean
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from egta_gym.errors import InputError
+from egta_gym.formats.egtaonline import observations_of
 from egta_gym.games import Structure
 from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.simulators.children import Failure, quoted
@@ -29,8 +33,14 @@ def payoff_row(reply: object, assignment: Assignment, structure: Structure) -> l
     """The mean payoff of each strategy's players, and zero for strategies not played."""
     payoffs: _Payoffs = {}
     if isinstance(reply, _MAPPINGS):
-        listed = isinstance(players := reply.get("players"), _LISTS)
-        payoffs = _by_player(players) if listed else _by_strategy(reply, assignment)
+        players = reply.get("players")
+        # A role may itself be called "players".
+        if isinstance(players, _LISTS) and not (
+            "players" in assignment and all(map(_is_list, players))
+        ):
+            payoffs = _by_player(players)
+        else:
+            payoffs = _by_role(reply, assignment) or _by_symmetry_group(reply, assignment)
     if not payoffs:
         example = {role: dict.fromkeys(played, 1.5) for role, played in assignment.items()}
         raise Failure(f"its reply is {reply!r:.200}, not payoffs such as {example!s:.200}")
@@ -60,8 +70,10 @@ def _by_player(players: Any) -> _Payoffs:
     return payoffs
 
 
-def _by_strategy(reply: Mapping[str, Any], assignment: Assignment) -> _Payoffs:
-    """Each payoff is a mean, or a list with one for each player."""
+def _by_role(reply: Mapping[str, Any], assignment: Assignment) -> _Payoffs:
+    """A role maps each strategy to a mean, or to a list with a payoff for each player. Or it lists
+    [strategy, count, payoff], as a profile of gameanalysis does.
+    """
     payoffs: _Payoffs = {}
     for role, asked in assignment.items():
         if isinstance(reply.get(role), _MAPPINGS):
@@ -69,6 +81,52 @@ def _by_strategy(reply: Mapping[str, Any], assignment: Assignment) -> _Payoffs:
                 strategy: list(value) if _is_list(value) else [value] * asked.get(strategy, 1)
                 for strategy, value in reply[role].items()
             }
+        elif isinstance(reply.get(role), _LISTS):
+            for entry in reply[role]:
+                if not isinstance(entry, _LISTS) or len(entry) != 3:
+                    raise Failure(
+                        f"role {role!r} lists {entry!r:.200}, not [strategy, count, payoff]"
+                    )
+            payoffs |= _by_group(((role, *entry) for entry in reply[role]), assignment)
+    return payoffs
+
+
+def _by_symmetry_group(reply: Mapping[str, Any], assignment: Assignment) -> _Payoffs:
+    """A profile of EGTAOnline, whose payoffs are in its groups or else in its observations."""
+    if not isinstance(entries := reply.get("symmetry_groups"), _LISTS):
+        return {}
+    try:
+        groups = [(entry["role"], entry["strategy"], entry["count"]) for entry in entries]
+        samples = observations_of({**reply, "symmetry_groups": list(entries)})
+        paid = zip(*samples, strict=True) if samples else [entry["payoff"] for entry in entries]
+    except InputError as error:
+        raise Failure(f"its observations are amiss: {str(error).rstrip('.')}") from None
+    except (LookupError, TypeError):
+        raise Failure(
+            f"a symmetry group lacks a role, strategy, count or payoff: {entries!r:.200}"
+        ) from None
+    return _by_group(((*group, x) for group, x in zip(groups, paid, strict=True)), assignment)
+
+
+def _by_group(groups: Iterable[tuple[Any, ...]], assignment: Assignment) -> _Payoffs:
+    """From (role, strategy, count, payoff). A list of payoffs stands for its mean."""
+    payoffs: _Payoffs = {}
+    for role, strategy, count, paid in groups:
+        named = isinstance(role, str) and isinstance(strategy, str)
+        asked = assignment.get(role, {}).get(strategy, 0) if named else 0
+        who = f"{strategy!r:.80} of role {role!r:.80}"
+        if isinstance(count, _TRUTHS) or not isinstance(count, Real) or count != asked:
+            raise Failure(
+                f"it answered for another profile, with a count of {count!r:.80} for {who}, "
+                f"not {asked}"
+            )
+        if not asked:
+            continue
+        if strategy in payoffs.setdefault(role, {}):
+            raise Failure(f"it listed {who} twice")
+        if _is_list(paid) and len(paid):
+            paid = mean(_number(value, role, strategy) for value in paid)
+        payoffs[role][strategy] = [paid] * asked
     return payoffs
 
 

@@ -235,19 +235,78 @@ def test_the_short_form_is_checked_too():
             payoff_row({**good, "buy": buy}, ASKED, MARKET)
 
 
+def group(role, strategy, count, **more):
+    return {"role": role, "strategy": strategy, "count": count, **more}
+
+
+TRIPLES = {"buy": [["b", 1, "4"], ["a", 2, 1.5]], "sell": [["a", 1, -1]]}
+GROUPS = [group("buy", "a", 2, id=7), group("sell", "a", 1, id=8), group("buy", "b", 1, id=9)]
+SUMMARY = [{**each, "payoff": x} for each, x in zip(GROUPS, [1.5, -1, 4], strict=True)]
+MEANS = [{"id": each["id"], "payoff": each["payoff"]} for each in SUMMARY]
+PLAYERS = [{"sid": sid, "p": p} for sid, p in [(9, 4), (7, 1), (8, -1), (7, 2)]]
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        TRIPLES,
+        {"buy": [("a", 2.0, [1, 2]), ("b", 1, [4])], "sell": {"a": -1}, "features": [1]},
+        {"symmetry_groups": SUMMARY},
+        {"symmetry_groups": [*SUMMARY, group("sell", "unplayed", 0, payoff=None)]},
+        {"symmetry_groups": GROUPS, "observations": [{"symmetry_groups": MEANS}]},
+        {"symmetry_groups": GROUPS, "observations": [{"players": PLAYERS}] * 2},
+    ],
+)
+def test_a_reply_may_be_a_profile_of_gameanalysis_or_egtaonline(reply):
+    assert payoff_row(reply, ASKED, MARKET) == [1.5, 4, -1]
+
+
+def test_a_role_may_be_called_players():
+    structure, asked = Structure([Role("players", 2, ["a"])]), {"players": {"a": 2}}
+    listed = [{"role": "players", "strategy": "a", "payoff": x} for x in (1, 2)]
+    for entries in ([["a", 2, 1.5]], {"a": 1.5}, listed):
+        assert payoff_row({"players": entries}, asked, structure) == [1.5]
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        ({**TRIPLES, "buy": [["a", 1, 0], ["b", 2, 0]]}, "count of 1 for 'a' of role 'buy', not 2"),
+        ({**TRIPLES, "sell": [["a", 10**12, 0]]}, "count of 1000000000000"),
+        ({**TRIPLES, "sell": [["a", True, 0]]}, "count of True"),
+        ({**TRIPLES, "sell": [["a", 1, 0], ["a", 1, 5]]}, "twice"),
+        ({**TRIPLES, "sell": [["a", 1, []]]}, "not a finite number"),
+        ({**TRIPLES, "sell": [["a", -1]]}, r"not \[strategy, count, payoff\]"),
+        ({**TRIPLES, "buy": [["a", 2, 0]]}, "another profile"),
+        ({"symmetry_groups": [{**SUMMARY[0], "count": 3}, *SUMMARY[1:]]}, "count of 3"),
+        ({"symmetry_groups": GROUPS}, "lacks a role, strategy, count or payoff"),
+        (
+            {"symmetry_groups": GROUPS, "observations": [{"players": PLAYERS[:3]}]},
+            "1 payoff, not 2",
+        ),
+        ({"symmetry_groups": GROUPS, "observations": [{"symmetry_groups": MEANS[1:]}]}, "nan"),
+    ],
+)
+def test_a_profile_that_contradicts_its_request_is_refused(reply, cause):
+    with pytest.raises(Failure, match=cause):
+        payoff_row(reply, ASKED, MARKET)
+
+
 WORDS = st.sampled_from(["players", "role", "strategy", "payoff", "buy", "sell", "a", "b", "inf"])
 LEAVES = st.none() | st.booleans() | st.floats() | st.integers() | st.just(10**400) | WORDS
 JUNK = st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(WORDS, inner))
 
 
-@given(JUNK, st.integers(0, 3))
+@given(JUNK, st.integers(0, 9))
 def test_any_reply_gives_finite_payoffs_or_a_failure(junk, place):
     player = {"role": junk, "strategy": junk, "payoff": 1}
     short = {"buy": {"a": 1, "b": junk}, "sell": {"a": 1}}
+    replies = [junk, {"players": junk}, {"players": [player]}, short, {"symmetry_groups": junk}]
+    replies += [{**TRIPLES, "sell": [x]} for x in ([junk, 0, 0], ["a", junk, 0], ["a", 1, junk])]
+    replies += [{"symmetry_groups": [group(junk, junk, 1, payoff=0)]}]
+    replies += [{"symmetry_groups": GROUPS, "observations": junk}]
     try:
-        row = payoff_row(
-            [junk, {"players": junk}, {"players": [player]}, short][place], ASKED, MARKET
-        )
+        row = payoff_row(replies[place], ASKED, MARKET)
     except Failure:
         return
     assert np.isfinite(row).all()
