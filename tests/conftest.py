@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from collections import deque
 from pathlib import Path
 
@@ -29,6 +31,27 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public game files are absent; set EGTA_GYM_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def in_a_browser(tmp_path_factory):
+    """Gives a page as Chromium has it once it has loaded, in a window 1,100 pixels wide."""
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not installed")
+    off = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--window-size=1100,900"]
+    flags += [f"--user-data-dir={tmp_path_factory.mktemp('chromium')}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+
+    def load(page):
+        command = [browser, *flags, "--dump-dom", page.as_uri()]
+        done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=180)
+        return done.stdout
+
+    return load
 
 
 @pytest.fixture(scope="session")

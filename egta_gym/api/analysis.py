@@ -16,10 +16,13 @@ from egta_gym.analysis.exact.regrets import TIE, confirmed, regret_floors, table
 from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
 from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
 from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
+from egta_gym.api.analysis_findings import analysis_findings
+from egta_gym.api.reporting import check_report_path, write_report
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.reductions import reduction_notes
 
 _MOST_BOUNDS = 200
 _MOST_REFUTED = 5
@@ -111,6 +114,8 @@ def analyze(
     rarest: float = RAREST,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    epsilon: float | None = None,
     **options: Any,
 ) -> Analysis:
     """Find equilibria, and bound their true regret and welfare where there are samples.
@@ -118,14 +123,32 @@ def analyze(
     Anything but a game goes to `read_game`, with the `options`. An incomplete game is analysed as
     far as it goes. Each bound holds for its own equilibrium, not for all of them at once. It
     allows for any outcome whose chance is at least `rarest`, or a note says that it cannot.
-    `progress(done, total)` is told of the reading, and then of the bounds.
+    `progress(done, total)` is told of the reading, and then of the bounds. `report` is a file
+    to which an HTML page on the first equilibrium is written, with its gains set against `epsilon`.
     """
     if not 0.5 <= real_number("confidence", confidence) <= 0.999:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     check_rarest(rarest)
+    if epsilon is not None:
+        epsilon = real_number("epsilon", epsilon, 0.0)
+        if report is None:
+            raise InputError("epsilon is only drawn on the report. Give --report FILE as well.")
+    source = game if isinstance(game, str | os.PathLike) else None
+    if report is not None:
+        check_report_path(report, source)
     try:
-        return _analysis(_as_file(game, options, progress), confidence, rarest, rng, progress)
+        file = _as_file(game, options, progress)
+        payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(file.game) else None)
+        uncertainty = Uncertainty(file.game, confidence, payoff_range, rarest)
+        analysis = _analysis(file, uncertainty, rng, progress)
+        if report is not None:
+            name = None if source is None else os.path.basename(source)
+            findings = analysis_findings(
+                analysis, uncertainty, rng, name=name, epsilon=epsilon, reduction=file.reduction
+            )
+            write_report(findings, report)
+        return analysis
     except MemoryError:
         raise InputError(
             "There is not enough memory to analyse this game. Use fewer strategies, or a reduction "
@@ -135,24 +158,23 @@ def analyze(
 
 def _analysis(
     file: GameFile,
-    confidence: float,
-    rarest: float,
+    uncertainty: Uncertainty,
     rng: np.random.Generator,
     progress: Callable[[int, int], None] | None,
 ) -> Analysis:
-    data, notes = file.game, list(file.notes)
+    data, notes = file.game, [*file.notes, *reduction_notes(file.reduction)]
     refuted: list[Equilibrium] = []
     wanted: list[int] = []
     if data.complete:
         mixed = _of_complete(data, notes)
     else:
         mixed, refuted, wanted = _of_incomplete(data, notes)
-    pure = [] if file.left_out else _pure(data)
-    if file.left_out:
+    # In either case, the game that the file declares has deviations that this one lacks.
+    partial = bool(file.left_out or (file.reduction and file.reduction.guessed))
+    pure = [] if partial else _pure(data)
+    if partial:
         mixed = [replace(found, confirmed=False) for found in mixed]
 
-    payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(data) else None)
-    uncertainty = Uncertainty(data, confidence, payoff_range, rarest)
     bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
     if data.exact:
         mixed, pure = ([_exactly(found) for found in group] for group in (mixed, pure))
@@ -165,11 +187,11 @@ def _analysis(
         mixed[:split], pure[:_MOST_BOUNDS] = bounded[:split], bounded[split:]
         notes += _bound_notes(bounded, len(mixed) + len(pure))
         notes += _rarest_notes(bounded, uncertainty.assumed)
-        if payoff_range and uncertainty.range_mattered:
-            notes.append(_range_note(*payoff_range, assumed=not file.payoff_range))
+        if uncertainty.payoff_range and uncertainty.range_mattered:
+            notes.append(_range_note(*uncertainty.payoff_range, assumed=not file.payoff_range))
     mixed.sort(key=lambda found: (not found.confirmed, found.regret_bound is None, _rank(found)))
     results = tuple(mixed), tuple(pure), tuple(refuted), tuple(wanted), _standings(data)
-    return Analysis(data, *results, uncertainty.method, confidence, tuple(notes))
+    return Analysis(data, *results, uncertainty.method, uncertainty.confidence, tuple(notes))
 
 
 def _as_file(

@@ -18,10 +18,11 @@ from egta_gym.analysis.terms import Assumed
 from egta_gym.api.replay import checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
-from egta_gym.display.findings import Deviations, Dynamics, Findings, History
+from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Verdict
 from egta_gym.display.report import number_format
 from egta_gym.display.simplex import is_simplex
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.reductions import reduction_notes
 
 _SAME = 1e-6
 """Two bounds that differ by less than this share are one, worked out twice."""
@@ -88,10 +89,10 @@ def solution_findings(solution: Solution) -> Findings:
     return Findings(
         title="The search for an equilibrium",
         verdict=_verdict(solution, epsilon),
-        good=solution.certified,
         game=game,
         confidence=task.confidence,
         epsilon=epsilon,
+        reduction=solution.reduction,
         assumptions=list(_assumptions(solution)),
         mixture=bounds.mixture,
         regret=solution.regret,
@@ -103,23 +104,33 @@ def solution_findings(solution: Solution) -> Findings:
     )
 
 
-def _verdict(solution: Solution, epsilon: float | None) -> str:
-    level = f"{100 * solution.task.confidence:g}%"
+def _verdict(solution: Solution, epsilon: float | None) -> Verdict:
+    task, caveat = solution.task, _caveat(solution)
+    within = f"within {task.epsilon:g}"
     if solution.certified:
-        verdict = f"Certified: regret is within epsilon {epsilon or 0:g}, at {level} confidence."
-    elif solution.ending == "running":
-        verdict = "In progress: this is the best mixture so far, and it is not certified."
+        text = f"Certified: regret is {within}, at {100 * task.confidence:g}% confidence."
+        return Verdict(text + caveat, "plain" if caveat else "good")
+    if solution.ending == "running":
+        text = "In progress: this is the best mixture so far, and it is not certified."
     elif epsilon is None:
-        verdict = "This is the best mixture that the run found. No certificate was asked for."
+        text = "This is the best mixture that the run found. No certificate was asked for."
+        return Verdict(text + caveat, "doubt" if caveat else "plain")
     elif solution.ending == "stopped":
-        verdict = f"Not certified: the policy stopped before regret was shown within {epsilon:g}."
+        text = f"Not certified: the policy stopped before regret was shown to be {within}."
     else:
-        verdict = f"Not certified: the budget ran out before regret was shown within {epsilon:g}."
+        text = f"Not certified: the budget ran out before regret was shown to be {within}."
+    return Verdict(text + caveat, "doubt")
+
+
+def _caveat(solution: Solution) -> str:
+    """What must be read together with the bound, to follow the verdict."""
     if solution.regret_bound == math.inf:
-        verdict += " There are too few samples for a bound."
-    if solution.reduction:
-        verdict += f" All figures are of the reduced game ({solution.reduction})."
-    return verdict
+        return " There are too few samples for a bound."
+    if solution.rarest is None:
+        return f" {assumption(None, 'The bound')}"
+    if solution.rarest > solution.task.rarest:
+        return " The samples are too few for the bound that was asked for, so this one is weaker."
+    return ""
 
 
 def _deviations(bounds: _Bounds) -> Deviations:
@@ -140,8 +151,8 @@ def _deviations(bounds: _Bounds) -> Deviations:
         meaning.append("There are too few samples for the intervals.")
     elif bounds.gave_stated_bound(limits):
         meaning.append(
-            f"The intervals come from the {bounds.name}, which is the stated one: that is the "
-            "highest of their upper ends, or zero."
+            f"The intervals come from the same {bounds.name} as is stated above, which is the "
+            "highest of their upper ends, or else zero."
         )
     else:
         meaning.append(
@@ -198,12 +209,12 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
         return None
     caveat = "Arrows far from the answer may rest on few samples."
     if game.complete:
-        return Dynamics(np.array(game.moments.means), f"Payoffs are the sample means. {caveat}")
+        return Dynamics(np.array(game.moments.means), f"The payoffs are the sample means. {caveat}")
     unsampled = np.count_nonzero(game.counts == 0)
     return Dynamics(
         smooth_belief(game).means,
-        f"Payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of the "
-        f"{len(game.counts):,} profiles have none. {caveat}",
+        f"The payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of "
+        f"the {len(game.counts):,} profiles have none. {caveat}",
     )
 
 
@@ -220,11 +231,7 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield "The confidence covers one run. Resuming until a bound looks good weakens it."
     yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
     yield "Only deviations to the strategies listed here are considered."
-    if solution.reduction:
-        yield (
-            f"{solution.reduction.describe()} Regrets and bounds are those of the reduced game "
-            f"({solution.reduction}), and say nothing certain of the full one."
-        )
+    yield from reduction_notes(solution.reduction)
     if solution.failures:
         yield (
             f"Attempts that failed and were repeated: {solution.failures:,}. If failure depends on "

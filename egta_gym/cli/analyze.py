@@ -16,10 +16,6 @@ if TYPE_CHECKING:
 
 _ROWS = 20
 _FEW = 10
-_METHODS = {
-    "bootstrap": "a bootstrap of the raw samples, widened where they are few",
-    "normal": "a normal model, since the file has only summaries",
-}
 
 
 @with_file_options
@@ -30,6 +26,12 @@ def command(
         float, typer.Option(metavar="CHANCE", help="Allow for any outcome this likely.")
     ] = 0.02,
     everything: Annotated[bool, typer.Option("--all", help="Show long lists in full.")] = False,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also write the result as one HTML page.")
+    ] = None,
+    epsilon: Annotated[
+        float | None, typer.Option(help="A regret against which the report sets each gain.")
+    ] = None,
     reduce: Reduce = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -46,6 +48,8 @@ def command(
             rarest=rarest,
             seed=seed,
             progress=update,
+            report=report,
+            epsilon=epsilon,
             reduce=reduce,
             **file_options,
         )
@@ -55,6 +59,8 @@ def command(
             note(f"Note: {line}")
     else:
         _show(analysis, None if everything else _ROWS)
+    if report:
+        note(f"Wrote the report to {report}.")
 
 
 def _show(analysis: "Analysis", rows: int | None) -> None:
@@ -83,8 +89,10 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
             title = "The closest equilibria of restrictions that a known deviation beats"
             _table(title, analysis.refuted, analysis, rows)
     if not game.exact and any(found.regret_bound is not None for found in (*sure, *analysis.pure)):
+        from egta_gym.analysis.bounds.uncertainty import METHODS
+
         say("\nRegret and welfare are those of the sample means. Each bound is on the true value,")
-        say(f"from {_METHODS[analysis.bound_method]}.")
+        say(f"from {METHODS[analysis.bound_method]}.")
     if analysis.standings:
         say("\nStrongest strategies, by a fit that allows for the opponents that each has met:")
         best = list(analysis.standings.items())[: rows and _FEW]

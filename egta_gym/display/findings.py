@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from egta_gym.arrays import Floats, Ints
-from egta_gym.games import EmpiricalGame
+from egta_gym.games import EmpiricalGame, Reduction
+
+
+class Verdict(NamedTuple):
+    text: str
+    tone: Literal["good", "plain", "doubt"]
 
 
 class Deviations(NamedTuple):
@@ -48,15 +53,16 @@ class Findings:
     """Where a part cannot be drawn, a sentence that says why stands in its place."""
 
     title: str
-    verdict: str
-    good: bool
-    """Whether the verdict is one that can be relied on, such as a certificate."""
+    verdict: Verdict
     game: EmpiricalGame
     confidence: float
     epsilon: float | None
+    reduction: Reduction | None
     assumptions: Sequence[str]
     mixture: Floats | None = None
     regret: float = float("nan")
+    regret_is_partial: bool = False
+    """Whether it counts only the deviations that are known."""
     bound: float = float("inf")
     deviations: Deviations | None = None
     history: History | str = ""

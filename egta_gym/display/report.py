@@ -28,7 +28,7 @@ _IN_VIEW = 16
 """Gains of a role. Any more are folded away, unless they are played or may exceed epsilon."""
 _FAR_BELOW = 4.0
 """The scale of gains ends at so many times the span of the gains that matter, below zero."""
-_PADDING = 0.04
+_PADDING, _HEADROOM = 0.04, 1.15
 _LOGARITHMIC = 10.0
 """Bounds get a logarithmic axis if the largest is so many times the least."""
 
@@ -105,7 +105,7 @@ def history_figure(history: History, findings: Findings) -> "Figure":
             levels += bounds[known].tolist()
     if math.isfinite(findings.bound):
         end = history.samples[-1], findings.bound
-        axes.plot(*end, "D", color="0.1", markersize=5, label="stated bound")
+        axes.plot(*end, "D", color="0.1", fillstyle="none", markersize=8, label="stated bound")
         levels.append(findings.bound)
     if findings.epsilon is not None:
         axes.axhline(findings.epsilon, color=MARK, linestyle="--", linewidth=1.2, label="epsilon")
@@ -114,7 +114,7 @@ def history_figure(history: History, findings: Findings) -> "Figure":
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
     else:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, _HEADROOM * max(levels) or 1.0)
     axes.set(xlabel="samples", ylabel="bound on regret", xlim=(0, None))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)

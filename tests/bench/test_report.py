@@ -1,8 +1,5 @@
 import csv
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -36,23 +33,8 @@ def test_the_report_is_self_contained(folder):
     assert page.index("Overall score") < page.index("<td>") < page.index("shared regret</th>")
 
 
-def in_a_browser(page, profile):
-    """The page as Chromium has it once it has loaded, in a window 1,100 pixels wide."""
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        assert not os.environ.get("CI"), "CI must install Chromium"
-        pytest.skip("Chromium is not installed")
-    off = ("gpu", "quic", "background-networking", "component-update", "sync")
-    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={profile}"]
-    flags += ["--window-size=1100,900"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags, "--dump-dom", page.as_uri()]
-    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=180).stdout
-
-
-def test_names_stay_text_in_a_browser(folder, tmp_path):
-    dom = in_a_browser(folder / "report.html", tmp_path)
+def test_names_stay_text_in_a_browser(folder, in_a_browser):
+    dom = in_a_browser(folder / "report.html")
     assert "<title>egta-gym benchmark</title>" in dom
     assert "<td>&lt;script&gt;document.title='run'&lt;/script&gt;</td>" in dom
     assert "<h2>mixed:&lt;i&gt;game.json</h2>" in dom and "<script" not in dom
@@ -65,13 +47,13 @@ def several(tmp_path_factory):
     return bench(tasks, policies, episodes=3, budget=600, out=tmp_path_factory.mktemp("several"))
 
 
-def test_every_column_is_in_view(several, tmp_path):
+def test_every_column_is_in_view(several, tmp_path, in_a_browser):
     measure = """<script>document.title = [...document.querySelectorAll(".scroll")]
         .map(box => box.scrollWidth - box.clientWidth).join(" ")</script>"""
     page = (several.folder / "report.html").read_text(encoding="utf-8")
     page = re.sub("<meta http-equiv.*>", "", page).replace("</body>", measure + "</body>")
     (tmp_path / "measured.html").write_text(page, encoding="utf-8")
-    assert "<title>0 0 0 0 0</title>" in in_a_browser(tmp_path / "measured.html", tmp_path / "own")
+    assert "<title>0 0 0 0 0</title>" in in_a_browser(tmp_path / "measured.html")
 
 
 def lines_by_policy(results, task, claims):

@@ -42,6 +42,12 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
 
+METHODS = {
+    "bootstrap": "a bootstrap of the raw samples, widened where they are few",
+    "normal": "a normal model, since the file has only summaries",
+}
+"""Each `Uncertainty.method` that rests on samples, in words."""
+
 _DRAWS = 2000
 _ENOUGH_EQUAL = 30
 """After so many equal samples of each payoff, a role is believed to have no noise."""
@@ -117,9 +123,9 @@ class Uncertainty:
             gains = gains.only(known)
             centres = gains.values(self.game.moments.means)
             low[known] = centres - self._margins(gains._replace(effects=-gains.effects), rng)
-            most = self._most_regret(mixture)
-            limits = upper_limits(centres, self._margins(gains, rng), bound or math.inf)
-            high[known] = np.minimum(limits, most)
+            margins = self._margins(gains, rng)
+            limits = centres + margins if bound is None else upper_limits(centres, margins, bound)
+            high[known] = np.minimum(limits, self._most_regret(mixture))
         if self.payoff_range:
             low[known] = np.maximum(low[known], self.payoff_range[0] - self.payoff_range[1])
         return low, high

@@ -77,7 +77,7 @@ class FactoredContrasts(NamedTuple):
     def only(self, kept: Bools) -> "FactoredContrasts":
         """Some of the contrasts, with only the payoffs that they need."""
         effects = self.effects[:, kept]
-        needed = effects.any(axis=1)[self.sums]
+        needed = np.asarray(effects.any(axis=1))[self.sums]
         profiles, strategies, places, (contexts, choices), weights = self.terms
         cells = contexts[needed], choices[needed]
         terms = Contrasts(
