@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.uncertainty import METHODS, Uncertainty
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.exact.welfare import constant_sum
-from egta_gym.api.replay import checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Rival, Verdict
 from egta_gym.games import EmpiricalGame
@@ -38,7 +39,7 @@ def analysis_findings(
     pure = [found for found in analysis.pure if tuple(shares(int(found.candidate))) not in listed]
     findings = Findings(
         title=f"Equilibria of {name or 'a game'}",
-        verdict=_verdict(analysis, subject, epsilon),
+        verdict=_verdict(analysis, subject, epsilon, uncertainty.assumed.rarest),
         game=game,
         confidence=analysis.confidence,
         epsilon=epsilon,
@@ -70,7 +71,9 @@ def _bound(found: "Equilibrium") -> float:
     return math.inf if found.regret_bound is None else found.regret_bound
 
 
-def _verdict(analysis: "Analysis", subject: "Equilibrium | None", epsilon: float | None) -> Verdict:
+def _verdict(
+    analysis: "Analysis", subject: "Equilibrium | None", epsilon: float | None, rarest: float
+) -> Verdict:
     game = analysis.game
     if subject is None:
         return Verdict("No equilibrium in which each role plays one mixture was found.", "doubt")
@@ -88,11 +91,13 @@ def _verdict(analysis: "Analysis", subject: "Equilibrium | None", epsilon: float
     text = "This mixture is an equilibrium of the sample means."
     if subject.regret_bound is None:
         return Verdict(f"{text} The samples give no bound on its true regret.", "doubt")
-    if epsilon is None:
-        return Verdict(text, "plain")
-    if subject.regret_bound <= allowed_regret(epsilon, np.nan_to_num(game.moments.means)):
-        return Verdict(f"{text} The bound on its true regret is within {epsilon:g}.", "plain")
-    return Verdict(f"{text} The bound on its true regret is not within {epsilon:g}.", "doubt")
+    within = True
+    if epsilon is not None:
+        within = subject.regret_bound <= allowed_regret(epsilon, np.nan_to_num(game.moments.means))
+        text += f" The bound on its true regret is {'' if within else 'not '}within {epsilon:g}."
+    if subject.rarest is not None and subject.rarest > rarest:
+        text += f" {assumption(subject.rarest, 'With so few samples, the bound')}"
+    return Verdict(text, "plain" if within else "doubt")
 
 
 def _deviations(
@@ -100,8 +105,11 @@ def _deviations(
 ) -> Deviations:
     game = uncertainty.game
     estimates = mixture_gains(game.structure, np.array(game.moments.means), mixture)
-    meaning = ["A gain is unknown if it needs a profile that has no data."]
-    meaning *= bool(np.isnan(estimates).any())
+    meaning = []
+    if unknown := np.count_nonzero(np.isnan(estimates)):
+        meaning.append(
+            f"Of the {len(mixture):,} gains, {unknown:,} cannot be known without more profiles."
+        )
     if game.exact:
         low, high = (np.where(np.isnan(estimates), end, estimates) for end in (-np.inf, np.inf))
         meaning.append("The payoffs are exact, so there are no intervals.")
@@ -134,7 +142,7 @@ def _history(
     if not game.has_raw_samples:
         return "The samples are known only as summaries, so they cannot be replayed."
     if not seems_in_order_of_arrival(game):
-        return "The samples lie profile by profile, so their order of arrival is not known."
+        return UNORDERED
     sizes, terms = checkpoints(game), (uncertainty.confidence, uncertainty.payoff_range)
     replayed = _with_ties_first(game)
     earlier = [
@@ -181,6 +189,8 @@ def _assumptions(analysis: "Analysis") -> Iterator[str]:
         )
         yield (
             "The samples of a profile are independent, and their number did not depend on their "
-            "values. That is not so of a run of solve, for which the bound that it printed holds."
+            "values. That is not so in the store of a solve run: quote the run's own bound instead."
         )
+        if (bounds := sum(found.regret_bound is not None for found in analysis.equilibria)) > 1:
+            yield f"This mixture has the tightest of {bounds:,} bounds, a choice that flatters it."
     yield "Only deviations to the strategies listed here are considered."

@@ -7,6 +7,8 @@ import numpy as np
 from egta_gym.arrays import Ints
 from egta_gym.games import EmpiricalGame
 
+UNORDERED = "The samples seem to be sorted by profile, so their order of arrival is not known."
+
 _MOST_POINTS, _FEWEST_POINTS = 40, 6
 _WORK = 2_000_000
 """Points times payoffs and samples. A large game gets fewer points, as each takes a fresh fit."""

@@ -8,14 +8,14 @@ import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import Examination, undersampled
 from egta_gym.analysis.bounds.proved import gain_intervals
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Assumed
-from egta_gym.api.replay import checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Verdict
@@ -39,6 +39,15 @@ class _Limits(NamedTuple):
         return float(self.high.max(initial=0.0))
 
 
+class _Reach(NamedTuple):
+    """How far some samples pin the gains down."""
+
+    asked: _Limits
+    """On the task's terms."""
+    weaker: _Limits | None = None
+    """While those are infinite, any that leave aside outcomes too rare to have shown yet."""
+
+
 class _Bounds(NamedTuple):
     """The bounds that can be worked out again from a solution's samples, or from some of them.
 
@@ -56,31 +65,37 @@ class _Bounds(NamedTuple):
     def name(self) -> str:
         return "proved bound" if self.proved else "posterior bound"
 
-    def on(self, game: EmpiricalGame) -> tuple[_Limits, _Limits | None]:
-        """The limits on the task's terms. While those are infinite, also weaker ones, which leave
-        aside outcomes that are too rare to have shown yet.
-        """
+    def on(self, game: EmpiricalGame) -> _Reach:
         task = self.solution.task
+        gains = deviation_gains(task.structure, self.mixture)
         if self.proved:
-            gains = deviation_gains(task.structure, self.mixture)
             declared = task.payoff_range, task.noise_scale
-            return _Limits(*gain_intervals(game, gains, task.confidence, *declared)), None
+            return _Reach(_Limits(*gain_intervals(game, gains, task.confidence, *declared)))
+        if len(undersampled(game, gains)):  # Fitting the model of a large game takes seconds.
+            unlimited = np.full(len(self.mixture), np.inf)
+            return _Reach(_Limits(-unlimited, unlimited))
         belief = wary_belief(game)
         asked = _Limits(*Examination(task, game, self.mixture, belief).gain_intervals())
         if asked.bound < math.inf:
-            return asked, None
+            return _Reach(asked)
         lenient = Assumed(task.confidence, rarest=1.0)
         weaker = _Limits(*Examination(lenient, game, self.mixture, belief).gain_intervals())
-        return asked, weaker if weaker.bound < math.inf else None
+        return _Reach(asked, weaker if weaker.bound < math.inf else None)
+
+    @property
+    def same_method(self) -> bool:
+        """Whether the solution's own bound is of this kind."""
+        return self.proved or PosteriorBound.guarantee in self.solution.guarantee
 
     def gave_stated_bound(self, limits: _Limits) -> bool:
-        named = self.proved or PosteriorBound.guarantee in self.solution.guarantee
-        return named and math.isclose(limits.bound, self.solution.regret_bound, rel_tol=_SAME)
+        stated = self.solution.regret_bound
+        return self.same_method and math.isclose(limits.bound, stated, rel_tol=_SAME)
 
 
 def solution_findings(solution: Solution) -> Findings:
     task, game, epsilon = solution.task, solution.game, solution.to_json()["epsilon"]
     bounds = _Bounds(solution, task.structure.vector(solution.mixture))
+    reach = bounds.on(game)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
     if solution.reduction:
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
@@ -97,8 +112,8 @@ def solution_findings(solution: Solution) -> Findings:
         mixture=bounds.mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
-        deviations=_deviations(bounds),
-        history=_history(bounds),
+        deviations=_deviations(bounds, reach),
+        history=_history(bounds, reach),
         dynamics=_dynamics(game),
         figures=figures,
     )
@@ -133,7 +148,7 @@ def _caveat(solution: Solution) -> str:
     return ""
 
 
-def _deviations(bounds: _Bounds) -> Deviations:
+def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
     solution, mixture = bounds
     game, task = solution.game, solution.task
     gains = deviation_gains(task.structure, mixture)
@@ -145,8 +160,7 @@ def _deviations(bounds: _Bounds) -> Deviations:
         effect = "their role's average stands in" if guessed else "the gain is unknown"
         meaning.append(f"Profiles that matter and have no sample: {unsampled:,}. There, {effect}.")
 
-    asked, weaker = bounds.on(game)
-    limits = weaker or asked
+    limits = reach.weaker or reach.asked
     if limits.bound == math.inf:
         meaning.append("There are too few samples for the intervals.")
     elif bounds.gave_stated_bound(limits):
@@ -156,30 +170,32 @@ def _deviations(bounds: _Bounds) -> Deviations:
         )
     else:
         meaning.append(
-            f"The intervals do not come from the method behind the stated bound, and need not "
-            f"agree with it. They are those of the {bounds.name}, which on these samples is "
+            f"The intervals come from the {bounds.name}, which on these samples is "
             f"{number_format(game)(limits.bound)}."
         )
+        if solution.regret_bound < math.inf:
+            source = "other samples or terms" if bounds.same_method else "another method"
+            meaning.append(f"The stated bound comes from {source}, so the two need not agree.")
         if not bounds.proved:
-            meaning.append("Its coverage is measured on benchmarks, not proved.")
+            meaning.append("The intervals' coverage is measured on benchmarks, not proved.")
     if limits.bound < math.inf:
         meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
-    if weaker:
+    if reach.weaker:
         met = Exposure(gains, task, pure=False).rarest_met(game.counts)
         meaning.append(assumption(met, "Each"))
     return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
 
 
-def _history(bounds: _Bounds) -> History | str:
+def _history(bounds: _Bounds, last: _Reach) -> History | str:
     solution, game = bounds.solution, bounds.solution.game
     if not game.total:
         return "There are no samples yet."
     if not game.has_raw_samples:
         return "Some samples are known only as summaries, so they cannot be replayed in order."
     if not solution.new_simulations and not seems_in_order_of_arrival(game):
-        return "The samples lie profile by profile, so their order of arrival is not known."
+        return UNORDERED
     sizes = checkpoints(game)
-    limits = [bounds.on(earlier) for earlier in prefixes(game, sizes)]
+    limits = [*map(bounds.on, prefixes(game, sizes[:-1])), last]
     asked = np.array([found.bound for found, _ in limits])
     weaker = np.array([found.bound if found else math.inf for _, found in limits])
     if np.isinf(asked).all() and np.isinf(weaker).all():
@@ -194,9 +210,7 @@ def _history(bounds: _Bounds) -> History | str:
             "On the dotted line, the samples were too few to allow for outcomes with a chance of "
             f"{solution.task.rarest:g}."
         )
-    if solution.regret_bound < math.inf and not bounds.gave_stated_bound(
-        limits[-1][1] or limits[-1][0]
-    ):
+    if solution.regret_bound < math.inf and not bounds.same_method:
         meaning.append("The stated bound comes from another method, which is not replayed.")
     if solution.new_simulations < solution.simulations:
         meaning.append("Any samples from a game file count first, in no particular order.")

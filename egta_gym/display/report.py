@@ -60,6 +60,12 @@ class _Gain(NamedTuple):
     """Whether it may exceed epsilon."""
 
 
+def _prominence(gain: _Gain) -> tuple[float, bool, float, float]:
+    """The strategies played come first, then the most tempting, and last the unknown."""
+    unknown = math.isnan(gain.estimate)
+    return -gain.probability, unknown, -gain.high, 0.0 if unknown else -gain.estimate
+
+
 def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding: float) -> _Scale:
     """A strategy that is far worse than the rest must not squeeze them into a point."""
     gains = np.stack(deviations[:3])
@@ -77,7 +83,7 @@ def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding
 def _gains_by_role(
     findings: Findings, deviations: Deviations, mixture: Floats, rounding: float
 ) -> dict[str, tuple[list[_Gain], list[_Gain]]]:
-    """Those in view, and the rest. The strategies played come first, then the most tempting."""
+    """Those in view, and the rest."""
     structure, tables = findings.game.structure, {}
     allowed = math.inf if findings.epsilon is None else findings.epsilon + rounding
     for role, at in zip(structure.roles, structure.slices, strict=True):
@@ -88,7 +94,7 @@ def _gains_by_role(
                 role.strategies, *columns, strict=True
             )
         ]
-        rows.sort(key=lambda row: (-row.probability, -row.high, -np.nan_to_num(row.estimate)))
+        rows.sort(key=_prominence)
         pressing = sum(r.probability > 0 or (r.in_doubt and r.high < math.inf) for r in rows)
         in_view = max(_IN_VIEW, pressing)
         tables[role.name] = rows[:in_view], rows[in_view:]
@@ -192,6 +198,7 @@ def report_html(findings: Findings) -> str:
         images=images,
         simplex=is_simplex(structure),
         observed=observed,
+        even=observed * game.counts.max() == game.total,
         busiest={profile: int(game.counts[profile]) for profile in busiest},
         listed=_LISTED,
         number=number_format(game),

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LISTED = 12
+_MOST_SHAPES = 1000
+"""More discs than this would make a vector image large, and are drawn as pixels."""
 
 
 def is_grid(structure: Structure) -> bool:
@@ -86,9 +88,8 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         x, y = (structure.shares(slice(None)) @ CORNERS).T
         largest = (150 / (structure.roles[0].players + 1)) ** 2
         draw_triangle(axes, structure)
-        axes.scatter(
-            x, y, s=largest * counts / max(counts.max(), 1), c=INK, alpha=0.75, linewidths=0
-        )
+        sizes, many = largest * counts / max(counts.max(), 1), len(counts) > _MOST_SHAPES
+        axes.scatter(x, y, s=sizes, c=INK, alpha=0.75, linewidths=0, rasterized=many)
         mark_answer(axes, answer)
     elif (grid := _grid(structure, counts)) is not None:
         axes.figure.colorbar(axes.imshow(grid, cmap="Blues", vmin=0), shrink=0.8, label="samples")

@@ -239,9 +239,14 @@ def test_a_proved_bound_gives_its_own_intervals(page_of):
 def test_intervals_from_another_method_say_so(page_of, terms):
     found = solve(commute, ROADS, epsilon=0.2 if "policy" in terms else 1, **terms)
     page = page_of(found)
-    assert "do not come from the method behind the stated bound" in page.text
+    assert "from another method, so the two need not agree" in page.text
     assert "which is not replayed" in page.text and found.guarantee in page.text
     assert ("The bound does not allow for rare outcomes" in page.text) == ("policy" in terms)
+
+
+def test_agreement_with_the_stated_bound_is_checked_and_not_assumed(certified, page_of):
+    page = page_of(replace(certified, regret_bound=0.9 * certified.regret_bound))
+    assert "from other samples or terms" in page.text and "the same posterior" not in page.text
 
 
 def test_a_weaker_bound_is_not_passed_off_as_the_one_asked_for(page_of):
@@ -262,7 +267,9 @@ def test_a_study_without_samples_or_epsilon(certified, page_of, monkeypatch):
 
 
 def test_many_strategies_in_several_roles_with_a_reduction_and_failures(page_of):
-    structure = Structure([Role("<b>", 4, ["a", "b"]), Role("wide", 1, [f"s{j}" for j in range(40)])])
+    structure = Structure(
+        [Role("<b>", 4, ["a", "b"]), Role("wide", 1, [f"s{j}" for j in range(40)])]
+    )
     found = solve(commute, structure, epsilon=0.1, budget=60, reduce="dpr:2")
     page = page_of(replace(found, failures=3, causes={"it printed <i>": 3}))
     assert len(page.gains()) == 42 and "more strategies" in page.text
@@ -291,7 +298,7 @@ def test_the_highest_interval_of_a_file_reaches_its_bound(page_of):
     bound = analyze(data).equilibria[0].regret_bound
     page = page_of(data, epsilon=bound / 2)
     assert max(high for *_, high in page.gains().values()) == pytest.approx(bound, rel=1e-3)
-    assert "is not within" in page.text
+    assert re.search("is not within .* With so few samples", page.text)
     doubts = re.findall('<tr class="[^"]*in-doubt', page.source)
     assert len(doubts) == sum(high > bound / 2 for *_, high in page.gains().values()) > 0
 
