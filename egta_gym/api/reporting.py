@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError
+from egta_gym.formats.store_file import is_database
 
 if TYPE_CHECKING:
     from egta_gym.api.solution import Solution
@@ -42,6 +43,8 @@ def _obstacle(path: str, taken: list[str]) -> str | None:
         return None if os.access(path, os.W_OK) else "it is read-only"
     if not target.parent.is_dir():
         return f"there is no folder {target.parent}"
+    if is_database(target):  # It must not be opened as a file, in case a run here has locked it.
+        return "that file is a store, and would be lost"
     if os.path.lexists(target):
         with target.open("rb") as file:
             head = file.read(_HEAD)

@@ -26,6 +26,7 @@ from egta_gym.games.reductions import reduction_notes
 
 _SAME = 1e-6
 """Two bounds that differ by less than this share are one, worked out twice."""
+_FREE_SAMPLES = "Those of self-play follow from the constant sum, and cost no simulation."
 
 
 class _Limits(NamedTuple):
@@ -93,11 +94,11 @@ class _Bounds(NamedTuple):
 
 
 def solution_findings(solution: Solution) -> Findings:
-    task, game, epsilon = solution.task, solution.game, solution.to_json()["epsilon"]
+    task, game, epsilon = solution.task, solution.game, solution.epsilon
     bounds = _Bounds(solution, task.structure.vector(solution.mixture))
     reach = bounds.on(game)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
-    if solution.reduction:
+    if solution.reduction and not _has_free_samples(solution):
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
     if solution.failures:
         figures["Failed attempts"] = f"{solution.failures:,}"
@@ -112,11 +113,18 @@ def solution_findings(solution: Solution) -> Findings:
         mixture=bounds.mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
+        bound_is_estimate=solution.estimated,
         deviations=_deviations(bounds, reach),
         history=_history(bounds, reach),
         dynamics=_dynamics(game),
         figures=figures,
+        remark_on_samples=_FREE_SAMPLES * _has_free_samples(solution),
     )
+
+
+def _has_free_samples(solution: Solution) -> bool:
+    """Under a constant sum, a run adds the known payoffs of self-play to its game."""
+    return solution.game.total > solution.simulations
 
 
 def _verdict(solution: Solution, epsilon: float | None) -> Verdict:
@@ -141,6 +149,8 @@ def _caveat(solution: Solution) -> str:
     """What must be read together with the bound, to follow the verdict."""
     if solution.regret_bound == math.inf:
         return " There are too few samples for a bound."
+    if solution.estimated:
+        return " The bound is only a model's estimate, and no guarantee."
     if solution.rarest is None:
         return f" {assumption(None, 'The bound')}"
     if solution.rarest > solution.task.rarest:
@@ -241,7 +251,9 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield "Every payoff was declared to lie from {:g} to {:g}.".format(*task.payoff_range)
     if task.noise_scale is not None:
         yield f"The noise was declared to be sub-Gaussian, with a scale of {task.noise_scale:g}."
-    if solution.regret_bound < math.inf and solution.rarest != 0:
+    if _has_free_samples(solution):
+        yield "The players' payoffs were declared to have a constant sum, which settles self-play."
+    if solution.regret_bound < math.inf and solution.rarest != 0 and not solution.estimated:
         yield "The confidence covers one run. Resuming until a bound looks good weakens it."
     yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
     yield "Only deviations to the strategies listed here are considered."

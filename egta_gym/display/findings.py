@@ -64,10 +64,13 @@ class Findings:
     regret_is_partial: bool = False
     """Whether it counts only the deviations that are known."""
     bound: float = float("inf")
+    bound_is_estimate: bool = False
+    """Whether it is only a model's quantile, with no guarantee."""
     deviations: Deviations | None = None
     history: History | str = ""
     dynamics: Dynamics | None = None
     figures: dict[str, str] = field(default_factory=dict)
     """Further numbers for the head of the page, by their names."""
+    remark_on_samples: str = ""
     rivals: Sequence[Rival] = ()
     next_profiles: Sequence[int] = ()

@@ -20,7 +20,7 @@ from egta_gym.analysis import certified_bound
 from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.analysis.terms import Assumed
-from egta_gym.api import analyze, solve
+from egta_gym.api import Study, analyze, solve
 from egta_gym.api.reporting import check_report_path, report_solution
 from egta_gym.api.solution import Solution
 from egta_gym.api.solution_findings import solution_findings
@@ -256,14 +256,43 @@ def test_a_weaker_bound_is_not_passed_off_as_the_one_asked_for(page_of):
     assert re.search("Not certified.* so this one is weaker", page.text)
 
 
-def test_a_study_without_samples_or_epsilon(certified, page_of, monkeypatch):
-    monkeypatch.setattr(Solution, "to_json", lambda _: {"epsilon": None})
-    task = replace(certified.task, epsilon=0.0)
-    page = page_of(Solution(certified.mixture, math.nan, math.inf, "", task, EmpiricalGame(ROADS)))
+def test_a_study_without_samples_or_epsilon(page_of):
+    with Study(ROADS, budget=50) as study:
+        page = page_of(study.solution())
     assert "In progress" in page.text and "no samples yet" in page.text and not page.pictures()
     assert np.isnan(list(page.gains().values())).all()
-    assert page.figures["95% bound on regret"] == "none" and "epsilon" not in page.text.lower()
-    assert "No certificate was asked for" in page_of(replace(certified, ending="budget")).text
+    assert set(page.figures.values()) == {"none", "unknown", "0 of 50"}
+    assert "epsilon" not in page.text.lower()
+
+
+def test_an_estimate_is_not_passed_off_as_a_bound(page_of):
+    found = solve(commute, ROADS, budget=20)
+    page = page_of(found)
+    assert re.search("No certificate was asked for.* only a model's estimate", page.text)
+    shown = number(page.figures["95% bound on regret, as estimated"])
+    assert shown == pytest.approx(found.regret_bound, rel=1e-3)
+    assert np.isnan([ends for _, *ends in page.gains().values()]).all()
+
+
+def test_a_constant_sum_is_among_the_assumptions(tmp_path):
+    def match(assignment, rng):
+        first, second = assignment["all"]
+        margin = rng.normal(CYCLE[NAMES.index(first), NAMES.index(second)] - 0.5)
+        return {"all": {first: margin, second: -margin}}
+
+    store, path = tmp_path / "run.db", tmp_path / "run.html"
+    solve(match, Structure.symmetric(2, NAMES), epsilon=1, constant_sum=0, store=store, report=path)
+    page = Page(path)
+    assert "from the same posterior bound" in page.text and len(page.pictures()) == 3
+    assert "constant sum" in page.section("assumptions")
+    assert "cost no simulation" in page.section("samples")
+    with pytest.raises(InputError, match="is a store"):
+        check_report_path(store)
+
+
+def test_a_store_keeps_the_order_that_the_bound_over_time_needs(page_of, tmp_path):
+    solve(commute, ROADS, budget=150, store=tmp_path / "roads.db")
+    assert "<img" in page_of(tmp_path / "roads.db").section("history")
 
 
 def test_many_strategies_in_several_roles_with_a_reduction_and_failures(page_of):
