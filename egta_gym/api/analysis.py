@@ -23,6 +23,7 @@ from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import reduction_notes
+from egta_gym.games.self_play import SelfPlay
 
 _MOST_BOUNDS = 200
 _MOST_REFUTED = 5
@@ -138,7 +139,7 @@ def analyze(
     if report is not None:
         check_report_path(report, source)
     try:
-        file = _as_file(game, options, progress)
+        file = _with_self_play(_as_file(game, options, progress))
         payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(file.game) else None)
         uncertainty = Uncertainty(file.game, confidence, payoff_range, rarest)
         analysis = _analysis(file, uncertainty, rng, progress)
@@ -204,6 +205,21 @@ def _as_file(
     if isinstance(game, Game):
         game = EmpiricalGame.from_game(game)
     return game if isinstance(game, GameFile) else GameFile(game)
+
+
+def _with_self_play(file: GameFile) -> GameFile:
+    """A run that declares a constant sum never simulates self-play, so its store has none."""
+    structure = file.game.structure
+    if file.constant_sum is None or len(structure.roles) > 1:
+        return file
+    self_play, game = SelfPlay(structure, file.constant_sum, file.reduction), file.game.copy()
+    for profile in structure.corners[game.counts[structure.corners] == 0].tolist():
+        game.add(profile, self_play.samples(1))
+    note = (
+        f"Self-play follows from the declared constant sum of {file.constant_sum:g}, and counts as "
+        "one sample where the store has none."
+    )
+    return replace(file, game=game, notes=(*file.notes, note))
 
 
 def _of_complete(game: EmpiricalGame, notes: list[str]) -> list[Equilibrium]:

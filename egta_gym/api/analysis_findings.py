@@ -162,7 +162,7 @@ def _history(
 
 
 def _with_ties_first(game: EmpiricalGame) -> EmpiricalGame:
-    """Self-play in a log of matches is recorded last, as one tie, but is known from the start."""
+    """Under a constant sum, self-play is recorded last, and once, but is known from the start."""
     known = (game.structure.layout.strategies_played == 1) & (game.counts == 1)
     if not (known.any() and constant_sum(game)):
         return game

@@ -289,6 +289,9 @@ def test_a_constant_sum_is_among_the_assumptions(tmp_path):
     with pytest.raises(InputError, match="is a store"):
         check_report_path(store)
 
+    analysis = analyze(store)
+    assert analysis.equilibria[0].regret_bound > 0 and "constant sum of 0" in analysis.notes[0]
+
 
 def test_a_store_keeps_the_order_that_the_bound_over_time_needs(page_of, tmp_path):
     solve(commute, ROADS, budget=150, store=tmp_path / "roads.db")
