@@ -8,23 +8,25 @@ import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import Examination, undersampled
 from egta_gym.analysis.bounds.proved import gain_intervals
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Assumed
-from egta_gym.api.replay import checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
-from egta_gym.display.findings import Deviations, Dynamics, Findings, History
+from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Verdict
 from egta_gym.display.report import number_format
 from egta_gym.display.simplex import is_simplex
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.reductions import reduction_notes
 
 _SAME = 1e-6
 """Two bounds that differ by less than this share are one, worked out twice."""
+_FREE_SAMPLES = "Those of self-play follow from the constant sum, and cost no simulation."
 
 
 class _Limits(NamedTuple):
@@ -36,6 +38,15 @@ class _Limits(NamedTuple):
     @property
     def bound(self) -> float:
         return float(self.high.max(initial=0.0))
+
+
+class _Reach(NamedTuple):
+    """How far some samples pin the gains down."""
+
+    asked: _Limits
+    """On the task's terms."""
+    weaker: _Limits | None = None
+    """While those are infinite, any that leave aside outcomes too rare to have shown yet."""
 
 
 class _Bounds(NamedTuple):
@@ -55,74 +66,99 @@ class _Bounds(NamedTuple):
     def name(self) -> str:
         return "proved bound" if self.proved else "posterior bound"
 
-    def on(self, game: EmpiricalGame) -> tuple[_Limits, _Limits | None]:
-        """The limits on the task's terms. While those are infinite, also weaker ones, which leave
-        aside outcomes that are too rare to have shown yet.
-        """
+    def on(self, game: EmpiricalGame) -> _Reach:
         task = self.solution.task
+        gains = deviation_gains(task.structure, self.mixture)
         if self.proved:
-            gains = deviation_gains(task.structure, self.mixture)
             declared = task.payoff_range, task.noise_scale
-            return _Limits(*gain_intervals(game, gains, task.confidence, *declared)), None
+            return _Reach(_Limits(*gain_intervals(game, gains, task.confidence, *declared)))
+        if len(undersampled(game, gains)):  # Fitting the model of a large game takes seconds.
+            unlimited = np.full(len(self.mixture), np.inf)
+            return _Reach(_Limits(-unlimited, unlimited))
         belief = wary_belief(game)
         asked = _Limits(*Examination(task, game, self.mixture, belief).gain_intervals())
         if asked.bound < math.inf:
-            return asked, None
+            return _Reach(asked)
         lenient = Assumed(task.confidence, rarest=1.0)
         weaker = _Limits(*Examination(lenient, game, self.mixture, belief).gain_intervals())
-        return asked, weaker if weaker.bound < math.inf else None
+        return _Reach(asked, weaker if weaker.bound < math.inf else None)
+
+    @property
+    def same_method(self) -> bool:
+        """Whether the solution's own bound is of this kind."""
+        return self.proved or PosteriorBound.guarantee in self.solution.guarantee
 
     def gave_stated_bound(self, limits: _Limits) -> bool:
-        named = self.proved or PosteriorBound.guarantee in self.solution.guarantee
-        return named and math.isclose(limits.bound, self.solution.regret_bound, rel_tol=_SAME)
+        stated = self.solution.regret_bound
+        return self.same_method and math.isclose(limits.bound, stated, rel_tol=_SAME)
 
 
 def solution_findings(solution: Solution) -> Findings:
-    task, game, epsilon = solution.task, solution.game, solution.to_json()["epsilon"]
+    task, game, epsilon = solution.task, solution.game, solution.epsilon
     bounds = _Bounds(solution, task.structure.vector(solution.mixture))
+    reach = bounds.on(game)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
-    if solution.reduction:
+    if solution.reduction and not _has_free_samples(solution):
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
     if solution.failures:
         figures["Failed attempts"] = f"{solution.failures:,}"
     return Findings(
         title="The search for an equilibrium",
         verdict=_verdict(solution, epsilon),
-        good=solution.certified,
         game=game,
         confidence=task.confidence,
         epsilon=epsilon,
+        reduction=solution.reduction,
         assumptions=list(_assumptions(solution)),
         mixture=bounds.mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
-        deviations=_deviations(bounds),
-        history=_history(bounds),
+        bound_is_estimate=solution.estimated,
+        deviations=_deviations(bounds, reach),
+        history=_history(bounds, reach),
         dynamics=_dynamics(game),
         figures=figures,
+        remark_on_samples=_FREE_SAMPLES * _has_free_samples(solution),
     )
 
 
-def _verdict(solution: Solution, epsilon: float | None) -> str:
-    level = f"{100 * solution.task.confidence:g}%"
+def _has_free_samples(solution: Solution) -> bool:
+    """Under a constant sum, a run adds the known payoffs of self-play to its game."""
+    return solution.game.total > solution.simulations
+
+
+def _verdict(solution: Solution, epsilon: float | None) -> Verdict:
+    task, caveat = solution.task, _caveat(solution)
+    within = f"within {task.epsilon:g}"
     if solution.certified:
-        verdict = f"Certified: regret is within epsilon {epsilon or 0:g}, at {level} confidence."
-    elif solution.ending == "running":
-        verdict = "In progress: this is the best mixture so far, and it is not certified."
+        text = f"Certified: regret is {within}, at {100 * task.confidence:g}% confidence."
+        return Verdict(text + caveat, "plain" if caveat else "good")
+    if solution.ending == "running":
+        text = "In progress: this is the best mixture so far, and it is not certified."
     elif epsilon is None:
-        verdict = "This is the best mixture that the run found. No certificate was asked for."
+        text = "This is the best mixture that the run found. No certificate was asked for."
+        return Verdict(text + caveat, "doubt" if caveat else "plain")
     elif solution.ending == "stopped":
-        verdict = f"Not certified: the policy stopped before regret was shown within {epsilon:g}."
+        text = f"Not certified: the policy stopped before regret was shown to be {within}."
     else:
-        verdict = f"Not certified: the budget ran out before regret was shown within {epsilon:g}."
+        text = f"Not certified: the budget ran out before regret was shown to be {within}."
+    return Verdict(text + caveat, "doubt")
+
+
+def _caveat(solution: Solution) -> str:
+    """What must be read together with the bound, to follow the verdict."""
     if solution.regret_bound == math.inf:
-        verdict += " There are too few samples for a bound."
-    if solution.reduction:
-        verdict += f" All figures are of the reduced game ({solution.reduction})."
-    return verdict
+        return " There are too few samples for a bound."
+    if solution.estimated:
+        return " The bound is only a model's estimate, and no guarantee."
+    if solution.rarest is None:
+        return f" {assumption(None, 'The bound')}"
+    if solution.rarest > solution.task.rarest:
+        return " The samples are too few for the bound that was asked for, so this one is weaker."
+    return ""
 
 
-def _deviations(bounds: _Bounds) -> Deviations:
+def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
     solution, mixture = bounds
     game, task = solution.game, solution.task
     gains = deviation_gains(task.structure, mixture)
@@ -134,41 +170,42 @@ def _deviations(bounds: _Bounds) -> Deviations:
         effect = "their role's average stands in" if guessed else "the gain is unknown"
         meaning.append(f"Profiles that matter and have no sample: {unsampled:,}. There, {effect}.")
 
-    asked, weaker = bounds.on(game)
-    limits = weaker or asked
+    limits = reach.weaker or reach.asked
     if limits.bound == math.inf:
         meaning.append("There are too few samples for the intervals.")
     elif bounds.gave_stated_bound(limits):
         meaning.append(
-            f"The intervals come from the {bounds.name}, which is the stated one: that is the "
-            "highest of their upper ends, or zero."
+            f"The intervals come from the same {bounds.name} as is stated above, which is the "
+            "highest of their upper ends, or else zero."
         )
     else:
         meaning.append(
-            f"The intervals do not come from the method behind the stated bound, and need not "
-            f"agree with it. They are those of the {bounds.name}, which on these samples is "
+            f"The intervals come from the {bounds.name}, which on these samples is "
             f"{number_format(game)(limits.bound)}."
         )
+        if solution.regret_bound < math.inf:
+            source = "other samples or terms" if bounds.same_method else "another method"
+            meaning.append(f"The stated bound comes from {source}, so the two need not agree.")
         if not bounds.proved:
-            meaning.append("Its coverage is measured on benchmarks, not proved.")
+            meaning.append("The intervals' coverage is measured on benchmarks, not proved.")
     if limits.bound < math.inf:
         meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
-    if weaker:
+    if reach.weaker:
         met = Exposure(gains, task, pure=False).rarest_met(game.counts)
         meaning.append(assumption(met, "Each"))
     return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
 
 
-def _history(bounds: _Bounds) -> History | str:
+def _history(bounds: _Bounds, last: _Reach) -> History | str:
     solution, game = bounds.solution, bounds.solution.game
     if not game.total:
         return "There are no samples yet."
     if not game.has_raw_samples:
         return "Some samples are known only as summaries, so they cannot be replayed in order."
     if not solution.new_simulations and not seems_in_order_of_arrival(game):
-        return "The samples lie profile by profile, so their order of arrival is not known."
+        return UNORDERED
     sizes = checkpoints(game)
-    limits = [bounds.on(earlier) for earlier in prefixes(game, sizes)]
+    limits = [*map(bounds.on, prefixes(game, sizes[:-1])), last]
     asked = np.array([found.bound for found, _ in limits])
     weaker = np.array([found.bound if found else math.inf for _, found in limits])
     if np.isinf(asked).all() and np.isinf(weaker).all():
@@ -183,9 +220,7 @@ def _history(bounds: _Bounds) -> History | str:
             "On the dotted line, the samples were too few to allow for outcomes with a chance of "
             f"{solution.task.rarest:g}."
         )
-    if solution.regret_bound < math.inf and not bounds.gave_stated_bound(
-        limits[-1][1] or limits[-1][0]
-    ):
+    if solution.regret_bound < math.inf and not bounds.same_method:
         meaning.append("The stated bound comes from another method, which is not replayed.")
     if solution.new_simulations < solution.simulations:
         meaning.append("Any samples from a game file count first, in no particular order.")
@@ -198,12 +233,12 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
         return None
     caveat = "Arrows far from the answer may rest on few samples."
     if game.complete:
-        return Dynamics(np.array(game.moments.means), f"Payoffs are the sample means. {caveat}")
+        return Dynamics(np.array(game.moments.means), f"The payoffs are the sample means. {caveat}")
     unsampled = np.count_nonzero(game.counts == 0)
     return Dynamics(
         smooth_belief(game).means,
-        f"Payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of the "
-        f"{len(game.counts):,} profiles have none. {caveat}",
+        f"The payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of "
+        f"the {len(game.counts):,} profiles have none. {caveat}",
     )
 
 
@@ -216,15 +251,13 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield "Every payoff was declared to lie from {:g} to {:g}.".format(*task.payoff_range)
     if task.noise_scale is not None:
         yield f"The noise was declared to be sub-Gaussian, with a scale of {task.noise_scale:g}."
-    if solution.regret_bound < math.inf and solution.rarest != 0:
+    if _has_free_samples(solution):
+        yield "The players' payoffs were declared to have a constant sum, which settles self-play."
+    if solution.regret_bound < math.inf and solution.rarest != 0 and not solution.estimated:
         yield "The confidence covers one run. Resuming until a bound looks good weakens it."
     yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
     yield "Only deviations to the strategies listed here are considered."
-    if solution.reduction:
-        yield (
-            f"{solution.reduction.describe()} Regrets and bounds are those of the reduced game "
-            f"({solution.reduction}), and say nothing certain of the full one."
-        )
+    yield from reduction_notes(solution.reduction)
     if solution.failures:
         yield (
             f"Attempts that failed and were repeated: {solution.failures:,}. If failure depends on "

@@ -28,7 +28,7 @@ _IN_VIEW = 16
 """Gains of a role. Any more are folded away, unless they are played or may exceed epsilon."""
 _FAR_BELOW = 4.0
 """The scale of gains ends at so many times the span of the gains that matter, below zero."""
-_PADDING = 0.04
+_PADDING, _HEADROOM = 0.04, 1.15
 _LOGARITHMIC = 10.0
 """Bounds get a logarithmic axis if the largest is so many times the least."""
 
@@ -60,6 +60,12 @@ class _Gain(NamedTuple):
     """Whether it may exceed epsilon."""
 
 
+def _prominence(gain: _Gain) -> tuple[float, bool, float, float]:
+    """The strategies played come first, then the most tempting, and last the unknown."""
+    unknown = math.isnan(gain.estimate)
+    return -gain.probability, unknown, -gain.high, 0.0 if unknown else -gain.estimate
+
+
 def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding: float) -> _Scale:
     """A strategy that is far worse than the rest must not squeeze them into a point."""
     gains = np.stack(deviations[:3])
@@ -77,7 +83,7 @@ def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding
 def _gains_by_role(
     findings: Findings, deviations: Deviations, mixture: Floats, rounding: float
 ) -> dict[str, tuple[list[_Gain], list[_Gain]]]:
-    """Those in view, and the rest. The strategies played come first, then the most tempting."""
+    """Those in view, and the rest."""
     structure, tables = findings.game.structure, {}
     allowed = math.inf if findings.epsilon is None else findings.epsilon + rounding
     for role, at in zip(structure.roles, structure.slices, strict=True):
@@ -88,7 +94,7 @@ def _gains_by_role(
                 role.strategies, *columns, strict=True
             )
         ]
-        rows.sort(key=lambda row: (-row.probability, -row.high, -np.nan_to_num(row.estimate)))
+        rows.sort(key=_prominence)
         pressing = sum(r.probability > 0 or (r.in_doubt and r.high < math.inf) for r in rows)
         in_view = max(_IN_VIEW, pressing)
         tables[role.name] = rows[:in_view], rows[in_view:]
@@ -105,7 +111,7 @@ def history_figure(history: History, findings: Findings) -> "Figure":
             levels += bounds[known].tolist()
     if math.isfinite(findings.bound):
         end = history.samples[-1], findings.bound
-        axes.plot(*end, "D", color="0.1", markersize=5, label="stated bound")
+        axes.plot(*end, "D", color="0.1", fillstyle="none", markersize=8, label="stated bound")
         levels.append(findings.bound)
     if findings.epsilon is not None:
         axes.axhline(findings.epsilon, color=MARK, linestyle="--", linewidth=1.2, label="epsilon")
@@ -114,7 +120,7 @@ def history_figure(history: History, findings: Findings) -> "Figure":
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
     else:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, _HEADROOM * max(levels) or 1.0)
     axes.set(xlabel="samples", ylabel="bound on regret", xlim=(0, None))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)
@@ -192,6 +198,7 @@ def report_html(findings: Findings) -> str:
         images=images,
         simplex=is_simplex(structure),
         observed=observed,
+        even=observed * game.counts.max() == game.total,
         busiest={profile: int(game.counts[profile]) for profile in busiest},
         listed=_LISTED,
         number=number_format(game),
