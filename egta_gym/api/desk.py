@@ -25,6 +25,7 @@ class Desk:
         """The ids of those given out by earlier runs."""
 
     def ask(self, n: int, *, new: bool) -> list[Request]:
+        self._run.remember_options()
         jobs = len(self._ledger.open) + n
         again = [] if new else list(self._perhaps_lost)
         while len(again) + len(self._with_nobody) < n and (made := self._run.ask(jobs)):

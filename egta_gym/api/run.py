@@ -4,20 +4,21 @@ A run simulates nothing. `solve` answers its requests with a simulator, and `Stu
 people.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import posterior
+from egta_agents.directed.unlisted import UnlistedSearch, suits
 from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.terms import RAREST
 from egta_gym.api.ledger import Ledger
 from egta_gym.api.options import Options
 from egta_gym.api.proving import proving
-from egta_gym.api.solution import Solution, assess, certificate, recall, with_what_bound_there_is
+from egta_gym.api.solution import Solution, assess, certificate, recall
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
@@ -63,16 +64,13 @@ class Run:
         self._rng = np.random.default_rng(
             [options.seed, len(store.runs) if store else 0, known.total]
         )
+        self._policy = _method(options, sampler, known, store)
+        self._constant_sum = options.constant_sum
         self.episode = self._episode(known, limits)
         self._received = known.total
         self._unaffordable = self._inherit()
         self._earlier = self._received
 
-        self._policy = sampler
-        if options.proved:
-            self._policy = proving(sampler, store)
-        elif options.overrules(sampler):
-            self._policy = Method(sampler)
         self.has_stopped = False
         """Whether the policy will take no more actions, unless the open requests refute it."""
         self._certified = False
@@ -81,13 +79,16 @@ class Run:
         self._verdict = self._recall()
 
     def _episode(self, known: EmpiricalGame, limits: Ints | None) -> Episode:
-        task, key, total = self.task, new_key(self._rng), self._options.constant_sum
-        if total is None:
+        task, key = self.task, new_key(self._rng)
+        several_roles = len(task.structure.roles) > 1
+        if self._constant_sum is not None and (
+            several_roles or isinstance(self._policy, UnlistedSearch)
+        ):
+            warn("A constant sum saves nothing in a game of several roles or of so many players.")
+            self._constant_sum = None
+        if self._constant_sum is None:
             return Episode(task, key, known, limits)
-        if len(task.structure.roles) > 1:
-            warn("A constant sum settles no profile of a game of several roles, and is not used.")
-            return Episode(task, key, known, limits)
-        self_play = SelfPlay(task.structure, total, self.start.reduction)
+        self_play = SelfPlay(task.structure, self._constant_sum, self.start.reduction)
         return ConstantSumEpisode(task, key, known, limits, self_play)
 
     def _inherit(self) -> set[Request]:
@@ -112,7 +113,7 @@ class Run:
             return None
         rarest = 0.0 if options.proved else options.rarest
         game, name = self.episode.simulated, str(options.policy)
-        found = recall(kept, name, self.task, game, rarest, options.constant_sum)
+        found = recall(kept, name, self.task, game, rarest, self._constant_sum)
         if found and found.rarest is None and "rarest" not in kept:
             warn(
                 "This certificate was stored by an earlier release, and does not allow for rare "
@@ -179,7 +180,7 @@ class Run:
         that refutes it, the policy begins again from the samples that there are.
         """
         episode = self.episode
-        self._remember_options()
+        self.remember_options()
         for action in actions:
             if action is None and not self._is_waiting:
                 episode.done = True
@@ -200,7 +201,8 @@ class Run:
                 return
         self._conclude(solution)
 
-    def _remember_options(self) -> None:
+    def remember_options(self) -> None:
+        """Have the store keep them, for commands that do not repeat them."""
         store, options = self.store, self._options.to_json()
         if store and store.facts.get("options") != options:
             # This alone is no reason to make a store unreadable to the release that wrote it.
@@ -219,8 +221,10 @@ class Run:
         return hasattr(self._policy, "bound")
 
     def _is_within(self, solution: Solution) -> bool:
-        means = posterior(self.episode.game).means
-        return solution.regret_bound <= allowed_regret(self.task.epsilon, means)
+        seen = (means := self.episode.game.moments.means)[~np.isnan(means)]
+        return solution.regret_bound <= allowed_regret(
+            self.task.epsilon, seen if len(seen) else 0.0
+        )
 
     # The verdict.
 
@@ -246,7 +250,8 @@ class Run:
     def _conclude(self, solution: Solution) -> None:
         self.episode.check()
         ending = "budget" if self.episode.spent >= self.task.budget else "stopped"
-        solution = solution if self._certified else with_what_bound_there_is(solution)
+        if solution.regret_bound == math.inf:
+            solution = self._assess(or_weaker=True)
         self.episode.abandon()
         found = self._counted(replace(solution, ending="certified" if self._certified else ending))
         options = self._options
@@ -256,16 +261,16 @@ class Run:
             and found.certified
             and isinstance(options.policy, str)
         ):
-            self.store.note("certificate", certificate(found, options.policy, options.constant_sum))
+            self.store.note("certificate", certificate(found, options.policy))
             self.store.commit()
         self._verdict = found
 
-    def _assess(self) -> Solution:
-        return assess(self._policy, self.episode)
+    def _assess(self, *, or_weaker: bool = False) -> Solution:
+        return assess(self._policy, self.episode, or_weaker=or_weaker)
 
     def solution(self, earlier: Solution | None = None) -> Solution:
         """The verdict; or before that, the answer so far. An `earlier` one only gets new counts."""
-        return self._verdict or self._counted(earlier or with_what_bound_there_is(self._assess()))
+        return self._verdict or self._counted(earlier or self._assess(or_weaker=True))
 
     def _counted(self, solution: Solution) -> Solution:
         return replace(
@@ -276,8 +281,23 @@ class Run:
             failures=self.ledger.failures,
             causes=dict(self.ledger.causes.most_common(3)),
             reduction=self.start.reduction,
+            constant_sum=self._constant_sum,
             epsilon=None if self._options.epsilon is None else self.task.epsilon,
         )
+
+
+def _method(options: Options, sampler: Any, known: EmpiricalGame, store: Store | None) -> Any:
+    """The policy that a run follows: the sampler, or what the options and the game make of it."""
+    if options.proved:
+        return proving(sampler, store)
+    if options.policy == "directed" and suits(known.structure) and known.has_raw_samples:
+        warn(
+            f"This game has {known.structure.num_profiles:,} profiles, so its payoffs are modelled "
+            "as smooth in the players' shares. A certificate comes from fresh samples, and does "
+            "not rest on that."
+        )
+        return UnlistedSearch(store)
+    return Method(sampler) if options.overrules(sampler) else sampler
 
 
 def check_range(task: Task, profile: int, rows: Floats) -> None:
@@ -297,7 +317,9 @@ def _check_earlier(task: Task, game: EmpiricalGame) -> None:
     if task.payoff_range:
         rows, offsets = game.grouped()
         for p in np.flatnonzero(game.counts).tolist():
-            check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], game.means[p]]))
+            payoffs, means = task.structure.payoffs_of(p), np.zeros(task.structure.num_strategies)
+            means[payoffs["strategy"]] = game.moments.means[payoffs["context"], payoffs["choice"]]
+            check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], means]))
 
 
 def warn(*notes: str) -> None:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
-from egta_gym.analysis.bounds.bound import assumption
+from egta_gym.analysis.bounds.bound import Figures, assumption
 from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
@@ -50,6 +50,8 @@ class Solution:
     makes no such promise."""
     epsilon: float | None = None
     """The regret that was to be certified, if any."""
+    constant_sum: float | None = None
+    """The declared sum from which the payoffs of self-play were taken, if they were."""
     estimated: bool = False
     """Whether `regret_bound` is only a model's estimate, and comes with no guarantee."""
 
@@ -87,10 +89,10 @@ def _terms(policy: str, task: Task, game: EmpiricalGame) -> list[object]:
     return [policy, game.total, task.confidence, task.noise_scale, *(task.payoff_range or ())]
 
 
-def certificate(solution: Solution, policy: str, constant_sum: float | None) -> dict[str, Any]:
+def certificate(solution: Solution, policy: str) -> dict[str, Any]:
     """What a store keeps of a certified solution."""
     terms = _terms(policy, solution.task, solution.game)
-    return solution.to_json() | {"terms": terms, "constant_sum": constant_sum}
+    return solution.to_json() | {"terms": terms, "constant_sum": solution.constant_sum}
 
 
 def recall(
@@ -132,12 +134,23 @@ def promise_of_rarest(policy: object) -> Callable[[Task], float] | None:
     return getattr(getattr(policy, "stopping_bound", None), "rarest", None)
 
 
-def assess(policy: Policy, episode: Episode) -> Solution:
-    """The policy's answer now, with its own bound if it has one, and else the posterior's."""
-    task, game, structure = episode.task, episode.view, episode.task.structure
-    mixture = np.asarray(episode.answer())
-    gains = deviation_gains(structure, mixture)
-    fewest = game.counts[gains.profiles].min(initial=2)
+def assess(policy: Policy, episode: Episode, *, or_weaker: bool = False) -> Solution:
+    """The policy's answer now, with its own bound if it has one, and else the posterior's.
+
+    With `or_weaker`, samples that are too few for that bound give what they can.
+    """
+    task, game, mixture = episode.task, episode.view, np.asarray(episode.answer())
+    if own_figures := getattr(policy, "figures", None):
+        figures = own_figures(game, mixture)
+    else:
+        figures = _figures(policy, task, game, mixture)
+        if or_weaker and figures.regret_bound == math.inf:
+            figures = _weaker(task, game, mixture) or _estimate(task, game, mixture) or figures
+    return Solution(task.structure.named(mixture), task=task, game=game, **figures._asdict())
+
+
+def _figures(policy: Policy, task: Task, game: EmpiricalGame, mixture: Floats) -> Figures:
+    fewest = game.counts[deviation_gains(task.structure, mixture).profiles].min(initial=2)
     if own_bound := getattr(policy, "bound", None):
         bound = float(own_bound(game))
         guarantee = getattr(policy, "guarantee", "This is the policy's own bound.")
@@ -146,55 +159,40 @@ def assess(policy: Policy, episode: Episode) -> Solution:
         guarantee = f"The policy has no bound of its own. {QuantileBound.guarantee}"
     if not math.isfinite(bound):
         bound = math.inf
-    estimate = _regret_of_means(game, mixture) if fewest > 0 or bound < math.inf else math.nan
+    seen = _regret_of_means(game, mixture) if fewest > 0 or bound < math.inf else math.nan
     rarest = None
     if promise := promise_of_rarest(policy):
         rarest = promise(task)
         guarantee = f"{guarantee} {assumption(rarest)}"
-    figures = structure.named(mixture), estimate, bound, guarantee
-    return Solution(*figures, task, game, rarest=rarest, estimated=not own_bound)
+    return Figures(seen, bound, guarantee, rarest, estimated=not own_bound)
 
 
-def with_what_bound_there_is(solution: Solution) -> Solution:
-    """For a solution without a bound, a weaker one that its samples can give, or else an estimate.
-
-    Neither is what was asked for, so neither can certify.
-    """
-    if solution.regret_bound < math.inf:
-        return solution
-    task, game = solution.task, solution.game
-    mixture = task.structure.vector(solution.mixture)
+def _weaker(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | None:
+    """The measured bound, if any, for only such outcomes as the samples would have shown."""
     if (bound := certified_bound(game, mixture, task.confidence, rarest=1.0)) == math.inf:
-        return _with_estimate(solution, mixture)
-    rarest = Exposure(deviation_gains(task.structure, mixture), task, pure=False).rarest_met(
-        game.counts
+        return None
+    exposure = Exposure(deviation_gains(task.structure, mixture), task, pure=False)
+    rarest = exposure.rarest_met(game.counts)
+    guarantee = (
+        "The samples are too few for the bound that was asked for, so this is a weaker one. "
+        f"{PosteriorBound.guarantee} {assumption(rarest)}"
     )
-    return replace(
-        solution,
-        regret=_regret_of_means(game, mixture),
-        regret_bound=bound,
-        guarantee="The samples are too few for the bound that was asked for, so this is a weaker "
-        f"one. {PosteriorBound.guarantee} {assumption(rarest)}",
-        rarest=rarest if rarest < 1 else None,
-        estimated=False,
+    return Figures(
+        _regret_of_means(game, mixture), bound, guarantee, rarest if rarest < 1 else None
     )
 
 
-def _with_estimate(solution: Solution, mixture: Floats) -> Solution:
-    """With a quantile of regret under the wary model, which infers unsampled payoffs."""
-    game = solution.game
+def _estimate(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | None:
+    """A quantile of regret under the wary model, which infers the payoffs that lack samples."""
     if game.counts.max() < 2 or np.count_nonzero(game.counts) < min(2, len(game.counts)):
-        return solution  # Nothing yet shows how far payoffs and noise reach.
+        return None  # Nothing yet shows how far the payoffs and the noise reach.
     regrets = wary_belief(game).regrets(mixture, np.random.default_rng(0), QUANTILE_DRAWS)
-    return replace(
-        solution,
-        regret=_regret_of_means(game, mixture),
-        regret_bound=float(np.quantile(regrets, solution.task.confidence)),
-        guarantee="Some payoffs that a bound needs have too few samples, so a model fills them in. "
-        f"This is an estimate, and no guarantee. {assumption(None)}",
-        rarest=None,
-        estimated=True,
+    guarantee = (
+        "Some payoffs that a bound needs have too few samples, so a model fills them in. "
+        f"This is an estimate, and no guarantee. {assumption(None)}"
     )
+    bound = float(np.quantile(regrets, task.confidence))
+    return Figures(_regret_of_means(game, mixture), bound, guarantee, estimated=True)
 
 
 def _regret_of_means(game: EmpiricalGame, mixture: Floats) -> float:

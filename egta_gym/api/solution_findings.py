@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from egta_agents.directed.unlisted import suits
 from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.posterior import Examination, undersampled
@@ -15,6 +16,7 @@ from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Assumed
+from egta_gym.api.modelled_findings import modelled_parts
 from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
@@ -95,8 +97,12 @@ class _Bounds(NamedTuple):
 
 def solution_findings(solution: Solution) -> Findings:
     task, game, epsilon = solution.task, solution.game, solution.epsilon
-    bounds = _Bounds(solution, task.structure.vector(solution.mixture))
-    reach = bounds.on(game)
+    mixture = task.structure.vector(solution.mixture)
+    if suits(task.structure) and game.has_raw_samples:
+        deviations, history = modelled_parts(game, mixture, task.confidence)
+    else:
+        reach = (bounds := _Bounds(solution, mixture)).on(game)
+        deviations, history = _deviations(bounds, reach), _history(bounds, reach)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
     if solution.reduction and not _has_free_samples(solution):
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
@@ -110,12 +116,12 @@ def solution_findings(solution: Solution) -> Findings:
         epsilon=epsilon,
         reduction=solution.reduction,
         assumptions=list(_assumptions(solution)),
-        mixture=bounds.mixture,
+        mixture=mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
         bound_is_estimate=solution.estimated,
-        deviations=_deviations(bounds, reach),
-        history=_history(bounds, reach),
+        deviations=deviations,
+        history=history,
         dynamics=_dynamics(game),
         figures=figures,
         remark_on_samples=_FREE_SAMPLES * _has_free_samples(solution),
@@ -124,7 +130,7 @@ def solution_findings(solution: Solution) -> Findings:
 
 def _has_free_samples(solution: Solution) -> bool:
     """Under a constant sum, a run adds the known payoffs of self-play to its game."""
-    return solution.game.total > solution.simulations
+    return solution.constant_sum is not None
 
 
 def _verdict(solution: Solution, epsilon: float | None) -> Verdict:

@@ -56,6 +56,8 @@ def command(
         raise InputError("--reduce needs the --game to reduce. A store remembers its reduction.")
     if out and not Path(out).parent.is_dir():
         raise InputError(f"Cannot write {out}: there is no such folder.")
+    if out and Path(out).resolve() in [Path(other).resolve() for other in (store, report) if other]:
+        raise InputError(f"{out} is needed for something else. Choose another name.")
     options = run_options.given(
         epsilon=epsilon,
         budget=budget,

@@ -114,8 +114,8 @@ def _check_same_game(held: Contents, start: GameFile) -> None:
 class Store:
     """A store open for writing, from any thread. A new one begins with the samples in `start`.
 
-    An existing one is not changed until there is something to add. One of version 1 is then brought
-    up to date, and one for fewer strategies than `start` has is enlarged, in the same transaction.
+    An existing one is not changed until there is something to add, such as strategies that
+    `start` has and it lacks. One of version 1 is then brought up to date, in the same transaction.
     `simulator` is its name, or None if people run the simulations.
     """
 
@@ -189,8 +189,8 @@ class Store:
 
     def _enlarge(self, held: Contents, start: EmpiricalGame) -> None:
         """Take in the new strategies, with any samples of them. No certificate covers them."""
-        self.mention("roles", _roles(self._structure))
-        self.mention("certificate", None)
+        self.note("roles", _roles(self._structure))
+        self.note("certificate", None)
         for record in game_records(start):
             assignment = json.loads(record.assignment)
             if any(strategy in assignment[role] for role, strategy in self.added):

@@ -22,6 +22,8 @@ so may pass `MAX_ENTRIES`."""
 MAX_PLAYERS = 900
 MAX_CHOICES = 1e280
 """Strategies to the power of players. Past this, a profile's probability overflows a float."""
+_CONTEXTS_AT_ONCE = 1 << 14
+"""Listing them in parts keeps the memory near that of the result."""
 
 
 PAYOFF = np.dtype(
@@ -174,15 +176,18 @@ def _list_payoffs(pairs: Ints, starts: Ints) -> tuple[Payoffs, Ints]:
     return payoffs, first_context
 
 
-def _list_opponents(pairs: Ints, leaving: Ints) -> Ints:
+def _list_opponents(pairs: Ints, profiles: Ints, leaving: Ints) -> Ints:
     """`Layout.opponents`, from a profile for each context and the strategy of the one left out."""
-    others = pairs.copy()
-    others[..., 1] -= (pairs[..., 0] == leaving[:, None]) & (pairs[..., 1] > 0)
-    context, place = others[..., 1].nonzero()
-    position = np.arange(len(context)) - np.searchsorted(context, context)
-    opponents = np.zeros((len(others), position.max(initial=0) + 1, 2), np.int32)
-    opponents[context, position] = others[context, place]
-    return opponents
+    opponents = np.zeros((len(profiles), *pairs.shape[1:]), np.int32)
+    for first in range(0, len(profiles), _CONTEXTS_AT_ONCE):
+        rows = slice(first, first + _CONTEXTS_AT_ONCE)
+        others = pairs[profiles[rows]]
+        others[..., 1] -= (others[..., 0] == leaving[rows, None]) & (others[..., 1] > 0)
+        present = others[..., 1] > 0
+        in_front = np.arange(present.shape[1]) < present.sum(axis=1, keepdims=True)
+        opponents[rows][in_front] = others[present]
+    width = max(int(opponents[..., 1].any(axis=0).sum()), 1)
+    return np.ascontiguousarray(opponents[:, :width])
 
 
 @lru_cache(maxsize=32)
@@ -197,7 +202,7 @@ def layout(shape: Shape) -> Layout:
     profile_of[payoffs["context"], payoffs["choice"]] = payoffs["profile"]
 
     role = np.repeat(np.arange(len(shape)), np.diff(first_context))
-    opponents = _list_opponents(pairs[profile_of[:, 0]], starts[role])
+    opponents = _list_opponents(pairs, profile_of[:, 0], starts[role])
     log_factorial = np.array([math.lgamma(n + 1) for n in range(players.max() + 1)])
     shuffles = (log_factorial[players].sum() - np.log(players))[role]
     orderings = np.exp(shuffles - log_factorial[opponents[..., 1]].sum(axis=1)).round()

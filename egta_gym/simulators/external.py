@@ -117,8 +117,10 @@ class ExternalSimulator(ABC):
         self._crews: dict[int, Crew] = {}
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
-        structure = self.structure
-        return self.sample_counts(structure.profiles[structure.check_profile(profile)], n, seed)
+        payoffs = self.structure.payoffs_of(self.structure.check_profile(profile))
+        counts = np.zeros(self.structure.num_strategies, np.int64)
+        counts[payoffs["strategy"]] = payoffs["players"]
+        return self.sample_counts(counts, n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
         """`sample` for a profile given as players per strategy, in a game of any size."""

@@ -28,6 +28,16 @@ class Review(NamedTuple):
     is to be asked again about the same candidate, after a wait if this is empty."""
 
 
+class Figures(NamedTuple):
+    """What is said of an answer's regret. The fields are those of a solution."""
+
+    regret: float
+    regret_bound: float
+    guarantee: str
+    rarest: float | None = None
+    estimated: bool = False
+
+
 class Bound(Protocol):
     """Says how large a candidate's true regret can be. Any bound can stop any sampler.
 

@@ -107,6 +107,13 @@ class Notes:
         self.facts[key] = value
 
 
+def share_of_risk(notebook: Notebook) -> float:
+    """Count one more attempt to pass a test, and return its share. The shares add up to 1."""
+    attempt = int(notebook.facts.get("attempts", 0))
+    notebook.note("attempts", attempt + 1)
+    return (1 - _FIRST_SHARE) / (attempt * (attempt + 1)) if attempt else _FIRST_SHARE
+
+
 class FreshSampleBound:
     """A proved bound, given a payoff range or a noise scale, for any sampler through `Method`.
 
@@ -196,10 +203,8 @@ class FreshSampleBound:
         return np.repeat(self._bets.profiles, np.where(self._block.counts, missing, 0).clip(0))
 
     def _freeze(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> None:
-        attempt = int(self._notebook.facts.get("attempts", 0))
-        self._notebook.note("attempts", attempt + 1)
-        share = (1 - _FIRST_SHARE) / (attempt * (attempt + 1)) if attempt else _FIRST_SHARE
-        self._start_test(game, candidate, float(share * (1 - terms.confidence)))
+        risk = share_of_risk(self._notebook) * (1 - terms.confidence)
+        self._start_test(game, candidate, float(risk))
 
     def _start_test(self, game: EmpiricalGame, candidate: Candidate, risk: float) -> None:
         self._frozen, self._risk = candidate, risk

@@ -1,0 +1,69 @@
+"""What it costs to ask for many simulations at once, or for batches of one profile.
+
+python benchmarks/studies.py [--games N] [--seed N]
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from egta_gym.analysis import regret
+from egta_gym.api import Study, solve
+from egta_gym.api.solution import Solution
+from egta_gym.games import Game, UniformGames
+from egta_gym.simulators import NormalNoise, Simulator
+
+EPSILON, NOISE = 2.0, 30.0
+
+
+def in_rounds(n: int, simulator: Simulator, seed: int) -> tuple[Solution, int]:
+    """A study that is closed after every round, as the commands close it."""
+    structure, rounds = simulator.structure, 0
+    with tempfile.TemporaryDirectory() as folder:
+        while True:
+            with Study(structure, epsilon=EPSILON, store=Path(folder, "s"), seed=seed) as study:
+                if study.done:
+                    return study.solution(), rounds
+                for request in study.ask(n):
+                    profile = structure.index(structure.vector(request.assignment).astype(int))
+                    study.tell(request, simulator.sample(profile, 1, request.seed))
+            rounds += 1
+
+
+def in_batches(batch: int, simulator: Simulator, seed: int) -> tuple[Solution, int]:
+    found = solve(simulator, epsilon=EPSILON, batch=batch, seed=seed)
+    return found, found.simulations // batch
+
+
+def row(title: str, way: Callable[..., tuple[Solution, int]], games: dict[int, Game]) -> None:
+    runs = []
+    for seed, truth in games.items():
+        found, rounds = way(NormalNoise(NOISE).simulator(truth, np.random.default_rng(seed)), seed)
+        false = regret(truth, truth.structure.vector(found.mixture)) > EPSILON
+        runs.append([found.simulations, rounds, found.certified, found.certified and false])
+    simulations, rounds, certified, false = np.array(runs, float).T
+    margin = 1.96 * simulations.std(ddof=1) / len(runs) ** 0.5
+    print(
+        f"| {title} | {simulations.mean():,.0f} ± {margin:,.0f} | {rounds.mean():,.0f} "
+        f"| {certified.sum():.0f} | {false.sum():.0f} |",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--games", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    family = UniformGames.symmetric(4, 4, rescale=True)
+    seeds = [1000 * options.seed + k for k in range(options.games)]
+    drawn = {seed: family(np.random.default_rng(seed)) for seed in seeds}
+    print("| Way | Simulations | Rounds | Certified | Falsely |\n|---|---|---|---|---|")
+    for size in (1, 10, 100):
+        row(f"`solve(batch={size})`", partial(in_batches, size), drawn)
+    for size in (20, 100, 500):
+        row(f"`ask -n {size}`", partial(in_rounds, size), drawn)
