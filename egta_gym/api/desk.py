@@ -76,7 +76,7 @@ class Desk:
 
     def find(self, request: object) -> Simulation:
         """The simulation of a request or an id, whether or not it has its reply."""
-        number = request.id if isinstance(request, Request) else request
+        number = request.get("id") if isinstance(request, dict) else getattr(request, "id", request)
         if isinstance(number, bool) or not isinstance(number, INTEGERS):
             raise InputError(f"Give a request of this study, or its id, not {request!r:.80}.")
         if not (found := self._ledger.find(int(number))):

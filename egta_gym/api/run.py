@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from egta_agents.directed.bounded import BoundedSearch
 from egta_agents.directed.unlisted import UnlistedSearch, suits
 from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.analysis.exact.tolerance import allowed_regret
@@ -297,6 +298,8 @@ def _method(options: Options, sampler: Any, known: EmpiricalGame, store: Store |
             "not rest on that."
         )
         return UnlistedSearch(store)
+    if options.policy == "directed" and options.epsilon is None:
+        return BoundedSearch()
     return Method(sampler) if options.overrules(sampler) else sampler
 
 

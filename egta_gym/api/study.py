@@ -1,6 +1,7 @@
 """A search for an equilibrium whose simulations someone else runs."""
 
 import threading
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -67,6 +68,8 @@ class Study:
             self._run = open_run(stack, options, start, store, report)
             self._desk = Desk(self._run)
             self._resources = stack.pop_all()
+        if self._run.store:  # A study that is dropped unclosed must not keep its store locked.
+            weakref.finalize(self, self._run.store.close)
 
     def ask(self, n: int = 1, *, new: bool = False) -> list[Request]:
         """Up to n requests: fewer or none while the study must wait for replies, or if it is done.

@@ -298,15 +298,19 @@ class Store:
     def is_open(self) -> bool:
         return not self._closed.is_set()
 
+    def close(self) -> None:
+        if self.is_open:
+            self._closed.set()
+            self._has_queue.set()
+            with self._resources:
+                self._timer.join()
+                self.commit()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed.set()
-        self._has_queue.set()
-        with self._resources:
-            self._timer.join()
-            self.commit()
+        self.close()
 
 
 def _added(before: Structure, after: Structure) -> list[tuple[str, str]]:

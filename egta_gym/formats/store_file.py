@@ -208,7 +208,8 @@ def sole_writer(path: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise StoreInUse(
-            f"{path} is being written by another run. Wait for it, or use another store."
+            f"{path} is being written by another run. Wait for it, close the Study that has it "
+            "open, or use another store."
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write a store at {path}: {error.strerror}.") from None

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +44,7 @@ def test_with_only_a_budget_it_gives_a_good_mixture_and_a_true_bound():
         )
         regrets.append(regret(truth, truth.structure.vector(found.mixture)))
         bounds.append(found.regret_bound)
+        assert not found.estimated
     assert np.mean(regrets) < 0.5 and max(bounds) < 5 and sum(np.greater(regrets, bounds)) <= 1
 
 
@@ -272,3 +274,14 @@ def test_a_report_is_written_by_solve_and_by_a_study(tmp_path):
     with pytest.raises(InputError, match="report"):
         solve(favour, PAIR, epsilon=1, store=tmp_path / "new", report=tmp_path / "new")
     assert json.dumps(found.to_json(), allow_nan=False)
+
+
+def test_large_batches_overpay_in_an_easy_game_as_the_manual_warns():
+    def easy(assignment, rng):
+        return {"all": {s: rng.normal(50 + 30 * (s == "s1"), 5) for s in assignment["all"]}}
+
+    terms = {"game": Structure.symmetric(4, 4), "epsilon": 2, "noise_scale": 5}
+    one, ten, hundred = (solve(easy, batch=n, **terms).simulations for n in (1, 10, 100))
+    assert one < 80 and ten < 100 and hundred == 700
+    manual = (Path(__file__).parents[2] / "docs" / "simulators.md").read_text()
+    assert "700 simulations with `--batch 100`" in " ".join(manual.split())

@@ -372,3 +372,13 @@ def test_a_policy_that_is_interrupted_begins_again():
             study.ask(5)
         assert [request.id for request in finish(study)] == [1, 2, 3, 4, 5]
         assert json.dumps(study.solution().to_json(), allow_nan=False)
+
+
+def test_a_study_that_is_dropped_releases_its_store(tmp_path):
+    study = Study(TWO, budget=5, store=tmp_path / "s")
+    [request] = study.ask()
+    with pytest.raises(InputError, match="close the Study"):
+        Study(TWO, budget=5, store=tmp_path / "s")
+    del study
+    with Study(TWO, budget=5, store=tmp_path / "s") as study:
+        assert study.tell(request.to_json(), commute(request.assignment, 0))

@@ -95,7 +95,7 @@ def test_after_a_policy_gives_up_the_budget_goes_round_the_profiles():
     assert actions(env, ObservationPolicy(Idle(), env), 0) == [0, 1, 2, 3, 4, 5, 0, 1]
 
 
-@pytest.mark.parametrize("name", [name for name in SAMPLERS if name != "random"])
+@pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize("form", ["dict", "flat"])
 def test_an_observation_given_to_the_policy_itself_names_the_adapter(name, form):
     policy = make_policy(name)
@@ -107,8 +107,12 @@ def test_an_observation_given_to_the_policy_itself_names_the_adapter(name, form)
         policy.act(observation)
 
 
-def test_an_observation_given_to_an_auction_search_names_what_it_takes():
-    env, policy = gym.make("egta/BestResponse-v0"), make_policy("annealing")
+@pytest.mark.parametrize(
+    ("task", "name"),
+    [("BestResponse", "annealing"), ("Bid", "random-bid"), ("Bid", "shading-bandit")],
+)
+def test_an_observation_given_to_an_auction_policy_names_what_it_takes(task, name):
+    env, policy = gym.make(f"egta/{task}-v0"), make_policy(name)
     observation, _ = env.reset(seed=0)
     policy.reset(env.unwrapped.task, np.random.default_rng(0))
     with pytest.raises(InputError, match=r"env\.unwrapped\.seen"):

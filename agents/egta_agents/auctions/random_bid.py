@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from egta_gym.arrays import Floats
 from egta_gym.envs.auctions import AuctionPolicy, BidHistory
+from egta_gym.envs.auctions.policy import refuse_observation
 
 
 @dataclass
@@ -14,4 +15,5 @@ class RandomBid(AuctionPolicy):
     kinds: ClassVar[tuple[str, ...]] = ("bid",)
 
     def act(self, seen: BidHistory) -> Floats:
+        refuse_observation(seen)
         return self.rng.random() * seen.value

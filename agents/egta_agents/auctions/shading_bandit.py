@@ -7,6 +7,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.envs.auctions import AuctionPolicy, AuctionTask, BidHistory
+from egta_gym.envs.auctions.policy import refuse_observation
 from egta_gym.errors import real_number
 
 _SHARES = np.linspace(0, 1, 21)
@@ -38,6 +39,7 @@ class ShadingBandit(AuctionPolicy):
         self._chosen = len(_SHARES) // 2
 
     def act(self, seen: BidHistory) -> Floats:
+        refuse_observation(seen)
         if len(seen.utilities):
             self._learn(seen.utilities[-1] / self.task.scale)
             optimism = self.optimism * (1 - len(seen.utilities) / self.task.budget)

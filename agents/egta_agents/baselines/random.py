@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.policy import Policy
+from egta_gym.loop.policy import Policy, refuse_observation
 
 
 @dataclass
@@ -13,6 +13,7 @@ class Random(Policy):
     """Sample a profile at random; with exact payoffs, one not yet evaluated."""
 
     def act(self, game: EmpiricalGame) -> int:
+        refuse_observation(game)
         profile = int(self.rng.integers(game.structure.num_profiles))
         if game.exact and game.counts[profile] and not game.complete:
             return int(self.rng.choice(np.flatnonzero(game.counts == 0)))

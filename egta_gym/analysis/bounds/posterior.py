@@ -40,20 +40,22 @@ _GROWTH_IF_UNBOUNDED, _GROWTH_IF_BOUNDED = 1.5, 1.15
 it can end early, so its steps are shorter."""
 
 
-def undersampled(game: EmpiricalGame, gains: Contrasts) -> Ints:
+def undersampled(game: EmpiricalGame, gains: Contrasts, counts: Ints | None = None) -> Ints:
     """Profiles that must be sampled before a model is trusted, however sure it is.
 
     The game needs some samples in all, and each heavy payoff some of its own. If no sample shows
-    any noise, the game needs more, and no payoff is taken on trust.
+    any noise, the game needs more, and no payoff is taken on trust. `counts` may stand in for the
+    game's, to allow for samples that are pending.
     """
-    errors = game.moments.errors
+    errors, total = game.moments.errors, game.total if counts is None else counts.sum()
+    counts = game.counts if counts is None else counts
     noiseless = not (errors > 0).any()
-    if game.total < (_SAMPLES_IF_NO_NOISE if noiseless else _SAMPLES_OF_GAME):
+    if total < (_SAMPLES_IF_NO_NOISE if noiseless else _SAMPLES_OF_GAME):
         return np.unique(gains.profiles)
     heavy = np.abs(gains.weights).max(axis=1, initial=0) >= _HEAVY
     if_heavy = np.where(gains.at(errors) > 0, ENOUGH_TO_SPEAK, _SAMPLES_IF_ALL_EQUAL)
     needed = np.where(heavy, if_heavy, 1 if noiseless else 0)
-    return np.unique(gains.profiles[game.counts[gains.profiles] < needed])
+    return np.unique(gains.profiles[counts[gains.profiles] < needed])
 
 
 class Examination:
