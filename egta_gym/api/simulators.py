@@ -40,6 +40,8 @@ def make_simulator(
         if not (callable(found) or isinstance(found, Simulator)):
             raise InputError(f"{what} is not a function or a simulator.")
     if isinstance(found, Simulator) and not isinstance(found, type):
+        if parallel and isinstance(found, BatchSimulator):
+            found = found._in_copies()
         return _ready_made(found, structure, timeout, isolated=named or parallel)
     if structure is None:
         raise InputError(
@@ -52,7 +54,8 @@ def make_simulator(
     if named and (
         os.path.isdir(found) or (os.path.isfile(found) and found.lower().endswith(".zip"))
     ):
-        return BatchSimulator(structure, found, configuration, timeout)
+        batch = BatchSimulator(structure, found, configuration, timeout)
+        return batch._in_copies() if parallel else batch
     if not isinstance(found, Sequence):
         raise InputError(f"A simulator is a command, a path or a function, not {found!r:.80}.")
     command = [found] if isinstance(found, str) and os.path.isfile(found) else found

@@ -3,7 +3,7 @@
 Minari keeps `env.spec.to_json()` with a dataset. Gymnasium would write a dataclass as a bare dict
 of its fields, without its class, and refuse any other object. Here a built-in object becomes
 
-    {"built_in": "NormalNoise", "arguments": {"width": 5, "varying": false}}
+    {"built_in": "NormalNoise", "arguments": {"width": 5, "varying": false}, "version": 1}
 
 and the environments take that in place of the object. Reading calls nothing but the constructors
 in `_CLASSES`, so a spec cannot name other code by this means.
@@ -26,6 +26,8 @@ from egta_gym.envs.rewards import RegretReward
 from egta_gym.errors import InputError, unknown
 from egta_gym.simulators import markets
 from egta_gym.simulators.protocol import truth_of
+
+VERSION = 1
 
 _CLASSES: dict[str, Callable[..., Any]] = {
     built_in.__name__: built_in
@@ -136,7 +138,8 @@ def _described(value: Any) -> Any:
         return {"model": value.__name__}
     if _CLASSES.get(type(value).__name__) is not type(value):
         raise _NotStorable(getattr(value, "__qualname__", type(value).__qualname__))
-    return {"built_in": type(value).__name__, "arguments": _described(_arguments(value))}
+    arguments = _described(_arguments(value))
+    return {"built_in": type(value).__name__, "arguments": arguments, "version": VERSION}
 
 
 def _arguments(thing: Any) -> dict[str, Any]:
@@ -173,5 +176,7 @@ def _built(value: Any) -> Any:
     if isinstance(name := value.get("built_in"), str):
         if name not in _CLASSES:
             raise unknown("built-in class", name, _CLASSES)
+        if value.get("version", VERSION) > VERSION:
+            raise InputError(f"it has version {value['version']}. Upgrade egta-gym.")
         return _CLASSES[name](**_built(value["arguments"]))
     return {key: _built(item) for key, item in value.items()}

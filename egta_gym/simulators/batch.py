@@ -1,13 +1,14 @@
 """The batch protocol: a script that is run afresh for each request, and leaves files behind."""
 
+import copy
 import json
 import os
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 from egta_gym.errors import InputError
@@ -27,7 +28,8 @@ _idle_copies: WeakKeyDictionary[Crew, list[Path]] = WeakKeyDictionary()
 class BatchSimulator(ExternalSimulator):
     """A folder or zip that holds `defaults.json` and `script/batch`.
 
-    Each job runs in a copy of its own, which lasts until the simulator is closed.
+    A job runs in the folder itself only while no other does, and else in a copy of its own, which
+    lasts until the simulator is closed.
     `configuration` overrides the defaults, key by key. `timeout` is in seconds per sample.
     """
 
@@ -39,6 +41,7 @@ class BatchSimulator(ExternalSimulator):
         timeout: float | None = None,
     ) -> None:
         self.path = Path(path).resolve()
+        self._in_place = self.path.is_dir()
         with self._opened() as top:
             root = _root(top, self.path)
             self._inside = root.relative_to(top)
@@ -64,9 +67,19 @@ class BatchSimulator(ExternalSimulator):
             if script.is_file() and script.resolve().is_relative_to(folder.resolve()):
                 script.chmod(0o700)
 
+    def _in_copies(self) -> Self:
+        """A twin that leaves the folder alone, so that no job's half-done work is copied."""
+        twin = copy.copy(self)
+        twin._in_place = False
+        return twin
+
     @contextmanager
     def _working_folder(self, crew: Crew) -> Iterator[Path]:
-        """A copy of the root that no other job is using, so that none reads another's files."""
+        """The root, or a copy, that no other job is using, so that none reads another's files."""
+        with _claimed(self.path / self._inside) if self._in_place else nullcontext() as root:
+            if root:
+                yield root
+                return
         idle = _idle_copies.setdefault(crew, [])
         try:
             root = idle.pop()
@@ -111,6 +124,21 @@ class BatchSimulator(ExternalSimulator):
                     return [payoff_row(r, assignment, self.structure) for r in _replies(folder, n)]
             except Failure as failure:
                 raise Failure(f"{failure}{self._suspects}", failure.output) from None
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[Path | None]:
+    """The folder, unless a job of any thread or process has it, or that cannot be told."""
+    import fcntl
+
+    with ExitStack() as stack:
+        try:
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_ours = True
+        except OSError:
+            is_ours = False
+        yield folder if is_ours else None
 
 
 @contextmanager

@@ -162,4 +162,11 @@ def test_a_description_can_name_only_the_listed_classes(noise, message):
 def test_the_stored_form_stays_as_datasets_hold_it():
     spec = json.loads(gym.make(PURE, noise=simulators.NormalNoise(5)).spec.to_json())
     described = {"built_in": "NormalNoise", "arguments": {"width": 5, "varying": False}}
-    assert spec["kwargs"] == {"noise": described}
+    assert spec["kwargs"] == {"noise": described | {"version": 1}}
+
+
+def test_version_1_of_a_description_is_read_and_a_later_one_is_refused():
+    stored = {"built_in": "NormalNoise", "arguments": {"width": 5, "varying": False}, "version": 1}
+    assert gym.make("egta/NoisyPure-v1", noise=stored).unwrapped.task.noise_scale == 5
+    with pytest.raises(InputError, match="Upgrade"):
+        gym.make("egta/NoisyPure-v1", noise=stored | {"version": 2})

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from egta_gym.api import solve
 from egta_gym.errors import InputError, SimulatorError
 from egta_gym.games import Structure
 from egta_gym.simulators import BatchSimulator
@@ -42,7 +43,7 @@ def archive(members):
 
 
 def payoff(path):
-    with BatchSimulator(ALONE, path) as simulator:
+    with BatchSimulator(ALONE, path)._in_copies() as simulator:
         return simulator.sample(0, 1, 0).item()
 
 
@@ -65,11 +66,19 @@ def test_jobs_do_not_read_each_others_files(lab, form):
     assert not any(simulator.failures for simulator in simulators)
     for simulator in simulators:
         simulator.close()
-    assert not Path("sim", "notes").exists()
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_lone_job_runs_in_the_folder_itself_and_several_leave_it_alone(lab, jobs):
+    script = "echo $$ >> log; sleep 0.05\n" + paying("expr $(tail -n 1 log) - $$ + 1")
+    found = solve(folder(script), ALONE, budget=6, policy="uniform", jobs=jobs)
+    assert found.game.raw_samples.tolist() == [[1]] * 6 and not found.failures
+    assert Path("sim", "log").exists() == (jobs == 1)
 
 
 def test_a_job_keeps_its_folder_from_request_to_request(lab):
-    with BatchSimulator(ALONE, folder("echo >> calls\n" + paying("wc -l < calls"))) as simulator:
+    path = folder("echo >> calls\n" + paying("wc -l < calls"))
+    with BatchSimulator(ALONE, path)._in_copies() as simulator:
         assert [simulator.sample(0, 1, seed).item() for seed in range(3)] == [1, 2, 3]
 
 

@@ -137,7 +137,7 @@ def test_pool_workers_end_when_their_parent_is_killed(lab):
 def test_working_folders_are_removed_even_after_a_kill(lab, form):
     lab.names["zip"] = shutil.make_archive("sim", "zip", ".", "batch")
     lab.write_game(fault="hang")
-    process = lab.start(form)
+    process = lab.start(form, "--jobs", 2, "--budget", 1)
     lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
     assert len(list(lab.scratch.glob("egta-gym-*"))) == 2
     process.kill()
