@@ -33,7 +33,7 @@ def status(solution: "Solution") -> str:
         shown = [f"{strategy:.16} {chances[strategy]:.2f}" for strategy in used[:3]]
         roles.append(", ".join(shown + ["..."] * (len(used) > 3)))
     failed = f" ({solution.failures:,} failed)" if solution.failures else ""
-    word = "estimate" if solution.estimated else "bound"
+    word = "estimate" if solution.estimated and math.isfinite(solution.regret_bound) else "bound"
     line = f"{word} {_figure(solution.regret_bound)}{failed} for {' | '.join(roles)}"
     room = max(output.console(stderr=True).width - 42, 20)  # The bar and the count need the rest.
     return line if len(line) <= room else line[: room - 1] + "…"

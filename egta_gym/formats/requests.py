@@ -60,7 +60,9 @@ class FilledRows:
             strategy = _name_in(cell, assignment.get(role, {}))
             listed.setdefault(role, {}).setdefault(strategy, []).append(payoff)
         return {
-            role: {name: values[0] if len(values) == 1 else values for name, values in own.items()}
+            role: {
+                name: values[0] if len(set(values)) == 1 else values for name, values in own.items()
+            }
             for role, own in listed.items()
         }
 

@@ -56,6 +56,9 @@ class Method(Procedure):
             yield self._sampler.act(self.game)
         resume = getattr(self.stopping_bound, "resume", None)
         self._held = resume(self.task, self.game) if resume else None
+        if self._held is None and self.game.total:
+            # A study that is reopened for every round would otherwise never come to its next look.
+            self._held = self._answer(self.game)
         while True:
             stopped = False
             if self._held is None:

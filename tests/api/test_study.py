@@ -343,18 +343,23 @@ def test_a_grown_game_may_bring_samples_and_open_requests_and_no_other_change_is
             Study(other, **terms)
 
 
-def test_a_proof_goes_on_across_reopenings(tmp_path):
-    terms = {"epsilon": 1, "proved": True, "noise_scale": 1.0, "rarest": 0.3}
-    unbroken, reopenings = solve(commute, TWO, **terms), 0
+@pytest.mark.parametrize(
+    "more", [{"proved": True}, {"policy": "uniform"}, {"policy": "uniform", "proved": True}]
+)
+def test_a_bound_is_reached_though_the_study_is_closed_between_asking_and_telling(tmp_path, more):
+    terms = {"epsilon": 1, "noise_scale": 1.0, "rarest": 0.3} | more
+    unbroken, rounds = solve(commute, TWO, **terms), 0
     while True:
         with Study(TWO, store=tmp_path / "s", **terms) as study:
-            if study.done:
+            if not (requests := study.ask(10)):
                 break
-            answer(study, study.ask(20))
-        reopenings += 1
+        with Study(TWO, store=tmp_path / "s", **terms) as study:
+            answer(study, requests)
+        rounds += 1
     found = study.solution()
-    assert found.certified and found.rarest == 0 and true_regret(TWO, found.mixture) <= 1
-    assert reopenings > 5 and found.simulations < 2.5 * unbroken.simulations
+    assert found.certified and found.rarest == unbroken.rarest
+    assert true_regret(TWO, found.mixture) <= 1
+    assert rounds > 2 and found.simulations < 2.5 * unbroken.simulations
 
 
 def test_a_policy_that_is_interrupted_begins_again():

@@ -143,6 +143,7 @@ def as_a_workbook(rows):
         lambda rows: as_text([["Results of Monday"], [], *rows, []], "\t").encode("utf-16"),
         lambda rows: as_a_spreadsheet_saves_it(rows).encode("utf-8-sig"),
         lambda rows: as_text([[row[5], "note", row[3], row[0]] for row in rows]).encode(),
+        lambda rows: as_text(rows + rows).encode(),
         as_a_workbook,
     ],
 )
