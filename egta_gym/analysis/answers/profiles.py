@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egta_gym.analysis.answers.rule import fixed_normals
+from egta_gym.analysis.answers.scoring import normals_by_strategy
 from egta_gym.analysis.exact.regrets import table_pure_regrets
 from egta_gym.analysis.models.belief import Belief, Model
 from egta_gym.analysis.models.smooth import smooth_belief
@@ -24,17 +24,23 @@ _SCREENING_PAIRS = 4
 def _regret_draws(
     layout: Layout, means: Floats, errors: Floats, profiles: Ints, normals: Floats
 ) -> Floats:
-    """[i, d]: the regret of `profiles[i]` in draw d. `normals` is (draws, strategies x choices)."""
-    regrets = np.zeros((len(profiles), len(normals)))
+    """[i, d]: the regret of `profiles[i]` in draw d. `normals` is (strategies x choices, draws)."""
+    draws = normals.shape[1]
+    regrets, best = np.zeros((len(profiles), draws)), np.empty(draws)
     for i in range(len(profiles)):
+        regret = regrets[i]
         for payoff in payoffs_of(layout, profiles[i]):
             c, own, first = payoff.context, payoff.choice, payoff.strategy * means.shape[1]
-            for d in range(len(normals)):
-                best = -np.inf
-                for k in range(payoff.choices):
-                    best = max(best, means[c, k] + errors[c, k] * normals[d, first + k])
-                earned = means[c, own] + errors[c, own] * normals[d, first + own]
-                regrets[i, d] = max(regrets[i, d], best - earned)
+            best[:] = -np.inf
+            for k in range(payoff.choices):
+                mean, error, z = means[c, k], errors[c, k], normals[first + k]
+                for d in range(draws):
+                    drawn = mean + error * z[d]
+                    best[d] = drawn if drawn > best[d] else best[d]
+            mean, error, z = means[c, own], errors[c, own], normals[first + own]
+            for d in range(draws):
+                gain = best[d] - (mean + error * z[d])
+                regret[d] = gain if gain > regret[d] else regret[d]
     return regrets
 
 
@@ -53,7 +59,7 @@ def best_profile(belief: Belief) -> int:
     """The pure profile whose expected regret is least."""
     belief, structure = belief.marginal(), belief.structure
     profiles = _shortlist(belief)
-    normals = fixed_normals(structure.num_strategies * belief.means.shape[1])
+    normals = normals_by_strategy(structure.num_strategies * belief.means.shape[1])
     regrets = _regret_draws(structure.layout, belief.means, belief.errors, profiles, normals)
     return int(profiles[regrets.mean(axis=1).argmin()])
 

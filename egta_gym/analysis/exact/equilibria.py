@@ -9,6 +9,7 @@ from egta_gym.analysis.exact.homotopy import trace
 from egta_gym.analysis.exact.newton import newton, project, replicate, standardise
 from egta_gym.analysis.exact.regrets import TIE, table_regret
 from egta_gym.arrays import Floats, Ints
+from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games import Game, Structure
 from egta_gym.games.layout import Layout
@@ -26,30 +27,34 @@ _FALLBACK_STEPS = 20_000
 
 
 @kernel
-def _keep(layout: Layout, table: Floats, mixture: Floats, found: Floats, n: int) -> int:
-    """Append `mixture` to the n found so far, if it is an equilibrium and a new one."""
-    for i in range(n):
+def _is_new(mixture: Floats, found: Floats) -> bool:
+    for i in range(len(found)):
         distance = 0.0
         for j in range(len(mixture)):
             distance = max(distance, abs(found[i, j] - mixture[j]))
         if distance < _DISTINCT:
-            return n
-    if not table_regret(layout, table, mixture) <= TOLERANCE:
-        return n
-    for j in range(len(mixture)):
-        found[n, j] = mixture[j]
-    return n + 1
+            return False
+    return True
 
 
 @kernel
-def _search(layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps: int) -> Floats:
-    """Polish each start after its number of replicator steps."""
-    found, n = np.empty(starts.shape), np.int64(0)
+def polish_starts(
+    layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps: int
+) -> Floats:
+    """The distinct equilibria of a standardised table that Newton's method reaches in `steps`.
+
+    Each start first takes its number of replicator steps.
+    """
+    layout, table = borrowed((layout, table))
+    found, n = np.empty(starts.shape), 0
     for i in range(len(starts)):
-        mixture = starts[i].copy()
+        mixture = found[n]
+        for j in range(len(mixture)):
+            mixture[j] = starts[i, j]
         replicate(layout, table, mixture, warmups[i])
-        if newton(layout, table, mixture, steps):
-            n = _keep(layout, table, mixture, found, n)  # type: ignore[arg-type,assignment]
+        # Newton's method reports success only well within `TOLERANCE`.
+        if newton(layout, table, mixture, steps) and _is_new(mixture, found[:n]):
+            n += 1
     return found[:n]
 
 
@@ -107,7 +112,7 @@ def search_starts(structure: Structure, standard: Floats, starts: int, warm: Arr
         cold, steps = _cold_starts(structure, starts)
         points = np.vstack([points, _pure_starts(structure, standard, 4 * starts), cold])
         warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
-    return _search(structure.layout, standard, points, warmups, _NEWTON_STEPS)
+    return polish_starts(structure.layout, standard, points, warmups, _NEWTON_STEPS)
 
 
 def solve_table(
@@ -131,7 +136,7 @@ def nearby_equilibria(
     """
     points = np.vstack([warm, _cold_starts(structure, starts)[0]])
     standard, warmups = standardise(structure.layout, table), np.zeros(len(points), np.int64)
-    found = _search(structure.layout, standard, points, warmups, steps)
+    found = polish_starts(structure.layout, standard, points, warmups, steps)
     return found if len(found) else solve_table(structure, table, 1)
 
 

@@ -13,6 +13,7 @@ from egta_gym.analysis.exact.regrets import (
     weigh,
 )
 from egta_gym.arrays import Floats
+from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games.layout import Layout
 
@@ -135,8 +136,10 @@ def newton(layout: Layout, table: Floats, mixture: Floats, steps: int) -> bool:
     step guesses the support from which of the two is less, and takes Newton's step on it. Unlike
     any dynamics, this converges to unstable equilibria as readily as to stable ones.
     """
+    layout, table, mixture = borrowed((layout, table, mixture))
     size, roles = len(mixture), len(layout.starts) - 1
     support, role_of = np.empty(size, np.int64), np.empty(size, np.int64)
+    leaving = np.empty(size)
     for _ in range(steps):
         values, slopes = payoff_slopes(layout, table, mixture)
         gain = gains(layout, values, mixture)
@@ -146,14 +149,12 @@ def newton(layout: Layout, table: Floats, mixture: Floats, steps: int) -> bool:
         n = 0
         for r in range(roles):
             for j in range(layout.starts[r], layout.starts[r + 1]):
+                leaving[j] = mixture[j]
                 if mixture[j] + gain[j] > 0.0:
-                    support[n], role_of[n] = j, r
+                    support[n], role_of[n], leaving[j] = j, r, 0.0
                     n += 1
         # Unknowns: the change on the support, then the roles' values. All else falls to zero.
         matrix, right = np.zeros((n + roles, n + roles)), np.zeros(n + roles)
-        leaving = mixture.copy()
-        for a in range(n):
-            leaving[support[a]] = 0.0
         for r in range(roles):
             right[n + r] = 1.0
         for a in range(n):

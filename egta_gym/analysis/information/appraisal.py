@@ -9,13 +9,15 @@ import numpy as np
 from egta_gym.analysis.information.measures import FALL, MEASURES
 from egta_gym.analysis.information.mixed import candidate_mixtures, mixed_marginal_values
 from egta_gym.analysis.information.pure import pure_marginal_values
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
+from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 
 Candidates: TypeAlias = Sequence[Floats] | Floats | None
-"""For each game, the mixtures that may be the answer. By default they are searched for."""
+"""For each game, the mixtures that may be the answer. By default they are searched for.
+Rows of NaN stand for none, so that one array can hold them all."""
 
 
 class Appraisal(NamedTuple):
@@ -30,6 +32,10 @@ class Appraisal(NamedTuple):
     regrets: Floats
     """The least expected regret of any candidate."""
     spreads: Floats
+    falls: Floats
+    """(games, contexts, choices): each payoff's marginal value, by the fall in expected regret."""
+    beliefs: Floats
+    """(games, 3, contexts, choices): the means, errors and noise."""
 
 
 @kernel
@@ -49,6 +55,7 @@ def role_scale(layout: Layout, belief: Floats, role: int) -> tuple[float, float]
 @kernel
 def _standardise(layout: Layout, beliefs: Floats, spreads: Floats) -> None:
     """Divide each belief by the spread of its payoffs. Regret has one unit for all roles."""
+    layout, beliefs = borrowed((layout, beliefs))
     for b in range(len(beliefs)):
         for r in range(len(layout.starts) - 1):
             spreads[b] = max(spreads[b], role_scale(layout, beliefs[b], r)[1])
@@ -59,51 +66,112 @@ def _standardise(layout: Layout, beliefs: Floats, spreads: Floats) -> None:
 
 
 @kernel
-def _value_pure_answers(layout: Layout, beliefs: Floats, values: Floats, regrets: Floats) -> None:
-    for b in range(len(beliefs)):
-        regrets[b] = pure_marginal_values(layout, beliefs[b, 0], beliefs[b, 1], values[b])
+def _variance_removed(error: float, noise: float, n: float) -> float:
+    """By n more samples, from the belief about a payoff."""
+    variance = error**2
+    return variance**2 / (variance + noise**2 / n) if variance > 0.0 else 0.0
 
 
 @kernel
-def _sum_by_profile(
-    layout: Layout, beliefs: Floats, values: Floats, n: float, sums: Floats
-) -> None:
-    """Weigh the marginal values by the variance that n samples remove.
+def _enter(profile_of: Ints, values: Floats, n: float, appraisal: Appraisal, b: int) -> None:
+    """Enter game b's marginal values, weighed by the variance that n samples remove."""
+    belief, worth, shares = appraisal.beliefs[b], appraisal.worth[b], appraisal.variance_removed[b]
+    falls, variances = appraisal.falls[b], np.zeros(len(shares))
+    for c in range(belief.shape[1]):
+        for k in range(belief.shape[2]):
+            falls[c, k], variance = values[FALL, c, k], belief[1, c, k] ** 2
+            if profile_of[c, k] >= 0 and variance > 0.0:
+                p = np.uint64(profile_of[c, k])
+                removed = _variance_removed(belief[1, c, k], belief[2, c, k], n)
+                for measure in range(len(MEASURES)):
+                    worth[measure, p] += values[measure, c, k] * removed
+                shares[p] += removed
+                variances[p] += variance
+    for profile, variance in enumerate(variances):
+        shares[profile] /= variance + 1e-300
 
-    The last two rows of each game's `sums` get the variance removed, and the variance.
-    """
+
+@kernel
+def _appraise_pure(layout: Layout, n: float, quick: bool, appraisal: Appraisal) -> None:
+    layout, appraisal = borrowed((layout, appraisal))
+    for b, belief in enumerate(appraisal.beliefs):
+        values = np.zeros((len(MEASURES), *layout.profile_of.shape))
+        appraisal.regrets[b] = pure_marginal_values(layout, belief[0], belief[1], values, quick)
+        _enter(layout.profile_of, values, n, appraisal, b)
+
+
+@kernel
+def _appraise_mixed(layout: Layout, n: float, candidates: Floats, appraisal: Appraisal) -> None:
+    layout, candidates, appraisal = borrowed((layout, candidates, appraisal))
+    mixtures = np.empty(candidates.shape[1:])
+    for b, belief in enumerate(appraisal.beliefs):
+        values, size = np.zeros((len(MEASURES), *layout.profile_of.shape)), 0
+        for mixture in candidates[b]:
+            for j, share in enumerate(mixture):
+                mixtures[size, j] = share
+            size += not np.isnan(mixture[0])
+        least = mixed_marginal_values(layout, belief[0], belief[1], mixtures[:size], values)
+        appraisal.regrets[b] = least
+        _enter(layout.profile_of, values, n, appraisal, b)
+
+
+@kernel
+def _sum_falls(layout: Layout, beliefs: Floats, falls: Floats, samples: Ints) -> Floats:
+    totals = np.zeros(len(beliefs))
     for b in range(len(beliefs)):
-        for c in range(beliefs.shape[2]):
-            for k in range(beliefs.shape[3]):
-                p, variance = layout.profile_of[c, k], beliefs[b, 1, c, k] ** 2
-                if p >= 0 and variance > 0.0:
-                    removed = variance**2 / (variance + beliefs[b, 2, c, k] ** 2 / n)
-                    for measure in range(len(MEASURES)):
-                        sums[b, measure, p] += values[b, measure, c, k] * removed
-                    sums[b, -2, p] += removed
-                    sums[b, -1, p] += variance
+        for payoff in layout.payoffs:
+            n, c, k = samples[b, payoff.profile], payoff.context, payoff.choice
+            if n > 0:
+                removed = _variance_removed(beliefs[b, 1, c, k], beliefs[b, 2, c, k], float(n))
+                totals[b] += falls[b, c, k] * removed
+    return totals
+
+
+def expected_fall(structure: Structure, appraisal: Appraisal, samples: Ints) -> Floats:
+    """For each game, what so many more `samples` of each profile are worth, by the fall."""
+    return _sum_falls(structure.layout, appraisal.beliefs, appraisal.falls, samples)
+
+
+def _padded(candidates: Sequence[Floats] | Floats) -> Floats:
+    """(games, candidates, strategies), with rows of NaN where a game has fewer than another."""
+    if isinstance(candidates, np.ndarray):
+        return np.array(candidates, np.float64).reshape(len(candidates), -1, candidates.shape[-1])
+    each = [np.atleast_2d(mixtures) for mixtures in candidates]
+    padded = np.full((len(each), max(map(len, each)), each[0].shape[1]), np.nan)
+    for rows, mixtures in zip(padded, each, strict=True):
+        rows[: len(mixtures)] = mixtures
+    return padded
 
 
 def appraise(
-    structure: Structure, beliefs: Floats, batch: int, pure: bool, candidates: Candidates = None
+    structure: Structure,
+    beliefs: Floats,
+    batch: int,
+    pure: bool,
+    candidates: Candidates = None,
+    *,
+    quick: bool = False,
 ) -> Appraisal:
-    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile."""
-    layout, games, beliefs = structure.layout, len(beliefs), beliefs.copy()
-    spreads, regrets = np.zeros(games), np.zeros(games)
-    _standardise(layout, beliefs, spreads)
-    values = np.zeros((games, len(MEASURES), *layout.profile_of.shape))
-    if pure:
-        _value_pure_answers(layout, beliefs, values, regrets)
-    else:
-        for b, (means, errors, _) in enumerate(beliefs):
-            if candidates is None:
-                mixtures = candidate_mixtures(structure, means)
-            else:
-                mixtures = np.array(candidates[b], np.float64, ndmin=2)
-            regrets[b] = mixed_marginal_values(layout, means, errors, mixtures, values[b])
+    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile.
 
-    sums = np.zeros((games, len(MEASURES) + 2, structure.num_profiles))
-    _sum_by_profile(layout, beliefs, values, float(batch), sums)
-    removed = sums[:, -2] / (sums[:, -1] + 1e-300)
-    avoidable = (values[:, FALL] * beliefs[:, 1] ** 2).sum(axis=(1, 2))
-    return Appraisal(sums[:, :-2], removed, avoidable, regrets, spreads)
+    `quick` gives up the last digits for speed; see `exponentiate`.
+    """
+    layout, games, profiles = structure.layout, len(beliefs), structure.num_profiles
+    appraisal = Appraisal(
+        worth=np.zeros((games, len(MEASURES), profiles)),
+        variance_removed=np.zeros((games, profiles)),
+        avoidable=np.zeros(games),
+        regrets=np.zeros(games),
+        spreads=np.zeros(games),
+        falls=np.zeros((games, *layout.profile_of.shape)),
+        beliefs=beliefs.copy(),
+    )
+    _standardise(layout, appraisal.beliefs, appraisal.spreads)
+    if pure:
+        _appraise_pure(layout, float(batch), quick, appraisal)
+    else:
+        if candidates is None:
+            candidates = [candidate_mixtures(structure, means) for means in appraisal.beliefs[:, 0]]
+        _appraise_mixed(layout, float(batch), _padded(candidates), appraisal)
+    appraisal.avoidable[:] = (appraisal.falls * appraisal.beliefs[:, 1] ** 2).sum(axis=(1, 2))
+    return appraisal

@@ -7,6 +7,7 @@ All are closed forms, so relabelling strategies permutes them exactly.
 
 import math
 
+from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 
 MEASURES = ("fall", "information", "viability", "leader", "breadth")
@@ -20,6 +21,33 @@ LOGISTIC = 1.702
 MOST_LOG_ODDS, MOST_ODDS = 40.0, 1e30
 """Odds are capped, so that their products stay finite."""
 TINY = 1e-9
+_SQUARINGS = 8
+_SERIES = tuple(1 / math.factorial(n) for n in range(7, 0, -1))
+"""The quick exp(z) is exp(z / 2^8), from this series for exp(x) - 1, squared eight times."""
+
+
+@kernel
+def exponentiate(log_odds: Floats, quick: bool) -> None:
+    """Turn log odds into capped odds, in place.
+
+    The `quick` way is plain arithmetic, which a processor does for several numbers at once, and is
+    right to eight digits. Policies and the -v0 environments keep the usual way, because the last
+    digits break ties in their seeded results.
+    """
+    for i, z in enumerate(log_odds):
+        log_odds[i] = min(max(z, -MOST_LOG_ODDS), MOST_LOG_ODDS)
+    if not quick:
+        for i, z in enumerate(log_odds):
+            log_odds[i] = math.exp(z)
+        return
+    for i in range(len(log_odds)):
+        x, odds = log_odds[i] / 2**_SQUARINGS, 0.0
+        for coefficient in _SERIES:
+            odds = (odds + coefficient) * x
+        odds += 1.0
+        for _ in range(_SQUARINGS):
+            odds *= odds
+        log_odds[i] = odds
 
 
 @kernel

@@ -20,7 +20,8 @@ from egta_gym.analysis.information.measures import (
     VIABILITY,
     softplus,
 )
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Bools, Floats
+from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
@@ -35,13 +36,18 @@ _RIVALRY = 4
 
 @kernel
 def _assess(
-    layout: Layout, means: Floats, variances: Floats, mixture: Floats, slopes: Floats
+    layout: Layout,
+    means: Floats,
+    variances: Floats,
+    mixture: Floats,
+    weights: Floats,
+    slopes: Floats,
 ) -> tuple[float, float, float]:
     """A mixture's expected summed gain, the part of it from within the support, and the chance
     that no other strategy gains. `slopes`, (2, strategies), gets the derivatives, in the variance
-    of each strategy's payoff, of the first and of the information about the last.
+    of each strategy's payoff, of the first and of the information about the last. `weights` are the
+    mixture's `context_weights`.
     """
-    weights = context_weights(layout, mixture)
     gain = gains(layout, weigh(layout, means, weights), mixture)
     variance = weigh(layout, variances, weights * weights)
     expected, within, against = 0.0, 0.0, 1.0 / MOST_ODDS
@@ -76,12 +82,14 @@ def mixed_marginal_values(
 
     A candidate matters as far as it is viable and no candidate with a surer support is.
     """
+    layout, means, mixtures = borrowed((layout, means, mixtures))
     n, variances = len(mixtures), errors * errors
     slopes, marks, least = np.zeros((n, 2, mixtures.shape[1])), np.empty((3, n)), np.inf
     expected, within, viability = marks[0], marks[1], marks[2]
+    chances = [context_weights(layout, mixture) for mixture in mixtures]
     for i in range(n):
         expected[i], within[i], viability[i] = _assess(
-            layout, means, variances, mixtures[i], slopes[i]
+            layout, means, variances, mixtures[i], chances[i], slopes[i]
         )
         least = min(least, expected[i])
     for i in range(n):
@@ -94,23 +102,27 @@ def mixed_marginal_values(
             for j in range(layout.starts[r], layout.starts[r + 1]):
                 size = layout.starts[r + 1] - layout.starts[r]
                 broad[j] = (1.0 - _SPREAD) * broad[j] + _SPREAD / size
-        near, far = context_weights(layout, mixtures[i]), context_weights(layout, broad)
+        near, far = chances[i], context_weights(layout, broad)
+        relevance = math.sqrt(needed * viable)
         for r in range(len(layout.starts) - 1):
+            start, size = layout.starts[r], layout.starts[r + 1] - layout.starts[r]
             for c in range(layout.first_context[r], layout.first_context[r + 1]):
-                for k in range(layout.starts[r + 1] - layout.starts[r]):
-                    narrowing = slopes[i, 0, layout.starts[r] + k] * near[c] ** 2
+                square, breadth = near[c] ** 2, relevance * far[c] ** 2
+                for k in range(size):
+                    values[BREADTH, c, k] += breadth
+                if square == 0.0:  # As in nearly all contexts, for a pure mixture.
+                    continue
+                for k in range(size):
+                    narrowing = slopes[i, 0, start + k] * square
                     values[FALL, c, k] += needed * viable * narrowing
-                    values[INFORMATION, c, k] += (
-                        needed * slopes[i, 1, layout.starts[r] + k] * near[c] ** 2
-                    )
+                    values[INFORMATION, c, k] += needed * slopes[i, 1, start + k] * square
                     values[VIABILITY, c, k] += viable * narrowing
                     values[LEADER, c, k] += leads * narrowing
-                    values[BREADTH, c, k] += math.sqrt(needed * viable) * far[c] ** 2
     return least
 
 
 @lru_cache(maxsize=32)
-def _starts_and_corners(structure: Structure) -> tuple[Floats, Floats]:
+def starts_and_corners(structure: Structure) -> tuple[Floats, Floats]:
     """Starts for the solver, and the mixtures of one strategy per role. No label is favoured."""
     unit = np.eye(structure.num_strategies)
     first, second = np.triu_indices(len(unit))
@@ -123,17 +135,22 @@ def _starts_and_corners(structure: Structure) -> tuple[Floats, Floats]:
     return starts, np.array([sum(rows) for rows in product(*(unit[s] for s in structure.slices))])
 
 
+def are_corners(structure: Structure, mixtures: Floats) -> Bools:
+    """Which of the mixtures, along the last axis, play one strategy in each role."""
+    return np.asarray((mixtures * mixtures).sum(axis=-1) >= len(structure.roles) - _UNPLAYED)
+
+
 def candidate_mixtures(structure: Structure, table: Floats, near: Floats | None = None) -> Floats:
     """The equilibria of a table, and the pure ones that it might turn out to have.
 
     Given `near`, the candidates of a similar table, it only follows those, which is much faster.
     """
-    starts, corners = _starts_and_corners(structure)
+    starts, corners = starts_and_corners(structure)
     if near is not None:
         if len(near) == len(corners):
             return corners
         starts = near[: len(near) - len(corners)]
     found = solve_table(structure, table, 0, starts)
     if len(corners):
-        found = found[(found * found).sum(axis=1) < len(structure.roles) - 1e-6]
+        found = found[~are_corners(structure, found)]
     return np.concatenate([found, corners])

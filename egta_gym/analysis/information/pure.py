@@ -1,6 +1,11 @@
-"""The marginal value of each payoff when the answer is a pure profile."""
+"""The marginal value of each payoff when the answer is a pure profile.
+
+The work goes in stages, each a plain loop over the deviations from a block of profiles. A processor
+overlaps the steps of such loops, which it cannot do if each profile is finished before the next.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,99 +16,194 @@ from egta_gym.analysis.information.measures import (
     LEADER,
     LOGISTIC,
     MEASURES,
-    MOST_LOG_ODDS,
     MOST_ODDS,
     TINY,
     VIABILITY,
+    exponentiate,
     softplus,
 )
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
-from egta_gym.games.layout import Layout, payoffs_of
+from egta_gym.games.layout import Layout, Payoffs
 
 _OUT_OF_THE_RUNNING = -12.0
 """A profile with lower log odds of being best, about one in 160,000, adds nothing."""
+_BLOCK = 64
+"""Profiles whose deviations are listed at once, so that the list stays small in any game."""
+_GAIN, _SHARPNESS, _ODDS, _SLOPE = range(4)
 
 
-@kernel
-def _list_gains(
-    layout: Layout, means: Floats, errors: Floats, profile: int, cells: Floats, moments: Floats
-) -> int:
-    """List a profile's deviations: (context, own choice, other choice), and (gain, sharpness)."""
-    n = 0
-    for payoff in payoffs_of(layout, profile):
-        c, own = payoff.context, payoff.choice
-        for k in range(payoff.choices):
-            if k != own:
-                cells[n, 0], cells[n, 1], cells[n, 2] = c, own, k
-                moments[n, 0] = means[c, k] - means[c, own]
-                variance = errors[c, k] ** 2 + errors[c, own] ** 2
-                moments[n, 1] = LOGISTIC / math.sqrt(variance + TINY)
-                n += 1
-    return n
+class _Deviations(NamedTuple):
+    """Of a block of profiles, in order of payoff and then of the strategy deviated to."""
 
-
-@kernel
-def _odds_within(moments: Floats, n: int, bar: float) -> tuple[float, float]:
-    """The log odds that no listed gain exceeds `bar`, and their slope in `bar`.
-
-    Leaves each gain's part of the slope of the log chance in `moments[:, 2]`.
+    first: Ints
+    """(profiles + 1,): where each profile's deviations begin."""
+    numbers: Floats
+    """(4, deviations): the mean gain; the log odds of gaining, for each unit of that; the odds that
+    the gain exceeds its profile's bar; and its part of the slope of the log chance that none does.
     """
-    against = slope = 1.0 / MOST_ODDS
-    for m in range(n):
-        odds = math.exp(
-            min(max((moments[m, 0] - bar) * moments[m, 1], -MOST_LOG_ODDS), MOST_LOG_ODDS)
-        )
-        against = min(against + odds + against * odds, MOST_ODDS)
-        moments[m, 2] = moments[m, 1] * odds / (1.0 + odds)
-        slope += moments[m, 2]
-    return -math.log(against), slope * (1.0 + against) / against
+    quick: bool
+    """See `exponentiate`."""
 
 
 @kernel
-def pure_marginal_values(layout: Layout, means: Floats, errors: Floats, values: Floats) -> float:
+def _list_gains(payoffs: Payoffs, means: Floats, errors: Floats, listed: _Deviations) -> None:
+    gains, sharpness = listed.numbers[_GAIN], listed.numbers[_SHARPNESS]
+    n, start = np.uint64(0), payoffs[0].profile
+    for payoff in payoffs:
+        c, own = np.uint64(payoff.context), np.uint64(payoff.choice)
+        mean, variance = means[c, own], errors[c, own] ** 2
+        for other in range(np.uint64(payoff.choices - 1)):
+            k = other + np.uint64(other >= own)
+            gains[n], sharpness[n] = means[c, k] - mean, errors[c, k] ** 2 + variance
+            n += np.uint64(1)
+        listed.first[payoff.profile - start + 1] = n
+    for m in range(n):
+        sharpness[m] = LOGISTIC / math.sqrt(sharpness[m] + TINY)
+
+
+@kernel
+def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
+    """For each profile, the log odds that no gain exceeds its bar, and their slope in the bar."""
+    first, numbers, n = listed.first, listed.numbers, listed.first[len(bars)]
+    for p, bar in enumerate(bars):
+        for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            numbers[_ODDS, m] = (numbers[_GAIN, m] - bar) * numbers[_SHARPNESS, m]
+    sharpness, odds, parts = numbers[_SHARPNESS], numbers[_ODDS, :n], numbers[_SLOPE]
+    exponentiate(odds, listed.quick)
+    for m in range(n):
+        parts[m] = sharpness[m] * odds[m] / (1.0 + odds[m])
+    log_odds, slopes = np.empty(len(bars)), np.empty(len(bars))
+    for p in range(len(bars)):
+        against = slope = 1.0 / MOST_ODDS
+        for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            against = min(against + odds[m] + against * odds[m], MOST_ODDS)
+            slope += parts[m]
+        log_odds[p], slopes[p] = against, slope * (1.0 + against) / against
+    for p in range(len(bars)):
+        log_odds[p] = -math.log(log_odds[p])
+    return log_odds, slopes
+
+
+@kernel
+def _expect_regrets(
+    listed: _Deviations, regrets: Floats, least: float, second: float
+) -> tuple[float, float]:
+    """Fill in the block's expected regrets, and update the least and the second least so far.
+
+    A regret that is plainly above both is left infinite.
+    """
+    first, numbers, bars = listed.first, listed.numbers, np.empty(len(regrets))
+    for p in range(len(regrets)):
+        bar = 0.0
+        for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
+            bar = max(bar, numbers[_GAIN, m] + 0.5 / numbers[_SHARPNESS, m])
+        bars[p] = bar
+    odds, slopes = _odds_within(listed, bars)
+    for p in range(len(regrets)):
+        excess = slopes[p] * bars[p] - odds[p]
+        if first[p + 1] == first[p]:
+            regrets[p] = 0.0
+        elif excess / slopes[p] > second * (1.0 + TINY):
+            regrets[p] = np.inf
+        else:
+            regrets[p] = softplus(excess) / slopes[p]
+        least, second = min(least, regrets[p]), min(second, max(least, regrets[p]))
+    return least, second
+
+
+@kernel
+def _weigh_profiles(listed: _Deviations, leads: Bools, bars: Floats) -> Floats:
+    """(profiles, measures): what it is worth to know each profile's regret exactly."""
+    weights = np.zeros((len(bars), len(MEASURES)))
+    log_odds, slopes = _odds_within(listed, bars)
+    for p, odds in enumerate(log_odds):
+        if odds < _OUT_OF_THE_RUNNING and not leads[p]:
+            continue
+        slope, chance = slopes[p], 1.0 / (1.0 + math.exp(-odds))
+        # What that would save by a change of answer. Rounding can take it below zero.
+        saving = softplus(-odds) if leads[p] else softplus(odds) - softplus(odds - slope * bars[p])
+        weights[p, FALL] = max(saving, 0.0) / slope
+        weights[p, INFORMATION] = math.exp(odds)
+        weights[p, VIABILITY] = chance
+        weights[p, LEADER] = leads[p]
+        weights[p, BREADTH] = math.sqrt(chance * (1.0 - chance))
+    return weights
+
+
+@kernel
+def _per_variance(payoffs: Payoffs, errors: Floats, slopes: Floats, weights: Floats) -> Floats:
+    """Restate each profile's `weights` for a unit of the variance of its log chance.
+
+    Returns the slope of that log chance in each of the profile's own payoffs.
+    """
+    variances, own_slopes = np.full(len(weights), 1e-300), np.empty(len(payoffs))
+    m, start = np.uint64(0), payoffs[0].profile
+    for i, payoff in enumerate(payoffs):
+        c, own = np.uint64(payoff.context), np.uint64(payoff.choice)
+        p = np.uint64(payoff.profile - start)
+        variance, own_slope = variances[p], 0.0
+        for other in range(np.uint64(payoff.choices - 1)):
+            variance += (slopes[m] * errors[c, other + np.uint64(other >= own)]) ** 2
+            own_slope += slopes[m]  # A player's own payoff enters all that player's gains.
+            m += np.uint64(1)
+        variances[p], own_slopes[i] = variance + (own_slope * errors[c, own]) ** 2, own_slope
+    for row, variance in enumerate(variances):
+        for measure in (FALL, VIABILITY, LEADER, BREADTH):
+            weights[row, measure] /= variance
+    return own_slopes
+
+
+@kernel
+def _credit_payoffs(
+    payoffs: Payoffs, slopes: Floats, own_slopes: Floats, weights: Floats, values: Floats
+) -> None:
+    """Share out each profile's `weights` among the payoffs that its regret rests on."""
+    m, start = np.uint64(0), payoffs[0].profile
+    for i, payoff in enumerate(payoffs):
+        c, own = np.uint64(payoff.context), np.uint64(payoff.choice)
+        p = np.uint64(payoff.profile - start)
+        weight = weights[p, 0], weights[p, 1], weights[p, 2], weights[p, 3], weights[p, 4]
+        for other in range(np.uint64(payoff.choices - 1)):
+            k, effect = other + np.uint64(other >= own), slopes[m] ** 2
+            for measure in range(len(MEASURES)):
+                values[measure, c, k] += weight[measure] * effect
+            m += np.uint64(1)
+        for measure in range(len(MEASURES)):
+            values[measure, c, own] += weight[measure] * own_slopes[i] ** 2
+
+
+@kernel
+def pure_marginal_values(
+    layout: Layout, means: Floats, errors: Floats, values: Floats, quick: bool = False
+) -> float:
     """Add to `values`, (measures, contexts, choices), and return the least expected regret.
 
     Payoffs should be in units of their spread. Every profile is a candidate. Its deviations are
     taken as independent, and its regret as logistic near the value that it has to beat.
     """
-    most = means.shape[1] * layout.starts[-1]
-    cells, moments = np.empty((most, 3), np.int64), np.empty((most, 3))
-    regrets, least, second = np.empty(len(layout.first_payoff) - 1), 1e9, 1e9
-    for p in range(len(regrets)):
-        n, bar = _list_gains(layout, means, errors, p, cells, moments), 0.0
-        for m in range(n):
-            bar = max(bar, moments[m, 0] + 0.5 / moments[m, 1])
-        odds, slope = _odds_within(moments, n, bar)
-        regrets[p] = softplus(slope * bar - odds) / slope if n else 0.0
-        least, second = min(least, regrets[p]), min(second, max(least, regrets[p]))
-    own_slopes, weights = np.zeros(most), np.empty(len(MEASURES))
-    for p in range(len(regrets)):
-        leads = regrets[p] <= least * (1.0 + TINY)
-        bar = second if leads else least
-        n = _list_gains(layout, means, errors, p, cells, moments)
-        odds, slope = _odds_within(moments, n, bar)
-        if odds < _OUT_OF_THE_RUNNING and not leads:
-            continue
-        # A player's own payoff enters all that player's gains; its slope is kept with the last.
-        variance, own = 1e-300, 0.0
-        for m in range(n):
-            own += moments[m, 2]
-            own_slopes[m] = 0.0
-            if m == n - 1 or cells[m + 1, 0] != cells[m, 0]:
-                own_slopes[m], own = own, 0.0
-            variance += (moments[m, 2] * errors[cells[m, 0], cells[m, 2]]) ** 2
-            variance += (own_slopes[m] * errors[cells[m, 0], cells[m, 1]]) ** 2
-        chance = 1.0 / (1.0 + math.exp(-odds))
-        # What knowing this profile's regret exactly would save, by a change of answer.
-        saving = softplus(-odds) if leads else softplus(odds) - softplus(odds - slope * bar)
-        weights[FALL] = max(saving, 0.0) / slope / variance  # Rounding can take it below zero.
-        weights[INFORMATION] = math.exp(odds)
-        weights[VIABILITY] = chance / variance
-        weights[LEADER] = leads / variance
-        weights[BREADTH] = math.sqrt(chance * (1.0 - chance)) / variance
-        for m in range(n):
-            for s in range(len(MEASURES)):
-                values[s, cells[m, 0], cells[m, 2]] += weights[s] * moments[m, 2] ** 2
-                values[s, cells[m, 0], cells[m, 1]] += weights[s] * own_slopes[m] ** 2
+    layout, means, errors, values = borrowed((layout, means, errors, values))
+    first, profiles = layout.first_payoff, len(layout.first_payoff) - 1
+    # A profile has at most one strategy more in play than a player's opponents have.
+    most = _BLOCK * (layout.opponents.shape[1] + 1) * means.shape[1]
+    listed = _Deviations(np.zeros(_BLOCK + 1, np.int64), np.empty((4, most)), quick)
+    regrets, least, second = np.empty(profiles), 1e9, 1e9
+    for start in range(0, profiles, _BLOCK):
+        stop = min(start + _BLOCK, profiles)
+        _list_gains(layout.payoffs[first[start] : first[stop]], means, errors, listed)
+        least, second = _expect_regrets(listed, regrets[start:stop], least, second)
+    leads, bars = np.empty(profiles, np.bool_), np.empty(profiles)
+    for p, regret in enumerate(regrets):
+        leads[p] = regret <= least * (1.0 + TINY)
+        bars[p] = second if leads[p] else least
+    for start in range(0, profiles, _BLOCK):
+        stop = min(start + _BLOCK, profiles)
+        payoffs = layout.payoffs[first[start] : first[stop]]
+        if profiles > _BLOCK:  # Otherwise the one block is still listed.
+            _list_gains(payoffs, means, errors, listed)
+        weights = _weigh_profiles(listed, leads[start:stop], bars[start:stop])
+        slopes = listed.numbers[_SLOPE]
+        own_slopes = _per_variance(payoffs, errors, slopes, weights)
+        _credit_payoffs(payoffs, slopes, own_slopes, weights, values)
     return least
