@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
-from egta_gym.analysis.information.appraisal import appraise
+import numpy as np
+
+from egta_gym.analysis.information.appraisal import Appraisal, appraise, expected_fall
 from egta_gym.analysis.information.measures import FALL
 from egta_gym.analysis.models.independent import posteriors
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
+from egta_gym.envs.appraiser import Appraiser
+from egta_gym.envs.observations import DictObserver
 from egta_gym.errors import InputError
 from egta_gym.games.empirical import Moments
 from egta_gym.loop.episode import Episode
@@ -15,11 +19,18 @@ _NEGLIGIBLE = 0.01
 """Of the payoffs' deviation. Without it, polishing a settled answer would go on paying."""
 
 
-def expected_falls(task: Task, moments: Moments) -> Floats:
-    """(games, profiles): the reward that each action would get."""
+def appraise_afresh(task: Task, moments: Moments) -> Appraisal:
+    """As version 0 does, with no use of the steps before."""
     beliefs = posteriors(task.structure.layout, moments)
-    appraisal = appraise(task.structure, beliefs, task.batch, task.pure_answer)
-    return appraisal.worth[:, FALL] / (appraisal.avoidable[:, None] + _NEGLIGIBLE)
+    return appraise(task.structure, beliefs, task.batch, task.pure_answer)
+
+
+def check_unpriced(task: Task) -> None:
+    if task.priced:
+        raise InputError(
+            f"The expected fall has no price for simulations, which the {task.kind} task needs. "
+            'Use reward="dense".'
+        )
 
 
 @dataclass
@@ -32,18 +43,44 @@ class ExpectedFall:
     """
 
     def reset(self, episode: Episode) -> None:
-        if episode.task.priced:
-            raise InputError(
-                f"The expected fall has no price for simulations, which the {episode.task.kind} "
-                'task needs. Use reward="dense".'
-            )
-        self._look_ahead(episode)
+        check_unpriced(episode.task)
+        self._counts = episode.game.counts.copy()
+        self._appraisal = self._look_ahead(episode, np.flatnonzero(self._counts))
 
-    def __call__(self, episode: Episode, action: int) -> float:
-        fall = self._falls[action] if episode.game.total > self._total else 0.0
-        self._look_ahead(episode)
-        return float(fall)
+    def __call__(self, episode: Episode, action: object) -> float:
+        samples, self._counts = episode.game.counts - self._counts, episode.game.counts.copy()
+        [reward] = self.pay(episode.task, self._appraisal, samples[None])
+        self._appraisal = self._look_ahead(episode, np.flatnonzero(samples))
+        return float(reward)
 
-    def _look_ahead(self, episode: Episode) -> None:
-        self._total = episode.game.total
-        [self._falls] = expected_falls(episode.task, episode.game.moments)
+    def pay(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
+        """For each game, the reward for so many `samples` of each profile after an appraisal."""
+        return self._falls(task, appraisal, samples) / (appraisal.avoidable + _NEGLIGIBLE)
+
+    def _falls(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
+        return np.asarray(appraisal.worth[:, FALL].sum(axis=1, where=samples > 0))
+
+    def _look_ahead(self, episode: Episode, sampled: Ints) -> Appraisal:
+        return appraise_afresh(episode.task, episode.game.moments)
+
+
+class ExpectedFallV1(ExpectedFall):
+    """From version 1 on, it shares its environment's appraiser with the features, and pays for the
+    very samples that a step brought, of however many profiles.
+    """
+
+    def __init__(self, appraiser: Appraiser) -> None:
+        self._appraiser, self._observer = appraiser, DictObserver(appraiser.task, version=1)
+
+    def reset(self, episode: Episode) -> None:
+        self._observer.reset(episode)
+        super().reset(episode)
+
+    def _falls(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
+        return expected_fall(task.structure, appraisal, samples)
+
+    def _look_ahead(self, episode: Episode, sampled: Ints) -> Appraisal:
+        for profile in sampled.tolist():
+            self._observer.update(episode, profile)
+        observation = self._observer.observe(episode, episode.action_mask())
+        return self._appraiser({key: array[None] for key, array in observation.items()})

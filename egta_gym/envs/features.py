@@ -9,9 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from egta_gym.analysis.information.appraisal import Candidates, appraise
+from egta_gym.analysis.information.appraisal import Appraisal, Candidates, appraise
 from egta_gym.analysis.information.measures import MEASURES
 from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import kernel
 from egta_gym.tasks import Task
 
 __all__ = ["FEATURES"]
@@ -26,29 +27,63 @@ FEATURES = (*MEASURES, "samples", "doubt", "budget_left", "depth", "risk", "marg
 - The same for all profiles: budget_left; depth, the mean count; risk, the answer's expected
   regret against the spread of the payoffs; and margin, epsilon against that regret.
 """
-_LEAST_WORTH = 1e-3
+LEAST_WORTH = 1e-3
 _COUNT_SCALE, _RISK_SCALE = 3, 4
 """Natural logarithms to one unit of a feature, chosen so that usual values fill [-1, 1]."""
+
+
+@kernel
+def _against_best(worth: Floats) -> NDArray[np.float32]:
+    """Each profile's worth as a share of the greatest, by each measure."""
+    shares = np.empty(worth.shape, np.float32)
+    for b in range(worth.shape[0]):
+        for measure in range(worth.shape[1]):
+            best = 0.0
+            for p in range(worth.shape[2]):
+                best = max(best, worth[b, measure, p])
+            for p in range(worth.shape[2]):
+                shares[b, measure, p] = worth[b, measure, p] / (best + 1e-300)
+    return shares
+
+
+@kernel
+def _by_profile(own: NDArray[np.float32], common: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Join (games, features, profiles) and (games, features), and cut the values to [-1, 1]."""
+    (games, n, profiles), one = own.shape, np.float32(1.0)
+    features = np.empty((games, profiles, n + common.shape[1]), np.float32)
+    for b in range(games):
+        for f in range(n):
+            for p in range(profiles):
+                features[b, p, f] = min(max(own[b, f, p], -one), one)
+        for f in range(common.shape[1]):
+            value = min(max(common[b, f], -one), one)
+            for p in range(profiles):
+                features[b, p, np.uint64(n + f)] = value
+    return features
 
 
 def profile_features(
     task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: Candidates = None
 ) -> NDArray[np.float32]:
-    """(games, profiles, `FEATURES`). `left` is each game's share of the budget."""
+    """`describe` the profiles of games, each of which is appraised afresh."""
     appraisal = appraise(task.structure, beliefs, task.batch, task.pure_answer, candidates)
-    worth, regrets = appraisal.worth, appraisal.regrets
-    relative = (worth / (worth.max(axis=2, keepdims=True) + 1e-300)).astype(np.float32)
-    depth = counts.mean(axis=1, keepdims=True) + 1
-    columns = (
-        *np.log(relative.swapaxes(0, 1) + _LEAST_WORTH) * (-2 / math.log(_LEAST_WORTH)) + 1,
-        np.log((counts + 1) / depth) / _COUNT_SCALE,
-        2 * np.sqrt(appraisal.variance_removed) - 1,
-        2 * left[:, None] - 1,
-        np.log(depth) / _COUNT_SCALE - 1,
-        np.log(regrets[:, None] + 1e-9) / _RISK_SCALE + 1,
-        (task.epsilon / (task.epsilon + regrets * appraisal.spreads + 1e-300))[:, None],
+    return describe(task, appraisal, counts, left)
+
+
+def describe(task: Task, appraisal: Appraisal, counts: Ints, left: Floats) -> NDArray[np.float32]:
+    """(games, profiles, `FEATURES`). `left` is each game's share of the budget."""
+    regrets, depth = appraisal.regrets, counts.mean(axis=1) + 1
+    own = (
+        np.log(_against_best(appraisal.worth) + LEAST_WORTH) * (-2 / math.log(LEAST_WORTH)) + 1,
+        np.log((counts + 1) / depth[:, None])[:, None] / _COUNT_SCALE,
+        2 * np.sqrt(appraisal.variance_removed[:, None]) - 1,
     )
-    features = np.empty((len(FEATURES), *counts.shape), np.float32)
-    for feature, column in zip(features, columns, strict=True):
-        feature[:] = column
-    return np.ascontiguousarray(features.clip(-1, 1).transpose(1, 2, 0))
+    common = (
+        2 * left - 1,
+        np.log(depth) / _COUNT_SCALE - 1,
+        np.log(regrets + 1e-9) / _RISK_SCALE + 1,
+        task.epsilon / (task.epsilon + regrets * appraisal.spreads + 1e-300),
+    )
+    return _by_profile(
+        np.concatenate(own, axis=1, dtype=np.float32), np.stack(common, axis=1, dtype=np.float32)
+    )

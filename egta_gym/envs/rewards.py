@@ -1,7 +1,7 @@
 """Rewards. Whatever the form, the return ranks policies as the benchmark does."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -23,8 +23,8 @@ class Reward(Protocol):
 
     def reset(self, episode: SimulatedEpisode) -> None: ...
 
-    def __call__(self, episode: SimulatedEpisode, action: int) -> float:
-        """The reward for the action just taken."""
+    def __call__(self, episode: SimulatedEpisode, action: Any) -> float:
+        """The reward for the action just taken: an index, or an array of shares."""
 
 
 @dataclass
@@ -48,7 +48,7 @@ class RegretReward:
             raise InputError('This simulator does not know its true game. Use reward="truth-free".')
         self._paid = 0.0
 
-    def __call__(self, episode: SimulatedEpisode, action: int) -> float:
+    def __call__(self, episode: SimulatedEpisode, action: Any) -> float:
         if not (self.dense or episode.done):
             return 0.0
         paid, self._paid = self._paid, self.score(episode)

@@ -7,14 +7,16 @@ from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Bools
 from egta_gym.display import samples as rendering
+from egta_gym.envs.appraiser import Appraiser
+from egta_gym.envs.expected_fall import ExpectedFall, ExpectedFallV1
 from egta_gym.envs.observations import observer
 from egta_gym.envs.rewards import RegretReward, Reward, named_reward
+from egta_gym.envs.shares import DISCRETE, SHARES, action_space, default_round, play_round
 from egta_gym.envs.specs import HasStorableSpec, restored
 from egta_gym.errors import InputError, unknown
 from egta_gym.games import EmpiricalGame, Game, GameGenerator, UniformGames
@@ -46,9 +48,11 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
             defaults; or a kind of task, such as one of your own.
         answer: the rule by which the environment answers, by name or as an object. The default is
             "shared" from version 1 on, and "posterior" before.
+        action: "discrete" or, from version 1 on, "shares".
         terms: further fields of `Task`, such as `batch` and `epsilon`.
 
     Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
+    With "shares", a Box shares out the `batch` among the profiles; see `egta_gym.envs.shares`.
     `info` holds `simulations` and `action_mask`; and the true `regret`, once `regret_known`.
     """
 
@@ -72,6 +76,7 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         *,
         task: str | None = None,
         answer: str | AnswerRule | None = None,
+        action: str = DISCRETE,
         **terms: Any,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
@@ -82,15 +87,24 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
             setting = self._own_setting(task or self.kind, game, noise, budget, terms)
         else:
             setting = self._named_setting(task, game, noise, budget, terms)
+        self.action, self.action_space = action, action_space(action, setting.task)
+        if action == SHARES:
+            if not self.version:
+                raise InputError('action="shares" is for the -v1 environments.')
+            if observation == "last":
+                raise InputError('The observation "last" shows one profile, so it has no "shares".')
+            setting = setting.with_terms(batch=terms.get("batch") or default_round(setting.task))
         answer = SHARED if answer is None and self.version else answer
         self.setting, self.kind = replace(setting, answer=copy.deepcopy(answer)), setting.task.kind
         # Gymnasium 1.2's vector environments write to the metadata, which the class shares.
         self.render_mode, self.metadata = render_mode, dict(self.metadata)
         self._observer = observer(observation, self.setting.task, self.version)
         self.reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
+        self.appraiser = Appraiser(self.setting.task) if self.version else None
+        if self.appraiser and type(self.reward) is ExpectedFall:
+            self.reward = ExpectedFallV1(self.appraiser)
         self._episode: SimulatedEpisode | None = None
         self.observation_space = self._observer.space
-        self.action_space = spaces.Discrete(self.setting.task.num_actions)
 
     def _own_setting(
         self,
@@ -171,11 +185,15 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         episode = self.episode
-        if isinstance(action, np.ndarray) and action.size == 1:
-            action = action.item()
-        episode.step(action)
-        if action < episode.task.structure.num_profiles:
-            self._observer.update(episode, int(action))
+        if self.action == SHARES:
+            for profile in play_round(episode, action):
+                self._observer.update(episode, profile)
+        else:
+            if isinstance(action, np.ndarray) and action.size == 1:
+                action = action.item()
+            episode.step(action)
+            if action < episode.task.structure.num_profiles:
+                self._observer.update(episode, int(action))
         reward = self._pay(episode, action)
         observation, info = self._show(episode)
         return observation, reward, episode.done, False, info

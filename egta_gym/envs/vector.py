@@ -9,15 +9,23 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import TimeLimit
 from numpy.typing import NDArray
 
+from egta_gym.analysis.information.appraisal import Appraisal
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.display import samples as rendering
 from egta_gym.envs import sampling
-from egta_gym.envs.expected_fall import ExpectedFall, expected_falls
+from egta_gym.envs.appraiser import Appraiser
+from egta_gym.envs.expected_fall import (
+    ExpectedFall,
+    ExpectedFallV1,
+    appraise_afresh,
+    check_unpriced,
+)
 from egta_gym.envs.native import NativeVectorEnv, checked_autoreset_mode, checked_step_limit
 from egta_gym.envs.observations import episode_terms, show_profile
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
+from egta_gym.envs.shares import NO_CLAIM, SHARES, checked_shares, plan_rounds
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout
 from egta_gym.loop.batch import EpisodeBatch
@@ -65,6 +73,7 @@ class SamplingVectorEnv(NativeVectorEnv):
     ) -> None:
         super().__init__(single, num_envs, autoreset_mode, max_episode_steps)
         self._single, self.task = single, single.task
+        self.appraiser = Appraiser(self.task, num_envs) if single.version else None
         self._batch = batch = EpisodeBatch(self.task, num_envs)
         self._confirmed = np.full(num_envs, -1)
         self._regrets = np.full(num_envs, np.nan)
@@ -87,7 +96,9 @@ class SamplingVectorEnv(NativeVectorEnv):
         show = rendering.as_text if self.render_mode == "ansi" else rendering.as_image
         return tuple(show(self._batch.episode(slot)) for slot in range(self.num_envs))
 
-    def _checked(self, actions: Any) -> Ints:
+    def _checked(self, actions: Any) -> Ints | Floats:
+        if self._single.action == SHARES:
+            return checked_shares(actions, (self.num_envs, self.task.num_actions))
         array, last = np.asarray(actions), self.task.num_actions - 1
         fits = array.dtype.kind in "iu" and array.size == self.num_envs
         if not (fits and array.min() >= 0 and array.max() <= last):
@@ -96,30 +107,52 @@ class SamplingVectorEnv(NativeVectorEnv):
 
     def _begin(self, slot: int, rng: np.random.Generator) -> None:
         episode = self._single.setting.begin(rng)
-        self._single.reward_for(episode).reset(episode)
+        if isinstance(reward := self._single.reward_for(episode), ExpectedFall):
+            check_unpriced(self.task)
+        else:
+            reward.reset(episode)
         self._batch.begin(slot, episode)
         self._confirmed[slot], self._regrets[slot] = -1, np.nan
         self._masks[slot] = episode.action_mask()
         for key, shown in self._shown.items():
             shown[slot] = episode_terms(episode)[key] if key == "candidate" else 0
 
-    def _advance(self, slots: Ints, actions: Ints) -> tuple[Floats, Bools]:
-        rewards, samples = np.zeros(len(slots)), actions < self.task.structure.num_profiles
-        rewards[samples] = self._simulate(slots[samples], actions[samples])
-        done = ~samples | (self._batch.spent[slots] >= self.task.budget)
+    def _advance(self, slots: Ints, actions: Any) -> tuple[Floats, Bools]:
+        task, batch, reward = self.task, self._batch, self._single.reward
+        claims, requests = self._plan(slots, actions)
+        if isinstance(reward, ExpectedFall):
+            appraisal, counts = self._appraise(), batch.counts.copy()
+            self._simulate(*requests)
+            rewards = reward.pay(task, appraisal, batch.counts - counts)[slots]
+        else:
+            self._simulate(*requests)
+            rewards = np.zeros(len(slots))
+        done = (claims != NO_CLAIM) | (batch.spent[slots] >= task.budget)
         done |= self._confirmed[slots] >= 0
         for i in np.flatnonzero(done).tolist():
-            rewards[i] += self._end(int(slots[i]), int(actions[i]))
+            rewards[i] += self._end(int(slots[i]), int(claims[i]))
         return rewards, done
 
-    def _simulate(self, slots: Ints, profiles: Ints) -> Floats | float:
-        """Sample, bring the observations up to date, and give the rewards that are due now."""
+    def _plan(self, slots: Ints, actions: Any) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
+        """Each action's claim, and the (slots, profiles, simulations) that the others ask for."""
+        task, batch = self.task, self._batch
+        sizes = np.minimum(task.batch, task.budget - batch.spent[slots])
+        if self._single.action == SHARES:
+            claims, samples = plan_rounds(actions, self._masks[slots], batch.counts[slots], sizes)
+            rows, profiles = samples.nonzero()
+            return claims, (slots[rows], profiles, samples[rows, profiles])
+        rows = actions < task.structure.num_profiles
+        return np.where(rows, NO_CLAIM, actions), (slots[rows], actions[rows], sizes[rows])
+
+    def _appraise(self) -> Appraisal:
+        if self.appraiser is None:
+            return appraise_afresh(self.task, self._batch.moments)
+        return self.appraiser(self._shown)
+
+    def _simulate(self, slots: Ints, profiles: Ints, n: Ints) -> None:
+        """Sample, and bring the observations and masks up to date."""
         task, batch, at = self.task, self._batch, (slots, profiles)
-        rewards: Floats | float = 0.0
-        if isinstance(self._single.reward, ExpectedFall):
-            falls = expected_falls(task, batch.moments)
-            rewards = falls[at] * (batch.counts[at] < batch.limits[at])
-        batch.simulate(*at, np.minimum(task.batch, task.budget - batch.spent[slots]))
+        batch.simulate(*at, n)
         self._shown["counts"][at] = counts = batch.counts[at]
         layout, (_, means, errors) = task.structure.layout, batch.moments
         _show_all(layout, *at, means, errors, self._shown["means"], self._shown["std_errors"])
@@ -128,13 +161,12 @@ class SamplingVectorEnv(NativeVectorEnv):
         if (spent := counts >= batch.limits[at]).any():
             self._masks[slots[spent], profiles[spent]] = False
             self._masks[:, 0] |= ~self._masks.any(axis=1)
-        return rewards
 
-    def _end(self, slot: int, action: int) -> float:
+    def _end(self, slot: int, claim: int) -> float:
         """Close a slot's episode, and give its final reward."""
         episode = self._batch.episode(slot)
-        if action >= self.task.structure.num_profiles:
-            episode.step(action)
+        if claim != NO_CLAIM:
+            episode.step(claim)
         elif self._confirmed[slot] >= 0:
             episode.settle(int(self._confirmed[slot]))
         episode.done = self._masks[slot] = True
@@ -185,7 +217,8 @@ def _make(
     steps = checked_step_limit(max_episode_steps)
     single = form(**keywords)
     reward = single.reward or RegretReward()
-    native = type(reward) is ExpectedFall or (type(reward) is RegretReward and not reward.dense)
+    final = type(reward) is RegretReward and not reward.dense
+    native = final or type(reward) in (ExpectedFall, ExpectedFallV1)
     built_in = type(single.task).__module__.startswith("egta_gym.")
     by_name = single.setting.answer in (None, *single.task.answer_rules)
     if native and built_in and by_name and keywords.get("observation") != "last":

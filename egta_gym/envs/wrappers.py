@@ -1,10 +1,10 @@
 """Wrappers that put a sampling environment's observation in a form that learners can use.
 
-Each is a function of the observation and the task's terms, so none can leak the truth.
+Each is a function of the observations and the task's terms, so none can leak the truth.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -13,15 +13,13 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from egta_gym.analysis.models.independent import posteriors
-from egta_gym.envs.features import FEATURES, profile_features
+from egta_gym.arrays import Ints
+from egta_gym.envs.appraiser import Appraiser, Parts, observed_beliefs
+from egta_gym.envs.features import FEATURES, describe, profile_features
 from egta_gym.errors import InputError, unknown
-from egta_gym.games.empirical import Moments
 from egta_gym.tasks import Task
 
 __all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
-
-Parts: TypeAlias = dict[str, NDArray[Any]]
 
 _LAYOUTS = {"tianshou": ("obs", "mask"), "rllib": ("observations", "action_mask")}
 _BOUND = 10.0
@@ -46,8 +44,8 @@ class _Transform(
         gymnasium.ObservationWrapper.__init__(self, env)
 
     @abstractmethod
-    def transform(self, batch: Parts) -> Parts:
-        """Every array has a leading axis of environments."""
+    def transform(self, batch: Parts, slots: Ints | None = None) -> Parts:
+        """Every array has a leading axis of environments: those in `slots`, or all."""
 
     def observation(self, observation: Parts) -> Parts:
         batch = self.transform({key: array[None] for key, array in observation.items()})
@@ -58,24 +56,25 @@ class ProfileFeatures(_Transform):
     """Observe `features`, by (profiles, `FEATURES`), and `action_mask`.
 
     The features say what a sample of each profile is worth under the posterior. They lie in
-    [-1, 1], and do not depend on the payoffs' scale.
+    [-1, 1], and do not depend on the payoffs' scale. From version 1 on they come from the
+    environment's `Appraiser`, whose work the expected fall shares.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         super().__init__(env)
         mask = _parts(env.observation_space, "counts", "means", "std_errors")["action_mask"]
         self._task: Task = env.get_wrapper_attr("task")
+        self._appraiser: Appraiser | None = getattr(env.unwrapped, "appraiser", None)
         features = spaces.Box(-1.0, 1.0, (self._task.structure.num_profiles, len(FEATURES)))
         self.observation_space = spaces.Dict({"action_mask": mask, "features": features})
 
-    def transform(self, batch: Parts) -> Parts:
-        task, counts = self._task, batch["counts"]
-        known = counts[:, task.structure.layout.profile_of] > (0 if task.exact else 1)
-        means, errors = (task.structure.table(batch[key]) for key in ("means", "std_errors"))
-        moments = Moments(counts, means, np.where(known, errors, np.nan))
-        beliefs = posteriors(task.structure.layout, moments)
-        left, candidates = batch["budget_left"][:, 0], batch.get("candidate")
-        features = profile_features(task, beliefs, counts, left, candidates)
+    def transform(self, batch: Parts, slots: Ints | None = None) -> Parts:
+        task, counts, left = self._task, batch["counts"], batch["budget_left"][:, 0]
+        if self._appraiser is None or (slots is None and len(counts) != self._appraiser.num_envs):
+            beliefs = observed_beliefs(task, batch)
+            features = profile_features(task, beliefs, counts, left, batch.get("candidate"))
+        else:
+            features = describe(task, self._appraiser(batch, slots), counts, left)
         return {"action_mask": batch["action_mask"], "features": features}
 
 
@@ -92,7 +91,7 @@ class RescalePayoffs(_Transform):
             parts[key] = spaces.Box(low, _BOUND, parts[key].shape)
         self.observation_space = spaces.Dict(parts)
 
-    def transform(self, batch: Parts) -> Parts:
+    def transform(self, batch: Parts, slots: Ints | None = None) -> Parts:
         structure = self._task.structure
         seen = (batch["counts"][..., None] > 0) & structure.played
         same_role = structure.role_of[:, None] == structure.role_of
@@ -127,7 +126,7 @@ class MaskLayout(_Transform):
         boxes = spaces.flatten_space(spaces.Dict(dict(sorted(parts.items())))), mask
         self.observation_space = spaces.Dict(dict(zip(self._keys, boxes, strict=True)))
 
-    def transform(self, batch: Parts) -> Parts:
+    def transform(self, batch: Parts, slots: Ints | None = None) -> Parts:
         mask = batch["action_mask"].astype(self._mask_type)
         rest = [batch[key].reshape(len(mask), -1) for key in sorted(batch) if key != "action_mask"]
         return dict(zip(self._keys, (np.concatenate(rest, axis=1), mask), strict=True))
@@ -138,8 +137,10 @@ class StandIn(gymnasium.Env[Any, Any]):
 
     shown: Any = None
 
-    def __init__(self, task: Task, observation_space: spaces.Space[Any]) -> None:
-        self.task, self.observation_space = task, observation_space
+    def __init__(
+        self, task: Task, observation_space: spaces.Space[Any], appraiser: Appraiser | None = None
+    ) -> None:
+        self.task, self.observation_space, self.appraiser = task, observation_space, appraiser
         self.action_space = spaces.Discrete(task.num_actions)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -159,8 +160,12 @@ class Vectorized(VectorWrapper):
     ) -> None:
         super().__init__(env)
         base: Any = env.unwrapped
-        task = base.task if hasattr(base, "task") else base.get_attr("task")[0]
-        self._wrapper = wrapper(StandIn(task, env.single_observation_space), **arguments)
+        if hasattr(base, "task"):
+            task, appraiser = base.task, getattr(base, "appraiser", None)
+        else:
+            task, version = base.get_attr("task")[0], base.get_attr("version")[0]
+            appraiser = Appraiser(task, env.num_envs) if version else None
+        self._wrapper = wrapper(StandIn(task, env.single_observation_space, appraiser), **arguments)
         self.autoreset_mode = env.metadata["autoreset_mode"]  # TorchRL looks for the attribute.
         self.single_observation_space = self._wrapper.observation_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
@@ -171,6 +176,10 @@ class Vectorized(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Parts, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        for slot in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][slot] = self._wrapper.observation(info["final_obs"][slot])
+        if len(slots := np.flatnonzero(info.get("_final_obs", ()))):
+            lasts = info["final_obs"][slots]
+            batch = {key: np.array([last[key] for last in lasts]) for key in observations}
+            batch = self._wrapper.transform(batch, slots)
+            for row, slot in enumerate(slots):
+                info["final_obs"][slot] = {key: array[row] for key, array in batch.items()}
         return self._wrapper.transform(observations), rewards, terminated, truncated, info

@@ -1,0 +1,110 @@
+"""The one appraisal of each step, which the expected fall and the features share."""
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from egta_gym.analysis.information.appraisal import Appraisal, appraise
+from egta_gym.analysis.information.tracking import EquilibriumTracker
+from egta_gym.analysis.models.independent import POOLING, fit_tables
+from egta_gym.arrays import Floats, Ints
+from egta_gym.borrowing import borrowed
+from egta_gym.compiled import kernel
+from egta_gym.games.layout import Layout
+from egta_gym.tasks import Task
+
+Parts: TypeAlias = dict[str, NDArray[Any]]
+"""Observations of the "dict" form. Every array has a leading axis of environments."""
+
+_APPRAISED = ("counts", "means", "std_errors", "candidate")
+
+
+@kernel
+def _fit_observed(
+    layout: Layout,
+    counts: Ints,
+    means: NDArray[np.float32],
+    errors: NDArray[np.float32],
+    fewest: int,
+    shrink: bool,
+) -> Floats:
+    """`fit_tables` for each observation. A standard error is known from the `fewest` samples on."""
+    layout, counts = borrowed((layout, counts))
+    tables = np.zeros((2, *layout.profile_of.shape))
+    beliefs = np.empty((len(counts), 3, *layout.profile_of.shape))
+    for b in range(len(counts)):
+        for payoff in layout.payoffs:
+            p, j = np.uint64(payoff.profile), np.uint64(payoff.strategy)
+            c, k = np.uint64(payoff.context), np.uint64(payoff.choice)
+            tables[0, c, k] = means[b, p, j]
+            tables[1, c, k] = errors[b, p, j] if counts[b, p] >= fewest else np.nan
+        fitted = fit_tables(layout, counts[b], tables[0], tables[1], POOLING, shrink).ravel()
+        belief = beliefs[b].ravel()
+        for i in range(len(fitted)):
+            belief[i] = fitted[i]
+    return beliefs
+
+
+def observed_beliefs(task: Task, observations: Parts) -> Floats:
+    """The `posteriors` of the samples that observations show."""
+    structure, counts = task.structure, observations["counts"]
+    # The kernel checks no index, so a wrong shape must fail here.
+    shape = len(counts), structure.num_profiles, structure.num_strategies
+    counts = counts.reshape(shape[:2]).astype(np.int64)
+    means, errors = observations["means"].reshape(shape), observations["std_errors"].reshape(shape)
+    return _fit_observed(structure.layout, counts, means, errors, 1 if task.exact else 2, True)
+
+
+class Appraiser:
+    """Appraises the observations of some environments step after step, and keeps the latest.
+
+    Whoever asks second about the same observation gets the result that was kept, and the search
+    for a game's equilibria begins from those of its last step.
+    """
+
+    def __init__(self, task: Task, num_envs: int = 1) -> None:
+        self.task, self.num_envs = task, num_envs
+        self._seen: Parts = {}
+        self._latest: Appraisal
+
+    @cached_property
+    def _tracker(self) -> EquilibriumTracker:
+        return EquilibriumTracker(self.task.structure, self.num_envs)
+
+    def __call__(self, observations: Parts, slots: Ints | None = None) -> Appraisal:
+        """The appraisal of each observation, to be read before the next call.
+
+        `slots` says which environments they are of. By default they are of all.
+        """
+        parts = {key: observations[key] for key in _APPRAISED if key in observations}
+        if not self._seen:
+            for key, part in parts.items():
+                self._seen[key] = np.full((self.num_envs, *part.shape[1:]), np.nan, np.float32)
+        rows = slice(None) if slots is None else slots
+        changed = np.zeros(len(parts["counts"]), bool)
+        for key, part in parts.items():
+            if not changed.all():
+                changed |= (self._seen[key][rows] != part).reshape(len(part), -1).any(axis=1)
+        if changed.any():
+            news = parts if changed.all() else {key: part[changed] for key, part in parts.items()}
+            self._update(news, np.arange(self.num_envs)[rows][changed])
+        return Appraisal._make(field[rows] for field in self._latest)
+
+    def _update(self, observations: Parts, slots: Ints) -> None:
+        task, beliefs = self.task, observed_beliefs(self.task, observations)
+        candidates = observations.get("candidate")
+        if candidates is None and not task.pure_answer:
+            samples = observations["counts"].sum(axis=1, dtype=np.int64)
+            candidates = self._tracker.candidates(slots, beliefs[:, 0], samples)
+        fresh = appraise(
+            task.structure, beliefs, task.batch, task.pure_answer, candidates, quick=True
+        )
+        if len(slots) == self.num_envs:
+            self._latest = fresh
+        else:
+            for kept, field in zip(self._latest, fresh, strict=True):
+                kept[slots] = field
+        for key, part in observations.items():
+            self._seen[key][slots] = part
