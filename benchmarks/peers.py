@@ -1,6 +1,6 @@
 """egta-gym beside its peers: the same games in one run, with the answers checked.
 
-    python benchmarks/peers.py [gameanalysis] [openspiel] [gymnasium]
+    python benchmarks/peers.py [gameanalysis] [openspiel] [gymnasium] [training]
 
 Each peer is installed, once, into an environment of its own under .venv-peers. gameanalysis
 needs Python 3.8, as `python3.8` or from pyenv. Times are processor time on one thread.
@@ -11,6 +11,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from scipy import stats
 
 from egta_gym.analysis import bootstrap_regrets, mixed_equilibria, regret
 from egta_gym.api import make_policy
+from egta_gym.envs.wrappers import ProfileFeatures, Vectorized
 from egta_gym.formats import write_game
 from egta_gym.games import EmpiricalGame, Game, UniformGames
 from egta_gym.simulators import BernoulliNoise
@@ -43,6 +45,10 @@ COMPARED_RUNS = 30
 """Enough to tell OpenSpiel's method from two others, which every comparison checks anew."""
 FALSE_ALARM = 1e-3
 """The chance that two implementations of one method are taken for different methods."""
+
+TRAINING_GAMES, TRAINING_RUNS = 256, 5
+TRAINING_TARGETS = {"NoisyPure-v1": 80, "NoisyMixed-v1": 250}
+"""The most that a step may cost, in steps of CartPole's native vector."""
 
 
 def peer(name, python, *packages):
@@ -73,11 +79,12 @@ def require(condition, disagreement):
         raise SystemExit(f"The two sides disagree: {disagreement}")
 
 
-def row(work, ours, theirs, target):
-    def show(seconds):
-        unit, name = (1e-6, "us") if seconds < 1e-3 else (1e-3, "ms") if seconds < 1 else (1, "s")
-        return f"{seconds / unit:.3g} {name}"
+def show(seconds):
+    unit, name = (1e-6, "us") if seconds < 1e-3 else (1e-3, "ms") if seconds < 1 else (1, "s")
+    return f"{seconds / unit:.3g} {name}"
 
+
+def row(work, ours, theirs, target):
     ratio = theirs / ours
     met = "met" if ratio >= target else "MISSED"
     print(
@@ -245,7 +252,67 @@ def against_gymnasium():
     row("A step in a native vector of 1,024, against `SyncVectorEnv`", native, sync, 15)
 
 
+def cartpole_seconds(steps=2000):
+    envs = gymnasium.make_vec("CartPole-v1", TRAINING_GAMES)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(2, size=(steps, TRAINING_GAMES))
+    start = time.process_time()
+    for step in actions:
+        envs.step(step)
+    return (time.process_time() - start) / actions.size
+
+
+def training_seconds(name, keywords, choose, games=TRAINING_GAMES):
+    """Seconds per step of a game, over one episode of each with its final answer and its reset.
+
+    `choose` makes actions of the first feature, and is not timed.
+    """
+    envs = gymnasium.make_vec(f"egta/{name}", games, reward="expected-fall", **keywords)
+    envs = Vectorized(envs, ProfileFeatures)
+    seen, seconds, ends = envs.reset(seed=0)[0], 0.0, 0
+    steps = math.ceil(envs.unwrapped.task.budget / envs.unwrapped.task.batch)
+    for _ in range(steps + 1):  # The last call resets, and is charged to the others.
+        actions, start = choose(seen["features"][..., 0]), time.process_time()
+        seen, _, _, _, info = envs.step(actions)
+        seconds += time.process_time() - start
+        ends += info["regret_known"].sum()
+    if ends != games or info["simulations"].any():
+        raise SystemExit(f"The timed steps of {name} were not one whole episode of every game.")
+    return seconds / steps / games
+
+
+def training_rows():
+    """The setting that the manual recommends to learners. Each row is the median of its runs."""
+    rng = np.random.default_rng(0)
+    forms = {
+        "`batch=10`, the best first feature": ({"batch": 10}, lambda worth: worth.argmax(axis=1)),
+        "`batch=10`, random actions": (
+            {"batch": 10},
+            lambda worth: rng.integers(worth.shape[1], size=len(worth)),
+        ),
+        '`action="shares"`, by the first feature': ({"action": "shares"}, lambda worth: worth),
+    }
+    print("| Environment | Actions | A step | CartPole's | CartPole steps | Target |")
+    print("|---|---|---|---|---|---|")
+    for name, target in TRAINING_TARGETS.items():
+        for label, (keywords, choose) in forms.items():
+            training_seconds(name, keywords, choose, games=2)
+            runs = [
+                (training_seconds(name, keywords, choose), cartpole_seconds())
+                for _ in range(TRAINING_RUNS)
+            ]
+            ours, theirs = sorted(runs, key=lambda run: run[0] / run[1])[TRAINING_RUNS // 2]
+            met = f"{target}, {'met' if ours <= target * theirs else 'MISSED'}"
+            cells = f"`{name}`", label, show(ours), show(theirs), f"{ours / theirs:.0f}"
+            print("|", " | ".join(cells), "|", met * ("batch" in keywords), "|", flush=True)
+
+
 if __name__ == "__main__":
-    print("| Work | egta-gym | Peer | Times faster | Target |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or ("gameanalysis", "openspiel", "gymnasium"):
+    names = sys.argv[1:] or ["gameanalysis", "openspiel", "gymnasium", "training"]
+    if peers := [name for name in names if name != "training"]:
+        print("| Work | egta-gym | Peer | Times faster | Target |\n|---|---|---|---|---|")
+    for name in peers:
         globals()[f"against_{name}"]()
+    if "training" in names:
+        print()
+        training_rows()
