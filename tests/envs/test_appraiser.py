@@ -158,6 +158,19 @@ def test_the_candidates_of_a_drifting_game_are_its_equilibria_and_corners(shape)
         assert {*map(tuple, mixtures[-len(corners) :])} == {*map(tuple, corners)}
 
 
+def test_following_favours_no_label():
+    structure, rng, columns = Structure.symmetric(8, 3), np.random.default_rng(1), [2, 0, 1]
+    order = structure.indices(structure.profiles[:, columns])
+    start, end = (UniformGames(structure)(rng).payoffs for _ in range(2))
+    tracker, twin = EquilibriumTracker(structure, 1), EquilibriumTracker(structure, 1)
+    for step, share in enumerate(np.linspace(0, 1, 60)):
+        payoffs = start + share * (end - start)
+        relabelled = payoffs[order.argsort()][:, columns]
+        ours = candidates_of(tracker, Game(structure, payoffs).table, 100 + step)[:, columns]
+        theirs = candidates_of(twin, Game(structure, relabelled).table, 100 + step)
+        assert {*map(tuple, ours.round(6))} == {*map(tuple, theirs.round(6))}
+
+
 def test_a_new_equilibrium_is_found_once_the_samples_have_grown():
     dilemma, hunt = Game.from_matrix([[3, 0], [4, 1]]), Game.from_matrix([[5, 0], [4, 1]])
     tracker = EquilibriumTracker(hunt.structure, 1)

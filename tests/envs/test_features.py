@@ -33,6 +33,12 @@ def test_features_ignore_labels_and_units(twin_games, shape, kind, seed):
     np.testing.assert_allclose(features(kind, twin)[order], ours, atol=2e-3)
 
 
+def test_pure_features_ignore_labels_in_a_game_of_several_blocks(twin_games):
+    game, twin, order = twin_games(Structure.of([4, 2], [4, 3]), 0)
+    assert game.structure.num_profiles == 210
+    np.testing.assert_allclose(features("pure", twin)[order], features("pure", game), atol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["pure", "mixed"])
 @pytest.mark.parametrize("payoff", [None, 0.0, 1e30])
 @pytest.mark.parametrize("shape", [([2], [2]), ([3], [1])])

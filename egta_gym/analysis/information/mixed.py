@@ -86,8 +86,10 @@ def mixed_marginal_values(
     n, variances = len(mixtures), errors * errors
     slopes, marks, least = np.zeros((n, 2, mixtures.shape[1])), np.empty((3, n)), np.inf
     expected, within, viability = marks[0], marks[1], marks[2]
-    chances = [context_weights(layout, mixture) for mixture in mixtures]
+    chances = np.empty((n, len(means)))
     for i in range(n):
+        for c, chance in enumerate(context_weights(layout, mixtures[i])):
+            chances[i, c] = chance
         expected[i], within[i], viability[i] = _assess(
             layout, means, variances, mixtures[i], chances[i], slopes[i]
         )

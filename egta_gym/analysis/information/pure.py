@@ -164,6 +164,7 @@ def _credit_payoffs(
     for i, payoff in enumerate(payoffs):
         c, own = np.uint64(payoff.context), np.uint64(payoff.choice)
         p = np.uint64(payoff.profile - start)
+        # In a tuple they stay in registers, whatever is written to `values`.
         weight = weights[p, 0], weights[p, 1], weights[p, 2], weights[p, 3], weights[p, 4]
         for other in range(np.uint64(payoff.choices - 1)):
             k, effect = other + np.uint64(other >= own), slopes[m] ** 2
