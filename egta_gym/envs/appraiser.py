@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from egta_gym.analysis.information.appraisal import Appraisal, appraise
 from egta_gym.analysis.information.tracking import EquilibriumTracker
 from egta_gym.analysis.models.independent import POOLING, fit_tables
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games.layout import Layout
@@ -57,6 +57,19 @@ def observed_beliefs(task: Task, observations: Parts) -> Floats:
     return _fit_observed(structure.layout, counts, means, errors, 1 if task.exact else 2, True)
 
 
+@kernel
+def _note(
+    rows: NDArray[np.float32], slots: Ints, seen: NDArray[np.float32], changed: Bools
+) -> None:
+    """Copy each row to its slot of `seen`, and mark those that differ from what was there."""
+    for i, slot in enumerate(slots):
+        row, old, differs = rows[i], seen[slot], False
+        for j in range(len(old)):
+            differs |= row[j] != old[j]
+            old[j] = row[j]
+        changed[i] |= differs
+
+
 class Appraiser:
     """Appraises the observations of some environments step after step, and keeps the latest.
 
@@ -66,8 +79,12 @@ class Appraiser:
 
     def __init__(self, task: Task, num_envs: int = 1) -> None:
         self.task, self.num_envs = task, num_envs
+        self._all = np.arange(num_envs)
         self._seen: Parts = {}
-        self._latest: Appraisal
+
+    @cached_property
+    def _latest(self) -> Appraisal:
+        return Appraisal.blank(self.task.structure, self.num_envs)
 
     @cached_property
     def _tracker(self) -> EquilibriumTracker:
@@ -79,18 +96,18 @@ class Appraiser:
         `slots` says which environments they are of. By default they are of all.
         """
         parts = {key: observations[key] for key in _APPRAISED if key in observations}
-        if not self._seen:
-            for key, part in parts.items():
-                self._seen[key] = np.full((self.num_envs, *part.shape[1:]), np.nan, np.float32)
-        rows = slice(None) if slots is None else slots
-        changed = np.zeros(len(parts["counts"]), bool)
+        asked = self._all if slots is None else self._all[slots]
+        changed = np.zeros(len(asked), bool)
         for key, part in parts.items():
-            if not changed.all():
-                changed |= (self._seen[key][rows] != part).reshape(len(part), -1).any(axis=1)
-        if changed.any():
-            news = parts if changed.all() else {key: part[changed] for key, part in parts.items()}
-            self._update(news, np.arange(self.num_envs)[rows][changed])
-        return Appraisal._make(field[rows] for field in self._latest)
+            if key not in self._seen:
+                self._seen[key] = np.full((self.num_envs, part[0].size), np.nan, np.float32)
+            seen = self._seen[key]
+            _note(part.reshape(len(asked), seen.shape[1]), asked, seen, changed)
+        if (changes := np.count_nonzero(changed)) == len(asked):
+            self._update(parts, asked)
+        elif changes:
+            self._update({key: part[changed] for key, part in parts.items()}, asked[changed])
+        return self._latest if slots is None else Appraisal._make(f[slots] for f in self._latest)
 
     def _update(self, observations: Parts, slots: Ints) -> None:
         task, beliefs = self.task, observed_beliefs(self.task, observations)
@@ -106,5 +123,3 @@ class Appraiser:
         else:
             for kept, field in zip(self._latest, fresh, strict=True):
                 kept[slots] = field
-        for key, part in observations.items():
-            self._seen[key][slots] = part

@@ -113,6 +113,18 @@ def test_a_copy_carries_on_with_the_same_equilibria(clone, games):
     assert spy.call_count == 2 * 20
 
 
+def test_the_features_may_be_added_to_a_vector_in_mid_episode():
+    envs = gym.make_vec(IDS[0], 2, budget=2, autoreset_mode="SameStep")
+    envs.reset(seed=0)
+    envs.step([0, 0])
+    envs.reset(options={"reset_mask": np.array([False, True])})
+    single = ProfileFeatures(gym.make(IDS[0], budget=2))
+    single.reset(seed=0)
+    last = [single.step(action)[0] for action in (0, 1)][-1]
+    info = Vectorized(envs, ProfileFeatures).step([1, 1])[4]
+    assert data_equivalence(info["final_obs"][0], last, exact=True)
+
+
 def played_by_both_versions(name, steps):
     """Features and rewards by (version, step, game), under the greedy actions of version 0."""
     old, new = (

@@ -37,6 +37,19 @@ class Appraisal(NamedTuple):
     beliefs: Floats
     """(games, 3, contexts, choices): the means, errors and noise."""
 
+    @classmethod
+    def blank(cls, structure: Structure, games: int) -> "Appraisal":
+        profiles, table = structure.num_profiles, structure.layout.profile_of.shape
+        return cls(
+            worth=np.zeros((games, len(MEASURES), profiles)),
+            variance_removed=np.zeros((games, profiles)),
+            avoidable=np.zeros(games),
+            regrets=np.zeros(games),
+            spreads=np.zeros(games),
+            falls=np.zeros((games, *table)),
+            beliefs=np.zeros((games, 3, *table)),
+        )
+
 
 @kernel
 def role_scale(layout: Layout, belief: Floats, role: int) -> tuple[float, float]:
@@ -156,16 +169,8 @@ def appraise(
 
     `quick` gives up the last digits for speed; see `exponentiate`.
     """
-    layout, games, profiles = structure.layout, len(beliefs), structure.num_profiles
-    appraisal = Appraisal(
-        worth=np.zeros((games, len(MEASURES), profiles)),
-        variance_removed=np.zeros((games, profiles)),
-        avoidable=np.zeros(games),
-        regrets=np.zeros(games),
-        spreads=np.zeros(games),
-        falls=np.zeros((games, *layout.profile_of.shape)),
-        beliefs=beliefs.copy(),
-    )
+    layout, appraisal = structure.layout, Appraisal.blank(structure, len(beliefs))
+    appraisal.beliefs[:] = beliefs
     _standardise(layout, appraisal.beliefs, appraisal.spreads)
     if pure:
         _appraise_pure(layout, float(batch), quick, appraisal)
