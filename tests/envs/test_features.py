@@ -49,6 +49,18 @@ def test_features_are_finite_without_data_or_noise(kind, payoff, shape):
     assert np.isfinite(features(kind, game)).all()
 
 
+@pytest.mark.parametrize("error", [1e-4, 0.03, 1.0])
+def test_a_quick_appraisal_agrees_with_the_usual_one(error):
+    rng, structure = np.random.default_rng(0), Structure.symmetric(3, 4)
+    beliefs = np.ones((200, 3, 10, 4))
+    beliefs[:, 0], beliefs[:, 1] = rng.normal(size=(200, 10, 4)), error * rng.random((200, 10, 4))
+    usual, quick = (appraise(structure, beliefs, 10, True, quick=q) for q in (False, True))
+    assert (usual.worth != quick.worth).any()
+    scale = usual.worth.max(axis=(0, 2), keepdims=True)
+    np.testing.assert_allclose(quick.worth / scale, usual.worth / scale, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(quick.regrets, usual.regrets, rtol=1e-6)
+
+
 def test_batched_posteriors_are_the_ordinary_ones(twin_games):
     game, _, _ = twin_games(Structure.of([2, 1], [2, 3]), 0)
     belief = posterior(game)

@@ -27,8 +27,8 @@ from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
 from egta_gym.games.layout import Layout, Payoffs
 
-_OUT_OF_THE_RUNNING = -12.0
-"""A profile with lower log odds of being best, about one in 160,000, adds nothing."""
+_OUT_OF_THE_RUNNING = math.exp(12.0)
+"""A profile with longer odds against being best, about 160,000 to one, adds nothing."""
 _BLOCK = 64
 """Profiles whose deviations are listed at once, so that the list stays small in any game."""
 _GAIN, _SHARPNESS, _ODDS, _SLOPE = range(4)
@@ -44,7 +44,7 @@ class _Deviations(NamedTuple):
     the gain exceeds its profile's bar; and its part of the slope of the log chance that none does.
     """
     quick: bool
-    """See `exponentiate`."""
+    """Whether the last digits may be given up for speed; see `exponentiate`."""
 
 
 @kernel
@@ -65,7 +65,9 @@ def _list_gains(payoffs: Payoffs, means: Floats, errors: Floats, listed: _Deviat
 
 @kernel
 def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
-    """For each profile, the log odds that no gain exceeds its bar, and their slope in the bar."""
+    """For each profile, the odds that some gain exceeds its bar, and the slope, in the bar, of the
+    log odds that none does.
+    """
     first, numbers, n = listed.first, listed.numbers, listed.first[len(bars)]
     for p, bar in enumerate(bars):
         for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
@@ -74,16 +76,14 @@ def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
     exponentiate(odds, listed.quick)
     for m in range(n):
         parts[m] = sharpness[m] * odds[m] / (1.0 + odds[m])
-    log_odds, slopes = np.empty(len(bars)), np.empty(len(bars))
+    odds_against, slopes = np.empty(len(bars)), np.empty(len(bars))
     for p in range(len(bars)):
         against = slope = 1.0 / MOST_ODDS
         for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
             against = min(against + odds[m] + against * odds[m], MOST_ODDS)
             slope += parts[m]
-        log_odds[p], slopes[p] = against, slope * (1.0 + against) / against
-    for p in range(len(bars)):
-        log_odds[p] = -math.log(log_odds[p])
-    return log_odds, slopes
+        odds_against[p], slopes[p] = against, slope * (1.0 + against) / against
+    return odds_against, slopes
 
 
 @kernel
@@ -100,9 +100,9 @@ def _expect_regrets(
         for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
             bar = max(bar, numbers[_GAIN, m] + 0.5 / numbers[_SHARPNESS, m])
         bars[p] = bar
-    odds, slopes = _odds_within(listed, bars)
+    against, slopes = _odds_within(listed, bars)
     for p in range(len(regrets)):
-        excess = slopes[p] * bars[p] - odds[p]
+        excess = slopes[p] * bars[p] + math.log(against[p])
         if first[p + 1] == first[p]:
             regrets[p] = 0.0
         elif excess / slopes[p] > second * (1.0 + TINY):
@@ -114,18 +114,33 @@ def _expect_regrets(
 
 
 @kernel
+def _odds_and_saving(
+    against: float, drop: float, leads: bool, quick: bool
+) -> tuple[float, float, float]:
+    """A profile's odds and chance of being best, and what knowing its regret exactly would save by
+    a change of answer, in log odds. With a bar of zero, its log odds would be lower by `drop`.
+    """
+    if quick:  # The same, with two of the seven logarithms and exponentials.
+        rest = math.exp(-drop)
+        saving = math.log1p(against if leads else (1.0 - rest) / (against + rest))
+        return 1.0 / against, 1.0 / (1.0 + against), saving
+    z = -math.log(against)
+    saving = softplus(-z) if leads else softplus(z) - softplus(z - drop)
+    # Rounding can take the saving below zero.
+    return math.exp(z), 1.0 / (1.0 + math.exp(-z)), max(saving, 0.0)
+
+
+@kernel
 def _weigh_profiles(listed: _Deviations, leads: Bools, bars: Floats) -> Floats:
     """(profiles, measures): what it is worth to know each profile's regret exactly."""
     weights = np.zeros((len(bars), len(MEASURES)))
-    log_odds, slopes = _odds_within(listed, bars)
-    for p, odds in enumerate(log_odds):
-        if odds < _OUT_OF_THE_RUNNING and not leads[p]:
+    against, slopes = _odds_within(listed, bars)
+    for p, slope in enumerate(slopes):
+        if against[p] > _OUT_OF_THE_RUNNING and not leads[p]:
             continue
-        slope, chance = slopes[p], 1.0 / (1.0 + math.exp(-odds))
-        # What that would save by a change of answer. Rounding can take it below zero.
-        saving = softplus(-odds) if leads[p] else softplus(odds) - softplus(odds - slope * bars[p])
-        weights[p, FALL] = max(saving, 0.0) / slope
-        weights[p, INFORMATION] = math.exp(odds)
+        odds, chance, saving = _odds_and_saving(against[p], slope * bars[p], leads[p], listed.quick)
+        weights[p, FALL] = saving / slope
+        weights[p, INFORMATION] = odds
         weights[p, VIABILITY] = chance
         weights[p, LEADER] = leads[p]
         weights[p, BREADTH] = math.sqrt(chance * (1.0 - chance))

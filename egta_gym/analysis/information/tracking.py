@@ -12,10 +12,12 @@ from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 
 _GROWTH = 1.25
-"""New equilibria are looked for whenever a game's samples have grown by this factor."""
+"""New equilibria are looked for whenever a game's samples have grown by this factor. On mixed-8x3,
+with unreported seeds, sampling by the expected fall left the same regret with any from 1.1 to 1.5.
+"""
 _NEWTON_STEPS = 8
-"""From each start. On mixed-8x3, with unreported seeds, sampling by the expected fall left the same
-regret with any growth from 1.1 to 1.5, and with 6 steps as with 10."""
+"""From each start. With these, the best profile on mixed-8x3 is that of a thorough search as often
+as when each game is solved afresh. With six it is not."""
 
 
 @kernel
