@@ -9,11 +9,20 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from egta_gym.envs.appraiser import Appraiser
 from egta_gym.envs.global_generators import seeded_from
 from egta_gym.envs.observations import observer
+from egta_gym.envs.shares import (
+    DISCRETE,
+    NO_CLAIM,
+    SHARES,
+    action_space,
+    default_round,
+    plan_round,
+)
 from egta_gym.envs.slots import wrappers_of
 from egta_gym.envs.wrappers import StandIn
-from egta_gym.errors import InputError, whole_number
+from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.loop.episode import Episode
 from egta_gym.loop.policy import Procedure, Steps
 from egta_gym.tasks import Task
@@ -26,8 +35,9 @@ class ModelPolicy(Procedure):
     """Act by a trained model, which is shown what it saw in training.
 
     `predict` turns one observation into an action. `wrap` puts the training's observation wrappers
-    around an environment, and `batch` and `observation` are as that environment had them. Its
-    `version`, 0 or 1, matters only to wrappers that read the bounds of its spaces.
+    around an environment, and `batch`, `observation` and `action` are as that environment had
+    them, with the same defaults. Its `version`, 0 or 1, matters to `ProfileFeatures` and to
+    wrappers that read the bounds of its spaces. With "shares" it is always 1.
 
     `wrap` makes new wrappers for every episode, so what they learned in training must be handed
     over: `statistics` is the `obs_rms` of the training's `NormalizeObservation`, and stays fixed.
@@ -41,11 +51,12 @@ class ModelPolicy(Procedure):
 
     predict: Callable[..., Any]
     wrap: Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]] | None = None
-    batch: int = 1
+    batch: int | None = None
     observation: str = "dict"
     version: int = 0
     statistics: Any = None
     masked: bool = False
+    action: str = DISCRETE
 
     def __post_init__(self) -> None:
         if not (self.wrap is None or callable(self.wrap)):
@@ -55,15 +66,24 @@ class ModelPolicy(Procedure):
             )
         if not (self.statistics is None or hasattr(self.statistics, "var")):
             raise InputError(f"statistics is a wrapper's obs_rms, not {self.statistics}.")
-        whole_number("batch", self.batch)
         whole_number("version", self.version, 0)
+        if self.action not in (DISCRETE, SHARES):
+            raise unknown("action", self.action, (DISCRETE, SHARES))
+        if self.action == SHARES:
+            self.version = 1
+        elif self.batch is None:
+            self.batch = 1
+        if self.batch is not None:
+            whole_number("batch", self.batch)
         if self.observation not in ("dict", "flat"):
             raise InputError(f'A model observes "dict" or "flat", not {self.observation!r}.')
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self._as_trained = trained = replace(task, batch=self.batch)
+        self._as_trained = trained = replace(task, batch=self.batch or default_round(task))
         self._observing = observer(self.observation, trained, self.version)
-        self._stand_in = StandIn(trained, self._observing.space)
+        appraiser = Appraiser(trained) if self.version else None
+        self._stand_in = StandIn(trained, self._observing.space, appraiser)
+        self._stand_in.action_space = action_space(self.action, trained)
         self._wrapped = self.wrap(self._stand_in) if self.wrap else self._stand_in
         self._restore_statistics()
         super().reset(task, rng)
@@ -102,8 +122,17 @@ class ModelPolicy(Procedure):
             mask = {"action_masks": seen.action_mask()} if self.masked else {}
             with seeded_from(self.rng):
                 observation = env.reset()[0] if action is None else env.step(action)[0]
-                action = int(np.asarray(self.predict(observation, **mask)).item())
-            if action < task.structure.num_profiles:
-                yield from self.sample(action, self.batch)
+                action = self.predict(observation, **mask)
+            if self.action == SHARES:
+                yield from self._play_round(seen, action)
+            elif (action := int(np.asarray(action).item())) < task.structure.num_profiles:
+                yield from self.sample(action, task.batch)
             else:
                 yield action
+
+    def _play_round(self, seen: Episode, action: Any) -> Steps:
+        claim, samples = plan_round(seen, action)
+        if not samples.any():  # There is a claim, or no budget to share out.
+            yield None if claim == NO_CLAIM else claim
+        for profile in np.flatnonzero(samples).tolist():
+            yield from self.sample(profile, samples[profile])

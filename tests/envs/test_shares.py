@@ -1,6 +1,9 @@
 """The action "shares": one step shares out a round of simulations."""
 
 import copy
+import runpy
+import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +15,9 @@ from egta_gym import InputError
 from egta_gym.analysis import posterior
 from egta_gym.analysis.information.appraisal import appraise
 from egta_gym.analysis.information.measures import FALL
+from egta_gym.api import bench
+from egta_gym.envs.features import FEATURES
+from egta_gym.envs.models import ModelPolicy
 from egta_gym.envs.vector import SamplingVectorEnv
 from egta_gym.envs.wrappers import ProfileFeatures, Vectorized
 from egta_gym.games import EmpiricalGame, UniformGames
@@ -230,3 +236,42 @@ def test_the_checker_of_stable_baselines_passes(name):
     checker = pytest.importorskip("stable_baselines3.common.env_checker")
     for env in (make(name), make(name, observation="flat"), ProfileFeatures(make(name))):
         checker.check_env(env)
+
+
+@pytest.mark.parametrize(
+    ("name", "task", "terms"),
+    [
+        ("NoisyPure", "pure-3x5", {"action": "shares"}),
+        ("NoisyMixed", "mixed-8x3", {"action": "shares", "batch": 30}),
+        ("NoisyMixed", "mixed-8x3", {"batch": 10}),
+        ("Certify", "certify-4x4", {"action": "shares"}),
+        ("Verify", "verify-4x4", {"action": "shares"}),
+    ],
+)
+def test_a_model_sees_and_scores_in_the_benchmark_as_in_the_environment(name, task, terms):
+    env, shown = ProfileFeatures(gym.make(f"egta/{name}-v1", task=task, budget=500, **terms)), []
+
+    def predict(seen):
+        shown.append(seen)
+        worth, left = seen["features"][:, 0], seen["features"][0, FEATURES.index("budget_left")]
+        claims = np.full(len(seen["action_mask"]) - len(worth), -left)
+        return np.append(worth, claims) if "action" in terms else worth.argmax()
+
+    seen, total, ended = env.reset(seed=4)[0], 0.0, False
+    while not ended:
+        seen, reward, ended, _, info = env.step(predict(seen))
+        total += reward
+    in_training, shown[:] = shown.copy(), []
+    policies = {"it": lambda: ModelPolicy(predict, ProfileFeatures, version=1, **terms)}
+    [result] = bench(task, policies, episodes=1, budget=500, seed=4).episodes(task, "it")
+    assert data_equivalence(shown, in_training, exact=True)
+    assert (result.shared_regret, result.episode_return) == (info["regret"], total)
+    assert (info["simulations"] < 500) == (name in ("Certify", "Verify"))
+
+
+def test_the_example_runs(monkeypatch, capsys):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr(sys, "argv", ["shares_ppo.py", "--quick"])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "shares_ppo.py"))
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
+    assert names == ["uniform", "proportional", "ppo"]
