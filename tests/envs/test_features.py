@@ -33,6 +33,12 @@ def test_features_ignore_labels_and_units(twin_games, shape, kind, seed):
     np.testing.assert_allclose(features(kind, twin)[order], ours, atol=2e-3)
 
 
+def test_pure_features_ignore_labels_in_a_game_of_several_blocks(twin_games):
+    game, twin, order = twin_games(Structure.of([4, 2], [4, 3]), 0)
+    assert game.structure.num_profiles == 210
+    np.testing.assert_allclose(features("pure", twin)[order], features("pure", game), atol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["pure", "mixed"])
 @pytest.mark.parametrize("payoff", [None, 0.0, 1e30])
 @pytest.mark.parametrize("shape", [([2], [2]), ([3], [1])])
@@ -41,6 +47,18 @@ def test_features_are_finite_without_data_or_noise(kind, payoff, shape):
     for profile in range(0 if payoff is None else game.structure.num_profiles):
         game.add(profile, np.full((3, game.structure.num_strategies), payoff))
     assert np.isfinite(features(kind, game)).all()
+
+
+@pytest.mark.parametrize("error", [1e-4, 0.03, 1.0])
+def test_a_quick_appraisal_agrees_with_the_usual_one(error):
+    rng, structure = np.random.default_rng(0), Structure.symmetric(3, 4)
+    beliefs = np.ones((200, 3, 10, 4))
+    beliefs[:, 0], beliefs[:, 1] = rng.normal(size=(200, 10, 4)), error * rng.random((200, 10, 4))
+    usual, quick = (appraise(structure, beliefs, 10, True, quick=q) for q in (False, True))
+    assert (usual.worth != quick.worth).any()
+    scale = usual.worth.max(axis=(0, 2), keepdims=True)
+    np.testing.assert_allclose(quick.worth / scale, usual.worth / scale, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(quick.regrets, usual.regrets, rtol=1e-6)
 
 
 def test_batched_posteriors_are_the_ordinary_ones(twin_games):
