@@ -26,6 +26,7 @@ from egta_gym.envs.observations import episode_terms, show_profile
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.envs.shares import NO_CLAIM, SHARES, checked_shares, plan_rounds
+from egta_gym.envs.specs import HasStorableSpec
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout
 from egta_gym.loop.batch import EpisodeBatch
@@ -57,7 +58,7 @@ def _confirm(layout: Layout, means: Floats, slots: Ints, profiles: Ints, confirm
         confirmed[slots[i]] = newly_confirmed(layout, means[slots[i]], profiles[i])
 
 
-class SamplingVectorEnv(NativeVectorEnv):
+class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
     """Many copies of a sampling environment, stepped at once in compiled code.
 
     Make it with `gymnasium.make_vec`, which passes on the keywords of the single form,

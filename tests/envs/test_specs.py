@@ -170,3 +170,11 @@ def test_version_1_of_a_description_is_read_and_a_later_one_is_refused():
     assert gym.make("egta/NoisyPure-v1", noise=stored).unwrapped.task.noise_scale == 5
     with pytest.raises(InputError, match="Upgrade"):
         gym.make("egta/NoisyPure-v1", noise=stored | {"version": 2})
+
+
+def test_a_native_vectors_spec_gives_the_same_episodes():
+    envs = gym.make_vec(PURE, 2, noise=simulators.NormalNoise(5))
+    again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    for each in (envs, again):
+        each.reset(seed=0)
+    assert (envs.step([0, 1])[0]["means"] == again.step([0, 1])[0]["means"]).all()
