@@ -29,10 +29,13 @@ class Ledger:
         """Of earlier runs, the requests from the first that is open, with any samples."""
         self.failures, self.causes = store.failures if store else 0, Counter[str]()
         self._partial: dict[Request, Floats] = {}
-        if store:
+        self._next_number = 1
+        if store and store.requests:
             self._inherit(store)
 
     def _inherit(self, store: Store) -> None:
+        first, *last = self._made[-1]
+        self._next_number = self.numbers(first, Request(*last)).stop
         late = self._made[len(self._made) - len(store.backlog) :]
         for (number, *made), rows in zip(late, store.backlog, strict=True):
             self.backlog.append((request := Request(*made), rows))
@@ -47,14 +50,11 @@ class Ledger:
         return range(first, first + request.n * cost)
 
     def enter(self, request: Request) -> None:
-        number = 1
-        if self._made:
-            first, *last = self._made[-1]
-            number = self.numbers(first, Request(*last)).stop
-        self.open[request] = number
-        self._made.append(StoredRequest(number, *request))
+        number = self.open[request] = self._next_number
+        self._next_number = self.numbers(number, request).stop
+        self._made.append(made := StoredRequest(number, *request))
         if self._store:
-            self._store.note_request(self._made[-1])
+            self._store.note_request(made)
 
     def find(self, number: int) -> tuple[Request, int] | None:
         """The request to which a simulation belongs, and its place there."""

@@ -16,7 +16,7 @@ from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution
 from egta_gym.envs import Policy
 from egta_gym.errors import SimulatorError, whole_number
-from egta_gym.running.live import Workers, external_part, open_workers
+from egta_gym.running.live import Delivery, Workers, external_part, open_workers
 from egta_gym.simulators import LineSimulator, Simulator
 from egta_gym.simulators.reduced import ReducedSimulator
 
@@ -125,20 +125,23 @@ def _answer_requests(run: Run, workers: Workers, display: Callable[[], None] | N
     # What an earlier run left open goes first, with its own seeds. Those were the slow ones.
     unsent = deque(run.awaited)
     while not run.done:
+        delivery = None
         if workers.can_take_more and (
             request := unsent.popleft() if unsent else run.ask(workers.jobs)
         ):
-            workers.send(request)
+            delivery = workers.send(request)
         elif run.has_stopped and workers.running:
             _collect_the_rest(run, workers)
         elif workers.running:
-            _receive(run, workers)
+            delivery = workers.receive()
+        if delivery:
+            _tell(run, delivery)
             if display:
                 display()
 
 
-def _receive(run: Run, workers: Workers) -> None:
-    request, rows, failures, error = workers.receive()
+def _tell(run: Run, delivery: Delivery) -> None:
+    request, rows, failures, error = delivery
     if error and any(request == earlier for earlier, _ in run.ledger.backlog):
         raise SimulatorError(
             f"{error}\nAn earlier run left this request open, and to drop it could bias the "
@@ -158,7 +161,7 @@ def _collect_the_rest(run: Run, workers: Workers) -> None:
         if slow := wait(workers.running, timeout=_PATIENCE).not_done:
             warn(f"Checking the result on {len(slow)} more requests. Ctrl-C skips the wait.")
         while workers.running:
-            _receive(run, workers)
+            _tell(run, workers.receive())
     except KeyboardInterrupt:
         run.end_without_the_rest()
     except SimulatorError as error:

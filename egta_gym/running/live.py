@@ -13,7 +13,7 @@ from egta_gym.errors import InputError, SimulatorError
 from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.loop.episode import Request
 from egta_gym.running.cluster import Resident
-from egta_gym.running.executors import capacity, open_executor
+from egta_gym.running.executors import InlineExecutor, capacity, open_executor
 from egta_gym.simulators import Simulator
 from egta_gym.simulators.external import ExternalSimulator, collected_failures
 from egta_gym.simulators.reduced import ReducedSimulator
@@ -28,6 +28,10 @@ class Delivery(NamedTuple):
     failures: list[str]
     error: SimulatorError | None = None
     """If the simulator gave up. It is returned, not raised, so that its failures are stored."""
+
+
+def _failed(request: Request, error: SimulatorError) -> Delivery:
+    return Delivery(request, np.empty(0), [], error)
 
 
 def _simulate(resident: Resident[Simulator], request: Request) -> Delivery:
@@ -73,12 +77,22 @@ class Workers:
         self.jobs, self.resident = jobs, Resident(simulator, _close, executor)
         self.running: dict[Future[Delivery], Request] = {}
         self._executor, self._keep = executor, keep
+        self._is_inline = isinstance(executor, InlineExecutor)
         self._arrivals: SimpleQueue[tuple[Future[Delivery], BaseException | None]] = SimpleQueue()
 
-    def send(self, request: Request) -> None:
+    def send(self, request: Request) -> Delivery | None:
+        """Start a request. With one job in this process, see it through and give the result."""
+        if self._is_inline:  # A future would add a tenth to the cost of a quick simulation.
+            try:
+                delivery = _simulate(self.resident, request)
+            except SimulatorError as error:
+                return _failed(request, error)
+            self._keep(request, delivery.rows, delivery.failures)
+            return delivery
         future = self._executor.submit(_simulate, self.resident, request)
         self.running[future] = request
         future.add_done_callback(self._arrive)
+        return None
 
     @property
     def can_take_more(self) -> bool:
@@ -100,7 +114,7 @@ class Workers:
         future, error = self._arrivals.get()
         request = self.running.pop(future)
         if isinstance(error, SimulatorError):
-            return Delivery(request, np.empty(0), [], error)
+            return _failed(request, error)
         if error:
             raise error
         return future.result()

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,6 +29,8 @@ SEED = "{seed}"
 """A value in a configuration that stands for the sample's seed."""
 
 log = logging.getLogger("egta_gym")
+_assignment = lru_cache(maxsize=4096)(Structure.assignment)
+"""Its results are shared, so a user's code is only ever given a copy."""
 _causes: ContextVar[list[str] | None] = ContextVar("causes", default=None)
 
 
@@ -117,14 +120,17 @@ class ExternalSimulator(ABC):
         self._crews: dict[int, Crew] = {}
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
-        payoffs = self.structure.payoffs_of(self.structure.check_profile(profile))
-        counts = np.zeros(self.structure.num_strategies, np.int64)
-        counts[payoffs["strategy"]] = payoffs["players"]
-        return self.sample_counts(counts, n, seed)
+        structure, profile = self.structure, self.structure.check_profile(profile)
+        if type(self).sample_counts is not ExternalSimulator.sample_counts:  # A subclass's own.
+            return self.sample_counts(structure.counts(profile), n, seed)
+        return self._sample(_assignment(structure, profile), n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
         """`sample` for a profile given as players per strategy, in a game of any size."""
-        assignment, crew = self.structure.named(counts, zeros=False), self._crew()
+        return self._sample(self.structure.named(counts, zeros=False), n, seed)
+
+    def _sample(self, assignment: Assignment, n: int, seed: int) -> Floats:
+        crew = self._crew()
         rows: list[list[float]] = []
         failed = 0
         while len(rows) < n:
