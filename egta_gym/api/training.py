@@ -1,16 +1,22 @@
 """`train`: learn a sampler for a task or a family of games."""
 
+import math
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+import cloudpickle
 
 from egta_agents.learned.curriculum import varied
-from egta_agents.learned.network import HEADS, initial_weights
+from egta_agents.learned.imitation import check_device
+from egta_agents.learned.network import KINDS
+from egta_agents.learned.rollouts import Workers
+from egta_agents.learned.training import Clock, Log, Run
 from egta_agents.learned.weights import Checkpoint, load
 from egta_agents.registry import make_policy
 from egta_gym.api.own_game import kind_named, own_task
@@ -19,13 +25,14 @@ from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.policy import Policy, kinds_of
 from egta_gym.loop.setting import Setting
+from egta_gym.running.executors import default_jobs, open_executor
 from egta_gym.simulators import Noise
 from egta_gym.simulators.markets import RandomDoubleAuctions
 from egta_gym.simulators.sources import GameLike
-from egta_gym.tasks import MixedTask
 
-_CERTIFY_SAMPLES = 100
-"""Per profile, in the mixed task that stands in for a certify task, whose cap is rarely reached."""
+_SCORED_AUCTIONS = {name for name in NAMED if "double-auction" in name}
+"""Each of these tasks scores one market, so training for it meets a pool of other markets."""
+_FLUSH_SECONDS = 10
 
 
 class CurvePoint(NamedTuple):
@@ -35,9 +42,10 @@ class CurvePoint(NamedTuple):
     seconds: float
     episodes: int
     regret: float
-    """The mean excess regret."""
+    """The mean excess regret of the shared answer."""
     cost: float
-    """An estimate of it with less noise, as a share of the payoff range. The least is kept."""
+    """What the return falls short of the best by, estimated with less noise. Over several tasks it
+    is their geometric mean. The least is kept."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,10 @@ class TrainingResult:
     round_robin: float
     """Round-robin's mean excess regret on the same games."""
     resumed: bool
+    returns: list[float] = field(default_factory=list)
+    """The mean return of the -v1 environments, at each point of the curve."""
+    round_robin_return: float = math.nan
+    """Round-robin's on the same games. On the certify task it stops by the shared bound."""
 
 
 def train(
@@ -60,12 +72,14 @@ def train(
     budget: int | None = None,
     minutes: float = 5.0,
     steps: int | None = None,
-    teacher: str | Policy | None = "directed",
+    teacher: str | Policy | None = None,
     seed: int = 0,
     device: str = "cpu",
     progress: Callable[[float, str], None] | None = None,
+    jobs: int | None = None,
+    tensorboard: str | os.PathLike[str] | None = None,
 ) -> TrainingResult:
-    """Imitate a policy, then improve by reinforcement learning. Needs the extra `learn`.
+    """Train a sampler to raise the return of the -v1 environments. Needs the extra `learn`.
 
     Args:
         out: the file of weights. If it exists, training resumes from it.
@@ -73,36 +87,77 @@ def train(
             The default is pure-3x5.
         game: a generator, game, simulator or file on which to train for the mixed task, or for the
             kinds of task in `tasks`. `noise` goes with it.
-        steps: a length in place of `minutes`, with which `seed` fixes the result.
-        teacher: any policy, or None to start from sampling by the expected fall in regret.
+        steps: a length in place of `minutes`, with which `seed` fixes the result, whatever `jobs`.
+        teacher: a policy to imitate first. Without one, it starts from the value of information.
         progress: is told the share of the run that is done, and its state in words.
+        jobs: processes that play episodes. The default is one for each core, or just this one if
+            the game cannot be pickled.
+        tensorboard: a folder in which to write the learning curves for TensorBoard.
     """
     if find_spec("torch") is None:
         raise InputError('Training needs torch. Install it with: pip install "egta-gym[learn]"')
-    import torch
-
-    from egta_agents.learned.training import Clock, Run, check_device
-
     if real_number("minutes", minutes, 0.0) == 0:
         raise InputError("minutes must be more than 0.")
     clock = Clock(minutes, None if steps is None else whole_number("steps", steps))
+    whole_number("seed", seed, 0)
     names = [tasks] if isinstance(tasks, str) else list(tasks)
     settings = {n: _trainable(n, s, budget) for n, s in _settings(names, game, noise).items()}
-    path, rng = Path(out), np.random.default_rng(whole_number("seed", seed, 0))
-    checkpoint = _open(path) or Checkpoint(initial_weights(rng))
-    resumed = bool(checkpoint.heads)
-    new = {n: s for n, s in settings.items() if HEADS[s.task.kind] not in checkpoint.heads}
+    path = Path(out)
+    checkpoint = _open(path) or Checkpoint()
+    resumed = any(map(checkpoint.serves, KINDS))
+    new = {n: s for n, s in settings.items() if not checkpoint.serves(s.task.kind)}
     tutor = _tutor(teacher, new) if new else None
     check_device(device)
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # The tensors are small, and more threads only wait for each other.
+    jobs, report = _jobs(jobs, (settings, tutor)), progress or (lambda *_: None)
+    with _board(tensorboard) as log, open_executor(jobs) as executor:
+        run = Run(settings, checkpoint, path, clock, seed, Workers(executor, jobs), report, log)
+        try:
+            run.train(tutor, device)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process died, or could not load the game. What was saved is intact, and "
+                "training resumes from it. With jobs=1 (--jobs 1) no workers are used."
+            ) from None
+    points = run.record["curve"]
+    return TrainingResult(
+        path,
+        curve=[CurvePoint._make(point[name] for name in CurvePoint._fields) for point in points],
+        kept=run.record["kept"],
+        round_robin=run.record["round_robin"],
+        resumed=resumed,
+        returns=[point["return"] for point in points],
+        round_robin_return=run.record["round_robin_return"],
+    )
+
+
+def _jobs(jobs: int | None, shared: object) -> int:
+    """How many processes play episodes. Each needs a copy of what is `shared`."""
+    if (wanted := default_jobs() if jobs is None else whole_number("jobs", jobs)) == 1:
+        return 1
     try:
-        run = Run(settings, checkpoint, path, clock, seed, device, progress or (lambda *_: None))
-        run.train(tutor)
-    finally:
-        torch.set_num_threads(threads)
-    curve = [CurvePoint(**point) for point in run.curve]
-    return TrainingResult(path, curve, run.record["kept"], run.baseline, resumed)
+        cloudpickle.dumps(shared)
+    except Exception as error:  # Whatever an object of the user's raises.
+        if jobs is None:
+            return 1
+        raise InputError(
+            f"The game or the teacher cannot be sent to workers: {error}. Use jobs=1."
+        ) from None
+    return wanted
+
+
+@contextmanager
+def _board(folder: str | os.PathLike[str] | None) -> Iterator[Log]:
+    """What writes figures for TensorBoard, if there is a folder for them."""
+    if folder is None:
+        yield lambda *_: None
+        return
+    if find_spec("tensorboard") is None:
+        raise InputError("Writing for TensorBoard needs it. Install it: pip install tensorboard")
+    from torch.utils.tensorboard import SummaryWriter
+
+    _make_folder(Path(folder), f"the folder {folder}")
+    with SummaryWriter(os.fspath(folder), flush_secs=_FLUSH_SECONDS) as writer:  # type: ignore[no-untyped-call]
+        yield writer.add_scalar
 
 
 def _settings(names: list[str], game: GameLike | None, noise: Noise | None) -> dict[str, Setting]:
@@ -117,7 +172,7 @@ def _settings(names: list[str], game: GameLike | None, noise: Noise | None) -> d
         if name == "varied":
             settings |= varied()
         elif name not in TASKS:
-            raise unknown("task", name, ["varied", *(n for n in TASKS if TASKS[n].kind in HEADS)])
+            raise unknown("task", name, ["varied", *(n for n in TASKS if TASKS[n].kind in KINDS)])
         else:
             _check_kind(name, TASKS[name].kind)
             settings[name] = NAMED[name].setting
@@ -125,7 +180,7 @@ def _settings(names: list[str], game: GameLike | None, noise: Noise | None) -> d
 
 
 def _check_kind(name: str, kind: str) -> None:
-    if kind not in HEADS:
+    if kind not in KINDS:
         raise InputError(
             f"The sampler learns pure, mixed and certify tasks, and {name} is a {kind} task. "
             "For that, train a model of an RL library on its environment."
@@ -133,26 +188,27 @@ def _check_kind(name: str, kind: str) -> None:
 
 
 def _trainable(name: str, setting: Setting, budget: int | None) -> Setting:
-    task = setting.task
-    _check_kind(name, task.kind)
-    if task.claims:
-        usual = min(task.budget, _CERTIFY_SAMPLES * task.structure.num_profiles)
-        task = replace(task, kind=MixedTask.kind, budget=usual)
-    if isinstance(setting.source, RandomDoubleAuctions):
-        setting = replace(setting, source=RandomDoubleAuctions("train"))  # Not the scored ones.
-    return replace(setting, task=task if budget is None else replace(task, budget=budget))
+    _check_kind(name, setting.task.kind)
+    if isinstance(setting.source, RandomDoubleAuctions) or name in _SCORED_AUCTIONS:
+        others = RandomDoubleAuctions("train")
+        setting = Setting(replace(setting.task, structure=others.structure), others)
+    return setting if budget is None else setting.with_terms(budget=budget)
+
+
+def _make_folder(folder: Path, label: str) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make {label}: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write to {label}. Choose another.")
 
 
 def _open(path: Path) -> Checkpoint | None:
     """What to resume from. Fails now, and not after training, if `path` cannot be written."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'mine.safetensors'}.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder of {path}: {error.strerror}.") from None
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"Cannot write to the folder of {path}. Choose another.")
+    _make_folder(path.parent, f"the folder of {path}")
     if not path.exists() or path.stat().st_size == 0:
         return None
     try:

@@ -7,7 +7,7 @@ from typer import Option
 
 from egta_gym.cli import output
 
-_BAR = 30
+_BAR = 20
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     steps: Annotated[
         int | None, Option(help="A length in place of --minutes, with which a run repeats exactly.")
     ] = None,
-    teacher: Annotated[str, Option(help="The policy to imitate first, or none.")] = "directed",
+    teacher: Annotated[str, Option(help="A policy to imitate first, or none.")] = "none",
     game: Annotated[
         str | None,
         Option(help="Train for the mixed task, or --task, on a file, simulator or module:object."),
@@ -31,11 +31,15 @@ def command(
         float | None, Option(metavar="SD", help="With --game: normal noise around its payoffs.")
     ] = None,
     budget: Annotated[int | None, Option(help="Simulations in an episode.")] = None,
-    device: Annotated[str, Option(help="Where torch computes gradients.")] = "cpu",
+    device: Annotated[str, Option(help="Where torch fits the network to a teacher.")] = "cpu",
+    jobs: Annotated[int | None, Option(help="Episodes at a time.  [default: all cores]")] = None,
+    tensorboard: Annotated[
+        str | None, Option(metavar="FOLDER", help="Write the curves there, for TensorBoard.")
+    ] = None,
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
 ) -> None:
-    """Train a sampler: imitation, then reinforcement learning."""
+    """Train a sampler on the return of the -v1 environments."""
     import os
 
     from egta_gym.api.training import train
@@ -54,26 +58,34 @@ def command(
                 teacher=None if teacher == "none" else teacher,
                 seed=seed,
                 device=device,
+                jobs=jobs,
+                tensorboard=tensorboard,
                 progress=lambda share, status: progress(int(100 * share), 100, status),
             )
     except KeyboardInterrupt:
         if os.path.exists(out):
             output.note(f"Stopped. {out} has the best weights so far; the same command resumes.")
         raise typer.Exit(130) from None
+    points = list(zip(result.curve, result.returns, strict=True))
     if as_json:
-        curve = [point._asdict() for point in result.curve]
+        curve = [point._asdict() | {"return": its_return} for point, its_return in points]
         about = {"out": out, "resumed": result.resumed, "round_robin": result.round_robin}
+        about["round_robin_return"] = result.round_robin_return
         output.print_json(about | {"kept": result.kept, "curve": curve})
         return
-    top = max(result.round_robin, *(point.regret for point in result.curve)) or 1.0
+    worst = min(result.round_robin_return, *result.returns) or -1.0
 
-    def row(stage: str, regret: float, *numbers: str) -> list[str]:
-        return [stage, "#" * round(_BAR * regret / top), f"{regret:.3g}", *numbers]
+    def row(stage: str, its_return: float, regret: float, *numbers: str) -> list[str]:
+        bar = "#" * round(_BAR * its_return / worst)
+        return [stage, bar, f"{its_return:.3g}", f"{regret:.3g}", *numbers]
 
-    rows = [row("round-robin", result.round_robin, "", "")]
-    for i, point in enumerate(result.curve):
-        stage = point.stage + " (kept)" * (i == result.kept)
-        rows.append(row(stage, point.regret, f"{point.seconds:.0f}", f"{point.episodes:,}"))
-    output.say(f"{'Resumed. ' * result.resumed}Mean excess regret on the validation games:")
-    output.print_table(["stage", "", "regret", "seconds", "episodes"], rows, text_columns=2)
+    rows = [row("round-robin", result.round_robin_return, result.round_robin, "", "")]
+    for i, (point, its_return) in enumerate(points):
+        stage, effort = point.stage + " (kept)" * (i == result.kept), f"{point.episodes:,}"
+        rows.append(row(stage, its_return, point.regret, f"{point.seconds:.0f}", effort))
+    output.say(
+        f"{'Resumed. ' * result.resumed}Means on the validation games, by the shared answer:"
+    )
+    heads = ["stage", "loss", "return", "excess regret", "seconds", "episodes"]
+    output.print_table(heads, rows, text_columns=2)
     output.say(f"Saved {out}. Give it to bench or solve as --policy {out}.")

@@ -1,4 +1,4 @@
-"""The varied games on which the shipped sampler is trained. All their noise is normal."""
+"""The varied games on which the shipped sampler is trained."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ _VARYING_SHARE = 0.3
 """The share of the games in which each payoff has a deviation of its own."""
 _VARYING_WIDTH = 1.7
 """Near the square root of 3, by which a deviation of U[0, width] keeps the same mean variance."""
+_EPSILON = 2.0
+"""Of the certify tasks, whose payoffs lie in [0, 100]."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class AnyNoise:
 
 
 def varied() -> dict[str, Setting]:
-    """Uniform, smooth, congestion and zero-sum games of several sizes, for both kinds of answer."""
+    """Uniform, smooth, congestion and zero-sum games of several sizes, with normal noise."""
     of = Structure.of
     plan: list[tuple[str, str, GameGenerator, int, float, float]] = [
         ("pure", "uniform", UniformGames(of([3], [5]), rescale=True), 1000, 35, 90),
@@ -84,8 +86,13 @@ def varied() -> dict[str, Setting]:
         ("mixed", "smooth", SmoothGames(of([2, 2], [3, 3])), 800, 10, 100),
         ("pure", "smooth", SmoothGames(of([3], [5])), 1500, 15, 150),
         ("mixed", "uniform", UniformGames(of([4], [4])), 3000, 15, 70),
+        ("certify", "uniform", UniformGames(of([3], [4])), 20_000, 25, 80),
+        ("certify", "uniform", UniformGames(of([5], [3])), 10_000, 20, 60),
+        ("certify", "smooth", SmoothGames(of([4], [3])), 15_000, 15, 50),
     ]
     return {
-        f"{kind}-{name}-{games.structure}": Setting.of(kind, AnyNoise(games, *noise), None, budget)
+        f"{kind}-{name}-{games.structure}": Setting.of(
+            kind, AnyNoise(games, *noise), None, budget, epsilon=_EPSILON * (kind == "certify")
+        )
         for kind, name, games, budget, *noise in plan
     }

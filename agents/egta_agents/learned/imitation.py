@@ -4,54 +4,78 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from egta_agents.learned import acting
-from egta_agents.learned.network import HEADS, Array, Weights, score
-from egta_agents.learned.rollouts import ROUNDS
-from egta_gym.envs.features import profile_features
-from egta_gym.games.empirical import Moments
+from egta_agents.learned.network import Weights, score
+from egta_agents.learned.rollouts import ROUNDS, Trial, begin
+from egta_agents.learned.rounds import round_size
+from egta_agents.learned.strategists import STRATEGISTS
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.play import play
-from egta_gym.loop.policy import Policy
+
+_UPDATES, _LESSONS_PER_UPDATE, _RATE = 300, 4, 0.2
 
 
 class Lesson(NamedTuple):
     """The rounds of an episode of the teacher's."""
 
-    head: str
-    features: Array
+    features: Floats
     """(rounds, profiles, features), at the start of each round."""
-    shares: Array
+    shares: Floats
     """(rounds, profiles): where the teacher's simulations then went."""
 
 
-def watch(
-    teacher: Policy, episode: SimulatedEpisode, weights: Weights, rng: np.random.Generator
-) -> Lesson:
-    """Let the teacher play an episode."""
-    task, game, states, due = episode.task, episode.game, [], 0
+def check_device(device: str) -> None:
+    import torch  # Not at the top, since the workers that call `watch` should start quickly.
+
+    try:
+        torch.zeros(1, device=device).cpu()
+    except Exception as error:  # torch raises a different kind for each backend.
+        cause = str(error).partition("\n")[0][:200]
+        raise InputError(f"Cannot train on device {device!r}: {cause}. Try cpu.") from None
+
+
+def watch(weights: Weights, trial: Trial) -> Lesson:
+    """Let the teacher play an episode, and describe its rounds as these weights see them."""
+    rng = np.random.default_rng(trial.seed)
+    episode = begin(trial.setting, rng)
+    task, game, due = episode.task, episode.game, 0
+    pupil, features, counts = STRATEGISTS[task.kind](weights, task, rng), [], []
 
     def note(episode: SimulatedEpisode) -> None:
         nonlocal due
-        if episode.spent >= due or episode.done:
-            states.append([array.copy() for array in game.moments])
-            due = episode.spent + acting.round_size(task, episode.spent, ROUNDS) * task.batch
+        if episode.spent >= due and not episode.done:
+            features.append(pupil.features(game))
+            counts.append(game.counts.copy())
+            due = episode.spent + round_size(task, episode.spent, ROUNDS) * task.batch
 
     note(episode)
-    play(teacher, episode, rng, note)
-    moments = Moments._make(map(np.array, zip(*states, strict=True)))
-    beliefs = acting.believe(weights, task.structure, moments).learned
-    left = 1 - moments.counts.sum(axis=1) / task.budget
-    features = profile_features(task, beliefs, moments.counts, left)[:-1]
-    taken = np.diff(moments.counts, axis=0)
-    shares = taken / np.maximum(taken.sum(axis=1, keepdims=True), 1)
-    return Lesson(HEADS[task.kind], features, shares.astype(np.float32))
+    play(trial.policy, episode, rng, note)
+    taken = np.diff([*counts, game.counts], axis=0)
+    return Lesson(np.array(features), taken / np.maximum(taken.sum(axis=1, keepdims=True), 1))
 
 
-def imitation_loss(weights: Weights, lessons: Sequence[Lesson], device: str) -> torch.Tensor:
-    """The cross-entropy of the teacher's shares. The lessons are of one setting."""
-    features = torch.as_tensor(np.concatenate([x.features for x in lessons]), device=device)
-    shares = torch.as_tensor(np.concatenate([x.shares for x in lessons]), device=device)
-    scores: torch.Tensor = score(weights, lessons[0].head, features)
-    return -(shares * scores.log_softmax(dim=1)).sum(dim=1).mean()
+def imitate(
+    weights: Weights, lessons: Sequence[Lesson], rng: np.random.Generator, device: str
+) -> Weights:
+    """Weights that have descended the cross-entropy of the teacher's shares."""
+    import torch
+
+    tensors = {n: torch.tensor(w, device=device, requires_grad=True) for n, w in weights.items()}
+    optimiser, threads = torch.optim.Adam(tensors.values()), torch.get_num_threads()
+    torch.set_num_threads(1)  # The tensors are small, and sums must not depend on the cores.
+    try:
+        for update in range(_UPDATES):
+            optimiser.param_groups[0]["lr"] = _RATE * (1 - update / _UPDATES)
+            optimiser.zero_grad()
+            for i in rng.integers(len(lessons), size=_LESSONS_PER_UPDATE):
+                features, shares = (
+                    torch.as_tensor(array, dtype=torch.float32, device=device)
+                    for array in lessons[i]
+                )
+                torch.nn.functional.cross_entropy(score(tensors, features), shares).backward()  # type: ignore[no-untyped-call]
+            optimiser.step()
+    finally:
+        torch.set_num_threads(threads)
+    return {name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}

@@ -1,130 +1,97 @@
-"""The sampler's two networks. Their weights fit any size of game.
+"""The weights for one kind of task, which fit any size of game, and the network that they define.
 
-They use only operations that numpy and torch spell alike. So they are written once, are trained
-with torch, and act without it.
+`score` uses only operations that numpy and torch spell alike. So it is written once, is fitted to a
+teacher with torch, and acts without it.
 """
 
+import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from egta_agents.learned.inputs import INPUTS, VOTES
-from egta_gym.envs.features import FEATURES
-from egta_gym.games import Structure
+from egta_agents.learned.features import FEATURES, OWN
 
 Array: TypeAlias = Any
-"""A float32 array of numpy's or of torch's."""
+"""An array of numpy's or of torch's."""
 Weights: TypeAlias = Mapping[str, Array]
 
-HEADS = {"pure": "pure", "mixed": "mixed", "certify": "mixed"}
-"""The scoring network that serves each kind of task. All share the belief network."""
-READOUT = ("direct", "timed", "out")
-"""The last layer of a scoring network."""
-
-LARGEST_SHIFT, _LOG_FACTORS = 6, (-4, 1.5)
-"""The limits of a revision: on a mean's shift, in errors, and on the log of an error's factor."""
-_WIDTH, _LAYERS, _HIDDEN = 32, 2, 12
-_OWN = FEATURES.index("budget_left")
-"""The features before this one differ between profiles."""
+KINDS = ("pure", "mixed", "certify")
+STAND_INS = {"mixed": "certify", "certify": "mixed"}
+"""Whose weights serve a kind of task that has none of its own."""
 
 
-def shapes() -> dict[str, tuple[int, ...]]:
-    """The name and shape of every weight."""
-    sizes: dict[str, tuple[int, ...]] = {
-        "belief.in": (INPUTS, _WIDTH),
-        "belief.bias": (_WIDTH,),
-        "belief.out": (_WIDTH, VOTES + 2),
-    }
-    for layer in range(_LAYERS):
-        sizes[f"belief.{layer}.bias"] = (_WIDTH,)
-        for part in ("own", "context", "strategy", "role"):
-            sizes[f"belief.{layer}.{part}"] = _WIDTH, _WIDTH
-    for head in ("pure", "mixed"):
-        sizes |= {f"{head}.in": (len(FEATURES) - 1, _HIDDEN), f"{head}.bias": (_HIDDEN,)}
-        sizes |= {f"{head}.direct": (_OWN, 1), f"{head}.timed": (_OWN, 1)}
-        sizes[f"{head}.out"] = _HIDDEN, 1
-    return sizes
+class Outlook(NamedTuple):
+    """How a strategist looks ahead. Training scales each of these defaults."""
+
+    caution: float = 1.0
+    """The factor on a belief's errors, when judging which candidates are in the running."""
+    residuals: float = 1.0
+    """The factor on each payoff's own error. Under 1, more trust is put in the curves."""
+    drift: float = 0.05
+    """The odds of a uniform choice, blended into a mixture while the whole budget is left, for
+    how far it may yet move."""
+    accuracy: float = 2.0
+    """On a fixed budget, the regret to aim at, in errors of a payoff that had all the budget."""
+    margin: float = 2.0
+    """By how many standard errors a mixture's gains should come to lie under that aim."""
+    absorbed: float = 2.0
+    """The odds of the share of what is still to be learnt that a mixture can absorb by moving."""
 
 
-def initial_weights(rng: np.random.Generator, greed: float = 4.0) -> dict[str, Array]:
-    """Weights that believe the ordinary posterior, and sample about in proportion to each
-    profile's expected fall; or, with no `greed`, round-robin.
-    """
-    weights = {}
-    for name, shape in shapes().items():
-        silent = name.endswith(("bias", *READOUT))
-        scale = 0.0 if silent else (1.0 if name.endswith("in") else 0.5) / shape[0] ** 0.5
-        weights[name] = rng.normal(0.0, scale, shape).astype(np.float32)
-        if name.endswith("direct"):
-            weights[name][FEATURES.index("fall")] = greed
+_HIDDEN = 8
+SHAPES = {
+    "in": (len(FEATURES), _HIDDEN),
+    "bias": (_HIDDEN,),
+    "out": (_HIDDEN,),
+    "direct": (len(OWN),),
+    "timed": (len(OWN),),
+    "outlook": (len(Outlook._fields),),
+    "stop": (2,),
+}
+"""The first five are the scoring network, the sixth the logarithms of the factors on `Outlook`, and
+the last the stopping rule."""
+
+_FIRST_SLOPES = {
+    "pure": {"fall": 8.0, "candidates": 5.0},
+    "mixed": {"fall": 10.0, "leader": 3.0},
+    "certify": {"leader": 4.0, "unlinked": 8.0},
+}
+"""A slope of 4.6 shares out a round in proportion to a measure. These do so about by its cube."""
+_WIDEST_OUTLOOK = 3.0
+"""No default is scaled by more than e to this power."""
+_USUAL_SHARE, _LEAST_SHARE = 0.03, 0.001
+"""Of the budget, spent by the time that a certificate is in sight."""
+_MOST_CAUTION = 8.0
+"""The stopping rule divides the task's risk by at most e to this power, so it always ends."""
+
+
+def initial_weights(kind: str, rng: np.random.Generator) -> dict[str, Array]:
+    """Weights that sample by the value of information, and stop as soon as the bound allows."""
+    weights = {name: np.zeros(shape, np.float32) for name, shape in SHAPES.items()}
+    weights["in"][:] = rng.normal(0.0, 2 / math.sqrt(len(FEATURES)), SHAPES["in"])
+    weights["direct"][:] = [_FIRST_SLOPES[kind].get(name, 0.0) for name in OWN]
     return weights
 
 
-class Graph(NamedTuple):
-    """Which payoffs are averaged together. Padding has no weight."""
-
-    context: Array
-    """(contexts, 1, choices)."""
-    strategy: Array
-    """(roles, contexts)."""
-    role: Array
-    """(roles, 1, choices)."""
-    role_of: Array
-    """(contexts,)."""
+def score(weights: Weights, features: Array) -> Array:
+    """The log of each profile's share of the next round, to a constant."""
+    own, left = features[..., : len(OWN)], features[..., FEATURES.index("budget_left")]
+    hidden = features @ weights["in"] + weights["bias"]
+    linear = own @ weights["direct"] + left * (own @ weights["timed"])
+    return linear + (hidden / (1 + abs(hidden))) @ weights["out"]
 
 
-@lru_cache(maxsize=32)
-def graph(structure: Structure) -> Graph:
-    layout, roles = structure.layout, np.arange(len(structure.roles))
-    role_of = np.repeat(roles, np.diff(layout.first_context))
-    real = (layout.profile_of >= 0)[:, None]
-    members = real, role_of == roles[:, None], real[layout.first_context[:-1]]
-    averages = [(m / m.sum(axis=-1, keepdims=True)).astype(np.float32) for m in members]
-    return Graph._make([*averages, role_of])
+def outlook(weights: Weights) -> Outlook:
+    factors = np.exp(weights["outlook"].clip(-_WIDEST_OUTLOOK, _WIDEST_OUTLOOK))
+    return Outlook._make((factors * np.array(Outlook())).tolist())
 
 
-def _times(x: Array, matrix: Array) -> Array:
-    # As one product of matrices: numpy would otherwise make a small one for each leading index.
-    return (x.reshape(-1, x.shape[-1]) @ matrix).reshape(*x.shape[:-1], -1)
+def tolerated_risk(weights: Weights, confidence: float, spent: float) -> float:
+    """The chance of a false claim under which to stop, when this share of the budget is `spent`.
 
-
-def _pool(average: Array, x: Array, leading: int) -> Array:
-    return average @ x.reshape(*x.shape[:leading], -1)
-
-
-def revise(weights: Weights, graph: Graph, inputs: Array) -> tuple[Array, Array]:
-    """How to correct the ordinary posterior: each mean's shift, in errors, and the log of the
-    factor on each error. `inputs` is (contexts, choices, games, INPUTS).
-
-    Each payoff hears the average of those in its context, of its strategy and of its role.
+    Halving that chance takes a share of the samples so far, so its price grows with `spent`.
     """
-    contexts, choices, games, _ = inputs.shape
-    state = (_times(inputs, weights["belief.in"]) + weights["belief.bias"]).clip(0)
-    for layer in range(_LAYERS):
-        name = f"belief.{layer}."
-        context = _pool(graph.context, state, 2).reshape(contexts, 1, games, -1)
-        strategy = _pool(graph.strategy, state, 1).reshape(-1, choices, games, _WIDTH)
-        role = _pool(graph.role, strategy, 2).reshape(-1, 1, games, _WIDTH)
-        shared = _times(strategy, weights[name + "strategy"]) + weights[name + "bias"]
-        shared = shared + _times(role, weights[name + "role"])
-        heard = _times(state, weights[name + "own"])
-        heard += _times(context, weights[name + "context"])
-        heard += shared if len(shared) == 1 else shared[graph.role_of]
-        state = state + heard.clip(0)
-    out = _times(state, weights["belief.out"])
-    shift = (out[..., :VOTES] * inputs[..., :VOTES]).sum(-1) + out[..., VOTES]
-    return shift.clip(-LARGEST_SHIFT, LARGEST_SHIFT), out[..., VOTES + 1].clip(*_LOG_FACTORS)
-
-
-def score(weights: Weights, head: str, features: Array) -> Array:
-    """(games, profiles): the log of each profile's share of the next simulations, to a constant.
-
-    The `READOUT` weights may have a leading axis, to give each game its own.
-    """
-    # The margin is left out: it is zero in training, where there is no epsilon.
-    hidden = _times(features[..., :-1], weights[f"{head}.in"]) + weights[f"{head}.bias"]
-    own, left = features[..., :_OWN], features[..., :1, _OWN : _OWN + 1]
-    slopes = weights[f"{head}.direct"] + left * weights[f"{head}.timed"]
-    return (own @ slopes + (hidden / (1 + abs(hidden))) @ weights[f"{head}.out"])[..., 0]
+    level, slope = weights["stop"].tolist()
+    caution = level - slope * math.log(max(spent, _LEAST_SHARE) / _USUAL_SHARE)
+    return (1 - confidence) * math.exp(-min(max(caution, 0.0), _MOST_CAUTION))

@@ -1,135 +1,146 @@
-"""Many episodes of the sampler at once, for training and validation."""
+"""Episodes for training and validation, scored as the -v1 environments score them."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from egta_agents.learned import acting
-from egta_agents.learned.network import HEADS, LARGEST_SHIFT, Array, Weights, score
-from egta_gym.analysis import Belief, best_mixture, best_profile, pure_regrets, regret
-from egta_gym.analysis.answers.rule import fixed_normals
-from egta_gym.analysis.answers.scoring import expected_regrets
-from egta_gym.analysis.exact.regrets import Candidate, table_pure_regrets
-from egta_gym.analysis.information.mixed import candidate_mixtures
-from egta_gym.arrays import Floats
+from egta_agents.learned.sampler import LearnedSampler
+from egta_agents.learned.weights import Checkpoint
+from egta_gym.analysis import Belief, smooth_belief
+from egta_gym.analysis.answers.rule import DRAWS, Answer
+from egta_gym.analysis.answers.scoring import (
+    PackedBelief,
+    believed_payoffs,
+    expected_regrets,
+    risk_of_missing,
+)
+from egta_gym.analysis.exact.regrets import table_pure_regrets
+from egta_gym.analysis.exact.tolerance import allowed_regret
+from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
+from egta_gym.envs import RegretReward
 from egta_gym.errors import InputError
-from egta_gym.games import Game
 from egta_gym.games.layout import Layout
-from egta_gym.loop.batch import EpisodeBatch
-from egta_gym.loop.episode import SimulatedEpisode
+from egta_gym.loop.episode import RuleOnTask, SimulatedEpisode
+from egta_gym.loop.play import play
+from egta_gym.loop.policy import Policy, Steps
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.tasks import Task
+from egta_gym.tasks.task import SHARED
 
-ROUNDS = 32
+_Result = TypeVar("_Result")
+
+ROUNDS = 40
 """Training plans in fewer rounds than the policy does, which gives it more episodes."""
 
-_TRUST = 0.8
-"""The weight in an episode's cost of the regret that the final belief expects. The rest, on the
-true regret, keeps training from profiting by a belief that is too sure of itself."""
-_KEPT = 0.2
-"""The share of the states visited that become examples for the belief network."""
+_TRUST = 0.5
+"""The weight in an episode's cost of what the final belief expects, which has a quarter of the
+variance of the truth. The rest keeps training from profiting by the belief's mistakes."""
+_MOST_DRAWN_PAYOFFS = 1_000_000
+"""A large game has fewer than `DRAWS` tables drawn from its belief."""
+_PIECES_PER_JOB = 8
+"""Enough that no worker waits long for the others at the end of a step."""
 
 
-class Examples(NamedTuple):
-    """For the belief network, by (contexts, choices, examples)."""
+class Trial(NamedTuple):
+    """An episode to play. Equal seeds give the same game, and the same samples of each profile."""
 
-    inputs: Array
-    targets: Array
-    """How far each true payoff lies from its ordinary posterior mean, in posterior errors."""
-
-
-class Outcomes(NamedTuple):
-    regrets: Floats
-    """Each episode's excess regret."""
-    costs: Floats
-    """An estimate of it with far less noise, as a share of the game's payoff range."""
-    examples: Examples
+    policy: Policy
+    setting: Setting
+    seed: Sequence[int]
 
 
-def begin(setting: Setting, seeds: Sequence[Sequence[int]]) -> list[tuple[SimulatedEpisode, Game]]:
-    """An episode and its true game for each seed."""
-    pairs = []
-    for seed in seeds:
-        episode = setting.begin(np.random.default_rng(seed))
-        if (truth := truth_of(episode.simulator)) is None:
-            raise InputError(
-                "Training needs games whose true payoffs are known. Train on a generator of games "
-                "like yours, or on a file of its samples."
-            )
-        pairs.append((episode, truth))
-    return pairs
+class Outcome(NamedTuple):
+    """How the shared answer did."""
+
+    episode_return: float
+    regret: float
+    """Above that of the best answer of the same kind."""
+    cost: float
+    """What the return falls short of the best by, estimated with less noise."""
 
 
-def roll_out(
-    weights: Weights, games: Sequence[tuple[SimulatedEpisode, Game]], rng: np.random.Generator
-) -> Outcomes:
-    """Play new episodes of one setting to the end. `rng` only picks the examples to keep."""
-    task, size = games[0][0].task, len(games)
-    structure, batch = task.structure, EpisodeBatch(task, size)
-    for slot, (episode, _) in enumerate(games):
-        batch.begin(slot, episode)
-    tables = np.array([truth.table for _, truth in games])
-    tracker, inputs, targets, spent = acting.Tracker(task), [], [], 0
-    while True:
-        moments = batch.moments
-        beliefs = acting.believe(weights, structure, moments)
-        if spent:  # With no sample at all, there is no scale to state a target in.
-            kept = np.flatnonzero(rng.random(size) < _KEPT)
-            means, errors = beliefs.ordinary[kept, 0], beliefs.ordinary[kept, 1]
-            misses = np.divide(tables[kept] - means, errors, np.zeros_like(means), where=errors > 0)
-            inputs.append(beliefs.inputs[:, :, kept])
-            targets.append(
-                misses.clip(-LARGEST_SHIFT, LARGEST_SHIFT).transpose(1, 2, 0).astype(np.float32)
-            )
-        actions = acting.round_size(task, spent, ROUNDS)
-        if spent + actions * task.batch > task.budget:
-            break
-        features = tracker.features(beliefs.learned, batch.counts)
-        plan = acting.allocate(score(weights, HEADS[task.kind], features), batch.counts, actions)
-        slots, profiles = plan.nonzero()
-        batch.simulate(slots, profiles, plan[slots, profiles] * task.batch)
-        spent += actions * task.batch
-    regrets, believed = np.empty((2, size))
-    for slot, (_, truth) in enumerate(games):
-        belief = Belief(structure, *beliefs.learned[slot])
-        answer = _answer(task, belief)
-        regrets[slot], believed[slot] = excess(truth, answer), _believed_excess(belief, answer)
-    examples = Examples(np.concatenate(inputs, axis=2), np.concatenate(targets, axis=2))
-    spreads = np.array([truth.spread for _, truth in games])
-    return Outcomes(regrets, (_TRUST * believed + (1 - _TRUST) * regrets) / spreads, examples)
+class Trainee(LearnedSampler):
+    """The sampler, with weights that are in memory. It takes a whole round as one action."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self._trained, self.rounds = checkpoint, ROUNDS
+
+    def _spend(self, actions: Ints) -> Steps:
+        yield actions  # type: ignore[misc]
 
 
-def _answer(task: Task, belief: Belief) -> Candidate:
-    """The -v0 environments' rule. The policy's search for a safer mixture would slow training."""
+class _EpisodeOfRounds(SimulatedEpisode):
+    """Also takes the actions of a `Trainee`. One at a time, they would take most of the time."""
+
+    def step(self, action: Any) -> None:
+        if not isinstance(action, np.ndarray):
+            return super().step(action)
+        for profile in np.flatnonzero(action).tolist():
+            n = min(int(action[profile]) * self.task.batch, self.task.budget - self.spent)
+            self.spent += n
+            self.simulate(profile, n)
+        self.done = self.spent >= self.task.budget
+        return None
+
+
+def begin(setting: Setting, rng: np.random.Generator) -> SimulatedEpisode:
+    """An episode that any policy can play, a `Trainee` included."""
+    episode = setting.begin(rng)
+    return _EpisodeOfRounds(episode.task, episode.simulator, episode.key)
+
+
+def roll_out(trial: Trial) -> Outcome:
+    rng = np.random.default_rng(trial.seed)
+    episode = begin(trial.setting, rng)
+    if (truth := truth_of(episode.simulator)) is None:
+        raise InputError(
+            "Training needs games whose true payoffs are known. Train on a generator of games "
+            "like yours, or on a file of its samples."
+        )
+    play(trial.policy, episode, rng)
+    task, reward, spread = episode.task, RegretReward(), truth.spread or 1.0
+    answer, least = episode.answer(RuleOnTask(task, SHARED)), task.least_regret(truth)
+    episode_return = reward.score(episode, answer)
+    excess, false = _believed_losses(task, smooth_belief(episode.game), answer)
+    used = episode.spent / task.budget
+    believed = -task.episode_return(used, excess / spread, reward.penalty * false)
+    cost = _TRUST * believed + (1 - _TRUST) * (-episode_return - least / spread)
+    return Outcome(episode_return, task.regret(truth, answer) - least, max(cost, 0.0))
+
+
+def _believed_losses(task: Task, belief: Belief, answer: Answer) -> tuple[float, float]:
+    """The answer's expected excess regret, and the chance that a claim of it is false."""
+    layout = task.structure.layout
     if task.pure_answer:
-        return best_profile(belief)
-    return best_mixture(belief, candidate_mixtures(task.structure, belief.means))
-
-
-def excess(truth: Game, answer: Candidate) -> float:
-    """Regret above that of the best answer of the same kind."""
-    return regret(truth, answer) - (pure_regrets(truth).min() if isinstance(answer, int) else 0.0)
+        draws = min(DRAWS, math.ceil(_MOST_DRAWN_PAYOFFS / belief.means.size))
+        return _mean_excess(layout, belief.draw(np.random.default_rng(0), draws), int(answer)), 0.0
+    mixture, false = np.asarray(answer), 0.0
+    if task.claims:  # The chances that matter here are too small for draws to show.
+        payoffs = believed_payoffs(layout, PackedBelief.of(belief), mixture)
+        allowed = allowed_regret(task.epsilon, belief.means) or 1e-100
+        false = -math.expm1(-math.exp(risk_of_missing(layout, payoffs, mixture, allowed)))
+    return float(expected_regrets(belief, mixture[None])[0]), false
 
 
 @kernel
-def _pure_excess(
-    layout: Layout, means: Floats, errors: Floats, profile: int, normals: Floats
-) -> float:
-    total, table = 0.0, np.empty(means.shape)
-    for d in range(len(normals)):
-        for c in range(means.shape[0]):
-            for k in range(means.shape[1]):
-                table[c, k] = means[c, k] + errors[c, k] * normals[d, c * means.shape[1] + k]
-        regrets = table_pure_regrets(layout, table)
+def _mean_excess(layout: Layout, tables: Floats, profile: int) -> float:
+    total = 0.0
+    for i in range(len(tables)):
+        regrets = table_pure_regrets(layout, tables[i])
         total += regrets[profile] - regrets.min()
-    return total / len(normals)
+    return total / len(tables)
 
 
-def _believed_excess(belief: Belief, answer: Candidate) -> float:
-    if not isinstance(answer, int):
-        return float(expected_regrets(belief, answer[None])[0])
-    normals = fixed_normals(belief.means.size)
-    return _pure_excess(belief.structure.layout, belief.means, belief.errors, answer, normals)
+class Workers(NamedTuple):
+    executor: Executor
+    jobs: int
+
+    def map(self, play_one: Callable[[Trial], _Result], trials: Sequence[Trial]) -> list[_Result]:
+        """The results, in order. Each trial has its own seed, so they do not depend on `jobs`."""
+        size = math.ceil(len(trials) / (_PIECES_PER_JOB * self.jobs))
+        return list(self.executor.map(play_one, trials, chunksize=size))

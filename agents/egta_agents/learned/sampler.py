@@ -1,16 +1,18 @@
 """The policy that acts on trained weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from egta_agents.learned import acting
-from egta_agents.learned.network import HEADS, score
+from egta_agents.learned.network import KINDS
+from egta_agents.learned.rounds import allocate, round_size
+from egta_agents.learned.strategists import STRATEGISTS, Strategist
+from egta_agents.learned.version1.strategist import Version1Strategist, learned_belief
 from egta_agents.learned.weights import SHIPPED, load
-from egta_gym.analysis import Belief, PosteriorBound, best_profile
-from egta_gym.analysis.answers.mixtures import safest_mixture
+from egta_gym.analysis import Belief, PosteriorBound, smooth_belief
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.arrays import Ints
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps
@@ -19,17 +21,16 @@ from egta_gym.tasks import Task
 
 @dataclass
 class LearnedSampler(Procedure):
-    """Sample and answer by trained networks, which infer payoffs from the game's structure.
+    """Share out each round of simulations by a network that was trained on the -v1 return.
 
-    One network revises the ordinary posterior, and another shares out each round's simulations by
-    the revised belief. `weights` is a file from `egta-gym train`; the default is the shipped one.
-    The budget is spent in about `rounds` rounds. A certificate rests on the shared bound, and
-    never on the networks.
+    `weights` is a file from `egta-gym train`; the default is the shipped one. The budget is spent
+    in about `rounds` rounds. The weights may put off a claim, but a certificate rests on the shared
+    bound alone.
     """
 
     weights: str | None = None
     rounds: int = 100
-    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "certify")
+    kinds: ClassVar[tuple[str, ...]] = KINDS
     stopping_bound: ClassVar[PosteriorBound] = PosteriorBound()
     guarantee: ClassVar[str] = PosteriorBound.guarantee
 
@@ -38,50 +39,43 @@ class LearnedSampler(Procedure):
         self._trained = load(SHIPPED if self.weights is None else str(self.weights))
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        if HEADS.get(task.kind) not in self._trained.heads:
+        if not self._trained.serves(task.kind):
             raise InputError(
                 f"{self.weights or 'The shipped sampler'} was not trained for {task.kind} tasks."
             )
         super().reset(task, rng)
-        self._tracker = acting.Tracker(task)
         self._certified: Answer | None = None
+        self._strategist: Strategist
+        if (network := self._trained.network(task.kind)) is None:
+            self._strategist = Version1Strategist(self._trained.version1, task)
+        else:
+            self._strategist = STRATEGISTS[task.kind](network, task, rng)
 
     def belief(self, game: EmpiricalGame) -> Belief:
-        """The learned belief about every payoff."""
-        beliefs = acting.believe(self._trained.weights, game.structure, game.moments)
-        return Belief(game.structure, *beliefs.learned[0])
+        """The belief about every payoff by which it samples."""
+        if hasattr(self, "_strategist"):
+            return self._strategist.belief(game)
+        if self._trained.networks:
+            return smooth_belief(game)
+        return learned_belief(self._trained.version1, game)
 
     def run(self) -> Steps:
         while True:
-            yield from self._plan_round(self.game)
-            if self.task.claims:
-                mixture = self.answer(self.game)
-                if (
-                    claim := (yield from self._seek_claim(self.stopping_bound, mixture))
-                ) is not None:
+            planned = self.game.planned
+            actions = round_size(self.task, int(planned.sum()), self.rounds)
+            yield from self._spend(allocate(self._strategist.scores(self.game), planned, actions))
+            if self.task.claims and (mixture := self._strategist.proposal(self.game)) is not None:
+                claim = yield from self._seek_claim(self.stopping_bound, mixture)
+                if claim is not None:
                     self._certified = mixture
                     yield claim
 
-    def _plan_round(self, game: EmpiricalGame) -> list[int]:
-        task, belief, planned = self.task, self.belief(game), game.planned[None]
-        if game.total_pending:
-            running = game.pending[task.structure.layout.profile_of].astype(np.float64)
-            belief = replace(belief, errors=belief.errors_after(running))
-        spent = int(planned.sum())
-        tables = np.array([[belief.means, belief.errors, belief.noise]])
-        features = self._tracker.features(tables, planned)
-        scores = score(self._trained.weights, HEADS[task.kind], features)
-        [actions] = acting.allocate(scores, planned, acting.round_size(task, spent, self.rounds))
-        profiles = self.rng.permutation(np.repeat(np.arange(len(actions)), actions))
-        return list(profiles.tolist())
+    def _spend(self, actions: Ints) -> Steps:
+        """Take so many actions of each profile, shuffled so that a round cut short favours none."""
+        yield from self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()
 
     def answer(self, game: EmpiricalGame) -> Answer:
-        if self._certified is not None:
-            return self._certified
-        belief = self.belief(game)
-        if self.task.pure_answer:
-            return best_profile(belief)
-        return safest_mixture(belief, game.counts)
+        return self._strategist.answer(game) if self._certified is None else self._certified
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the answer's regret."""

@@ -2,26 +2,38 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
-from egta_agents.learned.imitation import Lesson, watch
-from egta_agents.learned.learner import Learner, rollout_size
-from egta_agents.learned.network import HEADS, Weights, initial_weights
-from egta_agents.learned.rollouts import begin, roll_out
+from egta_agents.baselines.uniform import Uniform
+from egta_agents.learned.evolution import PAIRS, Evolution
+from egta_agents.learned.imitation import Lesson, imitate, watch
+from egta_agents.learned.network import Weights, initial_weights
+from egta_agents.learned.rollouts import Trainee, Trial, Workers, roll_out
 from egta_agents.learned.weights import Checkpoint, save
-from egta_gym.errors import InputError
+from egta_gym.arrays import Floats
 from egta_gym.loop.policy import Policy
 from egta_gym.loop.setting import Setting
 
-_WATCH_UNTIL, _IMITATE_UNTIL = 0.08, 0.12
+_WATCH_UNTIL = 0.08
+"""The share of a run for which a teacher is watched."""
 _VALIDATIONS = 5
+_GAMES_PER_STEP, _GAMES_PER_MINUTE = 1.25, 50
+"""Validation games for each kind of task, which keep validation to about a sixth of a run."""
+_FEWEST_GAMES = 4
+_NEGLIGIBLE_COST = 1e-6
+"""Is added to each setting's cost, so that one of zero does not hide the others."""
+_LAST_PACE = 0.2
+"""The steps shrink to this share by the end, so that the weights settle."""
 _TRAINING, _VALIDATION = 2, 3
 """The last word of a seed. The benchmark's are 0 and 1, so it never meets these games."""
+
+Log = Callable[[str, float, int], None]
+"""Is told the name of a figure, its value, and the episodes that the file has been trained on."""
 
 
 @dataclass
@@ -51,113 +63,141 @@ class Clock:
         )
 
     @property
-    def validation_rollouts(self) -> int:
-        """As many as keep validation to about a tenth of the run."""
-        return round(min(self.steps / 28 if self.steps else 3 * self.minutes, 96))
+    def validation_games(self) -> float:
+        return _GAMES_PER_STEP * self.steps if self.steps else _GAMES_PER_MINUTE * self.minutes
 
 
-def check_device(device: str) -> None:
-    try:
-        torch.zeros(1, device=device).cpu()
-    except Exception as error:  # torch raises a different kind for each backend.
-        cause = str(error).partition("\n")[0][:200]
-        raise InputError(f"Cannot train on device {device!r}: {cause}. Try cpu.") from None
-
-
+@dataclass
 class Run:
-    """Trains `checkpoint` further, and saves it to `out` whenever validation finds it better.
+    """Trains `checkpoint` further, and saves it to `out` whenever validation finds it better."""
 
-    `progress` is told the share of the run that is done, and its state in words.
-    """
+    settings: Mapping[str, Setting]
+    checkpoint: Checkpoint
+    out: Path
+    clock: Clock
+    seed: int
+    workers: Workers
+    progress: Callable[[float, str], None]
+    """Is told the share of the run that is done, and its state in words."""
+    log: Log
 
-    def __init__(
-        self,
-        settings: Mapping[str, Setting],
-        checkpoint: Checkpoint,
-        out: Path,
-        clock: Clock,
-        seed: int,
-        device: str,
-        progress: Callable[[float, str], None],
-    ) -> None:
-        self.settings, self.checkpoint, self.out = list(settings.values()), checkpoint, out
-        self.clock, self.seed, self.progress = clock, seed, progress
-        self.rng = np.random.default_rng([seed, len(checkpoint.runs), _TRAINING])
-        self.learner = Learner(checkpoint.weights, self.settings, self.rng, device)
-        self.curve: list[dict[str, Any]] = []
-        self.baseline = 0.0
-        """Round-robin's mean excess regret on the validation games."""
-        self.record: dict[str, Any] = {"tasks": list(settings), "seed": seed, "curve": self.curve}
-        self._new_heads = sorted({HEADS[s.task.kind] for s in self.settings} - {*checkpoint.heads})
-        self._best, self._status = np.inf, ""
+    def __post_init__(self) -> None:
+        checkpoint = self.checkpoint
+        self._rng = np.random.default_rng([self.seed, len(checkpoint.runs), _TRAINING])
+        self._by_kind: dict[str, list[Setting]] = {}
+        for setting in self.settings.values():
+            self._by_kind.setdefault(setting.task.kind, []).append(setting)
+        self._networks = {
+            kind: checkpoint.network(kind) or initial_weights(kind, self._rng)
+            for kind in self._by_kind
+        }
+        self._earlier = sum(run["curve"][-1]["episodes"] for run in checkpoint.runs)
+        self._episodes, self._best, self._status = 0, np.inf, ""
+        self.record: dict[str, Any] = {"tasks": list(self.settings), "seed": self.seed, "curve": []}
 
-    def train(self, teacher: Policy | None) -> None:
-        """The teacher is imitated only on kinds of task that the checkpoint has not yet met."""
-        self.checkpoint.runs.append(self.record)
+    def train(self, teacher: Policy | None, device: str) -> None:
+        """The teacher is imitated only on kinds of task that the checkpoint has not yet met.
+
+        Where first-version networks still play, they are the teacher.
+        """
+        before = replace(self.checkpoint)
+        self._prepare()
+        teachers: dict[str, Policy] = {}
+        for kind in self._by_kind:
+            if before.network(kind) is None and before.serves(kind):
+                teachers[kind] = Trainee(before)
+            elif teacher is not None and not before.serves(kind):
+                teachers[kind] = teacher
+        if teacher is None or all(map(before.serves, self._by_kind)):
+            self._validate("start", {k: w for k, w in self._networks.items() if k not in teachers})
+        if teachers:
+            self._imitate(teachers, device)
+            self._validate("imitation", self._networks)
+        self._practise()
+
+    def _prepare(self) -> None:
+        """Compile, and measure the baseline. Neither should use up a short run."""
+        self.progress(0.0, "compiling")
+        for setting in self.settings.values():
+            roll_out(Trial(Trainee(Checkpoint(self._networks)), setting, [self.seed, 0, _TRAINING]))
         self.progress(0.0, "playing round-robin on the validation games")
-        self.baseline, _ = self._measure(initial_weights(self.rng, greed=0.0))
-        self.record["round_robin"] = self.baseline
-        self.clock.restart()  # Compiling is over, and should not use up a short run.
-        if teacher is None or not self._new_heads:
-            self._validate("start")
-        else:
-            self._imitate(teacher)
-            self._validate("imitation")
-        start, turn = self.clock.used, 0
-        for until in np.linspace(start, 1, _VALIDATIONS + 1)[1:]:
-            before = turn
-            while self.clock.used < until or turn < len(self.settings):
-                pace = 0.03 + 0.97 * (1 - self.clock.used) * min(1.0, (turn + 1) / 10)
-                self.learner.practise(turn % len(self.settings), pace)
-                turn += 1
-                self._tick("practising")
-            if turn > before:
-                self._validate("practice")
+        returns, regrets, _ = self._measure(lambda setting: Uniform(stop=bool(setting.task.claims)))
+        self.record |= {"round_robin": regrets.mean(), "round_robin_return": returns.mean()}
+        self.checkpoint.runs.append(self.record)
+        self.clock.restart()
 
     def _tick(self, activity: str) -> None:
         self.clock.tick()
         self.progress(self.clock.used, activity + self._status)
 
-    def _imitate(self, teacher: Policy) -> None:
-        pupils = [s for s in self.settings if HEADS[s.task.kind] in self._new_heads]
-        lessons: list[list[Lesson]] = [[] for _ in pupils]
-        while self.clock.used < _WATCH_UNTIL or not lessons[0]:
-            for setting, seen in zip(pupils, lessons, strict=True):
-                episode = setting.begin(self.rng)
-                seen.append(watch(teacher, episode, self.checkpoint.weights, self.rng))
-                self.learner.episodes += 1
+    def _imitate(self, teachers: Mapping[str, Policy], device: str) -> None:
+        lessons: dict[str, list[Lesson]] = {kind: [] for kind in teachers}
+        while self.clock.used < _WATCH_UNTIL or not all(lessons.values()):
+            for kind, seen in lessons.items():
+                settings, seeds = self._by_kind[kind], self._rng.integers(1 << 63, size=(PAIRS, 2))
+                trials = [
+                    Trial(teachers[kind], settings[turn % len(settings)], seed)
+                    for turn, seed in enumerate(seeds.tolist(), len(seen))
+                ]
+                seen += self.workers.map(partial(watch, self._networks[kind]), trials)
+                self._episodes += len(trials)
             self._tick("watching the teacher")
-        until = self.clock.used + _IMITATE_UNTIL - _WATCH_UNTIL
-        while True:
-            pace = min(1.0, (until - self.clock.used) / (_IMITATE_UNTIL - _WATCH_UNTIL))
-            for i in range(50):
-                self.learner.imitate(lessons[i % len(lessons)], 0.1 + 0.9 * max(pace, 0.0))
-            self._tick("imitating")
-            if self.clock.used >= min(until, 1.0):
-                return
+        for kind, seen in lessons.items():
+            self._networks[kind] = imitate(self._networks[kind], seen, self._rng, device)
 
-    def _measure(self, weights: Weights) -> tuple[float, float]:
-        """The mean excess regret and cost on the validation games, each setting counting alike."""
+    def _practise(self) -> None:
+        searches = [
+            Evolution(kind, self._networks[kind], settings, self._rng)
+            for kind, settings in self._by_kind.items()
+        ]
+        for look, until in enumerate(np.linspace(self.clock.used, 1, _VALIDATIONS + 1)[1:]):
+            if look == 0 or self.clock.used < until:
+                self._step(searches)
+                while self.clock.used < until:
+                    self._step(searches)
+                self._validate("practice", {search.kind: search.weights for search in searches})
+
+    def _step(self, searches: list[Evolution]) -> None:
+        trials = [trial for search in searches for trial in search.trials()]
+        outcomes = np.transpose(self.workers.map(roll_out, trials))
+        self._episodes += len(trials)
+        parts = np.split(outcomes, len(searches), axis=1)
+        for search, (returns, _, costs) in zip(searches, parts, strict=True):
+            search.update(costs, pace=1 - (1 - _LAST_PACE) * self.clock.used)
+            self._log(f"training/{search.kind}/return", returns.mean())
+        self._tick("practising")
+
+    def _measure(self, policy_for: Callable[[Setting], Policy]) -> Floats:
+        """(`Outcome`'s fields, settings): the means over the validation games."""
         means = []
-        for setting in self.settings:
-            size = rollout_size(setting)
-            for k in range(max(1, self.clock.validation_rollouts // len(self.settings))):
-                seeds = [[self.seed, k * size + i, _VALIDATION] for i in range(size)]
-                outcomes = roll_out(weights, begin(setting, seeds), np.random.default_rng(0))
-                means.append([outcomes.regrets.mean(), outcomes.costs.mean()])
-        regret, cost = np.mean(means, axis=0).tolist()
-        return regret, cost
+        for setting in self.settings.values():
+            share = self.clock.validation_games / len(self._by_kind[setting.task.kind])
+            policy, games = policy_for(setting), range(max(_FEWEST_GAMES, round(share)))
+            trials = [Trial(policy, setting, [self.seed, game, _VALIDATION]) for game in games]
+            means.append(np.mean(self.workers.map(roll_out, trials), axis=0))
+        return np.transpose(means)
 
-    def _validate(self, stage: str) -> None:
-        weights = self.learner.weights
-        regret, cost = self._measure(weights)
+    def _validate(self, stage: str, networks: Mapping[str, Weights]) -> None:
+        """Add a point to the curve, and keep these networks if they are the best so far."""
+        tried = replace(self.checkpoint, networks={**self.checkpoint.networks, **networks})
+        returns, regrets, costs = self._measure(lambda _: Trainee(tried))
+        cost = float(np.exp(np.log(costs + _NEGLIGIBLE_COST).mean()))
         if cost < self._best:
-            self._best, self.checkpoint.weights = cost, weights
-            self.checkpoint.heads = sorted({*self.checkpoint.heads, *self._new_heads})
-            self.record["kept"] = len(self.curve)
+            self._best, self.checkpoint, self.record["kept"] = (
+                cost,
+                tried,
+                len(self.record["curve"]),
+            )
+        figures = {"regret": float(regrets.mean()), "cost": cost, "return": float(returns.mean())}
         point = {"stage": stage, "seconds": round(self.clock.seconds, 1)}
-        self.curve.append(
-            point | {"episodes": self.learner.episodes, "regret": regret, "cost": cost}
-        )
+        self.record["curve"].append(point | {"episodes": self._episodes} | figures)
         save(self.checkpoint, self.out)
-        self._status = f"; regret {regret:.3g}, round-robin {self.baseline:.3g}"
+        figures["round_robin_return"] = self.record["round_robin_return"]
+        figures |= {f"{name}/return": r for name, r in zip(self.settings, returns, strict=True)}
+        for name, value in figures.items():
+            self._log(f"validation/{name}", value)
+        self._status = f"; return {returns.mean():.3g}, "
+        self._status += f"round-robin {self.record['round_robin_return']:.3g}"
+
+    def _log(self, name: str, value: float) -> None:
+        self.log(name, float(value), self._earlier + self._episodes)

@@ -11,21 +11,34 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from egta_agents.learned.network import HEADS, Array, shapes
+from egta_agents.learned.network import KINDS, SHAPES, STAND_INS, Array, Weights
+from egta_agents.learned.version1 import network as version1
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError
 
-FORMAT, VERSION = "egta-gym sampler", 1
+FORMAT, VERSION = "egta-gym sampler", 2
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
+_VERSION1 = "version1"
+"""In a file, each array's name begins with its kind of task, or with this."""
 
 
 @dataclass
 class Checkpoint:
-    weights: dict[str, Array]
-    heads: list[str] = field(default_factory=list)
-    """The scoring networks that have been trained."""
+    networks: dict[str, Weights] = field(default_factory=dict)
+    """The weights for each kind of task that has been trained."""
     runs: list[dict[str, Any]] = field(default_factory=list)
     """The settings and the learning curve of each run that made it."""
+    version1: Weights = field(default_factory=dict)
+    """The networks of a first-version file. They play until training has found better ones."""
+    version1_heads: list[str] = field(default_factory=list)
+    """Those of its scoring networks that were trained."""
+
+    def network(self, kind: str) -> Weights | None:
+        """The weights of the present version that serve a kind of task, if there are any."""
+        return self.networks.get(kind) or self.networks.get(STAND_INS.get(kind, kind))
+
+    def serves(self, kind: str) -> bool:
+        return self.network(kind) is not None or version1.HEADS.get(kind) in self.version1_heads
 
 
 def _checksum(weights: dict[str, Array]) -> str:
@@ -35,9 +48,12 @@ def _checksum(weights: dict[str, Array]) -> str:
 
 def save(checkpoint: Checkpoint, path: Path) -> None:
     """Replace the file in one step, so that an interruption leaves the earlier one."""
-    about = {"format": FORMAT, "version": VERSION, "crc32": _checksum(checkpoint.weights)}
-    about |= {"heads": checkpoint.heads, "runs": checkpoint.runs}
-    content = safetensors.numpy.save(checkpoint.weights, {"egta_gym": json.dumps(about)})
+    groups = checkpoint.networks | {_VERSION1: checkpoint.version1}
+    arrays = {f"{group}.{name}": w for group in groups for name, w in groups[group].items()}
+    about = {"format": FORMAT, "version": VERSION, "crc32": _checksum(arrays)}
+    about |= {"heads": sorted(checkpoint.networks), "version1_heads": checkpoint.version1_heads}
+    about["runs"] = checkpoint.runs
+    content = safetensors.numpy.save(arrays, {"egta_gym": json.dumps(about)})
     replace_file(path, content)
 
 
@@ -53,22 +69,36 @@ def load(path: str | os.PathLike[str]) -> Checkpoint:
         raise _unusable(path, f"it is damaged, or not a safetensors file ({error})") from None
     if not isinstance(about, dict) or about.get("format") != FORMAT:
         raise _unusable(path, "it was not written by egta-gym train")
-    if about.get("version") != VERSION:
+    if about.get("version") not in (1, VERSION):
         raise InputError(
             f"{path} holds weights of version {about.get('version')}, and this egta-gym reads "
-            f"version {VERSION}. Upgrade egta-gym."
+            f"versions up to {VERSION}. Upgrade egta-gym."
         )
-    heads, runs = about.get("heads"), about.get("runs")
-    if not (
-        {name: array.shape for name, array in weights.items()} == shapes()
-        and all(w.dtype == np.float32 and np.isfinite(w).all() for w in weights.values())
-        and about.get("crc32") == _checksum(weights)
-        and isinstance(runs, list)
-        and isinstance(heads, list)
-        and all(head in HEADS.values() for head in heads)
-    ):
+    intact = about.get("crc32") == _checksum(weights)
+    if about["version"] == 1:
+        weights = {f"{_VERSION1}.{name}": array for name, array in weights.items()}
+        about |= {"heads": [], "version1_heads": about.get("heads")}
+    if not intact or (checkpoint := _unpack(weights, about)) is None:
         raise _unusable(path, "it is damaged")
-    return Checkpoint(weights, heads, runs)
+    return checkpoint
+
+
+def _unpack(arrays: dict[str, Array], about: dict[str, Any]) -> Checkpoint | None:
+    """None unless the arrays are finite, and are just those that the metadata promises."""
+    heads, old_heads, runs = (about.get(key) for key in ("heads", "version1_heads", "runs"))
+    if not (isinstance(heads, list) and isinstance(old_heads, list) and isinstance(runs, list)):
+        return None
+    if any(h not in KINDS for h in heads) or any(h not in ("pure", "mixed") for h in old_heads):
+        return None
+    groups = dict.fromkeys(heads, SHAPES) | {_VERSION1: version1.shapes() if old_heads else {}}
+    expected = {f"{g}.{name}": shape for g in groups for name, shape in groups[g].items()}
+    if {name: array.shape for name, array in arrays.items()} != expected:
+        return None
+    if not all(w.dtype == np.float32 and np.isfinite(w).all() for w in arrays.values()):
+        return None
+    found: dict[str, Weights] = {g: {n: arrays[f"{g}.{n}"] for n in groups[g]} for g in groups}
+    old = found.pop(_VERSION1)
+    return Checkpoint(found, runs, old, old_heads)
 
 
 def _unusable(path: object, cause: str) -> InputError:
