@@ -45,7 +45,7 @@ class CurvePoint(NamedTuple):
     """The mean excess regret of the shared answer."""
     cost: float
     """What the return falls short of the best by, estimated with less noise. Over several tasks it
-    is their geometric mean. The least is kept."""
+    is their geometric mean."""
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def command(
             )
     except KeyboardInterrupt:
         if os.path.exists(out):
-            output.note(f"Stopped. {out} has the best weights so far; the same command resumes.")
+            output.note(f"Stopped. {out} has the weights so far; the same command resumes.")
         raise typer.Exit(130) from None
     points = list(zip(result.curve, result.returns, strict=True))
     if as_json:

@@ -15,8 +15,8 @@ from egta_agents.learned.weights import Checkpoint
 from egta_gym.arrays import Floats
 from egta_gym.loop.setting import Setting
 
-PAIRS = 24
-"""Of episodes in a step."""
+PAIRS = {"pure": 64, "mixed": 24, "certify": 12}
+"""Of episodes in a step. Each kind then takes about the same time."""
 _EXPLORATION = {"direct": 2.0, "timed": 1.5, "out": 1.0, "outlook": 0.3, "stop": 1.0}
 """The standard deviation of the changes that are tried. The hidden layer is left as it is: returns
 are too noisy to steer so many weights."""
@@ -35,11 +35,13 @@ class Evolution:
     ) -> None:
         self.kind, self.weights, self._settings, self._rng = kind, weights, settings, rng
         self._steps, self._usual_costs = 0, np.zeros(len(settings))
+        self._pairs = PAIRS[kind]
         self._changes: dict[str, Floats] = {}
 
     def _turns(self) -> list[int]:
         """The setting of each pair of this step."""
-        return [(self._steps * PAIRS + pair) % len(self._settings) for pair in range(PAIRS)]
+        first = self._steps * self._pairs
+        return [(first + pair) % len(self._settings) for pair in range(self._pairs)]
 
     def _moved(self, changes: dict[str, Floats]) -> Weights:
         moved = {name: self.weights[name] + change for name, change in changes.items()}
@@ -48,7 +50,7 @@ class Evolution:
     def trials(self) -> list[Trial]:
         """Two for each pair, side by side."""
         self._changes = {
-            name: self._rng.normal(0.0, deviation, (PAIRS, *SHAPES[name]))
+            name: self._rng.normal(0.0, deviation, (self._pairs, *SHAPES[name]))
             for name, deviation in _EXPLORATION.items()
         }
         trials = []
@@ -62,7 +64,7 @@ class Evolution:
 
     def update(self, costs: Floats, pace: float) -> None:
         """Step away from the costlier change of each pair. `pace` scales the step."""
-        pairs, turns = costs.reshape(PAIRS, 2), np.array(self._turns())
+        pairs, turns = costs.reshape(-1, 2), np.array(self._turns())
         for turn in np.unique(turns):
             usual, seen = self._usual_costs[turn], pairs[turns == turn].mean()
             self._usual_costs[turn] = _MEMORY * usual + (1 - _MEMORY) * seen if usual else seen

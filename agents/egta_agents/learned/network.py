@@ -22,16 +22,16 @@ STAND_INS = {"mixed": "certify", "certify": "mixed"}
 
 
 class Outlook(NamedTuple):
-    """How a strategist looks ahead. Training scales each of these defaults."""
+    """How a strategist looks ahead. Training scales these defaults, which were tuned on seed 100."""
 
     caution: float = 1.0
     """The factor on a belief's errors, when judging which candidates are in the running."""
     residuals: float = 1.0
     """The factor on each payoff's own error. Under 1, more trust is put in the curves."""
-    drift: float = 0.05
+    drift: float = 0.15
     """The odds of a uniform choice, blended into a mixture while the whole budget is left, for
     how far it may yet move."""
-    accuracy: float = 2.0
+    accuracy: float = 2.5
     """On a fixed budget, the regret to aim at, in errors of a payoff that had all the budget."""
     margin: float = 2.0
     """By how many standard errors a mixture's gains should come to lie under that aim."""
@@ -55,22 +55,25 @@ the last the stopping rule."""
 _FIRST_SLOPES = {
     "pure": {"fall": 8.0, "candidates": 5.0},
     "mixed": {"fall": 10.0, "leader": 3.0},
-    "certify": {"leader": 4.0, "unlinked": 8.0},
+    "certify": {"leader": 8.0, "unlinked": 4.0},
 }
 """A slope of 4.6 shares out a round in proportion to a measure. These do so about by its cube."""
 _WIDEST_OUTLOOK = 3.0
 """No default is scaled by more than e to this power."""
 _USUAL_SHARE, _LEAST_SHARE = 0.03, 0.001
 """Of the budget, spent by the time that a certificate is in sight."""
+_FIRST_CAUTION = 1.0
+"""The bound spends only part of the task's risk, so any less caution would change nothing."""
 _MOST_CAUTION = 8.0
 """The stopping rule divides the task's risk by at most e to this power, so it always ends."""
 
 
 def initial_weights(kind: str, rng: np.random.Generator) -> dict[str, Array]:
-    """Weights that sample by the value of information, and stop as soon as the bound allows."""
+    """Weights that sample by the value of information, and stop about when the bound allows."""
     weights = {name: np.zeros(shape, np.float32) for name, shape in SHAPES.items()}
     weights["in"][:] = rng.normal(0.0, 2 / math.sqrt(len(FEATURES)), SHAPES["in"])
     weights["direct"][:] = [_FIRST_SLOPES[kind].get(name, 0.0) for name in OWN]
+    weights["stop"][0] = _FIRST_CAUTION
     return weights
 
 

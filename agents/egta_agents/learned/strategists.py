@@ -91,7 +91,7 @@ class PureStrategist(ByWorth):
     def _explained(self, game: EmpiricalGame, belief: Belief, alone: Belief, unit: float) -> Floats:
         values = np.zeros((len(measures.MEASURES), *belief.means.shape))
         errors = self._outlook.caution * alone.errors
-        pure_marginal_values(self._layout, belief.means, errors, values)
+        pure_marginal_values(self._layout, belief.means, errors, values, True)
         linked = worth.explained_of_payoffs(
             self._layout, PackedBelief.of(belief), values[_PURE_MEASURES]
         )

@@ -1,7 +1,8 @@
-"""A run of training: imitation, then practice, with the best checkpoint kept on disk."""
+"""A run of training: imitation, then practice, with a checkpoint kept on disk."""
 
+import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,9 +22,13 @@ from egta_gym.loop.setting import Setting
 
 _WATCH_UNTIL = 0.08
 """The share of a run for which a teacher is watched."""
+_LESSONS = 24
+"""Episodes of the teacher's in a step, for each kind of task."""
 _VALIDATIONS = 5
-_GAMES_PER_STEP, _GAMES_PER_MINUTE = 1.25, 50
-"""Validation games for each kind of task, which keep validation to about a sixth of a run."""
+_VALIDATION_SHARE = 0.04
+"""Validation games for each pair of training episodes. All looks take about a tenth of a run."""
+_STEPS_PER_MINUTE = 40
+"""A guess, by which a run of so many minutes is given its validation games."""
 _FEWEST_GAMES = 4
 _NEGLIGIBLE_COST = 1e-6
 """Is added to each setting's cost, so that one of zero does not hide the others."""
@@ -63,13 +68,33 @@ class Clock:
         )
 
     @property
-    def validation_games(self) -> float:
-        return _GAMES_PER_STEP * self.steps if self.steps else _GAMES_PER_MINUTE * self.minutes
+    def length(self) -> float:
+        """In steps."""
+        return self.steps or _STEPS_PER_MINUTE * self.minutes
+
+
+def _means(outcomes: Sequence[Floats]) -> Floats:
+    """(`Outcome`'s fields, settings)."""
+    return np.transpose([games.mean(axis=1) for games in outcomes])
+
+
+def is_worse(costs: Sequence[Floats], earlier: Sequence[Floats]) -> bool:
+    """Whether each setting's games cost more than they did, by over a standard error in all.
+
+    Later weights rest on many more episodes than validation has, so they get the benefit of the
+    doubt. To keep the least mean would be to choose mostly by luck.
+    """
+    changes = [
+        (new - old) / (new.mean() + old.mean() + _NEGLIGIBLE_COST)
+        for new, old in zip(costs, earlier, strict=True)
+    ]
+    error = math.sqrt(sum(change.var(ddof=1) / len(change) for change in changes))
+    return bool(sum(change.mean() for change in changes) > error)
 
 
 @dataclass
 class Run:
-    """Trains `checkpoint` further, and saves it to `out` whenever validation finds it better."""
+    """Trains `checkpoint` further, and saves it to `out` unless validation finds it worse."""
 
     settings: Mapping[str, Setting]
     checkpoint: Checkpoint
@@ -92,7 +117,8 @@ class Run:
             for kind in self._by_kind
         }
         self._earlier = sum(run["curve"][-1]["episodes"] for run in checkpoint.runs)
-        self._episodes, self._best, self._status = 0, np.inf, ""
+        self._episodes, self._status = 0, ""
+        self._kept_costs: list[Floats] = []
         self.record: dict[str, Any] = {"tasks": list(self.settings), "seed": self.seed, "curve": []}
 
     def train(self, teacher: Policy | None, device: str) -> None:
@@ -121,7 +147,7 @@ class Run:
         for setting in self.settings.values():
             roll_out(Trial(Trainee(Checkpoint(self._networks)), setting, [self.seed, 0, _TRAINING]))
         self.progress(0.0, "playing round-robin on the validation games")
-        returns, regrets, _ = self._measure(lambda setting: Uniform(stop=bool(setting.task.claims)))
+        returns, regrets, _ = _means(self._measure(lambda s: Uniform(stop=bool(s.task.claims))))
         self.record |= {"round_robin": regrets.mean(), "round_robin_return": returns.mean()}
         self.checkpoint.runs.append(self.record)
         self.clock.restart()
@@ -134,7 +160,10 @@ class Run:
         lessons: dict[str, list[Lesson]] = {kind: [] for kind in teachers}
         while self.clock.used < _WATCH_UNTIL or not all(lessons.values()):
             for kind, seen in lessons.items():
-                settings, seeds = self._by_kind[kind], self._rng.integers(1 << 63, size=(PAIRS, 2))
+                settings, seeds = (
+                    self._by_kind[kind],
+                    self._rng.integers(1 << 63, size=(_LESSONS, 2)),
+                )
                 trials = [
                     Trial(teachers[kind], settings[turn % len(settings)], seed)
                     for turn, seed in enumerate(seeds.tolist(), len(seen))
@@ -158,36 +187,39 @@ class Run:
                 self._validate("practice", {search.kind: search.weights for search in searches})
 
     def _step(self, searches: list[Evolution]) -> None:
-        trials = [trial for search in searches for trial in search.trials()]
-        outcomes = np.transpose(self.workers.map(roll_out, trials))
-        self._episodes += len(trials)
-        parts = np.split(outcomes, len(searches), axis=1)
-        for search, (returns, _, costs) in zip(searches, parts, strict=True):
+        groups = [search.trials() for search in searches]
+        for search, (returns, _, costs) in zip(searches, self._play(groups), strict=True):
             search.update(costs, pace=1 - (1 - _LAST_PACE) * self.clock.used)
+            self._episodes += len(costs)
             self._log(f"training/{search.kind}/return", returns.mean())
         self._tick("practising")
 
-    def _measure(self, policy_for: Callable[[Setting], Policy]) -> Floats:
-        """(`Outcome`'s fields, settings): the means over the validation games."""
-        means = []
+    def _play(self, groups: list[list[Trial]]) -> list[Floats]:
+        """For each group, (`Outcome`'s fields, trials)."""
+        outcomes = self.workers.map(roll_out, [trial for group in groups for trial in group])
+        ends = np.cumsum([len(group) for group in groups])
+        return np.split(np.transpose(outcomes), ends[:-1], axis=1)
+
+    def _measure(self, policy_for: Callable[[Setting], Policy]) -> list[Floats]:
+        """`_play` the validation games of each setting."""
+        groups = []
         for setting in self.settings.values():
-            share = self.clock.validation_games / len(self._by_kind[setting.task.kind])
-            policy, games = policy_for(setting), range(max(_FEWEST_GAMES, round(share)))
-            trials = [Trial(policy, setting, [self.seed, game, _VALIDATION]) for game in games]
-            means.append(np.mean(self.workers.map(roll_out, trials), axis=0))
-        return np.transpose(means)
+            kind, policy = setting.task.kind, policy_for(setting)
+            share = _VALIDATION_SHARE * self.clock.length * PAIRS[kind] / len(self._by_kind[kind])
+            games = range(max(_FEWEST_GAMES, round(share)))
+            groups.append([Trial(policy, setting, [self.seed, i, _VALIDATION]) for i in games])
+        return self._play(groups)
 
     def _validate(self, stage: str, networks: Mapping[str, Weights]) -> None:
-        """Add a point to the curve, and keep these networks if they are the best so far."""
+        """Add a point to the curve, and keep these networks unless they do worse."""
         tried = replace(self.checkpoint, networks={**self.checkpoint.networks, **networks})
-        returns, regrets, costs = self._measure(lambda _: Trainee(tried))
+        outcomes = self._measure(lambda _: Trainee(tried))
+        each_cost = [costs for _, _, costs in outcomes]
+        if not self._kept_costs or not is_worse(each_cost, self._kept_costs):
+            self.checkpoint, self._kept_costs = tried, each_cost
+            self.record["kept"] = len(self.record["curve"])
+        returns, regrets, costs = _means(outcomes)
         cost = float(np.exp(np.log(costs + _NEGLIGIBLE_COST).mean()))
-        if cost < self._best:
-            self._best, self.checkpoint, self.record["kept"] = (
-                cost,
-                tried,
-                len(self.record["curve"]),
-            )
         figures = {"regret": float(regrets.mean()), "cost": cost, "return": float(returns.mean())}
         point = {"stage": stage, "seconds": round(self.clock.seconds, 1)}
         self.record["curve"].append(point | {"episodes": self._episodes} | figures)
