@@ -156,7 +156,7 @@ def _board(folder: str | os.PathLike[str] | None) -> Iterator[Log]:
     from torch.utils.tensorboard import SummaryWriter
 
     _make_folder(Path(folder), f"the folder {folder}")
-    with SummaryWriter(os.fspath(folder), flush_secs=_FLUSH_SECONDS) as writer:  # type: ignore[no-untyped-call]
+    with SummaryWriter(os.fspath(folder), flush_secs=_FLUSH_SECONDS) as writer:
         yield writer.add_scalar
 
 

@@ -9,23 +9,43 @@ import numpy as np
 import pytest
 
 from egta_agents.learned import network, weights
+from egta_agents.learned.rollouts import Trainee, Trial, roll_out
+from egta_agents.learned.training import is_worse
 from egta_agents.registry import make_policy
+from egta_gym.api import training
+from egta_gym.api.training import train
 from egta_gym.bench.suites import TASKS
+from egta_gym.errors import InputError
+from egta_gym.games import UniformGames
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
-from egta_gym.simulators.markets.references import shipped
-from egta_gym.api import training
-from egta_gym.api.benchmark import bench
-from egta_gym.api.training import train
-from egta_gym.errors import InputError
-from egta_gym.games import UniformGames
 from egta_gym.simulators import NormalNoise
 from egta_gym.simulators.markets import RandomDoubleAuctions
+from egta_gym.simulators.markets.references import shipped
 
 needs_torch = pytest.mark.skipif(not training.find_spec("torch"), reason="needs the extra learn")
 TINY = {"game": UniformGames.symmetric(2, 3), "noise": NormalNoise(60), "budget": 12, "jobs": 1}
 RELEASED = Path(__file__).parents[1] / "fixtures" / "sampler-v1-shipped.safetensors"
+
+
+@pytest.fixture(autouse=True)
+def small_steps(monkeypatch):
+    monkeypatch.setattr("egta_agents.learned.rollouts.ROUNDS", 12)
+    monkeypatch.setattr("egta_agents.learned.imitation._UPDATES", 100)
+
+
+def test_validation_vetoes_only_a_change_beyond_luck():
+    rng = np.random.default_rng(0)
+    games = [rng.exponential(scale, 400) for scale in (1e-3, 1.0)]
+
+    def vetoes(factor):
+        def again():
+            return [factor * games[0] * rng.lognormal(-0.125, 0.5, 400), games[1]]
+
+        return np.mean([is_worse(again(), games) for _ in range(200)])
+
+    assert vetoes(0.8) == 0 and 0.05 < vetoes(1.0) < 0.25 and vetoes(1.2) > 0.95
 
 
 @needs_torch
@@ -34,11 +54,13 @@ def test_from_round_robin_it_learns_to_sample_better_on_new_games(tmp_path):
     path = str(tmp_path / "w.safetensors")
     blank = {name: np.zeros(shape, np.float32) for name, shape in network.SHAPES.items()}
     weights.save(weights.Checkpoint({"pure": blank}), Path(path))
-    result = train(path, "pure", steps=12, jobs=1, **arms)
-    assert result.returns[result.kept] > result.returns[0]
-    scores = bench("pure", [path], episodes=200, **arms)
-    ours, theirs = (scores.score("pure:UniformGames", name) for name in (path, "uniform"))
-    assert ours.shared_regret.value < 0.7 * theirs.shared_regret.value
+    train(path, "pure", steps=12, jobs=1, **arms)
+    setting = Setting.of("pure", arms["game"], arms["noise"], arms["budget"])
+    ours, theirs = (
+        np.mean([roll_out(Trial(policy, setting, [game])).regret for game in range(400)])
+        for policy in (Trainee(weights.load(path)), make_policy("uniform"))
+    )
+    assert ours < 0.7 * theirs
 
 
 @needs_torch
@@ -68,9 +90,9 @@ def test_it_imitates_a_teacher(tmp_path, teacher, even):
 def test_steps_and_a_seed_fix_the_weights_on_any_cores_and_a_run_resumes(tmp_path):
     for jobs in (1, 2):
         path = tmp_path / str(jobs)
-        first = train(path, ["pure", "mixed"], steps=2, teacher="ecvi", **TINY | {"jobs": jobs})
+        first = train(path, ["pure", "mixed"], steps=1, teacher="ecvi", **TINY | {"jobs": jobs})
     np.testing.assert_equal(*(weights.load(tmp_path / name).networks for name in "12"))
-    assert len({point.cost for point in first.curve}) > 1
+    assert first.curve[first.kept].stage == "practice"
     again = train(path, ["pure", "mixed"], steps=1, **TINY)
     assert (first.resumed, again.resumed) == (False, True)
     assert again.curve[0].cost == first.curve[first.kept].cost

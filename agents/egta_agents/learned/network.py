@@ -22,7 +22,7 @@ STAND_INS = {"mixed": "certify", "certify": "mixed"}
 
 
 class Outlook(NamedTuple):
-    """How a strategist looks ahead. Training scales these defaults, which were tuned on seed 100."""
+    """How a strategist looks ahead. Training scales these defaults, chosen on seed 100."""
 
     caution: float = 1.0
     """The factor on a belief's errors, when judging which candidates are in the running."""

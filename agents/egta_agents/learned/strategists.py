@@ -26,6 +26,8 @@ from egta_gym.tasks import Task
 from egta_gym.tasks.task import SHARED
 
 _PURE_MEASURES = [measures.FALL, measures.VIABILITY, measures.LEADER]
+_LEAST_ERROR = 1e-6
+"""As a share of the payoffs' spread. Some measures are per unit of variance, which may be zero."""
 _OPENING_PROFILES, _OPENING_SAMPLES, _OPENING_SHARE = 8, 3, 0.1
 """The most profiles in an opening, its samples of each, and its largest share of the budget."""
 _MIXTURES = 4
@@ -90,7 +92,7 @@ class PureStrategist(ByWorth):
 
     def _explained(self, game: EmpiricalGame, belief: Belief, alone: Belief, unit: float) -> Floats:
         values = np.zeros((len(measures.MEASURES), *belief.means.shape))
-        errors = self._outlook.caution * alone.errors
+        errors = np.maximum(self._outlook.caution * alone.errors, _LEAST_ERROR)
         pure_marginal_values(self._layout, belief.means, errors, values, True)
         linked = worth.explained_of_payoffs(
             self._layout, PackedBelief.of(belief), values[_PURE_MEASURES]

@@ -27,8 +27,6 @@ _LESSONS = 24
 _VALIDATIONS = 5
 _VALIDATION_SHARE = 0.04
 """Validation games for each pair of training episodes. All looks take about a tenth of a run."""
-_STEPS_PER_MINUTE = 40
-"""A guess, by which a run of so many minutes is given its validation games."""
 _FEWEST_GAMES = 4
 _NEGLIGIBLE_COST = 1e-6
 """Is added to each setting's cost, so that one of zero does not hide the others."""
@@ -67,10 +65,9 @@ class Clock:
             1.0, self._taken / self.steps if self.steps else self.seconds / 60 / self.minutes
         )
 
-    @property
-    def length(self) -> float:
+    def length(self, seconds_per_step: float) -> float:
         """In steps."""
-        return self.steps or _STEPS_PER_MINUTE * self.minutes
+        return self.steps or 60 * self.minutes / seconds_per_step
 
 
 def _means(outcomes: Sequence[Floats]) -> Floats:
@@ -116,8 +113,8 @@ class Run:
             kind: checkpoint.network(kind) or initial_weights(kind, self._rng)
             for kind in self._by_kind
         }
-        self._earlier = sum(run["curve"][-1]["episodes"] for run in checkpoint.runs)
-        self._episodes, self._status = 0, ""
+        self._earlier = sum(p["episodes"] for run in checkpoint.runs for p in run["curve"][-1:])
+        self._episodes, self._status, self._length = 0, "", 0.0
         self._kept_costs: list[Floats] = []
         self.record: dict[str, Any] = {"tasks": list(self.settings), "seed": self.seed, "curve": []}
 
@@ -144,13 +141,23 @@ class Run:
     def _prepare(self) -> None:
         """Compile, and measure the baseline. Neither should use up a short run."""
         self.progress(0.0, "compiling")
-        for setting in self.settings.values():
-            roll_out(Trial(Trainee(Checkpoint(self._networks)), setting, [self.seed, 0, _TRAINING]))
+        self._time_a_step()  # Nearly all of this first time is compilation.
+        self._length = self.clock.length(self._time_a_step())
         self.progress(0.0, "playing round-robin on the validation games")
         returns, regrets, _ = _means(self._measure(lambda s: Uniform(stop=bool(s.task.claims))))
         self.record |= {"round_robin": regrets.mean(), "round_robin_return": returns.mean()}
         self.checkpoint.runs.append(self.record)
         self.clock.restart()
+
+    def _time_a_step(self) -> float:
+        """About how many seconds a step will take, by one episode of each setting."""
+        sampler, seconds = Trainee(Checkpoint(self._networks)), 0.0
+        for kind, settings in self._by_kind.items():
+            start = time.perf_counter()
+            for setting in settings:
+                roll_out(Trial(sampler, setting, [self.seed, 0, _TRAINING]))
+            seconds += (time.perf_counter() - start) * 2 * PAIRS[kind] / len(settings)
+        return seconds / self.workers.jobs
 
     def _tick(self, activity: str) -> None:
         self.clock.tick()
@@ -205,7 +212,7 @@ class Run:
         groups = []
         for setting in self.settings.values():
             kind, policy = setting.task.kind, policy_for(setting)
-            share = _VALIDATION_SHARE * self.clock.length * PAIRS[kind] / len(self._by_kind[kind])
+            share = _VALIDATION_SHARE * self._length * PAIRS[kind] / len(self._by_kind[kind])
             games = range(max(_FEWEST_GAMES, round(share)))
             groups.append([Trial(policy, setting, [self.seed, i, _VALIDATION]) for i in games])
         return self._play(groups)
