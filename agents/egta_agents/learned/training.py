@@ -125,14 +125,13 @@ class Run:
         """
         before = replace(self.checkpoint)
         self._prepare()
-        teachers: dict[str, Policy] = {}
-        for kind in self._by_kind:
-            if before.network(kind) is None and before.serves(kind):
-                teachers[kind] = Trainee(before)
-            elif teacher is not None and not before.serves(kind):
-                teachers[kind] = teacher
-        if teacher is None or all(map(before.serves, self._by_kind)):
-            self._validate("start", {k: w for k, w in self._networks.items() if k not in teachers})
+        new = [kind for kind in self._by_kind if not before.serves(kind)]
+        old = [kind for kind in self._by_kind if kind not in new and before.network(kind) is None]
+        teachers: dict[str, Policy] = dict.fromkeys(old, Trainee(before))
+        if teacher is not None:
+            teachers |= dict.fromkeys(new, teacher)
+        if teacher is None or len(new) < len(self._by_kind):
+            self._validate("start", {k: w for k, w in self._networks.items() if k not in old})
         if teachers:
             self._imitate(teachers, device)
             self._validate("imitation", self._networks)

@@ -23,11 +23,16 @@ def test_the_second_version_of_the_file_still_acts_as_it_did():
     for profile, rows in enumerate([[[1, 0], [3, 0]], [[0, 5], [1, 2], [2, 2]], [[0, 1]]]):
         game.add(profile, rows)
     networks = weights.load(FIXTURES / "sampler-v2.safetensors").networks
-    for kind, expected in PINNED.items():
+    pinned = {
+        "certify": [-8.75, 10.75, 16.16],
+        "mixed": [12.46, 16.3, 17.72],
+        "pure": [11.26, 15.16, 17.27],
+    }
+    for kind, expected in pinned.items():
         task = Task(kind, game.structure, 9, epsilon=0.5)
         strategist = STRATEGISTS[kind](networks[kind], task, np.random.default_rng(0))
         np.testing.assert_allclose(strategist.scores(game), expected, atol=1e-2)
-    assert tolerated_risk(networks["certify"], 0.95, 0.01) == pytest.approx(RISK, rel=1e-2)
+    assert tolerated_risk(networks["certify"], 0.95, 0.01) == pytest.approx(0.00443, rel=1e-2)
 
 
 def flipped(content):
