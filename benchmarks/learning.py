@@ -1,7 +1,7 @@
 """Learned samplers against the hand-written policies, on games never seen in training.
 
-    python benchmarks/learning.py standard certify unseen      # the shipped weights
-    python benchmarks/learning.py standard --policy untrained  # what training added
+    python benchmarks/learning.py standard certify unseen   # the shipped weights
+    python benchmarks/learning.py --task pure-3x5 --policy untrained
     python benchmarks/learning.py --weights mine.safetensors --task pure-congestion
     python benchmarks/learning.py --game cda_data_game.json
 

@@ -69,10 +69,16 @@ def test_it_learns_to_stop_sooner_when_waiting_is_dear(tmp_path):
     timid = network.initial_weights("certify", np.random.default_rng(0))
     timid["stop"][0] = 7.0
     weights.save(weights.Checkpoint({"certify": timid}), tmp_path / "w")
-    result = train(tmp_path / "w", "certify", steps=8, jobs=1, **arms)
+    train(tmp_path / "w", "certify", steps=8, jobs=1, **arms)
     learned = weights.load(tmp_path / "w").networks["certify"]
     before, after = (network.tolerated_risk(w, 0.95, 0.3) for w in (timid, learned))
-    assert after > 1.5 * before and result.returns[result.kept] > result.returns[0]
+    assert after > 1.5 * before
+    setting = Setting.of("certify", *arms.values(), epsilon=2.0)
+    before, after = (
+        np.mean([roll_out(Trial(policy, setting, [game])).cost for game in range(150)])
+        for policy in (Trainee(weights.Checkpoint({"certify": w})) for w in (timid, learned))
+    )
+    assert after < before
 
 
 @needs_torch
