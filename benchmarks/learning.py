@@ -55,7 +55,7 @@ GROUPS = {
         }
     ),
     "certify": against_directed({"certify-4x4": 300, "certify-win-lose": 200}),
-    # Training met neither these sizes nor, in uniform games, any noise but the normal.
+    # Training met none of these sizes on the same kind of task.
     "unseen": {
         "pure 2x8, win or lose": (uniform("pure", [2], [8], BernoulliNoise(), 1000), 100, None),
         "pure 5x5, heavy tails": (uniform("pure", [5], [5], StudentNoise(50), 2000), 100, None),
