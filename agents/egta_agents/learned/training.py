@@ -1,27 +1,42 @@
-"""A run of training: imitation, then practice, with the best checkpoint kept on disk."""
+"""A run of training: imitation, then practice, with a checkpoint kept on disk."""
 
+import math
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
-from egta_agents.learned.imitation import Lesson, watch
-from egta_agents.learned.learner import Learner, rollout_size
-from egta_agents.learned.network import HEADS, Weights, initial_weights
-from egta_agents.learned.rollouts import begin, roll_out
+from egta_agents.baselines.uniform import Uniform
+from egta_agents.learned.evolution import PAIRS, Evolution
+from egta_agents.learned.imitation import Lesson, imitate, watch
+from egta_agents.learned.network import Weights, initial_weights
+from egta_agents.learned.rollouts import Trainee, Trial, Workers, roll_out
 from egta_agents.learned.weights import Checkpoint, save
-from egta_gym.errors import InputError
+from egta_gym.arrays import Floats
 from egta_gym.loop.policy import Policy
 from egta_gym.loop.setting import Setting
 
-_WATCH_UNTIL, _IMITATE_UNTIL = 0.08, 0.12
+_WATCH_UNTIL = 0.08
+"""The share of a run for which a teacher is watched."""
+_LESSONS = 24
+"""Episodes of the teacher's in a step, for each kind of task."""
 _VALIDATIONS = 5
+_VALIDATION_SHARE = 0.04
+"""Validation games for each pair of training episodes. All looks take about a tenth of a run."""
+_FEWEST_GAMES = 4
+_NEGLIGIBLE_COST = 1e-6
+"""Is added to each setting's cost, so that one of zero does not hide the others."""
+_LAST_PACE = 0.2
+"""The steps shrink to this share by the end, so that the weights settle."""
 _TRAINING, _VALIDATION = 2, 3
 """The last word of a seed. The benchmark's are 0 and 1, so it never meets these games."""
+
+Log = Callable[[str, float, int], None]
+"""Is told the name of a figure, its value, and the episodes that the file has been trained on."""
 
 
 @dataclass
@@ -50,114 +65,177 @@ class Clock:
             1.0, self._taken / self.steps if self.steps else self.seconds / 60 / self.minutes
         )
 
-    @property
-    def validation_rollouts(self) -> int:
-        """As many as keep validation to about a tenth of the run."""
-        return round(min(self.steps / 28 if self.steps else 3 * self.minutes, 96))
+    def length(self, seconds_per_step: float) -> float:
+        """In steps."""
+        return self.steps or 60 * self.minutes / seconds_per_step
 
 
-def check_device(device: str) -> None:
-    try:
-        torch.zeros(1, device=device).cpu()
-    except Exception as error:  # torch raises a different kind for each backend.
-        cause = str(error).partition("\n")[0][:200]
-        raise InputError(f"Cannot train on device {device!r}: {cause}. Try cpu.") from None
+def _means(outcomes: Sequence[Floats]) -> Floats:
+    """(`Outcome`'s fields, settings)."""
+    return np.transpose([games.mean(axis=1) for games in outcomes])
 
 
-class Run:
-    """Trains `checkpoint` further, and saves it to `out` whenever validation finds it better.
+def is_worse(costs: Sequence[Floats], earlier: Sequence[Floats]) -> bool:
+    """Whether each setting's games cost more than they did, by over a standard error in all.
 
-    `progress` is told the share of the run that is done, and its state in words.
+    Later weights rest on many more episodes than validation has, so they get the benefit of the
+    doubt. To keep the least mean would be to choose mostly by luck.
     """
+    changes = [
+        (new - old) / (new.mean() + old.mean() + _NEGLIGIBLE_COST)
+        for new, old in zip(costs, earlier, strict=True)
+    ]
+    error = math.sqrt(sum(change.var(ddof=1) / len(change) for change in changes))
+    return bool(sum(change.mean() for change in changes) > error)
 
-    def __init__(
-        self,
-        settings: Mapping[str, Setting],
-        checkpoint: Checkpoint,
-        out: Path,
-        clock: Clock,
-        seed: int,
-        device: str,
-        progress: Callable[[float, str], None],
-    ) -> None:
-        self.settings, self.checkpoint, self.out = list(settings.values()), checkpoint, out
-        self.clock, self.seed, self.progress = clock, seed, progress
-        self.rng = np.random.default_rng([seed, len(checkpoint.runs), _TRAINING])
-        self.learner = Learner(checkpoint.weights, self.settings, self.rng, device)
-        self.curve: list[dict[str, Any]] = []
-        self.baseline = 0.0
-        """Round-robin's mean excess regret on the validation games."""
-        self.record: dict[str, Any] = {"tasks": list(settings), "seed": seed, "curve": self.curve}
-        self._new_heads = sorted({HEADS[s.task.kind] for s in self.settings} - {*checkpoint.heads})
-        self._best, self._status = np.inf, ""
 
-    def train(self, teacher: Policy | None) -> None:
-        """The teacher is imitated only on kinds of task that the checkpoint has not yet met."""
-        self.checkpoint.runs.append(self.record)
+@dataclass
+class Run:
+    """Trains `checkpoint` further, and saves it to `out` unless validation finds it worse."""
+
+    settings: Mapping[str, Setting]
+    checkpoint: Checkpoint
+    out: Path
+    clock: Clock
+    seed: int
+    workers: Workers
+    progress: Callable[[float, str], None]
+    """Is told the share of the run that is done, and its state in words."""
+    log: Log
+
+    def __post_init__(self) -> None:
+        checkpoint = self.checkpoint
+        self._rng = np.random.default_rng([self.seed, len(checkpoint.runs), _TRAINING])
+        self._by_kind: dict[str, list[Setting]] = {}
+        for setting in self.settings.values():
+            self._by_kind.setdefault(setting.task.kind, []).append(setting)
+        self._networks = {
+            kind: checkpoint.network(kind) or initial_weights(kind, self._rng)
+            for kind in self._by_kind
+        }
+        self._earlier = sum(p["episodes"] for run in checkpoint.runs for p in run["curve"][-1:])
+        self._episodes, self._status, self._length = 0, "", 0.0
+        self._kept_costs: list[Floats] = []
+        self.record: dict[str, Any] = {"tasks": list(self.settings), "seed": self.seed, "curve": []}
+
+    def train(self, teacher: Policy | None, device: str) -> None:
+        """The teacher is imitated only on kinds of task that the checkpoint has not yet met.
+
+        Where first-version networks still play, they are the teacher.
+        """
+        before = replace(self.checkpoint)
+        self._prepare()
+        new = [kind for kind in self._by_kind if not before.serves(kind)]
+        old = [kind for kind in self._by_kind if kind not in new and before.network(kind) is None]
+        teachers: dict[str, Policy] = dict.fromkeys(old, Trainee(before))
+        if teacher is not None:
+            teachers |= dict.fromkeys(new, teacher)
+        if teacher is None or len(new) < len(self._by_kind):
+            self._validate("start", {k: w for k, w in self._networks.items() if k not in old})
+        if teachers:
+            self._imitate(teachers, device)
+            self._validate("imitation", self._networks)
+        self._practise()
+
+    def _prepare(self) -> None:
+        """Compile, and measure the baseline. Neither should use up a short run."""
+        self.progress(0.0, "compiling")
+        self._time_a_step()  # Nearly all of this first time is compilation.
+        self._length = self.clock.length(self._time_a_step())
         self.progress(0.0, "playing round-robin on the validation games")
-        self.baseline, _ = self._measure(initial_weights(self.rng, greed=0.0))
-        self.record["round_robin"] = self.baseline
-        self.clock.restart()  # Compiling is over, and should not use up a short run.
-        if teacher is None or not self._new_heads:
-            self._validate("start")
-        else:
-            self._imitate(teacher)
-            self._validate("imitation")
-        start, turn = self.clock.used, 0
-        for until in np.linspace(start, 1, _VALIDATIONS + 1)[1:]:
-            before = turn
-            while self.clock.used < until or turn < len(self.settings):
-                pace = 0.03 + 0.97 * (1 - self.clock.used) * min(1.0, (turn + 1) / 10)
-                self.learner.practise(turn % len(self.settings), pace)
-                turn += 1
-                self._tick("practising")
-            if turn > before:
-                self._validate("practice")
+        returns, regrets, _ = _means(self._measure(lambda s: Uniform(stop=bool(s.task.claims))))
+        self.record |= {"round_robin": regrets.mean(), "round_robin_return": returns.mean()}
+        self.checkpoint.runs.append(self.record)
+        self.clock.restart()
+
+    def _time_a_step(self) -> float:
+        """About how many seconds a step will take, by one episode of each setting."""
+        sampler, seconds = Trainee(Checkpoint(self._networks)), 0.0
+        for kind, settings in self._by_kind.items():
+            start = time.perf_counter()
+            for setting in settings:
+                roll_out(Trial(sampler, setting, [self.seed, 0, _TRAINING]))
+            seconds += (time.perf_counter() - start) * 2 * PAIRS[kind] / len(settings)
+        return seconds / self.workers.jobs
 
     def _tick(self, activity: str) -> None:
         self.clock.tick()
         self.progress(self.clock.used, activity + self._status)
 
-    def _imitate(self, teacher: Policy) -> None:
-        pupils = [s for s in self.settings if HEADS[s.task.kind] in self._new_heads]
-        lessons: list[list[Lesson]] = [[] for _ in pupils]
-        while self.clock.used < _WATCH_UNTIL or not lessons[0]:
-            for setting, seen in zip(pupils, lessons, strict=True):
-                episode = setting.begin(self.rng)
-                seen.append(watch(teacher, episode, self.checkpoint.weights, self.rng))
-                self.learner.episodes += 1
+    def _imitate(self, teachers: Mapping[str, Policy], device: str) -> None:
+        lessons: dict[str, list[Lesson]] = {kind: [] for kind in teachers}
+        while self.clock.used < _WATCH_UNTIL or not all(lessons.values()):
+            for kind, seen in lessons.items():
+                settings, seeds = (
+                    self._by_kind[kind],
+                    self._rng.integers(1 << 63, size=(_LESSONS, 2)),
+                )
+                trials = [
+                    Trial(teachers[kind], settings[turn % len(settings)], seed)
+                    for turn, seed in enumerate(seeds.tolist(), len(seen))
+                ]
+                seen += self.workers.map(partial(watch, self._networks[kind]), trials)
+                self._episodes += len(trials)
             self._tick("watching the teacher")
-        until = self.clock.used + _IMITATE_UNTIL - _WATCH_UNTIL
-        while True:
-            pace = min(1.0, (until - self.clock.used) / (_IMITATE_UNTIL - _WATCH_UNTIL))
-            for i in range(50):
-                self.learner.imitate(lessons[i % len(lessons)], 0.1 + 0.9 * max(pace, 0.0))
-            self._tick("imitating")
-            if self.clock.used >= min(until, 1.0):
-                return
+        for kind, seen in lessons.items():
+            self._networks[kind] = imitate(self._networks[kind], seen, self._rng, device)
 
-    def _measure(self, weights: Weights) -> tuple[float, float]:
-        """The mean excess regret and cost on the validation games, each setting counting alike."""
-        means = []
-        for setting in self.settings:
-            size = rollout_size(setting)
-            for k in range(max(1, self.clock.validation_rollouts // len(self.settings))):
-                seeds = [[self.seed, k * size + i, _VALIDATION] for i in range(size)]
-                outcomes = roll_out(weights, begin(setting, seeds), np.random.default_rng(0))
-                means.append([outcomes.regrets.mean(), outcomes.costs.mean()])
-        regret, cost = np.mean(means, axis=0).tolist()
-        return regret, cost
+    def _practise(self) -> None:
+        searches = [
+            Evolution(kind, self._networks[kind], settings, self._rng)
+            for kind, settings in self._by_kind.items()
+        ]
+        for look, until in enumerate(np.linspace(self.clock.used, 1, _VALIDATIONS + 1)[1:]):
+            if look == 0 or self.clock.used < until:
+                self._step(searches)
+                while self.clock.used < until:
+                    self._step(searches)
+                self._validate("practice", {search.kind: search.weights for search in searches})
 
-    def _validate(self, stage: str) -> None:
-        weights = self.learner.weights
-        regret, cost = self._measure(weights)
-        if cost < self._best:
-            self._best, self.checkpoint.weights = cost, weights
-            self.checkpoint.heads = sorted({*self.checkpoint.heads, *self._new_heads})
-            self.record["kept"] = len(self.curve)
+    def _step(self, searches: list[Evolution]) -> None:
+        groups = [search.trials() for search in searches]
+        for search, (returns, _, costs) in zip(searches, self._play(groups), strict=True):
+            search.update(costs, pace=1 - (1 - _LAST_PACE) * self.clock.used)
+            self._episodes += len(costs)
+            self._log(f"training/{search.kind}/return", returns.mean())
+        self._tick("practising")
+
+    def _play(self, groups: list[list[Trial]]) -> list[Floats]:
+        """For each group, (`Outcome`'s fields, trials)."""
+        outcomes = self.workers.map(roll_out, [trial for group in groups for trial in group])
+        ends = np.cumsum([len(group) for group in groups])
+        return np.split(np.transpose(outcomes), ends[:-1], axis=1)
+
+    def _measure(self, policy_for: Callable[[Setting], Policy]) -> list[Floats]:
+        """`_play` the validation games of each setting."""
+        groups = []
+        for setting in self.settings.values():
+            kind, policy = setting.task.kind, policy_for(setting)
+            share = _VALIDATION_SHARE * self._length * PAIRS[kind] / len(self._by_kind[kind])
+            games = range(max(_FEWEST_GAMES, round(share)))
+            groups.append([Trial(policy, setting, [self.seed, i, _VALIDATION]) for i in games])
+        return self._play(groups)
+
+    def _validate(self, stage: str, networks: Mapping[str, Weights]) -> None:
+        """Add a point to the curve, and keep these networks unless they do worse."""
+        tried = replace(self.checkpoint, networks={**self.checkpoint.networks, **networks})
+        outcomes = self._measure(lambda _: Trainee(tried))
+        each_cost = [costs for _, _, costs in outcomes]
+        if not self._kept_costs or not is_worse(each_cost, self._kept_costs):
+            self.checkpoint, self._kept_costs = tried, each_cost
+            self.record["kept"] = len(self.record["curve"])
+        returns, regrets, costs = _means(outcomes)
+        cost = float(np.exp(np.log(costs + _NEGLIGIBLE_COST).mean()))
+        figures = {"regret": float(regrets.mean()), "cost": cost, "return": float(returns.mean())}
         point = {"stage": stage, "seconds": round(self.clock.seconds, 1)}
-        self.curve.append(
-            point | {"episodes": self.learner.episodes, "regret": regret, "cost": cost}
-        )
+        self.record["curve"].append(point | {"episodes": self._episodes} | figures)
         save(self.checkpoint, self.out)
-        self._status = f"; regret {regret:.3g}, round-robin {self.baseline:.3g}"
+        figures["round_robin_return"] = self.record["round_robin_return"]
+        figures |= {f"{name}/return": r for name, r in zip(self.settings, returns, strict=True)}
+        for name, value in figures.items():
+            self._log(f"validation/{name}", value)
+        self._status = f"; return {returns.mean():.3g}, "
+        self._status += f"round-robin {self.record['round_robin_return']:.3g}"
+
+    def _log(self, name: str, value: float) -> None:
+        self.log(name, float(value), self._earlier + self._episodes)
