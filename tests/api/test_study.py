@@ -344,7 +344,13 @@ def test_a_grown_game_may_bring_samples_and_open_requests_and_no_other_change_is
 
 
 @pytest.mark.parametrize(
-    "more", [{"proved": True}, {"policy": "uniform"}, {"policy": "uniform", "proved": True}]
+    "more",
+    [
+        {"proved": True},
+        {"policy": "uniform"},
+        {"policy": "uniform", "proved": True},
+        {"policy": "learned"},
+    ],
 )
 def test_a_bound_is_reached_though_the_study_is_closed_between_asking_and_telling(tmp_path, more):
     terms = {"epsilon": 1, "noise_scale": 1.0, "rarest": 0.3} | more

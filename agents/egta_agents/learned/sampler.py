@@ -60,10 +60,14 @@ class LearnedSampler(Procedure):
         return learned_belief(self._trained.version1, game)
 
     def run(self) -> Steps:
+        # A study that is reopened for every round would otherwise never come to a claim.
+        looks_first = bool(self.task.claims and self.game.total)
         while True:
-            planned = self.game.planned
-            actions = round_size(self.task, int(planned.sum()), self.rounds)
-            yield from self._spend(allocate(self._strategist.scores(self.game), planned, actions))
+            planned, scores = self.game.planned, self._strategist.scores(self.game)
+            if not looks_first:
+                actions = round_size(self.task, int(planned.sum()), self.rounds)
+                yield from self._spend(allocate(scores, planned, actions))
+            looks_first = False
             if self.task.claims and (mixture := self._strategist.proposal(self.game)) is not None:
                 claim = yield from self._seek_claim(self.stopping_bound, mixture)
                 if claim is not None:
