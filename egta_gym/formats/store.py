@@ -136,6 +136,7 @@ class Store:
                 if not self.path.stat().st_size:
                     self._create(start)
                 self._load(store_file.contents(self._db), start)
+            stack.enter_context(store_file.journal_kept(self._db))
             run = json.dumps(simulator)
             self._opening.append(("INSERT INTO runs (simulator) VALUES (?)", (run,)))
             self._timer = threading.Thread(target=self._commit_when_late, daemon=True)

@@ -93,6 +93,17 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     )
 
 
+@contextmanager
+def journal_kept(db: sqlite3.Connection) -> Iterator[None]:
+    """Reuse one journal file until the block ends. To make it anew for each commit is dear."""
+    db.execute("PRAGMA journal_mode = PERSIST")
+    try:
+        yield
+    finally:
+        with suppress(sqlite3.Error):
+            db.execute("PRAGMA journal_mode = DELETE")
+
+
 def is_database(path: str | os.PathLike[str]) -> bool:
     """Whether a file is SQLite's, and so must be opened through SQLite alone.
 
