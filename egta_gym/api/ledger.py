@@ -69,7 +69,7 @@ class Ledger:
         if request in self._partial:
             return self._partial[request].copy()
         rows = np.zeros((request.n, self._structure.num_strategies))
-        rows[:, self._structure.payoffs_of(request.profile)["strategy"]] = np.nan
+        rows[:, self._structure.strategies_in(request.profile)] = np.nan
         return rows
 
     def keep_partial(self, request: Request, rows: Floats) -> None:

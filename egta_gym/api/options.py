@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
+from egta_agents.directed import Directed
 from egta_agents.registry import make_policy
 from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.analysis.terms import RAREST
@@ -16,7 +17,7 @@ from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.reductions import parse_reduction, reduce_game
 from egta_gym.loop.policy import kinds_of
-from egta_gym.tasks import CertifyTask, MixedTask, Task
+from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, Task
 from egta_gym.tasks.task import kind_class
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -67,8 +68,8 @@ class Options:
         return self.proved or (self.rarest is not None and not promise_of_rarest(sampler))
 
     def task(self, structure: Structure, sampler: object) -> Task:
-        kind = self._kind(sampler)
-        default_budget = kind_class(kind).samples_per_profile * structure.num_profiles
+        kind = self._large_kind(structure, sampler) or self._kind(sampler)
+        default_budget = kind_class(kind).default_budget(structure)
         task = Task(
             kind,
             structure,
@@ -83,6 +84,22 @@ class Options:
         if self.proved:
             check_declared(task.payoff_range, task.noise_scale)
         return task
+
+    def _large_kind(self, structure: Structure, sampler: object) -> str | None:
+        """The kind of task, if the game's profiles need not be listed, or cannot be."""
+        kinds = kinds_of(sampler)
+        kind = LargeTask.kind if self.epsilon is None else LargeCertifyTask.kind
+        fits = kind in kinds and (isinstance(sampler, Directed) or not self.overrules(sampler))
+        has_listed_form = bool({CertifyTask.kind, MixedTask.kind} & set(kinds))
+        if fits and (structure.is_large or not has_listed_form):
+            return kind
+        if structure.is_large and not structure.can_be_listed and has_listed_form:
+            raise InputError(
+                f"Policy {self.policy!r} needs a list of the profiles, and those of a {structure} "
+                "game are too many. Use the policy directed, which lists none, or a reduction to "
+                "fewer players (--reduce)."
+            )
+        return None
 
     def _kind(self, sampler: object) -> str:
         kinds = kinds_of(sampler)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from egta_agents.directed import Directed
 from egta_agents.directed.bounded import BoundedSearch
-from egta_agents.directed.unlisted import UnlistedSearch, suits
+from egta_agents.directed.unlisted import UnlistedSearch
 from egta_gym.analysis.exact.regrets import TIE
-from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.terms import RAREST
 from egta_gym.api.ledger import Ledger
 from egta_gym.api.options import Options
@@ -29,6 +29,7 @@ from egta_gym.games.self_play import SelfPlay
 from egta_gym.loop.episode import Episode, Request
 from egta_gym.loop.method import Method
 from egta_gym.loop.play import turns
+from egta_gym.loop.policy import allowed_in
 from egta_gym.loop.self_play import ConstantSumEpisode
 from egta_gym.randomness import new_key
 from egta_gym.simulators.external import log
@@ -65,7 +66,7 @@ class Run:
         self._rng = np.random.default_rng(
             [options.seed, len(store.runs) if store else 0, known.total]
         )
-        self._policy = _method(options, sampler, known, store)
+        self._policy = _method(options, sampler, task, store)
         self._constant_sum = options.constant_sum
         self.episode = self._episode(known, limits)
         self._received = known.total
@@ -82,9 +83,7 @@ class Run:
     def _episode(self, known: EmpiricalGame, limits: Ints | None) -> Episode:
         task, key = self.task, new_key(self._rng)
         several_roles = len(task.structure.roles) > 1
-        if self._constant_sum is not None and (
-            several_roles or isinstance(self._policy, UnlistedSearch)
-        ):
+        if self._constant_sum is not None and (several_roles or not task.listed):
             warn("A constant sum saves nothing in a game of several roles or of so many players.")
             self._constant_sum = None
         if self._constant_sum is None:
@@ -222,10 +221,7 @@ class Run:
         return hasattr(self._policy, "bound")
 
     def _is_within(self, solution: Solution) -> bool:
-        seen = (means := self.episode.game.moments.means)[~np.isnan(means)]
-        return solution.regret_bound <= allowed_regret(
-            self.task.epsilon, seen if len(seen) else 0.0
-        )
+        return solution.regret_bound <= allowed_in(self.episode.game, self.task)
 
     # The verdict.
 
@@ -287,17 +283,17 @@ class Run:
         )
 
 
-def _method(options: Options, sampler: Any, known: EmpiricalGame, store: Store | None) -> Any:
+def _method(options: Options, sampler: Any, task: Task, store: Store | None) -> Any:
     """The policy that a run follows: the sampler, or what the options and the game make of it."""
+    if not task.listed and isinstance(sampler, Directed):
+        warn(
+            f"A {task.structure} game has too many profiles to work through, so its payoffs are "
+            "modelled as smooth in the players' shares. A certificate comes from fresh samples, "
+            "and does not rest on that."
+        )
+        return UnlistedSearch(store, proved=options.proved or sampler.strict)
     if options.proved:
         return proving(sampler, store)
-    if options.policy == "directed" and suits(known.structure) and known.has_raw_samples:
-        warn(
-            f"This game has {known.structure.num_profiles:,} profiles, so its payoffs are modelled "
-            "as smooth in the players' shares. A certificate comes from fresh samples, and does "
-            "not rest on that."
-        )
-        return UnlistedSearch(store)
     if options.policy == "directed" and options.epsilon is None:
         return BoundedSearch()
     return Method(sampler) if options.overrules(sampler) else sampler
@@ -306,7 +302,7 @@ def _method(options: Options, sampler: Any, known: EmpiricalGame, store: Store |
 def check_range(task: Task, profile: int, rows: Floats) -> None:
     """A bound that rests on a declared range is void if a sample lies outside it."""
     if task.payoff_range is not None and len(rows):
-        (low, high), played = task.payoff_range, task.structure.payoffs_of(profile)["strategy"]
+        (low, high), played = task.payoff_range, task.structure.strategies_in(profile)
         payoffs, slack = rows[:, played], TIE * max(abs(low), abs(high))
         for payoff in (np.nanmin(payoffs), np.nanmax(payoffs)):
             if not low - slack <= payoff <= high + slack:
@@ -318,11 +314,13 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
 
 def _check_earlier(task: Task, game: EmpiricalGame) -> None:
     if task.payoff_range:
-        rows, offsets = game.grouped()
-        for p in np.flatnonzero(game.counts).tolist():
-            payoffs, means = task.structure.payoffs_of(p), np.zeros(task.structure.num_strategies)
-            means[payoffs["strategy"]] = game.moments.means[payoffs["context"], payoffs["choice"]]
-            check_range(task, p, np.vstack([rows[offsets[p] : offsets[p + 1]], means]))
+        counts, payoffs, *_ = game.observations()
+        if not game.has_raw_samples:  # A mean may hide a raw sample that is out of range.
+            counts = np.vstack([counts, task.structure.counts(game.history)])
+            payoffs = np.vstack([payoffs, game.raw_samples])
+        for sign in (-1, 1) if len(counts) else ():
+            row = np.where(counts > 0, sign * payoffs, -np.inf).max(axis=1).argmax()
+            check_range(task, task.structure.index(counts[row]), payoffs[row : row + 1])
 
 
 def warn(*notes: str) -> None:

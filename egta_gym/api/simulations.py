@@ -75,7 +75,7 @@ def simulation(start: GameFile, request: episode.Request, place: int, number: in
             key=lambda part: canonical(structure.named(part.counts, zeros=False)),
         )
     else:
-        played = structure.payoffs_of(request.profile)["strategy"]
+        played = structure.strategies_in(request.profile)
         parts = [Part(structure.counts(request.profile), played)]
     sample, part = divmod(place, len(parts))
     counts, strategies = parts[part]

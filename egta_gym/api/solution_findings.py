@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_agents.directed.unlisted import suits
 from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.posterior import Examination, undersampled
@@ -98,7 +97,7 @@ class _Bounds(NamedTuple):
 def solution_findings(solution: Solution) -> Findings:
     task, game, epsilon = solution.task, solution.game, solution.epsilon
     mixture = task.structure.vector(solution.mixture)
-    if suits(task.structure) and game.has_raw_samples:
+    if not task.listed:
         deviations, history = modelled_parts(game, mixture, task.confidence)
     else:
         reach = (bounds := _Bounds(solution, mixture)).on(game)

@@ -11,7 +11,7 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.envs.appraiser import Appraiser
 from egta_gym.envs.observations import DictObserver
 from egta_gym.errors import InputError
-from egta_gym.games.empirical import Moments
+from egta_gym.games.tables import Moments
 from egta_gym.loop.episode import Episode
 from egta_gym.tasks import Task
 

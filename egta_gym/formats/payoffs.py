@@ -7,7 +7,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.games.empirical import Moments
+from egta_gym.games.tables import Moments
 
 _ENTRIES_AT_ONCE = 1 << 18
 

@@ -152,7 +152,8 @@ def contents(db: sqlite3.Connection) -> Contents:
         requests.append(RequestRecord(number, assignments[profile], n, seed, replies))
     facts = {key: json.loads(value) for key, value in about}
     structure = Structure(Role(r["name"], r["players"], r["strategies"]) for r in facts["roles"])
-    structure.check_size()
+    if not structure.is_large:
+        structure.check_size()
     return Contents(structure, facts, list(by_seed.values()), requests, failures, version)
 
 

@@ -35,15 +35,26 @@ def sample_records(structure: Structure, profile: int, rows: Floats) -> list[Rec
     return [Record(text, json.dumps(row)) for row in rows[:, columns].tolist()]
 
 
+def _summary(structure: Structure, profile: int, n: int, means: Floats, sds: Floats) -> Record:
+    record, spread = sample_records(structure, profile, np.stack([means, sds]))
+    return record._replace(n=n, sds=spread.payoffs.replace("NaN", "null"))
+
+
 def game_records(game: EmpiricalGame) -> Iterator[Record]:
-    structure, sds = game.structure, np.sqrt(game.variances)
-    rows, offsets = game.grouped()
+    structure = game.structure
+    if structure.is_large:
+        for counts, payoffs, n, sds in zip(*game.observations(), strict=True):
+            if n == 1:
+                yield from sample_records(structure, structure.index(counts), payoffs[None])
+            else:
+                yield _summary(structure, structure.index(counts), int(n), payoffs, sds)
+        return
+    sds, (rows, offsets) = np.sqrt(game.variances), game.grouped()
     for p in np.flatnonzero(game.counts).tolist():
         if offsets[p + 1] - offsets[p] == game.counts[p]:
             yield from sample_records(structure, p, rows[offsets[p] : offsets[p + 1]])
         else:
-            means, spread = sample_records(structure, p, np.stack([game.means[p], sds[p]]))
-            yield means._replace(n=int(game.counts[p]), sds=spread.payoffs.replace("NaN", "null"))
+            yield _summary(structure, p, int(game.counts[p]), game.means[p], sds[p])
 
 
 def profile_of(structure: Structure, assignment: str) -> int:
@@ -64,6 +75,21 @@ def rows_of(structure: Structure, assignment: str, payoffs: Sequence[str]) -> Fl
 def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
     """The game of these records, whose `history` has the raw samples in the same order."""
     raw = [record for record in records if record.sds is None]
+    if structure.is_large:
+        game = EmpiricalGame(structure)
+        for text, payoffs, *_ in raw:
+            game.add(profile_of(structure, text), rows_of(structure, text, [payoffs]))
+    else:
+        game = _in_one_step(structure, raw)
+    for text, payoffs, n, sds, *_ in records:
+        if sds is not None:
+            game.add_summary(
+                profile_of(structure, text), n, *rows_of(structure, text, [payoffs, sds])
+            )
+    return game
+
+
+def _in_one_step(structure: Structure, raw: Sequence[Record]) -> EmpiricalGame:
     places: defaultdict[str, list[int]] = defaultdict(list)
     for i, record in enumerate(raw):
         places[record.assignment].append(i)
@@ -71,13 +97,7 @@ def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
     packed = np.zeros((len(raw), sum(map(min, structure.shape))))
     for text, own in places.items():
         history[own] = profile = profile_of(structure, text)
-        played = structure.payoffs_of(profile)["strategy"]
+        played = structure.strategies_in(profile)
         rows = rows_of(structure, text, [raw[i].payoffs for i in own])
         packed[own, : len(played)] = rows[:, played]
-    game = EmpiricalGame.from_packed(structure, history, packed)
-    for text, payoffs, n, sds in records:
-        if sds is not None:
-            game.add_summary(
-                profile_of(structure, text), n, *rows_of(structure, text, [payoffs, sds])
-            )
-    return game
+    return EmpiricalGame.from_packed(structure, history, packed)

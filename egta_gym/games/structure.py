@@ -21,6 +21,14 @@ from egta_gym.games.layout import (
     count_profiles,
     layout,
 )
+from egta_gym.games.numbering import counts_of, index_of
+
+_MOST_LISTED_PAYOFFS = 200_000
+"""With more, a round of a search that works through them all takes over a second."""
+_FEWEST_PLAYERS, _MOST_PLAYERS = 5, 100_000
+"""Of a large game. With fewer, payoffs are not smooth in the players' shares."""
+_MOST_STRATEGIES, _MOST_STRATEGIES_IF_LISTABLE = 64, 40
+"""Past the first, a model in the shares is too slow. Past the second, listing is as quick."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,8 @@ class Structure:
     last role fastest. A mixture has a probability per strategy, summing to one within each role.
 
     A structure of any size can be described, so that it can be reduced. Listing the profiles of
-    one that is too large raises InputError.
+    one that is too large raises InputError. If it `is_large`, single profiles still have their
+    indices, which may pass 64 bits.
 
     Payoffs are held in tables; see `Layout`. Arrays by (profiles, strategies) are mostly empty when
     there are many strategies, and are made only on request.
@@ -112,6 +121,30 @@ class Structure:
         check_size(self.shape)
 
     @cached_property
+    def can_be_listed(self) -> bool:
+        try:
+            self.check_size()
+        except InputError:
+            return False
+        return True
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether it is slow or impossible to list, and suits a model in the players' shares."""
+        players = sum(role.players for role in self.roles)
+        if (
+            self.num_strategies > _MOST_STRATEGIES
+            or not _FEWEST_PLAYERS <= players <= _MOST_PLAYERS
+        ):
+            return False
+        if not self.can_be_listed:
+            return True
+        payoffs = sum(self.num_profiles * n / (n + size - 1) * size for n, size in self.shape)
+        return (
+            payoffs > _MOST_LISTED_PAYOFFS and self.num_strategies <= _MOST_STRATEGIES_IF_LISTABLE
+        )
+
+    @cached_property
     def slices(self) -> tuple[slice, ...]:
         """Where each role's strategies lie in a profile or mixture."""
         ends = np.cumsum([size for _, size in self.shape]).tolist()
@@ -152,6 +185,12 @@ class Structure:
         first = self.layout.first_payoff
         return self.layout.payoffs[first[profile] : first[profile + 1]]
 
+    def strategies_in(self, profile: int) -> Ints:
+        """The strategies that are played in a profile, in a game of any size."""
+        if self.is_large:
+            return np.flatnonzero(self.counts(profile))
+        return self.payoffs_of(profile)["strategy"]
+
     def locate(self, profiles: Ints) -> tuple[Ints, Ints, Payoffs]:
         """The payoffs of some profiles: for each its row in `profiles`, its place among its own
         profile's payoffs, and its record.
@@ -164,6 +203,11 @@ class Structure:
 
     def counts(self, profiles: int | Ints | slice) -> Ints:
         """(..., strategies): how many players use each strategy in the given profiles."""
+        if self.is_large and isinstance(profiles, INTEGERS):
+            return np.array(counts_of(self.shape, range(self.num_profiles)[profiles]), np.int32)
+        if not (self.can_be_listed or isinstance(profiles, slice)) and self.is_large:
+            each = [self.counts(profile) for profile in np.ravel(profiles)]
+            return np.array(each, np.int32).reshape(*np.shape(profiles), self.num_strategies)
         if isinstance(profiles, slice):
             profiles = np.arange(len(self.layout.first_payoff) - 1)[profiles]
         check_dense(np.size(profiles), self.num_strategies)
@@ -184,19 +228,26 @@ class Structure:
                 table[self.slices[r].stop - 1 - later, 1 : players + 1] = counts
         return table
 
-    def indices(self, counts: ArrayLike) -> Ints:
-        """The index of each count vector in an array of shape (..., strategies)."""
+    def check_counts(self, counts: ArrayLike) -> Ints:
+        """`counts` as an array of shape (..., strategies), if each row is a profile."""
         array = np.asarray(counts)
         if array.shape[-1:] != (self.num_strategies,) or array.dtype.kind not in "iu":
             raise InputError(f"A profile is {self.num_strategies} whole numbers, one per strategy.")
-        wanted = np.array([players for players, _ in self.shape])
+        wanted = [players for players, _ in self.shape]
         if (array < 0).any() or (self._role_sums(array) != wanted).any():
-            raise InputError(f"A profile's counts must add up to {wanted.tolist()} by role.")
-        after = wanted.cumsum()[self.role_of] - array.cumsum(axis=-1, dtype=np.int64)
+            raise InputError(f"A profile's counts must add up to {wanted} by role.")
+        return array
+
+    def indices(self, counts: ArrayLike) -> Ints:
+        """The index of each count vector in an array of shape (..., strategies)."""
+        array, players = self.check_counts(counts), np.cumsum([n for n, _ in self.shape])
+        after = players[self.role_of] - array.cumsum(axis=-1, dtype=np.int64)
         return np.asarray(self._passed_over[np.arange(self.num_strategies), after].sum(axis=-1))
 
     def index(self, counts: ArrayLike) -> int:
         """The index of one count vector."""
+        if self.is_large and np.ndim(counts) == 1:
+            return index_of(self.shape, self.check_counts(counts).tolist())
         return int(self.indices(counts))
 
     @cached_property
@@ -231,6 +282,8 @@ class Structure:
 
     def assignment(self, profile: int) -> dict[str, dict[str, int]]:
         """A profile as {role: {strategy: count}}, for the strategies played."""
+        if self.is_large:
+            return self.named(self.counts(profile), zeros=False)
         played: dict[str, dict[str, int]] = {role.name: {} for role in self.roles}
         payoffs = self.payoffs_of(range(self.num_profiles)[profile])
         for _, strategy, players, _, choice, _ in payoffs.tolist():

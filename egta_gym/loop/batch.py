@@ -5,8 +5,8 @@ import numpy as np
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.empirical import ERROR, MEAN, Moments, blank_moments, update_moments
 from egta_gym.games.layout import Layout, payoffs_of
+from egta_gym.games.tables import ERROR, MEAN, Moments, blank_moments, update_moments
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.simulators.noise import NoisySimulator, noisy_rows
 from egta_gym.simulators.protocol import sample_seed

@@ -67,7 +67,7 @@ class Episode:
         self.settled: Answer | None = None
         """The answer, once a claim or the samples have fixed it whatever the rule."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = RuleOnTask(task)
-        self._all_allowed = np.ones(task.num_actions, bool)
+        self._num_actions = task.num_actions
         self._open: dict[Request, ArrayLike | None] = {}
         """In order, the requests from the first that is unanswered, and the replies held back."""
 
@@ -127,7 +127,7 @@ class Episode:
         task = self.task
         if self.done:
             raise InputError("The episode has ended. Call reset() to begin another.")
-        if not (isinstance(action, INTEGERS) and 0 <= action < len(self._all_allowed)):
+        if not (isinstance(action, INTEGERS) and 0 <= action < self._num_actions):
             raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
         if action >= task.structure.num_profiles:
             self.done, self.claim = True, task.claims[action - task.structure.num_profiles]
@@ -161,7 +161,7 @@ class Episode:
 
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
-        mask = self._all_allowed.copy()
+        mask = np.ones(self._num_actions, bool)
         if self.limits is not None and not self.done:
             mask[: len(self.limits)] = self.game.planned < self.limits
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.

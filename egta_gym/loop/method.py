@@ -13,7 +13,7 @@ from egta_gym.games import EmpiricalGame
 from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.policy import Action, Procedure, Steps, kinds_of
 from egta_gym.tasks import CertifyTask, MixedTask, Task
-from egta_gym.tasks.task import SHARED
+from egta_gym.tasks.task import KINDS, SHARED
 
 _GROWTH = 1.05
 """The bound is consulted whenever the samples have grown by this factor. Looking costs far more
@@ -35,7 +35,7 @@ class Method(Procedure):
         self, sampler: Any, *, answer: str | AnswerRule = SHARED, bound: Bound | None = None
     ) -> None:
         self._sampler, self._rule, self.stopping_bound = sampler, answer, bound or PosteriorBound()
-        kinds = kinds_of(sampler)
+        kinds = tuple(k for k in kinds_of(sampler) if k not in KINDS or KINDS[k].listed)
         stands_in = MixedTask.kind in kinds and CertifyTask.kind not in kinds
         self.kinds = (*kinds, CertifyTask.kind) if stands_in else kinds  # type: ignore[misc]
 

@@ -13,7 +13,7 @@ from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.tasks import Task
-from egta_gym.tasks.task import KINDS
+from egta_gym.tasks.task import listed_kinds
 
 Action: TypeAlias = int | None
 """A profile to simulate, `task.stop`, `task.accept` or `task.reject`; or None, to wait for a
@@ -27,9 +27,19 @@ def default_answer(task: Task, game: EmpiricalGame) -> Answer:
     return task.answer_rule()(task, game)
 
 
+def allowed_in(game: EmpiricalGame, task: Task) -> float:
+    """The task's epsilon, with room for rounding at the size of the payoffs seen."""
+    if task.listed:
+        seen = game.moments.means[~np.isnan(game.moments.means)]
+    else:
+        counts, payoffs, *_ = game.observations()
+        seen = payoffs[counts > 0]
+    return allowed_regret(task.epsilon, seen if len(seen) else 0.0)
+
+
 def kinds_of(policy: object) -> tuple[str, ...]:
     """The kinds of task that a policy fits, whether or not it is a `Policy`."""
-    return tuple(getattr(policy, "kinds", KINDS))
+    return tuple(getattr(policy, "kinds", listed_kinds()))
 
 
 def refuse_observation(game: object) -> None:
@@ -42,10 +52,10 @@ def refuse_observation(game: object) -> None:
 
 
 class _EveryKind:
-    """Reads as the names of the sampling tasks that are registered at that moment."""
+    """Reads as the names of the tasks with listed profiles that are registered at that moment."""
 
     def __get__(self, policy: object, owner: type) -> tuple[str, ...]:
-        return tuple(KINDS)
+        return listed_kinds()
 
 
 class Policy(ABC):
@@ -55,7 +65,7 @@ class Policy(ABC):
     """
 
     kinds: ClassVar[tuple[str, ...]] = _EveryKind()  # type: ignore[assignment]
-    """The kinds of task that it fits. The default is all that sample profiles."""
+    """The kinds of task that it fits. The default is all whose profiles are listed."""
 
     task: Task
     rng: np.random.Generator
@@ -124,9 +134,7 @@ class Procedure(Policy):
         while True:
             interval, wanted = review(bound, task, self.game, task.judged(answer))
             if wanted is None:
-                seen = self.game.moments.means[~np.isnan(self.game.moments.means)]
-                allowed = allowed_regret(task.epsilon, seen if len(seen) else 0.0)
-                return task.claim_for(interval, allowed)
+                return task.claim_for(interval, allowed_in(self.game, task))
             if not len(wanted):
                 yield None
             for profile, n in zip(*np.unique(wanted, return_counts=True), strict=True):

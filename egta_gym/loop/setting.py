@@ -57,7 +57,7 @@ class Setting:
             if terms.get(declared) is None:
                 terms[declared] = getattr(source, declared, None)
         if budget is None:
-            budget = task_class.samples_per_profile * source.structure.num_profiles
+            budget = task_class.default_budget(source.structure)
         return cls(task_class(kind, source.structure, budget, **terms), source, pilot)
 
     def with_terms(self, **terms: Any) -> Self:

@@ -49,7 +49,7 @@ def _simulate(resident: Resident[Simulator], request: Request) -> Delivery:
         raise SimulatorError(f"The simulator raised {error!r} on {where}.") from error
     if not isinstance(simulator, ExternalSimulator) and not (
         rows.shape == (n, structure.num_strategies)
-        and np.abs(rows[:, structure.payoffs_of(profile)["strategy"]]).max() <= MAX_PAYOFF
+        and np.abs(rows[:, structure.strategies_in(profile)]).max() <= MAX_PAYOFF
     ):
         raise SimulatorError(
             f"Asked for {n} x {structure.num_strategies} finite payoffs of "

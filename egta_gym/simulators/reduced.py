@@ -30,7 +30,7 @@ class ReducedSimulator(_Reduced):
     A sample of a reduced profile takes `reduction.costs[profile]` simulations of the full game,
     all with the same seed. Budgets count it as one; `reduction.simulations` gives the full cost.
 
-    If the full game is too large to list, its simulator needs `sample_counts(counts, n, seed)`:
+    If the full game is too large to number, its simulator needs `sample_counts(counts, n, seed)`:
     `sample` with a count vector in place of the index.
     """
 
@@ -39,14 +39,12 @@ class ReducedSimulator(_Reduced):
         self.simulator = simulator
         self._by_counts = hasattr(simulator, "sample_counts")
         self._parts: dict[int, list[tuple[Ints | int, Ints]]] = {}
-        if not self._by_counts:
-            try:
-                simulator.structure.check_size()
-            except InputError:
-                raise InputError(
-                    f"The profiles of a {simulator.structure} game are too many to number, so its "
-                    "simulator needs a method sample_counts(counts, n, seed)."
-                ) from None
+        full = simulator.structure
+        if not (self._by_counts or full.is_large or full.can_be_listed):
+            raise InputError(
+                f"The profiles of a {full} game are too many to number, so its simulator needs a "
+                "method sample_counts(counts, n, seed)."
+            )
 
     @cached_property
     def truth(self) -> Game | None:

@@ -1,10 +1,21 @@
 """A class for each kind of sampling task: its actions, its end, its answer, and its score."""
 
 from egta_gym.tasks.certify import CertifyTask
+from egta_gym.tasks.large import LargeCertifyTask, LargeTask
 from egta_gym.tasks.mixed import MixedTask
 from egta_gym.tasks.pure import PureTask
 from egta_gym.tasks.revealed import RevealedTask
 from egta_gym.tasks.task import Task, register
 from egta_gym.tasks.verify import VerifyTask
 
-__all__ = ["CertifyTask", "MixedTask", "PureTask", "RevealedTask", "Task", "VerifyTask", "register"]
+__all__ = [
+    "CertifyTask",
+    "LargeCertifyTask",
+    "LargeTask",
+    "MixedTask",
+    "PureTask",
+    "RevealedTask",
+    "Task",
+    "VerifyTask",
+    "register",
+]

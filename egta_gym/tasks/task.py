@@ -69,8 +69,14 @@ class Task:
     """Whether simulations count against the return, so that ending early pays."""
     needs_candidate: ClassVar[bool] = False
     """Whether an episode draws a `candidate` if the terms name none."""
+    listed: ClassVar[bool] = True
+    """Whether policies may list the profiles, so that the game must be small enough for that."""
     samples_per_profile: ClassVar[int] = 30
     """The default budget, for each profile of the game."""
+
+    @classmethod
+    def default_budget(cls, structure: Structure) -> int:
+        return cls.samples_per_profile * structure.num_profiles
 
     def __post_init__(self) -> None:
         if getattr(type(self), "kind", None) != self.kind:
@@ -78,8 +84,9 @@ class Task:
             object.__setattr__(self, "__class__", kind_class(self.kind))
             self.__post_init__()
             return
-        self.structure.check_size()
-        check_dense(self.structure.num_profiles, self.structure.num_strategies)
+        if self.listed or not self.structure.is_large:
+            self.structure.check_size()
+            check_dense(self.structure.num_profiles, self.structure.num_strategies)
         if whole_number("budget", self.budget) < whole_number("batch", self.batch):
             raise InputError(f"A budget of {self.budget} cannot pay for a batch of {self.batch}.")
         if self.exact and self.batch != 1:
@@ -213,6 +220,11 @@ def register(task_class: _Kind) -> _Kind:
         raise InputError(f"The kind {kind!r} is taken, by {KINDS[kind].__name__}. Choose another.")
     KINDS[kind] = task_class
     return task_class
+
+
+def listed_kinds() -> tuple[str, ...]:
+    """The kinds that a policy is taken to fit if it does not say."""
+    return tuple(kind for kind, task_class in KINDS.items() if task_class.listed)
 
 
 def kind_class(kind: str) -> type[Task]:

@@ -9,7 +9,7 @@ import pytest
 from egta_gym.api import analysis, analyze
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.games.empirical import Moments
+from egta_gym.games.tables import Moments
 
 NAMES = 600
 MOST_BYTES = 150e6  # One array of floats by profiles and strategies would take 865 MB.

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from egta_agents.directed import unlisted
 from egta_agents.directed.audit import Audit
 from egta_gym.analysis import deviation_payoffs, regret
 from egta_gym.analysis.answers.unlisted import equilibria, safest_mixture
@@ -19,7 +18,9 @@ ROLES = Structure.of([4, 3], [3, 2])
 @pytest.fixture
 def every_game_is_large(monkeypatch):
     """So that the true regret can be worked out by listing."""
-    monkeypatch.setattr(unlisted, "_MOST_LISTED_PAYOFFS", 0)
+    monkeypatch.setattr(
+        "egta_gym.games.structure.Structure.is_large", property(lambda s: s.shape[0][0] > 4)
+    )
 
 
 def game_of(waves, weights):

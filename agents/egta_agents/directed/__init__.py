@@ -10,12 +10,22 @@ from egta_agents.directed.claims import CertifySearch, VerifySearch
 from egta_agents.directed.mixed import MixedSearch
 from egta_agents.directed.pure import PureSearch
 from egta_agents.directed.revealed import RevealedSearch
+from egta_agents.directed.unlisted import UnlistedSearch
 from egta_gym.analysis import Bound, PosteriorBound, ProvedBound
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Policy
-from egta_gym.tasks import CertifyTask, MixedTask, PureTask, RevealedTask, Task, VerifyTask
+from egta_gym.tasks import (
+    CertifyTask,
+    LargeCertifyTask,
+    LargeTask,
+    MixedTask,
+    PureTask,
+    RevealedTask,
+    Task,
+    VerifyTask,
+)
 
 __all__ = ["Directed"]
 
@@ -25,6 +35,8 @@ _SEARCHES: dict[str, Callable[[bool], Policy]] = {
     MixedTask.kind: lambda strict: MixedSearch(),
     CertifyTask.kind: CertifySearch,
     VerifyTask.kind: VerifySearch,
+    LargeTask.kind: lambda strict: UnlistedSearch(),
+    LargeCertifyTask.kind: lambda strict: UnlistedSearch(proved=strict),
 }
 
 

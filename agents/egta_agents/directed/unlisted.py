@@ -19,15 +19,11 @@ from egta_gym.analysis.bounds.fresh_samples import Notebook, Notes, share_of_ris
 from egta_gym.analysis.bounds.unseen import samples_needed
 from egta_gym.analysis.models.waves import WaveBelief, wave_belief
 from egta_gym.arrays import Floats
-from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Procedure, Steps
 from egta_gym.randomness import new_key
-from egta_gym.tasks import CertifyTask, MixedTask, Task
+from egta_gym.tasks import LargeCertifyTask, LargeTask, Task
 
-_MOST_LISTED_PAYOFFS = 200_000
-"""With more, a round of the listed search takes over a second."""
-_MOST_STRATEGIES, _FEWEST_PLAYERS = 40, 5
-"""Beyond these, the model is no quicker, or has too few players for payoffs to be smooth in."""
 _OPENING_PER_STRATEGY, _OPENING_SPREAD = 2, 0.5
 _GROWTH, _SHORTEST_ROUND, _DRAWN_GAMES = 0.15, 8, 8
 _EXPLORING_SEATS = 0.08
@@ -38,27 +34,14 @@ _PATIENCE = 3.0
 """An audit may take so many times the samples before it and those that `rarest` calls for."""
 
 
-def suits(structure: Structure) -> bool:
-    """Whether a game is slow to list, and fits this search."""
-    payoffs = sum(
-        structure.num_profiles * players / (players + strategies - 1) * strategies
-        for players, strategies in structure.shape
-    )
-    return (
-        payoffs > _MOST_LISTED_PAYOFFS
-        and structure.num_strategies <= _MOST_STRATEGIES
-        and sum(role.players for role in structure.roles) >= _FEWEST_PLAYERS
-    )
-
-
 class UnlistedSearch(Procedure):
     """A `notebook` keeps the count of audits, and one that is under way, for later episodes."""
 
-    kinds: ClassVar[tuple[str, ...]] = (CertifyTask.kind, MixedTask.kind)
+    kinds: ClassVar[tuple[str, ...]] = (LargeCertifyTask.kind, LargeTask.kind)
     stopping_bound = PosteriorBound()
 
-    def __init__(self, notebook: Notebook | None = None) -> None:
-        self.notebook = notebook or Notes()
+    def __init__(self, notebook: Notebook | None = None, *, proved: bool = False) -> None:
+        self.notebook, self.proved = notebook or Notes(), proved
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
@@ -83,8 +66,8 @@ class UnlistedSearch(Procedure):
 
     def _belief(self, game: EmpiricalGame) -> WaveBelief:
         if self._fitted is None or self._fitted[0] != game.total:
-            counts = game.structure.counts(game.history)
-            self._fitted = game.total, wave_belief(game.structure, counts, game.raw_samples)
+            counts, payoffs, *_ = game.observations()
+            self._fitted = game.total, wave_belief(game.structure, counts, payoffs)
         return self._fitted[1]
 
     def _round(self) -> Steps:

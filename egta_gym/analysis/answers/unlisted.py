@@ -3,9 +3,9 @@
 import numpy as np
 
 from egta_gym.analysis.answers.rule import fixed_normals
-from egta_gym.analysis.models.waves import WaveBelief, Waves
+from egta_gym.analysis.models.waves import WaveBelief, Waves, wave_belief
 from egta_gym.arrays import Floats
-from egta_gym.games import Structure
+from egta_gym.games import EmpiricalGame, Structure
 
 _STEPS = 200
 _FIRST_STEP, _GROWTH, _CAUTION = 0.05, 1.1, 0.6
@@ -87,3 +87,12 @@ def safest_mixture(belief: WaveBelief, hints: Floats) -> Floats:
         tried = (best > 0) | (rng.random(moves.shape) < 1 / len(best))
         pool = np.vstack([best, _onto_simplices(structure, np.where(tried, best + moves, -1))])
     return np.array(pool[regret_draws(belief, pool).mean(axis=1).argmin()])
+
+
+def modelled_mixture(_: object, game: EmpiricalGame) -> Floats:
+    """The answer rule of the large tasks: the safest mixture under the model of waves."""
+    structure = game.structure
+    if not game.total:
+        return structure.uniform_mixture()
+    counts, payoffs, *_rest = game.observations()
+    return safest_mixture(wave_belief(structure, counts, payoffs), np.empty((0, len(counts[0]))))

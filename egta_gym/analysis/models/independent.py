@@ -8,8 +8,8 @@ from egta_gym.analysis.models.belief import Belief
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.empirical import Moments
 from egta_gym.games.layout import Layout
+from egta_gym.games.tables import Moments
 
 POOLING = 8.0
 """How many samples' worth of weight the role's pooled variance has in each payoff's own."""

@@ -8,7 +8,7 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.recording import keeps_raw
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.empirical import Moments
+from egta_gym.games.tables import Moments
 
 RATE_ROUNDING = 0.0201
 """How far from 1 two win rates may add up, when each was rounded or cut to two digits."""

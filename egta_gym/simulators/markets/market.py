@@ -47,8 +47,9 @@ class Market(ABC):
         """(n, seatings, seats) payoffs. A seating is a strategy for each seat, role by role."""
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
-        structure = self.structure
-        return self._sample(structure.profiles[structure.check_profile(profile)], n, seed)
+        structure, profile = self.structure, self.structure.check_profile(profile)
+        counts = structure.counts(profile) if structure.is_large else structure.profiles[profile]
+        return self._sample(counts, n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
         """`sample`, given how many players use each strategy."""

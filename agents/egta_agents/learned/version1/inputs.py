@@ -19,8 +19,8 @@ from egta_gym.analysis.models.independent import stack_moments
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import Structure
-from egta_gym.games.empirical import Moments
 from egta_gym.games.layout import Layout
+from egta_gym.games.tables import Moments
 
 VOTES = 3
 INPUTS = 5 * VOTES + 9
