@@ -38,10 +38,10 @@ class Desk:
 
     def tell(self, request: Request | int, reply: object) -> bool:
         asked, task = self.find(request), self._run.task
-        public, whole, sample, strategies = asked
+        public, whole, sample, _ = asked
         rows = self._ledger.partial(whole)
         try:
-            rows[sample, strategies] = asked.payoffs(reply, task.structure)
+            asked.fill_in(rows[sample], reply, task.structure, self._ledger.features)
             if not self._is_open(asked):
                 return False
             check_range(task, whole.profile, rows)
@@ -51,7 +51,7 @@ class Desk:
                 f"The reply to request {public.id}, for {public.assignment}, is refused: "
                 f"{cause[:1].lower()}{cause[1:]}.{state * self._is_open(asked)}"
             ) from None
-        is_whole = not np.isnan(rows).any()
+        is_whole = not np.isnan(rows[:, : task.structure.num_strategies]).any()
         (self._ledger.keep if is_whole else self._ledger.keep_partial)(whole, rows)
         self._take_off_the_lists(public.id)
         if is_whole:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 
+from egta_gym.api.episodes import check_adjustable
 from egta_gym.api.options import Options, Path
 from egta_gym.api.reporting import check_report_path, report_solution
 from egta_gym.api.run import Run, warn
@@ -32,10 +33,15 @@ def open_run(
     """
     sampler = options.sampler()
     task = options.task(start.game.structure, sampler)
+    check_adjustable(options, sampler, task, start)
     if report is not None:
         check_report_path(report, store)
     warn(*start.notes)
-    kept = None if store is None else stack.enter_context(Store(store, start, simulator))
+    kept = (
+        None
+        if store is None
+        else stack.enter_context(Store(store, start, simulator, options.features))
+    )
     if kept and kept.added:
         names = ", ".join(repr(strategy) for _, strategy in kept.added)
         warn(f"The game has grown by {names:.300}. All samples are kept, and judged afresh.")

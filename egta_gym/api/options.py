@@ -15,6 +15,7 @@ from egta_gym.envs import Policy
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.paired import ONLY_FIRST_RUNS, has_replays, independent
 from egta_gym.games.reductions import parse_reduction, reduce_game
 from egta_gym.loop.policy import kinds_of
 from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, Task
@@ -40,6 +41,8 @@ class Options:
     constant_sum: float | None = None
     rarest: float | None = None
     proved: bool = False
+    paired: bool = False
+    feature_means: Mapping[str, float] | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -52,6 +55,17 @@ class Options:
             )
         if self.epsilon is None and self.proved:
             raise InputError("A proof needs an epsilon (--epsilon) to aim at.")
+        if self.feature_means is not None:
+            object.__setattr__(self, "feature_means", _checked_means(self.feature_means))
+        if self.paired and self.feature_means:
+            raise InputError(
+                "Choose between pairing (--paired) and control variates (--feature-mean). Pairing "
+                "already cancels the luck that features would explain."
+            )
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return tuple(self.feature_means or ())
 
     def declared_by(self, simulator: object) -> Self:
         """With whatever a simulator says of its payoffs, where the user has said nothing."""
@@ -65,7 +79,8 @@ class Options:
 
     def overrules(self, sampler: object) -> bool:
         """Whether the shared answer and a bound of ours take the place of the policy's."""
-        return self.proved or (self.rarest is not None and not promise_of_rarest(sampler))
+        needs_ours = self.rarest is not None or self.paired or bool(self.features)
+        return self.proved or (needs_ours and not promise_of_rarest(sampler))
 
     def task(self, structure: Structure, sampler: object) -> Task:
         kind = self._large_kind(structure, sampler) or self._kind(sampler)
@@ -122,11 +137,21 @@ class Options:
         return dict(json.loads(plain))
 
 
+def _checked_means(means: object) -> dict[str, float]:
+    if not (isinstance(means, Mapping) and all(isinstance(name, str) for name in means)):
+        raise InputError(f"feature_means maps each feature's name to its mean; got {means!r:.80}.")
+    return {
+        name: float(real_number(f"The mean of feature {name!r}", means[name])) for name in means
+    }
+
+
 def starting_point(
     game: Described, reduce: str | None, configuration: Mapping[str, Any] | None
 ) -> GameFile:
     """The samples to begin with, of the reduced game if there is one."""
     start = _as_file(game, reduce)
+    if has_replays(start.game):
+        start = replace(start, game=independent(start.game), notes=(ONLY_FIRST_RUNS,))
     if start.game.exact:
         ignored = "The game's payoffs are not samples, so only its roles and strategies are used."
         notes = (*start.notes, ignored) if start.game.total else start.notes

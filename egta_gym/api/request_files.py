@@ -94,7 +94,8 @@ class Receipt:
 def tell_store(store: str, entries: Iterable[Entry]) -> Receipt:
     """Record every entry that is sound, in one commit. No policy is consulted."""
     game, remembered = _remembered(store)
-    idle: dict[str, Any] = {"epsilon": 0.0, "policy": "uniform", "proved": False, "rarest": None}
+    policy = "uniform" if game.game.structure.can_be_listed else "directed"
+    idle: dict[str, Any] = {"epsilon": 0.0, "policy": policy, "proved": False, "rarest": None}
     options = Options(**remembered | idle)
     receipt = Receipt()
     with ExitStack() as stack:
@@ -123,7 +124,8 @@ def _tell(desk: Desk, entry: Entry, receipt: Receipt) -> None:
     if entry.failure is not None:
         receipt.failed += desk.fail(request, entry.failure)
     elif reply is not None:
-        reply = reply.reply_to(request.assignment) if isinstance(reply, FilledRows) else reply
+        if isinstance(reply, FilledRows):
+            reply = (reply.by_seat if request.seats else reply.reply_to)(request.assignment)
         is_news = desk.tell(request, reply)
         receipt.told += is_news
         receipt.repeated += not is_news

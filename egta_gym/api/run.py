@@ -16,6 +16,7 @@ from egta_agents.directed.bounded import BoundedSearch
 from egta_agents.directed.unlisted import UnlistedSearch
 from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.analysis.terms import RAREST
+from egta_gym.api.episodes import episode_for
 from egta_gym.api.ledger import Ledger
 from egta_gym.api.options import Options
 from egta_gym.api.proving import proving
@@ -25,9 +26,10 @@ from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.self_play import SelfPlay
-from egta_gym.loop.episode import Episode, Request
+from egta_gym.games.paired import independent
+from egta_gym.loop.episode import Request
 from egta_gym.loop.method import Method
+from egta_gym.loop.pairing import PairedEpisode
 from egta_gym.loop.play import turns
 from egta_gym.loop.policy import allowed_in
 from egta_gym.loop.self_play import ConstantSumEpisode
@@ -58,17 +60,20 @@ class Run:
         store: Store | None,
         limits: Ints | None = None,
     ) -> None:
-        self.task, self.start, self.ledger = task, start, Ledger(start, store)
+        self.task, self.start, self.ledger = task, start, Ledger(start, store, options.features)
         self._options, self.store = options, store
-        known = store.game if store else start.game.copy()
+        known = store.game if store else start.game
         _check_earlier(task, known)
         # Each resumption has seeds of its own for its new requests, so that it repeats none.
         self._rng = np.random.default_rng(
             [options.seed, len(store.runs) if store else 0, known.total]
         )
-        self._policy = _method(options, sampler, task, store)
-        self._constant_sum = options.constant_sum
-        self.episode = self._episode(known, limits)
+        key, earlier = new_key(self._rng), self.ledger.requests
+        self.episode = episode_for(options, sampler, task, key, start, store, earlier, limits, warn)
+        is_paired = isinstance(self.episode, PairedEpisode)
+        self._policy = _method(replace(options, paired=is_paired), sampler, task, store)
+        uses_sum = isinstance(self.episode, ConstantSumEpisode)
+        self._constant_sum = options.constant_sum if uses_sum else None
         self._received = known.total
         self._unaffordable = self._inherit()
         self._earlier = self._received
@@ -79,17 +84,6 @@ class Run:
         self._chosen: int | None = None
         self._course: Iterator[int | None] | None = self._begin()
         self._verdict = self._recall()
-
-    def _episode(self, known: EmpiricalGame, limits: Ints | None) -> Episode:
-        task, key = self.task, new_key(self._rng)
-        several_roles = len(task.structure.roles) > 1
-        if self._constant_sum is not None and (several_roles or not task.listed):
-            warn("A constant sum saves nothing in a game of several roles or of so many players.")
-            self._constant_sum = None
-        if self._constant_sum is None:
-            return Episode(task, key, known, limits)
-        self_play = SelfPlay(task.structure, self._constant_sum, self.start.reduction)
-        return ConstantSumEpisode(task, key, known, limits, self_play)
 
     def _inherit(self) -> set[Request]:
         """Take over what earlier runs left open, and return what the budget cannot pay for.
@@ -114,6 +108,8 @@ class Run:
         rarest = 0.0 if options.proved else options.rarest
         game, name = self.episode.simulated, str(options.policy)
         found = recall(kept, name, self.task, game, rarest, self._constant_sum)
+        if found and kept.get("feature_means") not in (None, options.feature_means):
+            return None
         if found and found.rarest is None and "rarest" not in kept:
             warn(
                 "This certificate was stored by an earlier release, and does not allow for rare "
@@ -258,7 +254,8 @@ class Run:
             and found.certified
             and isinstance(options.policy, str)
         ):
-            self.store.note("certificate", certificate(found, options.policy))
+            declared = {"feature_means": options.feature_means or None}
+            self.store.note("certificate", certificate(found, options.policy) | declared)
             self.store.commit()
         self._verdict = found
 
@@ -314,6 +311,7 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
 
 def _check_earlier(task: Task, game: EmpiricalGame) -> None:
     if task.payoff_range:
+        game = independent(game)
         counts, payoffs, *_ = game.observations()
         if not game.has_raw_samples:  # A mean may hide a raw sample that is out of range.
             counts = np.vstack([counts, task.structure.counts(game.history)])

@@ -1,6 +1,6 @@
 """A run's requests as people meet them: one simulation of the full game each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,7 +14,8 @@ from egta_gym.games.reductions import Part
 from egta_gym.loop import episode
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.external import outward_seed, with_seed
-from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+from egta_gym.simulators.orders import Order, Seats
+from egta_gym.simulators.replies import Assignment, parse_reply
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,16 @@ class Request:
     assignment: Assignment = field(hash=False)
     """{role: {strategy: players}}."""
     seed: int
-    """63 bits, of which any 32 will do. It is the same whenever the request is given out."""
+    """63 bits, of which any 32 will do. It is the same whenever the request is given out, and
+    in a paired run other requests share it."""
     configuration: dict[str, Any] = field(default_factory=dict, hash=False)
     """The study's, with the seed in place of any "{seed}"."""
+    seats: Seats | None = field(default=None, hash=False)
+    """In a paired run, {role: [the strategy of each seat]}. The reply must pay each seat."""
 
     def to_json(self) -> dict[str, Any]:
         """A request of the line protocol, with `id` and `seed` as well."""
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
 
 class Simulation(NamedTuple):
@@ -43,16 +47,23 @@ class Simulation(NamedTuple):
     sample: int
     strategies: Ints
 
-    def payoffs(self, reply: object, structure: Structure) -> Floats:
-        """Those of `strategies`, from a reply in any form. Raises Failure."""
-        assignment = self.public.assignment
+    def fill_in(
+        self, row: Floats, reply: object, structure: Structure, features: Sequence[str]
+    ) -> None:
+        """Write the payoffs of `strategies`, and any details, from a reply. Raises Failure."""
+        order, size = (
+            Order(self.public.assignment, self.public.seats, features),
+            structure.num_strategies,
+        )
         if isinstance(reply, str | bytes):
             reply = parse_reply(
                 reply if isinstance(reply, bytes) else reply.encode(errors="replace")
             )
-        elif isinstance(reply, np.ndarray):
-            reply = _named(reply, assignment, structure)
-        return np.array(payoff_row(reply, assignment, structure))[self.strategies]
+        elif isinstance(reply, np.ndarray) and not order.seats:
+            reply = _named(reply, order.assignment, structure)
+        told = np.array(order.row(reply, structure))
+        row[self.strategies] = told[self.strategies]
+        row[size:] = told[size:]
 
 
 def _named(row: Floats, assignment: Assignment, structure: Structure) -> Mapping[str, Any]:
@@ -79,7 +90,8 @@ def simulation(start: GameFile, request: episode.Request, place: int, number: in
         parts = [Part(structure.counts(request.profile), played)]
     sample, part = divmod(place, len(parts))
     counts, strategies = parts[part]
-    seed = outward_seed(request.seed + sample)
+    seed = outward_seed((request.seating or request).seed + sample)
     assignment = structure.named(counts, zeros=False)
-    public = Request(number, assignment, seed, with_seed(start.configuration, seed))
+    seats = structure.seats(request.seating.strategies) if request.seating else None
+    public = Request(number, assignment, seed, with_seed(start.configuration, seed), seats)
     return Simulation(public, request, sample, strategies)

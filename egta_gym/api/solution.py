@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,8 @@ class Solution:
     """The declared sum from which the payoffs of self-play were taken, if they were."""
     estimated: bool = False
     """Whether `regret_bound` is only a model's estimate, and comes with no guarantee."""
+    variance_reduction: str | None = None
+    """What pairing or control variates did, in words."""
 
     @property
     def certified(self) -> bool:
@@ -81,6 +83,7 @@ class Solution:
             "guarantee": self.guarantee,
             "estimated": self.estimated,
             "rarest": self.rarest,
+            "variance_reduction": self.variance_reduction,
             "reduction": self.reduction and str(self.reduction),
         }
 
@@ -123,9 +126,10 @@ def recall(
             mixture = task.structure.named(task.structure.vector(kept["mixture"]))
             figures = float(kept["regret"]), float(kept["regret_bound"]), str(kept["guarantee"])
             estimated = bool(kept.get("estimated"))
-            return Solution(
+            found = Solution(
                 mixture, *figures, task, game, "certified", rarest=met, estimated=estimated
             )
+            return replace(found, variance_reduction=kept.get("variance_reduction"))
     return None
 
 
@@ -146,7 +150,8 @@ def assess(policy: Policy, episode: Episode, *, or_weaker: bool = False) -> Solu
         figures = _figures(policy, task, game, mixture)
         if or_weaker and figures.regret_bound == math.inf:
             figures = _weaker(task, game, mixture) or _estimate(task, game, mixture) or figures
-    return Solution(task.structure.named(mixture), task=task, game=game, **figures._asdict())
+    named, remark = task.structure.named(mixture), episode.remark()
+    return Solution(named, task=task, game=game, variance_reduction=remark, **figures._asdict())
 
 
 def _figures(policy: Policy, task: Task, game: EmpiricalGame, mixture: Floats) -> Figures:
@@ -171,7 +176,7 @@ def _weaker(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | None:
     """The measured bound, if any, for only such outcomes as the samples would have shown."""
     if (bound := certified_bound(game, mixture, task.confidence, rarest=1.0)) == math.inf:
         return None
-    exposure = Exposure(deviation_gains(task.structure, mixture), task, pure=False)
+    exposure = Exposure(deviation_gains(task.structure, mixture), task, game, pure=False)
     rarest = exposure.rarest_met(game.counts)
     guarantee = (
         "The samples are too few for the bound that was asked for, so this is a weaker one. "

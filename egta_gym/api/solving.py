@@ -15,9 +15,10 @@ from egta_gym.api.run import Run, warn
 from egta_gym.api.simulators import SimulatorLike, make_simulator
 from egta_gym.api.solution import Solution
 from egta_gym.envs import Policy
-from egta_gym.errors import SimulatorError, whole_number
+from egta_gym.errors import InputError, SimulatorError, whole_number
 from egta_gym.running.live import Delivery, Workers, external_part, open_workers
-from egta_gym.simulators import LineSimulator, Simulator
+from egta_gym.simulators import FunctionSimulator, LineSimulator, Simulator
+from egta_gym.simulators.external import ExternalSimulator
 from egta_gym.simulators.reduced import ReducedSimulator
 
 _PATIENCE = 3.0
@@ -46,6 +47,8 @@ def solve(
     noise_scale: float | None = None,
     rarest: float | None = None,
     proved: bool = False,
+    paired: bool = False,
+    feature_means: Mapping[str, float] | None = None,
     constant_sum: float | None = None,
     configuration: Mapping[str, Any] | None = None,
     report: Path | None = None,
@@ -72,6 +75,10 @@ def solve(
         rarest: the bound allows for any outcome at least this likely; by default 0.02. If it is
             given, the shared bound has the last word even over a policy with a rule of its own.
         proved: certify by a test on fresh samples, which needs `payoff_range` or `noise_scale`.
+        paired: declares that the seed fixes all chance, and that each seat keeps its own draws.
+            Seeds are then replayed with other strategies in the seats, for as long as that pays.
+        feature_means: the true mean of each of some `features` in the replies. What they explain
+            of the payoffs is then taken out.
         constant_sum: what all players' payoffs add up to. Self-play is then not simulated.
         configuration: the simulator's settings, which override the game file's key by key. A store
             refuses a run with others.
@@ -89,6 +96,8 @@ def solve(
         constant_sum=constant_sum,
         rarest=rarest,
         proved=proved,
+        paired=paired,
+        feature_means=feature_means,
         seed=seed,
     )
     parallel = jobs is not None and whole_number("jobs", jobs) > 1
@@ -103,6 +112,8 @@ def solve(
     start = replace(start, configuration=checked(configuration) | used)
     sampled: Simulator = ReducedSimulator(full, start.reduction) if start.reduction else full
 
+    _check_abilities(full, options)
+
     with ExitStack() as stack:
         run = open_run(
             stack,
@@ -115,9 +126,24 @@ def solve(
             inspect=lambda kept: check_provenance(kept, label(simulator), full),
         )
         if not run.done:
-            with open_workers(sampled, run.ledger.keep, jobs, cluster) as workers:
+            with open_workers(sampled, run.ledger.keep, jobs, cluster, options.features) as workers:
                 _answer_requests(run, workers, _Display(run, watch) if watch else None)
         return run.solution()
+
+
+def _check_abilities(simulator: Simulator, options: Options) -> None:
+    if options.paired and isinstance(simulator, FunctionSimulator):
+        simulator._check_takes_seats()
+    if options.paired and not hasattr(simulator, "sample_seats"):
+        raise InputError(
+            "This simulator has no seats, so it cannot be paired. A function of `seats`, a "
+            "command, a batch script and an object with a method `sample_seats` can."
+        )
+    if options.features and not isinstance(simulator, ExternalSimulator):
+        raise InputError(
+            "This simulator gives no features. The replies of a function, a command or a batch "
+            "script can."
+        )
 
 
 def _answer_requests(run: Run, workers: Workers, display: Callable[[], None] | None) -> None:

@@ -44,6 +44,8 @@ class Study:
         noise_scale: float | None = None,
         rarest: float | None = None,
         proved: bool = False,
+        paired: bool = False,
+        feature_means: Mapping[str, float] | None = None,
         constant_sum: float | None = None,
         configuration: Mapping[str, Any] | None = None,
         report: Path | None = None,
@@ -60,6 +62,8 @@ class Study:
             constant_sum=constant_sum,
             rarest=rarest,
             proved=proved,
+            paired=paired,
+            feature_means=feature_means,
             seed=seed,
         )
         start = starting_point(game, reduce, configuration)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from typing import Annotated, Any
 
 from typer import Option
@@ -16,7 +17,8 @@ Epsilon = Annotated[
     Option(help="The regret to certify, in the game's own units. Without it, --budget is spent."),
 ]
 Budget = Annotated[
-    int | None, Option(help="Simulations in all, stored ones included.  [default: 1,000 a profile]")
+    int | None,
+    Option(help="Simulations in all, stored ones included.  [default: by the game's size]"),
 ]
 PolicyName = Annotated[
     str | None,
@@ -47,13 +49,35 @@ Configuration = Annotated[
     Option(metavar="JSON", help="The simulator's settings, or a file of them, over the game's."),
 ]
 Report = Annotated[str | None, Option(metavar="FILE", help="Write the result as one HTML page.")]
+FeatureMeans = Annotated[
+    list[str] | None,
+    Option(
+        "--feature-mean",
+        metavar="NAME=MEAN",
+        help="Declare the true mean of one of the replies' features, to take out its noise.",
+    ),
+]
+PAIRED = "Replay seeds with other strategies in the seats, so that luck cancels."
 PROVED = "Prove the bound on fresh samples, given a range or noise scale."
 
 
-def given(*, configuration: str | None, **options: Any) -> dict[str, Any]:
+def given(
+    *, configuration: str | None, feature_means: list[str] | None, **options: Any
+) -> dict[str, Any]:
     """The keywords of `solve` or `Study` for the options that were given."""
     options["configuration"] = None if configuration is None else _settings(configuration)
+    options["feature_means"] = dict(map(_feature_mean, feature_means)) if feature_means else None
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _feature_mean(text: str) -> tuple[str, float]:
+    name, _, mean = text.rpartition("=")
+    with suppress(ValueError):
+        if name:
+            return name, float(mean)
+    raise InputError(
+        f"--feature-mean takes a name and a number, as in value=0.5, not {text!r:.80}."
+    )
 
 
 def _settings(text: str) -> dict[str, Any]:

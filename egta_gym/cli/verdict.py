@@ -63,6 +63,8 @@ def account(solution: "Solution") -> list[str]:
         f"Simulations: {solution.simulations:,} of a budget of {task.budget:,}"
         + (f", {earlier:,} of them from before this run." if earlier else "."),
     ]
+    if solution.variance_reduction:
+        lines.append(solution.variance_reduction)
     if solution.reduction:
         lines.append(
             f"{solution.reduction.describe()} In all, {solution.full_simulations:,}. "

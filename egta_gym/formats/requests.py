@@ -21,7 +21,7 @@ from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading, text_sheet
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
 from egta_gym.text import to_cell
 
-_COLUMNS = ("id", "seed", "role", "strategy", "count", "payoff")
+_COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
 _NEEDED = {"id", "strategy", "payoff"}
 _FAILED = "failed"
 _SEED_ROUNDING = 0.01
@@ -50,15 +50,23 @@ class FilledRows:
     """A table's reply, with the names as its cells have them."""
 
     payoffs: list[tuple[str | None, str, float]]
-    """The role, if there is such a column; the strategy; and the payoff."""
+    """The role, if there is such a column; the strategy; and the payoff. In order of seat."""
+
+    def by_seat(self, assignment: Mapping[str, Mapping[str, int]]) -> dict[str, Any]:
+        """The reply to a paired request, which has a row for each player."""
+        players = []
+        for role_cell, cell, payoff in self.payoffs:
+            role = _name_in(role_cell, assignment) if role_cell else next(iter(assignment))
+            strategy = _name_in(cell, assignment.get(role, {}))
+            players.append({"role": role, "strategy": strategy, "payoff": payoff})
+        return {"players": players}
 
     def reply_to(self, assignment: Mapping[str, Mapping[str, int]]) -> dict[str, dict[str, Any]]:
         """Several rows for one strategy are those of its players."""
         listed: dict[str, dict[str, list[float]]] = {}
-        for role_cell, cell, payoff in self.payoffs:
-            role = _name_in(role_cell, assignment) if role_cell else next(iter(assignment))
-            strategy = _name_in(cell, assignment.get(role, {}))
-            listed.setdefault(role, {}).setdefault(strategy, []).append(payoff)
+        for player in self.by_seat(assignment)["players"]:
+            own = listed.setdefault(player["role"], {})
+            own.setdefault(player["strategy"], []).append(player["payoff"])
         return {
             role: {
                 name: values[0] if len(set(values)) == 1 else values for name, values in own.items()
@@ -89,17 +97,22 @@ def as_json_lines(requests: Sequence[Mapping[str, Any]]) -> str:
 
 
 def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
-    """A row for each strategy that is played in each request, with its payoff left empty."""
-    out = io.StringIO()
-    out.write(",".join(_COLUMNS) + "\n")
+    """A row for each strategy that is played in each request, with its payoff left empty.
+
+    A paired request has a row for each seat.
+    """
+    out, paired = io.StringIO(), any("seats" in request for request in requests)
+    out.write(",".join(column for column in _COLUMNS if paired or column != "seat") + "\n")
     # Quoted, so that no other separator splits a name and leaves a formula at a cell's start.
     writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for request in requests:
         for role, played in request["assignment"].items():
-            for name, count in played.items():
-                writer.writerow(
-                    [request["id"], request["seed"], _cell(role), _cell(name), count, ""]
-                )
+            groups: list[tuple[int | str, str, int]] = [("", *group) for group in played.items()]
+            if "seats" in request:
+                groups = [(seat, name, 1) for seat, name in enumerate(request["seats"][role], 1)]
+            for seat, name, count in groups:
+                where = [request["id"], request["seed"], _cell(role), *[seat] * paired]
+                writer.writerow([*where, _cell(name), count, ""])
     # Excel takes a file without the mark for the local code page.
     return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
 
@@ -166,7 +179,9 @@ def _of_json(text: str) -> Iterator[Entry]:
 def _of_document(place: str, document: dict[str, Any]) -> Entry:
     entry = _entry(place, str(document["id"]), str(document.get("seed", "")))
     rest = {
-        k: v for k, v in document.items() if k not in ("id", "seed", "assignment", "configuration")
+        k: v
+        for k, v in document.items()
+        if k not in ("id", "seed", "assignment", "configuration", "seats")
     }
     if entry.mistake:
         return entry
@@ -225,7 +240,10 @@ def _of_rows(
 
 def _filled(entry: Entry, rows: list[tuple[str, dict[str, str]]], numerals: Numerals) -> Entry:
     payoffs = []
-    for place, row in rows:
+    # Someone may have sorted the table.
+    for place, row in sorted(
+        rows, key=lambda each: max(readings(each[1].get("seat", "")).values(), default=0)
+    ):
         try:
             if row["beyond"]:
                 raise InputError("The row has more cells than the header. Is a number split?")

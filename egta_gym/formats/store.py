@@ -22,13 +22,17 @@ from egta_gym.formats.store_file import VERSION, Contents
 from egta_gym.formats.store_records import (
     Record,
     canonical,
+    details_of,
     game_of,
     game_records,
     profile_of,
-    rows_of,
     sample_records,
+    seating_of,
+    seating_text,
+    whole_rows,
 )
 from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.games.paired import Seating
 from egta_gym.games.reductions import Reduction
 
 _LATE = 0.01
@@ -36,10 +40,6 @@ _LATE = 0.01
 
 _Statement: TypeAlias = tuple[str, tuple[object, ...]]
 _PROFILE_ID = "(SELECT id FROM profiles WHERE assignment = ?)"
-_TO_VERSION_2: list[_Statement] = [
-    (f"CREATE TABLE requests ({store_file.REQUESTS})", ()),
-    ("PRAGMA user_version = 2", ()),
-]
 
 
 class StoredRequest(NamedTuple):
@@ -47,6 +47,12 @@ class StoredRequest(NamedTuple):
     profile: int
     n: int
     seed: int
+    seating: Seating | None = None
+
+
+def _upgrade(version: int) -> list[_Statement]:
+    steps = (step for each in range(version, VERSION) for step in store_file.UPGRADES[each])
+    return [(step, ()) for step in (*steps, f"PRAGMA user_version = {VERSION}")]
 
 
 def _fact(key: str, value: object) -> _Statement:
@@ -68,9 +74,10 @@ def _row(table: str, assignment: str, **values: object) -> list[_Statement]:
 
 
 def _samples(records: Iterable[Record], first_seed: int | None = None) -> Iterator[_Statement]:
-    for i, (assignment, payoffs, n, sds) in enumerate(records):
+    for i, (assignment, payoffs, n, sds, details) in enumerate(records):
         seed = None if first_seed is None else first_seed + i
-        yield from _row("samples", assignment, payoffs=payoffs, n=n, sds=sds, seed=seed)
+        values = {"payoffs": payoffs, "n": n, "sds": sds, "seed": seed, "details": details}
+        yield from _row("samples", assignment, **values)
 
 
 def _roles(structure: Structure) -> list[dict[str, Any]]:
@@ -115,14 +122,21 @@ class Store:
     """A store open for writing, from any thread. A new one begins with the samples in `start`.
 
     An existing one is not changed until there is something to add, such as strategies that
-    `start` has and it lacks. One of version 1 is then brought up to date, in the same transaction.
-    `simulator` is its name, or None if people run the simulations.
+    `start` has and it lacks. One of an earlier version is then brought up to date, in the same
+    transaction.
+
+    `simulator` is its name, or None if people run the simulations. Rows of samples have the
+    `features` that are named, or the seats' payoffs, as `sample_records` describes.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], start: GameFile, simulator: str | None
+        self,
+        path: str | os.PathLike[str],
+        start: GameFile,
+        simulator: str | None,
+        features: Sequence[str] = (),
     ) -> None:
-        self.path, self._structure = Path(path), start.game.structure
+        self.path, self._structure, self._features = Path(path), start.game.structure, features
         self._turn, self._deferring = threading.Lock(), False
         self._opening: list[_Statement] = []
         """What goes before this run's first write, if there is one."""
@@ -149,7 +163,7 @@ class Store:
             [
                 (f"PRAGMA application_id = {store_file.APPLICATION_ID}", ()),
                 *((f"CREATE TABLE {name} ({columns})", ()) for name, columns in tables),
-                *_TO_VERSION_2,
+                *_upgrade(1),
                 _fact("roles", _roles(self._structure)),
                 _fact("configuration", start.configuration),
                 _fact("reduction", _reduction_terms(start.reduction)),
@@ -164,7 +178,7 @@ class Store:
         """What has been given to `note` or `mention`, by key."""
         self.failures, self.is_current = held.failures, held.version == VERSION
         if not self.is_current:
-            self._opening += _TO_VERSION_2
+            self._opening += _upgrade(held.version)
         self.added = _added(held.structure, structure)
         """(role, strategy) for each strategy that the store did not have."""
         if self.added:
@@ -174,19 +188,31 @@ class Store:
         assignments = {request.assignment for request in held.requests}
         profiles = {text: profile_of(structure, text) for text in assignments}
         self.requests = [
-            StoredRequest(r.id, profiles[r.assignment], r.n, r.seed) for r in held.requests
+            StoredRequest(
+                r.id,
+                profiles[r.assignment],
+                r.n,
+                r.seed,
+                seating_of(structure, r.seating) if r.seating else None,
+            )
+            for r in held.requests
         ]
         finished = next((i for i, r in enumerate(held.requests) if not r.samples), None)
         self.game = game_of(structure, held.samples(finished))
         """The samples that the store held when it was opened, but for the backlog's."""
+        self._finished = held.samples(finished) if self._features else []
         self.backlog: list[Floats] = [
-            rows_of(structure, r.assignment, [sample.payoffs for sample in r.samples])
+            whole_rows(structure, r.samples, self._features)
             for r in held.requests[len(held.requests) if finished is None else finished :]
         ]
         """The samples of the last `requests`, from the first that is open, and so has none."""
         runs = self._db.execute("SELECT simulator FROM runs ORDER BY id")
         self.runs: list[str | None] = [json.loads(run) for (run,) in runs]
         """The simulator of each earlier run."""
+
+    def features_of_game(self) -> list[Floats]:
+        """Those of each sample of `game`, which must be raw and unpaired."""
+        return [details_of(self._structure, record, self._features) for record in self._finished]
 
     def _enlarge(self, held: Contents, start: EmpiricalGame) -> None:
         """Take in the new strategies, with any samples of them. No certificate covers them."""
@@ -201,9 +227,8 @@ class Store:
     def _check_samples(self, start: EmpiricalGame, records: list[Record]) -> None:
         given = Counter(game_records(start))
         # The second form is for a game read from this store, which merges summaries.
-        if given - Counter(records) and given - Counter(
-            game_records(game_of(self._structure, records))
-        ):
+        plain = Counter(record._replace(details=None) for record in records)
+        if given - plain and given - Counter(game_records(game_of(self._structure, records))):
             raise InputError(
                 "the game file has samples that this store was not begun with. "
                 "Give the original game file, or use another store."
@@ -222,13 +247,22 @@ class Store:
 
     def note_request(self, request: StoredRequest) -> None:
         """Record a request that is about to be sent. It is open until `add` has its samples."""
-        number, profile, n, seed = request
+        number, profile, n, seed, seating = request
+        seats = seating and seating_text(self._structure, seating)
         assignment = canonical(self._structure.assignment(profile))
-        self._enqueue(_row("requests", assignment, id=number, n=n, seed=seed))
+        self._enqueue(_row("requests", assignment, id=number, n=n, seed=seed, seating=seats))
 
-    def add(self, profile: int, rows: Floats, seed: int, failures: Sequence[str] = ()) -> None:
+    def add(
+        self,
+        profile: int,
+        rows: Floats,
+        seed: int,
+        failures: Sequence[str] = (),
+        seating: Seating | None = None,
+    ) -> None:
         """Commit the samples with seeds `seed`, `seed + 1`, ..., and what failed on the way."""
-        records = sample_records(self._structure, profile, rows) if len(rows) else []
+        details = seating, self._features
+        records = sample_records(self._structure, profile, rows, *details) if len(rows) else []
         statements = list(_samples(records, seed))
         for cause in failures:
             statements.append(("INSERT INTO failures (cause) VALUES (?)", (json.dumps(cause),)))

@@ -17,9 +17,10 @@ from egta_gym.errors import InputError
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.store_records import Record, game_of
 from egta_gym.games import Role, Structure
+from egta_gym.games.paired import has_replays
 from egta_gym.games.reductions import Reduction
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"EGTA")
 TABLES = {
     "about": "key TEXT PRIMARY KEY, value TEXT NOT NULL",
@@ -30,11 +31,18 @@ TABLES = {
     "failures": "id INTEGER PRIMARY KEY, cause TEXT NOT NULL",
 }
 """Those of version 1."""
-REQUESTS = (
-    "id INTEGER PRIMARY KEY, profile INTEGER NOT NULL REFERENCES profiles, "
-    "n INTEGER NOT NULL, seed INTEGER NOT NULL"
-)
-"""The table that version 2 adds. A request is open while no sample has its profile and seed."""
+UPGRADES = {
+    1: [
+        "CREATE TABLE requests (id INTEGER PRIMARY KEY, "
+        "profile INTEGER NOT NULL REFERENCES profiles, n INTEGER NOT NULL, seed INTEGER NOT NULL)"
+    ],
+    2: [
+        "ALTER TABLE requests ADD COLUMN seating TEXT",
+        "ALTER TABLE samples ADD COLUMN details TEXT",
+    ],
+}
+"""What leads from each version to the next. A request is open while no sample has its profile and
+seed."""
 _HEADER_BYTES = 100
 
 
@@ -47,6 +55,7 @@ class RequestRecord(NamedTuple):
     assignment: str
     n: int
     seed: int
+    seating: str | None
     samples: list[Record]
     """None yet, if it is open."""
 
@@ -134,8 +143,10 @@ def contents(db: sqlite3.Connection) -> Contents:
         version = _version(db)
         about = db.execute("SELECT key, value FROM about").fetchall()
         assignments = dict(db.execute("SELECT id, assignment FROM profiles"))
-        samples = db.execute("SELECT profile, seed, payoffs, n, sds FROM samples ORDER BY id")
-        made = "SELECT id, profile, n, seed FROM requests ORDER BY id"
+        details, seating = ("details", "seating") if version > 2 else ("NULL", "NULL")
+        columns = f"profile, seed, payoffs, n, sds, {details}"
+        samples = db.execute(f"SELECT {columns} FROM samples ORDER BY id")
+        made = f"SELECT id, profile, n, seed, {seating} FROM requests ORDER BY id"
         rows, request_rows = samples.fetchall(), db.execute(made).fetchall() if version > 1 else []
         [failures] = db.execute("SELECT count(*) FROM failures").fetchone()
     finally:
@@ -146,10 +157,10 @@ def contents(db: sqlite3.Connection) -> Contents:
         for i, (profile, seed, *rest) in enumerate(rows)
     }
     requests = []
-    for number, profile, n, seed in request_rows:
+    for number, profile, n, seed, seats in request_rows:
         seeds = range(seed, seed + n) if (profile, seed) in by_seed else ()
         replies = [by_seed.pop((profile, each)) for each in seeds]
-        requests.append(RequestRecord(number, assignments[profile], n, seed, replies))
+        requests.append(RequestRecord(number, assignments[profile], n, seed, seats, replies))
     facts = {key: json.loads(value) for key, value in about}
     structure = Structure(Role(r["name"], r["players"], r["strategies"]) for r in facts["roles"])
     if not structure.is_large:
@@ -194,8 +205,16 @@ def read_study(path: str | os.PathLike[str], *, samples: bool = True) -> tuple[G
                 "these samples are biased until those have their replies."
             )
         options = dict(about.get("options", {}))
+        game = game_of(structure, held.samples() if samples else [])
+        if has_replays(game):
+            notes.append(
+                f"Of these samples, {game.replays:,} replay an earlier one's seed. Each seat's "
+                "luck is taken out of the payoffs, and the bounds allow for the shared seeds."
+            )
+        if options.get("feature_means"):
+            notes.append("These payoffs are as simulated, without the run's control variates.")
         file = GameFile(
-            game_of(structure, held.samples() if samples else []),
+            game,
             dict(about["configuration"]),
             tuple(notes) if samples else (),
             reduction=reduction,

@@ -144,6 +144,11 @@ class EmpiricalGame:
         return self._data, self.structure.check_profile(profile)
 
     @property
+    def _shown(self) -> Tables | SampleLog:
+        """Where the payoffs that readers see are kept."""
+        return self._data
+
+    @property
     def total(self) -> int:
         """The number of samples."""
         return self._data.total
@@ -180,15 +185,15 @@ class EmpiricalGame:
     @property
     def moments(self) -> Moments:
         """The counts, means and standard errors, with the last two as tables."""
-        return self._data.tables.shown_exact if self.exact else self._data.tables.shown
+        return self._shown.tables.shown_exact if self.exact else self._shown.tables.shown
 
     @property
     def means(self) -> Floats:
-        return self._data.tables.shown_dense[0]
+        return self._shown.tables.shown_dense[0]
 
     @property
     def std_errors(self) -> Floats:
-        return read_only(self.means * 0.0) if self.exact else self._data.tables.shown_dense[1]
+        return read_only(self.means * 0.0) if self.exact else self._shown.tables.shown_dense[1]
 
     @property
     def variances(self) -> Floats:
@@ -208,15 +213,15 @@ class EmpiricalGame:
     @property
     def packed_samples(self) -> Floats:
         """The raw samples as they are held: row i has the payoffs of `history[i]`, then zeros."""
-        return read_only(self._data.tables.packed)
+        return read_only(self._shown.tables.packed)
 
     def unpack(self, which: Ints | Bools | slice) -> Floats:
         """(samples, strategies): some of the raw samples, with a column for every strategy."""
-        return self._data.unpack(which)
+        return self._shown.unpack(which)
 
     def observations(self, first: int = 0) -> Observations:
         """All that is known, as rows from the `first` on. Raw samples are in order of arrival."""
-        return self._data.observations(first)
+        return self._shown.observations(first)
 
     @property
     def raw_samples(self) -> Floats:

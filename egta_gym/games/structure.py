@@ -291,6 +291,14 @@ class Structure:
             played[role.name][role.strategies[choice]] = players
         return played
 
+    def seats(self, strategies: Iterable[int]) -> dict[str, list[str]]:
+        """A strategy's number for each seat, as {role: [the name of each seat's strategy]}."""
+        names = list(self._columns)
+        seats: dict[str, list[str]] = {role.name: [] for role in self.roles}
+        for role, strategy in map(names.__getitem__, strategies):
+            seats[role].append(strategy)
+        return seats
+
     def check_profile(self, profile: object) -> int:
         """`profile` as an int, if it is the index of one."""
         if isinstance(profile, INTEGERS) and 0 <= profile < self.num_profiles:

@@ -19,6 +19,7 @@ from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import INTEGERS, Bools, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import Seating
 from egta_gym.simulators.protocol import Simulator, sample_seed
 from egta_gym.tasks import Task
 
@@ -29,6 +30,8 @@ class Request(NamedTuple):
     profile: int
     n: int
     seed: int
+    seating: Seating | None = None
+    """In a paired run, the seats and the seed to play. `seed` then only names the samples."""
 
 
 class RuleOnTask:
@@ -80,7 +83,10 @@ class Episode:
             return None
         profile = int(action)
         n, seed = self._next_samples(profile, paid)
-        return self._expect(Request(profile, n, seed)) if n else None
+        return self._expect(self._request(profile, n, seed)) if n else None
+
+    def _request(self, profile: int, n: int, seed: int) -> Request:
+        return Request(profile, n, seed)
 
     def is_free(self, action: int) -> bool:
         """Whether an action costs nothing, as a claim does."""
@@ -88,6 +94,10 @@ class Episode:
 
     def check(self, *, thorough: bool = True) -> None:
         """Raise InputError if the samples refute what the episode assumes; here, nothing."""
+
+    def remark(self) -> str | None:
+        """How the noise in the samples was reduced, if it was."""
+        return None
 
     def inherit(self, request: Request) -> None:
         """Wait for a request that an earlier run made. It counts toward the budget."""
@@ -111,7 +121,10 @@ class Episode:
     def _close(self, request: Request) -> None:
         self.game.expect(request.profile, -request.n)
         if (samples := self._open.pop(request)) is not None:
-            self._take_in(request.profile, samples)
+            self._take_reply(request, samples)
+
+    def _take_reply(self, request: Request, samples: ArrayLike) -> None:
+        self._take_in(request.profile, samples)
 
     def abandon(self) -> None:
         """Wait for nothing more, and take in the replies held back. No claim may follow this."""

@@ -17,7 +17,8 @@ from egta_gym.simulators import folder_copy
 from egta_gym.simulators.archives import broken_links, unpack
 from egta_gym.simulators.children import MAX_REPLY, SCRATCH_PREFIX, Child, Failure, scratch_folder
 from egta_gym.simulators.external import Crew, ExternalSimulator
-from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+from egta_gym.simulators.orders import Order
+from egta_gym.simulators.replies import parse_reply
 
 _SCRIPT = "script/batch"
 
@@ -108,12 +109,8 @@ class BatchSimulator(ExternalSimulator):
         except Failure as failure:
             raise Failure(f"its folder could not be copied to {job}", failure.output) from None
 
-    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
-        players = {
-            role: [strategy for strategy, count in played.items() for _ in range(count)]
-            for role, played in assignment.items()
-        }
-        spec = {"assignment": players, "configuration": self._configured(seed)}
+    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+        spec = {"assignment": order.players, "configuration": self._configured(seed)}
         timeout = None if self.timeout is None else n * self.timeout
         with self._working_folder(crew) as root, scratch_folder() as folder:
             (folder / "simulation_spec.json").write_text(json.dumps(spec))
@@ -121,7 +118,7 @@ class BatchSimulator(ExternalSimulator):
             command = ["/usr/bin/env", _SCRIPT, str(folder), str(n)]
             try:
                 with _run(crew, command, str(root), timeout):
-                    return [payoff_row(r, assignment, self.structure) for r in _replies(folder, n)]
+                    return [order.row(reply, self.structure) for reply in _replies(folder, n)]
             except Failure as failure:
                 raise Failure(f"{failure}{self._suspects}", failure.output) from None
 

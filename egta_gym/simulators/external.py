@@ -6,7 +6,7 @@ import os
 import threading
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -21,6 +21,7 @@ from egta_gym.errors import InputError, SimulatorError, real_number
 from egta_gym.games import Structure
 from egta_gym.randomness import subkey
 from egta_gym.simulators.children import Child, Failure, scratch_folder
+from egta_gym.simulators.orders import Order
 from egta_gym.simulators.replies import Assignment
 from egta_gym.text import printable
 
@@ -123,30 +124,41 @@ class ExternalSimulator(ABC):
         structure, profile = self.structure, self.structure.check_profile(profile)
         if type(self).sample_counts is not ExternalSimulator.sample_counts:  # A subclass's own.
             return self.sample_counts(structure.counts(profile), n, seed)
-        return self._sample(_assignment(structure, profile), n, seed)
+        return self._sample(Order(_assignment(structure, profile)), n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
         """`sample` for a profile given as players per strategy, in a game of any size."""
-        return self._sample(self.structure.named(counts, zeros=False), n, seed)
+        return self._sample(Order(self.structure.named(counts, zeros=False)), n, seed)
 
-    def _sample(self, assignment: Assignment, n: int, seed: int) -> Floats:
+    def sample_seats(self, strategies: Sequence[int], n: int, seed: int) -> Floats:
+        """(n, seats) payoffs, given the number of each seat's strategy, role by role."""
+        rows = self._sample(Order.seated(self.structure, strategies), n, seed)
+        return rows[:, self.structure.num_strategies :]
+
+    def _sample_with_features(
+        self, profile: int, n: int, seed: int, names: Sequence[str]
+    ) -> Floats:
+        """Rows as `Order` describes them."""
+        return self._sample(Order(_assignment(self.structure, profile), None, names), n, seed)
+
+    def _sample(self, order: Order, n: int, seed: int) -> Floats:
         crew = self._crew()
         rows: list[list[float]] = []
         failed = 0
         while len(rows) < n:
             try:
                 first_seed = outward_seed(seed + len(rows))
-                rows += self._attempt(crew, assignment, n - len(rows), first_seed)
+                rows += self._attempt(crew, order, n - len(rows), first_seed)
                 failed = 0
             except Failure as failure:
                 if crew.disbanded:
                     raise SimulatorError("The simulator was closed while it ran.") from None
                 failed += 1
-                self._report(failure, assignment, failed)
-        return np.array(rows).reshape(n, self.structure.num_strategies)
+                self._report(failure, order.assignment, failed)
+        return np.array(rows) if rows else np.empty((0, self.structure.num_strategies))
 
     @abstractmethod
-    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
+    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
         """From one to n samples, or a Failure."""
 
     def _report(self, failure: Failure, assignment: Assignment, in_a_row: int) -> None:

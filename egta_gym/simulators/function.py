@@ -18,13 +18,17 @@ from egta_gym.simulators import function_worker
 from egta_gym.simulators.children import Child, Failure
 from egta_gym.simulators.external import Crew, ExternalSimulator
 from egta_gym.simulators.line import exchange
-from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+from egta_gym.simulators.orders import Order
+from egta_gym.simulators.replies import parse_reply
 
 _OFFERED = ("configuration", "rng", "seed")
 
 
 class FunctionSimulator(ExternalSimulator):
     """`function(assignment)` maps {role: {strategy: count}} to {role: {strategy: payoff}}.
+
+    If its first parameter is called `seats`, it maps {role: [the strategy of each seat]} to
+    {role: [the payoff of each seat]} instead, and can be paired.
 
     It is also given `configuration`, `rng` (a seeded numpy Generator) and `seed`, if it has
     parameters of those names. With a `timeout` in seconds, or if `isolated`, it runs in processes
@@ -43,6 +47,10 @@ class FunctionSimulator(ExternalSimulator):
         super().__init__(structure, configuration, timeout)
         self.isolated = isolated or timeout is not None
         self._wants = _wanted(function)
+        self._takes_seats = (
+            _first_parameter(function) == "seats" and "assignment" not in self._wants
+        )
+        self._has_replied = False
         self._function: Callable[..., object] | None = function
         self._pickled = b""
         self._path = [os.path.abspath(folder) for folder in sys.path]
@@ -79,19 +87,48 @@ class FunctionSimulator(ExternalSimulator):
         command = [sys.executable, "-u", "-P", function_worker.__file__]
         return Child(command, None, {}, talks=True)
 
-    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
-        request = {"assignment": assignment, "configuration": self._configured(seed), "seed": seed}
+    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+        try:
+            row = self._row(crew, order, seed, by_seat=self._takes_seats)
+        except Failure as failure:
+            if not self._takes_seats or self._has_replied or order.seats:
+                raise
+            # Release 0.1 gave the assignment to a first parameter of any name.
+            try:
+                row = self._row(crew, order, seed, by_seat=False)
+            except Failure:
+                raise failure from failure.__cause__
+            self._takes_seats = False
+        self._has_replied = True
+        return [row]
+
+    def _check_takes_seats(self) -> None:
+        if not self._takes_seats:
+            raise InputError(
+                "To be paired, a function must have `seats` as its first parameter, and return "
+                "{role: [the payoff of each seat]}."
+            )
+
+    def _row(self, crew: Crew, order: Order, seed: int, *, by_seat: bool) -> list[float]:
+        if order.seats:
+            self._check_takes_seats()
+        played = order.players if by_seat else order.assignment
+        request = {"assignment": played, "configuration": self._configured(seed), "seed": seed}
+
+        def understood(reply: object) -> object:
+            return order.by_seat(reply) if by_seat else reply
+
         if not self.isolated:
-            return [payoff_row(self._call(copy.deepcopy(request)), assignment, self.structure)]
+            return order.row(understood(self._call(copy.deepcopy(request))), self.structure)
 
         def converse(child: Child) -> object:
             if not child.replies:
                 function = base64.b64encode(self._pickle()).decode()
                 setup = {"function": function, "wants": self._wants, "path": self._path}
                 child.ask(setup, None)
-            return parse_reply(child.ask(request, self.timeout))
+            return understood(parse_reply(child.ask(request, self.timeout)))
 
-        return [exchange(crew, self._start, converse, assignment, self.structure)]
+        return exchange(crew, self._start, converse, order, self.structure)
 
     def _call(self, request: dict[str, Any]) -> object:
         if self._function is None:
@@ -101,6 +138,13 @@ class FunctionSimulator(ExternalSimulator):
             return function_worker.call(self._function, self._wants, request)
         except (Exception, SystemExit) as error:
             raise Failure(f"it raised {error!r:.200}", traceback.format_exc().strip()) from error
+
+
+def _first_parameter(function: Callable[..., object]) -> str | None:
+    try:
+        return next(iter(inspect.signature(function).parameters), None)
+    except ValueError:
+        return None
 
 
 def _wanted(function: Callable[..., object]) -> list[str]:
@@ -119,6 +163,6 @@ def _wanted(function: Callable[..., object]) -> list[str]:
     except TypeError as error:
         raise InputError(
             f"Cannot call {getattr(function, '__name__', 'the simulator')}{signature}: {error}. "
-            "It must take the assignment, and may take configuration, rng and seed."
+            "It must take the assignment or the seats, and may take configuration, rng and seed."
         ) from None
     return wants

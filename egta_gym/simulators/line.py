@@ -10,7 +10,8 @@ from egta_gym.errors import InputError
 from egta_gym.games import Structure
 from egta_gym.simulators.children import Child, Failure
 from egta_gym.simulators.external import Crew, ExternalSimulator, log
-from egta_gym.simulators.replies import Assignment, parse_reply, payoff_row
+from egta_gym.simulators.orders import Order
+from egta_gym.simulators.replies import parse_reply
 
 LONG_SILENCE = 15.0
 """Seconds without a first reply, after which a hint about flushing is logged."""
@@ -69,28 +70,30 @@ class LineSimulator(ExternalSimulator):
                 seconds,
             )
 
-    def _attempt(self, crew: Crew, assignment: Assignment, n: int, seed: int) -> list[list[float]]:
-        request = {"configuration": self._configured(seed), "assignment": assignment}
+    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+        request = {"configuration": self._configured(seed), "assignment": order.assignment}
+        if order.seats:
+            request["seats"] = order.seats
 
         def converse(child: Child) -> object:
             line = child.ask(request, self.timeout, self._silent)
             self._hint = False
             return parse_reply(line)
 
-        return [exchange(crew, self._start, converse, assignment, self.structure)]
+        return [exchange(crew, self._start, converse, order, self.structure)]
 
 
 def exchange(
     crew: Crew,
     start: Callable[[], Child],
     converse: Callable[[Child], object],
-    assignment: Assignment,
+    order: Order,
     structure: Structure,
 ) -> list[float]:
     """One sample from an idle or new process, which is kept only if all goes well."""
     child, row = crew.take(start), None
     try:
-        row = payoff_row(converse(child), assignment, structure)
+        row = order.row(converse(child), structure)
         return row
     except Failure as failure:
         raise child.failure(str(failure)) from None

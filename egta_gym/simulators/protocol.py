@@ -17,6 +17,8 @@ class Simulator(Protocol):
     - `noise_scale`: a sigma for which all noise is sub-Gaussian.
     - `constant_sum`: what all players' expected payoffs add up to, in every profile.
     - `limits`: by profile, how many samples it can give.
+    - `sample_seats(strategies, n, seed)`: (n, seats) payoffs, given the number of each seat's
+      strategy, role by role. With it, runs can be paired.
     """
 
     @property

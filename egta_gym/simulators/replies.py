@@ -1,10 +1,10 @@
 """A simulator's reply, checked against the request."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from statistics import mean
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -29,18 +29,23 @@ def parse_reply(text: bytes) -> object:
         raise Failure(f"its reply is not JSON: {quoted(text)}") from None
 
 
+def players_in(reply: object, assignment: Assignment) -> Any:
+    """The reply's list of players, or None if it has another form."""
+    players = reply.get("players") if isinstance(reply, _MAPPINGS) else None
+    if not isinstance(players, _LISTS):
+        return None
+    # A role may itself be called "players".
+    is_role = "players" in assignment and not any(isinstance(each, _MAPPINGS) for each in players)
+    return None if is_role else players
+
+
 def payoff_row(reply: object, assignment: Assignment, structure: Structure) -> list[float]:
     """The mean payoff of each strategy's players, and zero for strategies not played."""
     payoffs: _Payoffs = {}
-    if isinstance(reply, _MAPPINGS):
-        players = reply.get("players")
-        # A role may itself be called "players".
-        if isinstance(players, _LISTS) and not (
-            "players" in assignment and all(map(_is_list, players))
-        ):
-            payoffs = _by_player(players)
-        else:
-            payoffs = _by_role(reply, assignment) or _by_symmetry_group(reply, assignment)
+    if (players := players_in(reply, assignment)) is not None:
+        payoffs = _by_player(players)
+    elif isinstance(reply, _MAPPINGS):
+        payoffs = _by_role(reply, assignment) or _by_symmetry_group(reply, assignment)
     if not payoffs:
         example = {role: dict.fromkeys(played, 1.5) for role, played in assignment.items()}
         raise Failure(f"its reply is {reply!r:.200}, not payoffs such as {example!s:.200}")
@@ -51,10 +56,10 @@ def payoff_row(reply: object, assignment: Assignment, structure: Structure) -> l
     for role, played in payoffs.items():
         for strategy, values in played.items():
             # Written so that the mean of equal payoffs is that payoff, to the last bit.
-            first, excess = _number(values[0], role, strategy), 0.0
+            first, excess = checked_number(values[0], role, strategy), 0.0
             for value in values:
                 if value is not values[0]:
-                    excess += _number(value, role, strategy) - first
+                    excess += checked_number(value, role, strategy) - first
             row[structure.column(role, strategy)] = first + excess / len(values)
     return row
 
@@ -78,7 +83,7 @@ def _by_role(reply: Mapping[str, Any], assignment: Assignment) -> _Payoffs:
     for role, asked in assignment.items():
         if isinstance(reply.get(role), _MAPPINGS):
             payoffs[role] = {
-                strategy: list(value) if _is_list(value) else [value] * asked.get(strategy, 1)
+                strategy: list(value) if is_list(value) else [value] * asked.get(strategy, 1)
                 for strategy, value in reply[role].items()
             }
         elif isinstance(reply.get(role), _LISTS):
@@ -124,17 +129,17 @@ def _by_group(groups: Iterable[tuple[Any, ...]], assignment: Assignment) -> _Pay
             continue
         if strategy in payoffs.setdefault(role, {}):
             raise Failure(f"it listed {who} twice")
-        if _is_list(paid) and len(paid):
-            paid = mean(_number(value, role, strategy) for value in paid)
+        if is_list(paid) and len(paid):
+            paid = mean(checked_number(value, role, strategy) for value in paid)
         payoffs[role][strategy] = [paid] * asked
     return payoffs
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, _LISTS) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
-def _number(value: Any, role: str, strategy: str) -> float:
+def checked_number(value: Any, role: str, strategy: str) -> float:
     try:
         if not isinstance(value, _TRUTHS) and abs(number := float(value)) <= MAX_PAYOFF:
             return number

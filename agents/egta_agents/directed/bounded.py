@@ -41,7 +41,7 @@ class BoundedSearch(Directed):
         gains = deviation_gains(game.structure, self.answer(game))
         while len(thin := undersampled(game, gains, game.planned)):
             yield from thin.tolist()
-        exposure = Exposure(gains, self.task, pure=False)
+        exposure = Exposure(gains, self.task, game, pure=False)
         lotteries = np.arange(len(exposure.hidden_chances(game.planned)))
         profiles, samples = np.unique(
             exposure.top_up(game.planned, lotteries, math.inf), return_counts=True

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, assumption
+from egta_gym.analysis.bounds.gains import seed_influences
 from egta_gym.analysis.exact.contrasts import Contrasts, FactoredContrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.analysis.terms import Terms
@@ -14,6 +15,7 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import has_replays
 from egta_gym.randomness import new_key, subkey
 
 Indexing: TypeAlias = Literal["payoff", "profile", "game"]
@@ -75,6 +77,12 @@ def resample(
         raise InputError(f"The bootstrap needs samples of {missing}, which has none.")
     if not len(counts):
         return np.zeros((resamples, contrasts.weights.shape[1]))
+
+    if has_replays(game):  # Whatever the indexing, only whole seeds are independent.
+        influences = seed_influences(game, contrasts)
+        terms = len(influences) * (influences - influences.mean(axis=0))
+        errors = _resample_rows(terms, np.array([0, len(terms)]), resamples, new_key(rng))
+        return np.asarray(contrasts.at(game.moments.means) @ contrasts.weights + errors)
 
     # Contrasts are linear, so resampling what each sample adds to them equals resampling the game.
     if indexing == "payoff":

@@ -5,13 +5,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from egta_gym.analysis.bounds.skew import adaptive_caution, skew_factor, third_cumulants
+from egta_gym.analysis.bounds.skew import (
+    adaptive_caution,
+    skew_factor,
+    skew_of_terms,
+    third_cumulants,
+)
 from egta_gym.analysis.exact.contrasts import Contrasts
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.jumps import jumps
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import PairedGame, has_replays
 
 ENOUGH_TO_SPEAK = 8
 """With so many samples, a payoff has shown its own mean and noise."""
@@ -30,8 +36,8 @@ def _dependence(
     places: Ints,
     means: Floats,
     weights: Floats,
-) -> Floats:
-    """By what factor, at least 1, correlation within samples widens each contrast.
+) -> tuple[Floats, Floats]:
+    """Each contrast's variance with the correlation within samples, and without it.
 
     The last three arrays list the contrasts' payoffs, those of profile p from `first[p]` on.
     """
@@ -45,9 +51,13 @@ def _dependence(
                 total += term
                 apart[k] += term * term
             together[k] += total * total
-    for k in range(len(apart)):
-        together[k] = math.sqrt(together[k] / apart[k]) if together[k] > apart[k] else 1.0
-    return together
+    return together, apart
+
+
+def _seen_variances(game: EmpiricalGame, contrasts: Contrasts) -> tuple[Floats, Floats]:
+    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
+    listed = contrasts.places, contrasts.at(game.moments.means), contrasts.weights
+    return _dependence(game.history, game.packed_samples, game.counts, first, *listed)
 
 
 def dependence(game: EmpiricalGame, contrasts: Contrasts) -> Floats:
@@ -55,9 +65,13 @@ def dependence(game: EmpiricalGame, contrasts: Contrasts) -> Floats:
 
     In a zero-sum game they do so exactly, which can double a variance.
     """
-    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
-    listed = contrasts.places, contrasts.at(game.moments.means), contrasts.weights
-    return _dependence(game.history, game.packed_samples, game.counts, first, *listed)
+    together, apart = _seen_variances(game, contrasts)
+    return np.sqrt(np.divide(together, apart, np.ones(len(apart)), where=together > apart))
+
+
+def seed_influences(game: PairedGame, contrasts: Contrasts) -> Floats:
+    """(seeds, contrasts): the independent terms of which each contrast's error is the sum."""
+    return game.influences(contrasts.profiles, contrasts.strategies, contrasts.weights)
 
 
 @kernel
@@ -113,7 +127,15 @@ class Gains(NamedTuple):
         variances = contrasts.at(belief.noise) ** 2 / (game.counts[contrasts.profiles] + 1.0)
         third = third_cumulants(contrasts, game.counts, variances, shown, adaptive_caution(shown))
         skew = skew_factor(third.sum(axis=0), variances @ contrasts.weights**2, z)
-        return self._replace(errors=self.errors * skew * dependence(game, contrasts))
+        if not has_replays(game):
+            return self._replace(errors=self.errors * skew * dependence(game, contrasts))
+        # The belief takes the samples for independent. Shared seeds add to the variance, and hide
+        # any rare outcome that comes again whenever its seed does.
+        terms = seed_influences(game, contrasts)
+        shared, apart = (terms**2).sum(axis=0), _seen_variances(game, contrasts)[1]
+        widening = np.sqrt(np.divide(shared, apart, np.ones(len(apart)), where=apart > 0).clip(1))
+        skew = np.maximum(skew, skew_of_terms(terms, z))
+        return self._replace(errors=self.errors * skew * widening)
 
     def highest(self, risk: float) -> float:
         """A bound on the largest gain, by the union bound over them all."""

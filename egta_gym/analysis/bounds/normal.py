@@ -15,6 +15,7 @@ from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import independent
 
 QUANTILE_DRAWS = 4000
 """Enough to put some 200 draws beyond a 95% quantile."""
@@ -26,9 +27,10 @@ def normal_regrets(
     """The regret of a profile or mixture in games drawn from independent normals (after Reeves).
 
     Unlike the bootstrap this needs only means and standard errors, and ignores the correlation
-    between the payoffs of one sample.
+    between the payoffs of one sample. Of samples that share a seed, it takes only the first.
     """
     whole_number("draws", draws)
+    game = independent(game)
     needed, least = reachable(game.structure, candidate), 1 if game.exact else 2
     if game.counts[needed].min() < least:
         scarce = int(needed[game.counts[needed].argmin()])
@@ -68,6 +70,7 @@ class QuantileBound:
     )
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+        game = independent(game)
         # Of a payoff with no sample, or of its noise with one, a model only guesses.
         if game.counts[deviation_gains(game.structure, candidate).profiles].min(initial=2) < 2:
             return UNKNOWN

@@ -89,7 +89,7 @@ class Examination:
         return self._believed(contrasts._replace(weights=-contrasts.weights))
 
     def _exposure(self, side: Gains) -> Exposure:
-        return Exposure(side.contrasts, self._terms, pure=self._pure)
+        return Exposure(side.contrasts, self._terms, self._game, pure=self._pure)
 
     def _allowances(self, side: Gains, counts: Ints) -> Floats:
         allowances = self._exposure(side).allowances(counts, self.belief.means)

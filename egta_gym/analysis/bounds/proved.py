@@ -20,6 +20,7 @@ from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import independent
 
 _TIGHTEST_AT = 100
 """The number of samples for which the normal-mixture sequence is tuned."""
@@ -55,6 +56,7 @@ def gain_intervals(
 ) -> tuple[Floats, Floats]:
     """The least and the greatest that each gain can be."""
     check_declared(payoff_range, noise_scale)
+    game = independent(game)
     least, greatest = payoff_range or (-math.inf, math.inf)
     sigma = min((greatest - least) / 2, math.inf if noise_scale is None else noise_scale)
     payoffs = len(game.structure.layout.payoffs)

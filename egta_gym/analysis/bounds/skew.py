@@ -8,7 +8,7 @@ far beyond the usual margin. On the other side it cannot.
 import numpy as np
 
 from egta_gym.analysis.exact.contrasts import Contrasts
-from egta_gym.analysis.models.jumps import Jumps
+from egta_gym.analysis.models.jumps import Jumps, wildness
 from egta_gym.arrays import Floats, Ints
 
 NARROWING = 0.5
@@ -48,3 +48,11 @@ def skew_factor(cumulants: Floats, variances: Floats, z: float) -> Floats:
     """
     skewness = cumulants / (variances**1.5 + 1e-300)
     return np.asarray(np.exp(np.arcsinh(z * skewness / 2)))
+
+
+def skew_of_terms(terms: Floats, z: float) -> Floats:
+    """`skew_factor` for the sum of each column, whose entries are independent and of mean zero."""
+    variances, cumulants = (terms**2).sum(axis=0), (terms**3).sum(axis=0)
+    skewness = cumulants * np.sqrt(np.count_nonzero(terms, axis=0)) / (variances**1.5 + 1e-300)
+    caution = np.where(cumulants > 0, 1 + _CAUTION_IF_WILD * wildness(skewness), NARROWING)
+    return skew_factor(cumulants * caution, variances, z)

@@ -13,6 +13,8 @@ Where the samples show rare, large outcomes, the upper bounds are also widened f
 Where very many samples matter, the bootstrap gives way to its limit, the normal distribution of
 the same covariance, for which one pass over the samples is enough.
 
+Where samples replay seeds, whole seeds are resampled.
+
 Summaries have no samples to resample, and do not say how the payoffs of one profile are
 correlated. They get normal errors, with the worst correlation.
 
@@ -29,8 +31,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
-from egta_gym.analysis.bounds.gains import upper_limits
-from egta_gym.analysis.bounds.skew import skew_factor, third_cumulants
+from egta_gym.analysis.bounds.gains import seed_influences, upper_limits
+from egta_gym.analysis.bounds.skew import skew_factor, skew_of_terms, third_cumulants
 from egta_gym.analysis.bounds.unseen import Exposure, samples_needed
 from egta_gym.analysis.exact.contrasts import FactoredContrasts, factored_gains
 from egta_gym.analysis.exact.regrets import check_candidate
@@ -41,6 +43,7 @@ from egta_gym.analysis.terms import RAREST, Assumed
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import has_replays, independent
 
 METHODS = {
     "bootstrap": "a bootstrap of the raw samples, widened where they are few",
@@ -150,7 +153,9 @@ class Uncertainty:
         """The least chance of an outcome that the candidate's regret bound allows for."""
         terms = factored_gains(self.game.structure, candidate).terms
         counts = np.where(self._fixed, samples_needed(self.assumed), self.game.counts)
-        return Exposure(terms, self.assumed, pure=np.ndim(candidate) == 0).rarest_met(counts)
+        return Exposure(terms, self.assumed, self.game, pure=np.ndim(candidate) == 0).rarest_met(
+            counts
+        )
 
     @cached_property
     def _jumps(self) -> Jumps:
@@ -170,7 +175,12 @@ class Uncertainty:
             each = third_cumulants(signed, counts, variances, shown, _CAUTION * shown.wildness**2)
             cumulants += gains.summed(each[:, 0].clip(0.0)) @ (sign * gains.effects).clip(0.0) ** 3
         spread = gains.summed(terms.weights[:, 0] ** 2 * variances) @ gains.effects**2
-        return skew_factor(cumulants, spread, NormalDist().inv_cdf(self.confidence)) - 1
+        z = NormalDist().inv_cdf(self.confidence)
+        factor = skew_factor(cumulants, spread, z)
+        if has_replays(self.game):
+            by_seed = seed_influences(self.game, gains.expanded())
+            factor = np.maximum(factor, skew_of_terms(by_seed, z))
+        return factor - 1
 
     def welfare_interval(
         self, candidate: ArrayLike, rng: np.random.Generator
@@ -212,10 +222,13 @@ class Uncertainty:
         assert self.payoff_range
         self.range_mattered = True
         profiles, (low, high) = contrasts.terms.profiles, self.payoff_range
-        variances = ~self._fixed[profiles] * (high - low) ** 2 / 4 / self.game.counts[profiles]
+        game = independent(self.game)
+        if not game.counts[profiles].all():
+            return np.outer([-np.inf, np.inf], np.ones(contrasts.effects.shape[1]))
+        variances = ~self._fixed[profiles] * (high - low) ** 2 / 4 / game.counts[profiles]
         worst = self._spread(contrasts, variances).worst
         radii = np.sqrt(2 * worst * math.log(len(worst) / risk))
-        return np.asarray(contrasts.values(self.game.moments.means) + np.stack([-radii, radii]))
+        return np.asarray(contrasts.values(game.moments.means) + np.stack([-radii, radii]))
 
     def _draws(
         self, contrasts: FactoredContrasts, rng: np.random.Generator, *, exact: bool = False
@@ -242,7 +255,7 @@ class Uncertainty:
 
     def _resampled_errors(self, contrasts: FactoredContrasts, rng: np.random.Generator) -> Floats:
         samples = self.game.counts[contrasts.terms.profiles].sum()
-        if samples * contrasts.effects.shape[1] <= _MOST_RESAMPLED:
+        if samples * contrasts.effects.shape[1] <= _MOST_RESAMPLED or has_replays(self.game):
             centre = contrasts.values(self.game.moments.means)
             return resample(self.game, contrasts.expanded(), rng, _DRAWS) - centre
         variances, axes = np.linalg.eigh(resampled_covariance(self.game, contrasts))

@@ -6,16 +6,20 @@ it is more, the outcome may be as large as the declared range or noise scale let
 nothing declared there is no bound.
 
 What counts is the chance for a player of one strategy, whose opponents follow the candidate. So the
-samples of all the profiles behind that strategy's payoff count together, each in its share.
+samples of all the profiles behind that strategy's payoff count together, each in its share. Samples
+that share a seed count as one, since an outcome may come of the seed alone.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from egta_gym.analysis.exact.contrasts import Contrasts
 from egta_gym.analysis.terms import Assumptions
 from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import PairedGame, has_replays
 
 _RISK_SPENT = 0.4
 """The share of the allowed risk with which an outcome may stay unseen. The rest is for its being
@@ -32,6 +36,20 @@ def samples_needed(assumed: Assumptions) -> int:
     return math.ceil(_level(assumed) / assumed.rarest)
 
 
+class _Replays(NamedTuple):
+    """How many samples have the seed of an earlier one of the same profile, or the same lottery."""
+
+    of_profiles: Ints
+    of_lotteries: list[int]
+
+
+def _replays(game: PairedGame, gains: Contrasts, lotteries: list[Ints]) -> _Replays:
+    history, seeds, profiles = game.history, game.seeds, game.structure.num_profiles
+    different = np.bincount(np.unique(seeds * profiles + history) % profiles, minlength=profiles)
+    own_seeds = (seeds[np.isin(history, gains.profiles[members])] for members in lotteries)
+    return _Replays(game.counts - different, [len(own) - len(np.unique(own)) for own in own_seeds])
+
+
 class Exposure:
     """How well the samples have exposed each *lottery* behind a candidate's gains.
 
@@ -39,7 +57,14 @@ class Exposure:
     a mixture, or a single payoff against a `pure` profile.
     """
 
-    def __init__(self, gains: Contrasts, assumed: Assumptions, *, pure: bool) -> None:
+    def __init__(
+        self,
+        gains: Contrasts,
+        assumed: Assumptions,
+        game: EmpiricalGame | None = None,
+        *,
+        pure: bool,
+    ) -> None:
         self._gains, self._assumed = gains, assumed
         self._level, self._rarest = _level(assumed), assumed.rarest
         labels = np.arange(len(gains.profiles)) if pure else gains.strategies
@@ -47,6 +72,14 @@ class Exposure:
         self._members = np.split(order, np.flatnonzero(np.diff(labels[order], prepend=-1)))[1:]
         sizes = np.abs(gains.weights).sum(axis=1)
         self._shares = [sizes[members] / sizes[members].sum() for members in self._members]
+        self._replays = _replays(game, gains, self._members) if game and has_replays(game) else None
+
+    def _seeds(self, lottery: int, counts: Ints) -> float:
+        """How many seeds a lottery's samples have, or infinity if they are not paired."""
+        if self._replays is None:
+            return math.inf
+        samples = counts[self._gains.profiles[self._members[lottery]]].sum()
+        return float(samples - self._replays.of_lotteries[lottery])
 
     def _strata(self, lottery: int, counts: Ints) -> tuple[Floats, Ints, Bools]:
         """A lottery's shares and counts, and which of its payoffs are light.
@@ -54,7 +87,8 @@ class Exposure:
         A light payoff is not due a whole sample. They stand together as the last entry, to which
         each that has been sampled adds one.
         """
-        shares, seen = self._shares[lottery], counts[self._gains.profiles[self._members[lottery]]]
+        shares, profiles = self._shares[lottery], self._gains.profiles[self._members[lottery]]
+        seen = counts[profiles] - (self._replays.of_profiles[profiles] if self._replays else 0)
         light = shares * self._level < self._rarest
         together = shares[light].sum(), np.count_nonzero(seen[light])
         return np.append(shares[~light], together[0]), np.append(seen[~light], together[1]), light
@@ -69,7 +103,8 @@ class Exposure:
             shares, seen, _ = self._strata(lottery, counts)
             order = np.argsort(seen / np.maximum(shares, 1e-300))
             samples, covered = (np.append(0, column[order].cumsum()) for column in (seen, shares))
-            chances[lottery] = min(np.interp(self._level, samples, covered), 1.0)
+            in_any = self._level / max(self._seeds(lottery, counts), self._level)
+            chances[lottery] = np.clip(np.interp(self._level, samples, covered), in_any, 1.0)
         return chances
 
     def rarest_met(self, counts: Ints) -> float:
@@ -101,6 +136,10 @@ class Exposure:
             due = np.ceil(target * shares / _ROUNDING).astype(np.int64) - seen
             profiles = self._gains.profiles[self._members[lottery]]
             np.maximum.at(more, profiles[~light], due[:-1])
+            if (seeds := target / _ROUNDING - self._seeds(lottery, counts)) > 0:
+                # Rounded on the running total, so that a few seeds do not cost one of each payoff.
+                running = np.ceil(seeds * self._shares[lottery].cumsum() / _ROUNDING)
+                np.maximum.at(more, profiles, np.diff(running, prepend=0).astype(np.int64))
             heaviest_first = profiles[light][np.argsort(-self._shares[lottery][light])]
             unsampled = heaviest_first[counts[heaviest_first] == 0]
             np.maximum.at(more, unsampled[: max(due[-1], 0)], 1)

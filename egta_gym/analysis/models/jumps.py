@@ -18,6 +18,12 @@ _WILD_SKEWNESS = 3.0
 """That of an outcome that comes about once in twelve samples. An exponential's is 2."""
 
 
+def wildness(skewness: Floats) -> Floats:
+    """From 0 for symmetric noise, toward 1 where rare outcomes make nearly all of it."""
+    squares = skewness**2
+    return np.asarray(squares / (squares + _WILD_SKEWNESS**2))
+
+
 class Jumps(NamedTuple):
     """Tables by (context, choice). All but the first are over all of a strategy's samples."""
 
@@ -33,9 +39,7 @@ class Jumps(NamedTuple):
 
     @property
     def wildness(self) -> Floats:
-        """From 0 for symmetric noise, toward 1 where rare outcomes make nearly all of it."""
-        squares = self.skewness**2
-        return np.asarray(squares / (squares + _WILD_SKEWNESS**2))
+        return wildness(self.skewness)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """What the built-in markets share: from the payoffs of seats to those of strategies."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -59,6 +60,10 @@ class Market(ABC):
         if not (fits and min(plain) >= 0 and all(sum(plain[at]) == r.players for r, at in roles)):
             raise InputError(f"{plain} is not a count for each strategy of a {structure} game.")
         return self._sample(array.astype(np.int64), n, seed)
+
+    def sample_seats(self, strategies: Sequence[int], n: int, seed: int) -> Floats:
+        """(n, seats) payoffs, given the number of each seat's strategy, role by role."""
+        return self.play(np.array([strategies], np.int64), n, seed)[:, 0]
 
     def _sample(self, counts: Ints, n: int, seed: int) -> Floats:
         seatings = np.arange(len(counts)).repeat(counts)[None]

@@ -1,0 +1,185 @@
+"""What pairing and control variates save, and whether their certificates are true.
+
+python benchmarks/pairing.py [savings] [coverage] [features] [--games N] [--seed N] [--only NAME]
+"""
+
+import argparse
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from egta_gym.analysis import regret
+from egta_gym.api import solve
+from egta_gym.auctions import FirstPrice, Linear
+from egta_gym.games import CongestionGames, Game, Structure, UniformGames
+from egta_gym.simulators.markets import BUILT_IN, AuctionGame
+
+Luck = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]
+"""From a run's generator, each seat's strategy and its expected payoff, to what it is paid."""
+
+
+@dataclass
+class Seated:
+    """A known game whose seats are paid with luck of mean zero."""
+
+    truth: Game
+    luck: Luck
+
+    @property
+    def structure(self) -> Structure:
+        return self.truth.structure
+
+    def sample_seats(self, strategies: Any, n: int, seed: int) -> np.ndarray:
+        seats = np.asarray(strategies)
+        counts = np.bincount(seats, minlength=self.structure.num_strategies)
+        means = self.truth.payoffs[self.structure.index(counts), seats]
+        return np.array(
+            [self.luck(np.random.default_rng(seed + i), seats, means) for i in range(n)]
+        )
+
+    def sample(self, profile: int, n: int, seed: int) -> np.ndarray:
+        counts = self.structure.profiles[profile]
+        seats = np.arange(len(counts)).repeat(counts)
+        sits = seats[:, None] == np.arange(len(counts))
+        return self.sample_seats(seats, n, seed) @ sits / counts.clip(1)
+
+
+def private_loads(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Each seat's cost is in proportion to its load, and each facility has its weather."""
+    loads, weather = rng.exponential(size=len(seats)), rng.normal(0, 5, 8)
+    return 100 - loads * (100 - means) + weather[seats]
+
+
+def private_tastes(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Luck belongs to a seat and a strategy together, so replays repeat it and cancel nothing."""
+    return means + rng.normal(0, 30, (8, len(seats)))[seats, np.arange(len(seats))]
+
+
+def common_shock(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Besides the seats' luck, each strategy has a shock that all of its players share."""
+    return means + rng.normal(0, 40, len(seats)) + rng.normal(0, 10, 8)[seats]
+
+
+def _gamble(worth: float, shock: Callable[[np.random.Generator, int], Any]) -> Seated:
+    """The second strategy is `worth` more than it usually pays, by a shock of mean 1.
+
+    Its true gain over the first is 2.5 or -2.5, against an epsilon of 2. Seats have luck enough
+    that pairing pays.
+    """
+    structure = Structure.symmetric(3, 2)
+    payoffs = np.array([0.0, 2.5 * np.sign(worth)]) - 0.1 * structure.profiles
+
+    def luck(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
+        return means + rng.normal(0, 60, 3) + worth * (shock(rng, 3) - 1) * (seats == 1)
+
+    return Seated(Game(structure, payoffs), luck)
+
+
+def _four_bidders() -> AuctionGame:
+    shares = (0.5, 0.65, 0.75, 0.85, 1.0)
+    return AuctionGame(FirstPrice(4), {f"{s:.0%}": Linear(s) for s in shares}, (0.0, 0.5))
+
+
+Case = tuple[Callable[[np.random.Generator], Any], float]
+"""What makes a simulator, and the epsilon."""
+
+SAVINGS: dict[str, Case] = {
+    "private loads": (lambda rng: Seated(CongestionGames(6, 4)(rng), private_loads), 2.0),
+    "double auction": (lambda _: BUILT_IN["double-auction"](), 0.5),
+    "credit network": (lambda _: BUILT_IN["credit-network"](), 0.2),
+    "credit network, finer": (lambda _: BUILT_IN["credit-network"](), 0.1),
+    "first price, three": (lambda _: BUILT_IN["first-price"](), 0.005),
+    "first price, four": (lambda _: _four_bidders(), 0.005),
+    "private tastes": (lambda rng: Seated(CongestionGames(6, 4)(rng), private_tastes), 2.0),
+}
+COVERAGE: dict[str, Case] = {
+    "shocks to strategies": (
+        lambda rng: Seated(UniformGames.symmetric(4, 3, 0, 20)(rng), common_shock),
+        2.0,
+    ),
+    "a seat's rare loss": (lambda _: _gamble(-10, lambda rng, n: 50 * (rng.random(n) < 0.02)), 2.0),
+    "a seed's rare loss": (lambda _: _gamble(-10, lambda rng, _: 50 * (rng.random() < 0.02)), 2.0),
+    "a seed's rare prize": (lambda _: _gamble(10, lambda rng, _: 50 * (rng.random() < 0.02)), 2.0),
+    "a heavy tail": (lambda _: _gamble(10, lambda rng, n: rng.lognormal(-2, 2, n)), 2.0),
+}
+
+
+def _runs(make: Callable[..., Any], seeds: list[int], epsilon: float, **options: Any) -> np.ndarray:
+    """For each game: simulations, certified, falsely so, and whether pairing was stopped."""
+    rows = []
+    for seed in seeds:
+        made = make(np.random.default_rng(seed))
+        truth, arguments = made.truth, (made, made.structure)
+        found = solve(*arguments, epsilon=epsilon, budget=60_000, seed=seed, **options)
+        false = regret(truth, truth.structure.vector(found.mixture)) > epsilon
+        stopped = "stopped" in (found.variance_reduction or "")
+        rows.append([found.simulations, found.certified, found.certified and false, stopped])
+    return np.array(rows, float)
+
+
+def _compare(name: str, plain: np.ndarray, reduced: np.ndarray) -> None:
+    rng, games = np.random.default_rng(0), len(plain)
+    picks = rng.integers(games, size=(2000, games))
+    ratios = plain[picks, 0].mean(axis=1) / reduced[picks, 0].mean(axis=1)
+    low, high = np.quantile(ratios, [0.025, 0.975])
+    print(
+        f"{name}: {plain[:, 0].mean():,.0f} simulations without, {reduced[:, 0].mean():,.0f} with: "
+        f"{plain[:, 0].mean() / reduced[:, 0].mean():.2f} times fewer [{low:.2f}, {high:.2f}]. "
+        f"False without: {plain[:, 2].sum():.0f}. {_account(reduced)}",
+        flush=True,
+    )
+
+
+def _account(runs: np.ndarray) -> str:
+    _, certified, false, stopped = runs.sum(axis=0)
+    return f"Of {len(runs)}: {certified:.0f} certified, {false:.0f} falsely, {stopped:.0f} stopped."
+
+
+class WithFeatures:
+    """Congestion with private loads, as a function whose replies tell each player's load."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.truth = CongestionGames(6, 4)(rng)
+        self.structure = self.truth.structure
+
+    def __call__(self, assignment: dict[str, dict[str, int]], rng: np.random.Generator) -> object:
+        structure = self.structure
+        counts = structure.vector(assignment).astype(int)
+        seats, names = np.arange(len(counts)).repeat(counts), structure.roles[0].strategies
+        means, loads = self.truth.payoffs[structure.index(counts), seats], rng.exponential(size=6)
+        paid = 100 - loads * (100 - means) + rng.normal(0, 5, len(counts))[seats]
+        return {
+            "players": [
+                {"role": "all", "strategy": names[j], "payoff": payoff, "features": {"load": load}}
+                for j, payoff, load in zip(seats, paid, loads, strict=True)
+            ]
+        }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["savings", "coverage", "features"])
+    parser.add_argument("--games", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a part of the names of the games to play")
+    options = parser.parse_args()
+    logging.getLogger("egta_gym").setLevel(logging.ERROR)
+    seeds = [1000 * options.seed + k for k in range(options.games)]
+
+    for name, (make, epsilon) in SAVINGS.items():
+        if "savings" in options.parts and options.only in name:
+            _compare(name, *(_runs(make, seeds, epsilon, paired=each) for each in (False, True)))
+    for name, (make, epsilon) in COVERAGE.items():
+        if "coverage" in options.parts and options.only in name:
+            runs = _runs(make, seeds, epsilon, paired=True)
+            print(f"{name}: {runs[:, 0].mean():,.0f} simulations. {_account(runs)}", flush=True)
+    if "features" in options.parts:
+        both = (_runs(WithFeatures, seeds, 2.0, feature_means=each) for each in (None, {"load": 1}))
+        _compare("loads as features", *both)
+
+
+if __name__ == "__main__":
+    main()

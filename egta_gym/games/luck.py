@@ -1,0 +1,176 @@
+"""Telling a seat's luck from its strategy's merit, in runs that replay seeds.
+
+Each payoff of one role is taken to be
+
+    its cell's expected payoff + its strategy's loading x its slot's luck + a remainder,
+
+where a *cell* is a strategy in a profile, and a *slot* is a seat under one seed. The expected
+payoffs are estimated by generalised least squares. The model only sets the weights: with seats
+that are alike, any weights give a consistent estimate. Errors come from each seed's `influences`,
+and so hold whatever else the runs of a seed have in common.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.compiled import kernel
+
+_UPDATES = 4
+"""Of the loadings and variances, from an even split between luck and the remainder."""
+_IMAGINED = 8.0
+"""How many payoffs' worth of weight the role's loading and variance have in each strategy's."""
+_LEAST_VARIANCE = 1e-6
+"""As a share of that of all the payoffs. It keeps the equations solvable if luck explains all."""
+_TOLERANCE, _MOST_STEPS = 1e-5, 400
+
+
+class SeatPayoffs(NamedTuple):
+    """An entry for each seat of a role in each run. The first three are numbered from 0."""
+
+    cells: Ints
+    slots: Ints
+    strategies: Ints
+    payoffs: Floats
+    seated: Bools
+    """False where only the mean of a strategy's players is known, and stands for each of them."""
+
+
+class _Weights(NamedTuple):
+    """The inverse covariance of the payoffs, as kernels take it."""
+
+    cells: Ints
+    slots: Ints
+    precisions: Floats
+    """For each payoff, one over its remainder's variance."""
+    pulls: Floats
+    """For each payoff, its loading times its precision."""
+    slot_variances: Floats
+    """For each slot, the variance of its luck that its payoffs leave."""
+    ridge: float
+    """One over the variance of the expected payoffs around their mean."""
+
+
+@kernel
+def _weighted(weights: _Weights, values: Floats) -> Floats:
+    """The inverse covariance, times a value for each payoff."""
+    luck = np.zeros(len(weights.slot_variances))
+    for i, slot in enumerate(weights.slots):
+        luck[slot] += weights.pulls[i] * values[i] * weights.slot_variances[slot]
+    result = np.empty(len(values))
+    for i, slot in enumerate(weights.slots):
+        result[i] = weights.precisions[i] * values[i] - weights.pulls[i] * luck[slot]
+    return result
+
+
+@kernel
+def _solve(weights: _Weights, diagonal: Floats, right: Floats, start: Floats) -> Floats:
+    """The normal equations of the cells, by preconditioned conjugate gradients."""
+    found, direction, left = start.copy(), start.copy(), right.copy()
+    goal, size = _TOLERANCE**2 * weights.ridge * (right**2 / diagonal**2).sum(), 0.0
+    for step in range(_MOST_STEPS):
+        image = weights.ridge * (direction - direction.mean())
+        for i, value in enumerate(_weighted(weights, direction[weights.cells])):
+            image[weights.cells[i]] += value
+        length = size / (direction * image).sum() if step else 1.0
+        if step:
+            found += length * direction
+        left -= length * image
+        before, size = size, (left**2 / diagonal).sum()
+        if size <= goal:
+            break
+        direction = left / diagonal + (size / before if step else 0.0) * direction
+    return found
+
+
+def _sums(groups: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(groups, values), np.float64)
+
+
+class LuckFit:
+    """The fit to one role's payoffs, of which some must differ."""
+
+    def __init__(self, seats: SeatPayoffs) -> None:
+        self._seats = seats
+        self._centre, self._unit = seats.payoffs.mean(), seats.payoffs.std()
+        self._values = (seats.payoffs - self._centre) / self._unit
+        self._sizes = np.bincount(seats.cells)
+        self._pairs = np.unique(seats.slots * len(self._sizes) + seats.cells, return_inverse=True)
+        strategies = seats.strategies.max() + 1
+        self._loadings, self._variances = np.full(strategies, 0.5**0.5), np.full(strategies, 0.5)
+        self._spread, self._means = 1.0, np.zeros(len(self._sizes))
+        self._fit_means()
+        for _ in range(_UPDATES):
+            self._fit_variances()
+            self._fit_means()
+
+    def _fit_means(self) -> None:
+        cells, slots, strategies, *_ = self._seats
+        loadings, precisions = self._loadings[strategies], 1 / self._variances[strategies]
+        pulls = loadings * precisions
+        slot_variances = 1 / (1 + _sums(slots, pulls * loadings))
+        self._weights = _Weights(cells, slots, precisions, pulls, slot_variances, 1 / self._spread)
+        # What a cell's payoffs say of it if all other cells are known. Some may share a slot.
+        slot, cell = np.divmod(self._pairs[0], len(self._sizes))
+        explained = _sums(self._pairs[1], pulls) ** 2 * slot_variances[slot]
+        self._information = _sums(cells, precisions) - _sums(cell, explained)
+        self._diagonal = self._information + self._weights.ridge
+        right = _sums(cells, _weighted(self._weights, self._values))
+        self._means = _solve(self._weights, self._diagonal, right, self._means)
+        self._scores = _weighted(self._weights, self._values - self._means[cells])
+
+    def _fit_variances(self) -> None:
+        """One step toward the restricted maximum likelihood."""
+        (cells, slots, strategies, _, seated), weights = self._seats, self._weights
+        residuals, unsure = self._values - self._means[cells], weights.slot_variances[slots]
+        luck = _sums(slots, weights.pulls * residuals)[slots] * unsure
+        own = weights.precisions - weights.pulls**2 * unsure
+        freedom = (own - own**2 / self._diagonal[cells]) / weights.precisions
+
+        def pooled_ratio(top: Floats, bottom: Floats) -> Floats:
+            """By strategy, leaning on the role's."""
+            sums = [_sums(strategies, each * seated) for each in (top, bottom)]
+            tops, bottoms = (each + _IMAGINED * each.sum() / seated.sum() for each in sums)
+            return np.asarray(tops / bottoms)
+
+        squares = luck**2 + unsure
+        self._loadings = pooled_ratio(residuals * luck, squares) * np.sqrt(squares[seated].mean())
+        variances = pooled_ratio((self._scores / weights.precisions) ** 2, freedom)
+        self._variances = np.maximum(variances, _LEAST_VARIANCE)
+        # One imagined cell, a whole deviation from the rest, keeps them from being all drawn in.
+        determined = (self._information / self._diagonal).sum()
+        self._spread = (len(self._means) * self._means.var() + 1) / (determined + 1)
+
+    def adjusted(self) -> Floats:
+        """Each payoff with its slot's luck taken out.
+
+        A cell's mean of these is its estimate, not drawn toward the others. Their spread gives the
+        error that it would have if all other cells were known.
+        """
+        cells = self._seats.cells
+        steps = self._scores * (self._sizes / self._information)[cells]
+        return np.asarray(self._centre + self._unit * (self._means[cells] + steps))
+
+    def influences(self, contrasts: Floats) -> Floats:
+        """(payoffs, contrasts): what each payoff adds to the error of some sums over the cells."""
+        influences = np.zeros((len(self._scores), contrasts.shape[1]))
+        for k in np.flatnonzero(contrasts.any(axis=0)):
+            right = contrasts[:, k] * self._diagonal / self._information
+            right -= (right - contrasts[:, k]).mean()
+            effects = _solve(self._weights, self._diagonal, right, np.zeros(len(right)))
+            influences[:, k] = self._unit * effects[self._seats.cells] * self._scores
+        return influences
+
+    def compared(self) -> tuple[Floats, Floats]:
+        """Twice (payoffs, strategies): the `influences` on a strategy's lead over the others, and
+        what they would be if no luck were taken out. Each strategy's cells count by their samples.
+        """
+        cells, _, strategies, *_ = self._seats
+        own = strategies[:, None] == np.unique(strategies)
+        if own.all():
+            return np.empty((len(cells), 0)), np.empty((len(cells), 0))
+        weights = own / own.sum(axis=0) - ~own / (~own).sum(axis=0)
+        contrasts = np.stack([_sums(cells, column) for column in weights.T], axis=1)
+        residuals = self._unit * (self._values - self._means[cells])
+        return self.influences(contrasts), weights * residuals[:, None]
