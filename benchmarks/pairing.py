@@ -47,10 +47,34 @@ class Seated:
         return self.sample_seats(seats, n, seed) @ sits / counts.clip(1)
 
 
-def private_loads(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Each seat's cost is in proportion to its load, and each facility has its weather."""
-    loads, weather = rng.exponential(size=len(seats)), rng.normal(0, 5, 8)
-    return 100 - loads * (100 - means) + weather[seats]
+class PrivateLoads:
+    """Six lorries choose among four roads. Each pays its own load times its road's delay, which
+    grows with all the loads on it. Loads are exponential, of mean 1 and mean square 2.
+    """
+
+    structure = Structure.symmetric(6, 4)
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.lengths, self.slopes = rng.uniform(20, 30, 4), rng.uniform(2, 6, 4)
+        delays = self.lengths + self.slopes * (self.structure.profiles + 1)
+        self.truth = Game(self.structure, -delays)
+
+    def __call__(self, seats: dict[str, list[str]], rng: np.random.Generator) -> object:
+        roads = np.array([self.structure.column("all", name) for name in seats["all"]])
+        loads = rng.exponential(size=len(roads))
+        delays = self.lengths + self.slopes * np.bincount(roads, loads, 4)
+        lorries = zip(seats["all"], -loads * delays[roads], loads, strict=True)
+        return {
+            "players": [
+                {"role": "all", "strategy": road, "payoff": payoff, "features": {"load": load}}
+                for road, payoff, load in lorries
+            ]
+        }
+
+
+def uneven_luck(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """A seat's luck is great in bad profiles, and next to nothing near an equilibrium."""
+    return 100 - rng.exponential(size=len(seats)) * (100 - means) + rng.normal(0, 5, 8)[seats]
 
 
 def private_tastes(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
@@ -73,7 +97,7 @@ def _gamble(worth: float, shock: Callable[[np.random.Generator, int], Any]) -> S
     payoffs = np.array([0.0, 2.5 * np.sign(worth)]) - 0.1 * structure.profiles
 
     def luck(rng: np.random.Generator, seats: np.ndarray, means: np.ndarray) -> np.ndarray:
-        return means + rng.normal(0, 60, 3) + worth * (shock(rng, 3) - 1) * (seats == 1)
+        return means + rng.normal(0, 300, 3) + worth * (shock(rng, 3) - 1) * (seats == 1)
 
     return Seated(Game(structure, payoffs), luck)
 
@@ -87,12 +111,13 @@ Case = tuple[Callable[[np.random.Generator], Any], float]
 """What makes a simulator, and the epsilon."""
 
 SAVINGS: dict[str, Case] = {
-    "private loads": (lambda rng: Seated(CongestionGames(6, 4)(rng), private_loads), 2.0),
+    "private loads": (PrivateLoads, 1.0),
     "double auction": (lambda _: BUILT_IN["double-auction"](), 0.5),
     "credit network": (lambda _: BUILT_IN["credit-network"](), 0.2),
     "credit network, finer": (lambda _: BUILT_IN["credit-network"](), 0.1),
     "first price, three": (lambda _: BUILT_IN["first-price"](), 0.005),
     "first price, four": (lambda _: _four_bidders(), 0.005),
+    "uneven luck": (lambda rng: Seated(CongestionGames(6, 4)(rng), uneven_luck), 2.0),
     "private tastes": (lambda rng: Seated(CongestionGames(6, 4)(rng), private_tastes), 2.0),
 }
 COVERAGE: dict[str, Case] = {
@@ -138,27 +163,6 @@ def _account(runs: np.ndarray) -> str:
     return f"Of {len(runs)}: {certified:.0f} certified, {false:.0f} falsely, {stopped:.0f} stopped."
 
 
-class WithFeatures:
-    """Congestion with private loads, as a function whose replies tell each player's load."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.truth = CongestionGames(6, 4)(rng)
-        self.structure = self.truth.structure
-
-    def __call__(self, assignment: dict[str, dict[str, int]], rng: np.random.Generator) -> object:
-        structure = self.structure
-        counts = structure.vector(assignment).astype(int)
-        seats, names = np.arange(len(counts)).repeat(counts), structure.roles[0].strategies
-        means, loads = self.truth.payoffs[structure.index(counts), seats], rng.exponential(size=6)
-        paid = 100 - loads * (100 - means) + rng.normal(0, 5, len(counts))[seats]
-        return {
-            "players": [
-                {"role": "all", "strategy": names[j], "payoff": payoff, "features": {"load": load}}
-                for j, payoff, load in zip(seats, paid, loads, strict=True)
-            ]
-        }
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["savings", "coverage", "features"])
@@ -177,7 +181,7 @@ def main() -> None:
             runs = _runs(make, seeds, epsilon, paired=True)
             print(f"{name}: {runs[:, 0].mean():,.0f} simulations. {_account(runs)}", flush=True)
     if "features" in options.parts:
-        both = (_runs(WithFeatures, seeds, 2.0, feature_means=each) for each in (None, {"load": 1}))
+        both = (_runs(PrivateLoads, seeds, 1.0, feature_means=each) for each in (None, {"load": 1}))
         _compare("loads as features", *both)
 
 

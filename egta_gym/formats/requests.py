@@ -107,7 +107,7 @@ def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
     writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for request in requests:
         for role, played in request["assignment"].items():
-            groups: list[tuple[int | str, str, int]] = [("", *group) for group in played.items()]
+            groups: list[tuple[int | str, str, int]] = [("", s, n) for s, n in played.items()]
             if "seats" in request:
                 groups = [(seat, name, 1) for seat, name in enumerate(request["seats"][role], 1)]
             for seat, name, count in groups:

@@ -70,4 +70,5 @@ def variance_weights(gains: Gains, epsilon: float) -> Floats:
     errors = np.maximum(gains.errors / unit, 1e-9)
     z = np.where(gains.errors > 0, (epsilon - gains.means) / unit / errors, np.inf)
     surprise = np.clip(z, 0, 1e9) ** 2 / 2
-    return np.asarray(gains.contrasts.weights**2 @ (np.exp(surprise.min() - surprise) / errors**2))
+    urgency = np.exp(surprise.min() - surprise) * (gains.widening / errors) ** 2
+    return np.asarray(gains.contrasts.weights**2 @ urgency)

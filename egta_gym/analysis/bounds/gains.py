@@ -21,6 +21,8 @@ from egta_gym.games.paired import PairedGame, has_replays
 
 ENOUGH_TO_SPEAK = 8
 """With so many samples, a payoff has shown its own mean and noise."""
+_HEAVIEST_SAMPLE = 3.0
+"""In measuring what seeds share, a sample has at most so many times its strategy's usual weight."""
 _BISECTIONS = 50
 _BEYOND_ANY_RISK = 9.0
 """Standard deviations past which a normal's tail is below rounding."""
@@ -74,6 +76,28 @@ def seed_influences(game: PairedGame, contrasts: Contrasts) -> Floats:
     return game.influences(contrasts.profiles, contrasts.strategies, contrasts.weights)
 
 
+def _effect_of_seeds(
+    game: PairedGame, belief: Belief, contrasts: Contrasts, z: float
+) -> tuple[Floats, Floats]:
+    """The factors by which errors must grow for the variance, and for the skew, of whole seeds.
+
+    A belief takes the samples for independent. Shared seeds add to the variance, and hide any rare
+    outcome that comes again whenever its seed does.
+    """
+    # A few samples of great weight would decide both factors, and could show neither.
+    n, sizes = game.counts[contrasts.profiles], np.abs(contrasts.weights).sum(axis=1)
+    usual = np.bincount(contrasts.strategies, sizes) / np.bincount(contrasts.strategies, n).clip(1)
+    kept = np.minimum(_HEAVIEST_SAMPLE * n * usual[contrasts.strategies] / sizes, 1.0)
+    evened = contrasts._replace(weights=contrasts.weights * kept[:, None])
+
+    terms = seed_influences(game, evened)
+    # Each payoff's own mean uses up one of its samples.
+    used_up = (evened.at(belief.noise) / n.clip(1)) ** 2 @ evened.weights**2
+    shared, apart = (terms**2).sum(axis=0), _seen_variances(game, evened)[1] + used_up
+    ratios = np.divide(shared, apart, np.ones(len(apart)), where=apart > 0)
+    return np.sqrt(ratios.clip(1)), skew_of_terms(terms, z)
+
+
 @kernel
 def union_quantile(means: Floats, errors: Floats, risk: float) -> float:
     """The least b >= 0 for which the chances that each normal exceeds b add up to `risk`."""
@@ -108,6 +132,8 @@ class Gains(NamedTuple):
     contrasts: Contrasts
     means: Floats
     errors: Floats
+    widening: Floats | float = 1.0
+    """The factor in the errors that is due to shared seeds."""
 
     @classmethod
     def believed(cls, game: EmpiricalGame, belief: Belief, contrasts: Contrasts) -> Self:
@@ -129,13 +155,9 @@ class Gains(NamedTuple):
         skew = skew_factor(third.sum(axis=0), variances @ contrasts.weights**2, z)
         if not has_replays(game):
             return self._replace(errors=self.errors * skew * dependence(game, contrasts))
-        # The belief takes the samples for independent. Shared seeds add to the variance, and hide
-        # any rare outcome that comes again whenever its seed does.
-        terms = seed_influences(game, contrasts)
-        shared, apart = (terms**2).sum(axis=0), _seen_variances(game, contrasts)[1]
-        widening = np.sqrt(np.divide(shared, apart, np.ones(len(apart)), where=apart > 0).clip(1))
-        skew = np.maximum(skew, skew_of_terms(terms, z))
-        return self._replace(errors=self.errors * skew * widening)
+        widening, skew_of_seeds = _effect_of_seeds(game, belief, contrasts, z)
+        widening *= np.maximum(skew_of_seeds / skew, 1.0)
+        return self._replace(errors=self.errors * skew * widening, widening=widening)
 
     def highest(self, risk: float) -> float:
         """A bound on the largest gain, by the union bound over them all."""
