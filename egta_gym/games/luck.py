@@ -2,7 +2,7 @@
 
 Each payoff of one role is taken to be
 
-    its cell's expected payoff + its strategy's loading x its slot's luck + a remainder,
+    its cell's expected payoff + its cell's loading x its slot's luck + a remainder,
 
 where a *cell* is a strategy in a profile, and a *slot* is a seat under one seed. The expected
 payoffs are estimated by generalised least squares. The model only sets the weights: with seats
@@ -20,7 +20,10 @@ from egta_gym.compiled import kernel
 _UPDATES = 4
 """Of the loadings and variances, from an even split between luck and the remainder."""
 _IMAGINED = 8.0
-"""How many payoffs' worth of weight the role's loading and variance have in each strategy's."""
+"""How many payoffs' worth of weight a strategy's variance has in that of each of its cells, and the
+role's loading and variance in each strategy's."""
+_LOADINGS_DIFFER = 0.3
+"""A cell's loading differs from its strategy's by about this share of a payoff's deviation."""
 _LEAST_VARIANCE = 1e-6
 """As a share of that of all the payoffs. It keeps the equations solvable if luck explains all."""
 _TOLERANCE, _MOST_STEPS = 1e-5, 400
@@ -97,8 +100,9 @@ class LuckFit:
         self._values = (seats.payoffs - self._centre) / self._unit
         self._sizes = np.bincount(seats.cells)
         self._pairs = np.unique(seats.slots * len(self._sizes) + seats.cells, return_inverse=True)
-        strategies = seats.strategies.max() + 1
-        self._loadings, self._variances = np.full(strategies, 0.5**0.5), np.full(strategies, 0.5)
+        self._strategy_of = seats.strategies[np.unique(seats.cells, return_index=True)[1]]
+        self._variances = np.full(len(self._sizes), 0.5)
+        self._loadings = np.sqrt(self._variances)
         self._spread, self._means = 1.0, np.zeros(len(self._sizes))
         self._fit_means()
         for _ in range(_UPDATES):
@@ -106,8 +110,8 @@ class LuckFit:
             self._fit_means()
 
     def _fit_means(self) -> None:
-        cells, slots, strategies, *_ = self._seats
-        loadings, precisions = self._loadings[strategies], 1 / self._variances[strategies]
+        cells, slots, *_ = self._seats
+        loadings, precisions = self._loadings[cells], 1 / self._variances[cells]
         pulls = loadings * precisions
         slot_variances = 1 / (1 + _sums(slots, pulls * loadings))
         self._weights = _Weights(cells, slots, precisions, pulls, slot_variances, 1 / self._spread)
@@ -122,25 +126,40 @@ class LuckFit:
 
     def _fit_variances(self) -> None:
         """One step toward the restricted maximum likelihood."""
-        (cells, slots, strategies, _, seated), weights = self._seats, self._weights
+        (cells, slots, _, _, seated), weights = self._seats, self._weights
         residuals, unsure = self._values - self._means[cells], weights.slot_variances[slots]
         luck = _sums(slots, weights.pulls * residuals)[slots] * unsure
         own = weights.precisions - weights.pulls**2 * unsure
         freedom = (own - own**2 / self._diagonal[cells]) / weights.precisions
 
-        def pooled_ratio(top: Floats, bottom: Floats) -> Floats:
-            """By strategy, leaning on the role's."""
-            sums = [_sums(strategies, each * seated) for each in (top, bottom)]
-            tops, bottoms = (each + _IMAGINED * each.sum() / seated.sum() for each in sums)
-            return np.asarray(tops / bottoms)
-
         squares = luck**2 + unsure
-        self._loadings = pooled_ratio(residuals * luck, squares) * np.sqrt(squares[seated].mean())
-        variances = pooled_ratio((self._scores / weights.precisions) ** 2, freedom)
+        moved, exposed, missed, free = (
+            _sums(cells, each * seated)
+            for each in (
+                residuals * luck,
+                squares,
+                (self._scores / weights.precisions) ** 2,
+                freedom,
+            )
+        )
+        # The ratios are pooled in each cell's own units, so that a few wild cells do not set all.
+        totals = self._loadings**2 + self._variances
+        loadings = self._pooled(moved / totals, exposed / totals)
+        variances = self._pooled(missed / self._variances, free / self._variances)
+        doubt = self._variances / (_LOADINGS_DIFFER**2 * (loadings**2 + variances))
+        scale = np.sqrt(squares[seated].mean())
+        self._loadings = scale * (moved + doubt * loadings) / (exposed + doubt)
+        variances = (missed + _IMAGINED * variances) / (free + _IMAGINED)
         self._variances = np.maximum(variances, _LEAST_VARIANCE)
         # One imagined cell, a whole deviation from the rest, keeps them from being all drawn in.
         determined = (self._information / self._diagonal).sum()
         self._spread = (len(self._means) * self._means.var() + 1) / (determined + 1)
+
+    def _pooled(self, tops: Floats, bottoms: Floats) -> Floats:
+        """For each cell, the ratio of two sums over its strategy's cells, leaning on the role's."""
+        share = _IMAGINED / self._seats.seated.sum()
+        top, bottom = (_sums(self._strategy_of, x) + share * x.sum() for x in (tops, bottoms))
+        return np.asarray(top / bottom)[self._strategy_of]
 
     def adjusted(self) -> Floats:
         """Each payoff with its slot's luck taken out.
