@@ -4,6 +4,9 @@ The choice goes by what was asked for before, and never by what it paid, which w
 samples. The constants were tuned on the built-in markets, with other seeds than those reported.
 """
 
+from array import array
+from collections import defaultdict
+
 import numpy as np
 
 from egta_gym.analysis.bounds.unseen import samples_needed
@@ -34,6 +37,8 @@ class SeatPlan:
         """Those of each seed."""
         self._latest: dict[int, Seating] = {}
         """That of each profile."""
+        self._seeds_of: defaultdict[int, array[int]] = defaultdict(lambda: array("q"))
+        """For each profile, the number of each run's seed."""
         self._recency = np.zeros((_FIRST_CAPACITY, strategies))
         """For each seed and strategy: 1 for each run with both, fading as other seeds have it."""
         self._seats_given = np.ones(strategies)
@@ -49,6 +54,7 @@ class SeatPlan:
         self._repeats += seating in self._seatings[number]
         self._seatings[number].append(seating)
         self._latest[profile] = seating
+        self._seeds_of[profile].append(number)
         counts, seeds = self._structure.counts(profile), len(self._seatings)
         self._seats_given += counts
         self._recency *= np.where(counts > 0, seeds / (seeds + 1), 1.0)
@@ -60,7 +66,9 @@ class SeatPlan:
         counts, seeds = self._structure.counts(profile), len(self._seatings)
         early = min(self._runs / _EARLY_RUNS_OF_A_SEED, self._enough_seeds)
         if seeds > max(self._runs / _RUNS_OF_A_SEED, early):
-            earlier = self._seatings[int(self._overlaps(counts).argmin())]
+            had_it = np.bincount(np.array(self._seeds_of[profile], np.int64), minlength=seeds)
+            overlaps = np.where(had_it == had_it.min(), self._overlaps(counts), np.inf)
+            earlier = self._seatings[int(overlaps.argmin())]
             seating = Seating(earlier[0].seed, self._seats(counts, earlier))
             if seating not in earlier:
                 return seating
