@@ -8,6 +8,9 @@ where a *cell* is a strategy in a profile, and a *slot* is a seat under one seed
 payoffs are estimated by generalised least squares. The model only sets the weights: with seats
 that are alike, any weights give a consistent estimate. Errors come from each seed's `influences`,
 and so hold whatever else the runs of a seed have in common.
+
+The cells are not drawn toward one another. Where loadings follow payoffs, as with private loads,
+that would be taken for luck, and bias even the best sampled cells.
 """
 
 from typing import NamedTuple
@@ -22,11 +25,12 @@ _UPDATES = 4
 _IMAGINED = 8.0
 """How many payoffs' worth of weight a strategy's variance has in that of each of its cells, and the
 role's loading and variance in each strategy's."""
-_LOADINGS_DIFFER = 0.3
+_LOADINGS_DIFFER = 0.2
 """A cell's loading differs from its strategy's by about this share of a payoff's deviation."""
 _LEAST_VARIANCE = 1e-6
-"""As a share of that of all the payoffs. It keeps the equations solvable if luck explains all."""
-_TOLERANCE, _MOST_STEPS = 1e-5, 400
+"""As a share of the noise's. It keeps the equations solvable if luck explains all."""
+_TOLERANCE, _MOST_STEPS = 1e-6, 400
+_ROUNDING = 1e-9
 
 
 class SeatPayoffs(NamedTuple):
@@ -51,8 +55,6 @@ class _Weights(NamedTuple):
     """For each payoff, its loading times its precision."""
     slot_variances: Floats
     """For each slot, the variance of its luck that its payoffs leave."""
-    ridge: float
-    """One over the variance of the expected payoffs around their mean."""
 
 
 @kernel
@@ -68,22 +70,21 @@ def _weighted(weights: _Weights, values: Floats) -> Floats:
 
 
 @kernel
-def _solve(weights: _Weights, diagonal: Floats, right: Floats, start: Floats) -> Floats:
+def _solve(weights: _Weights, diagonal: Floats, right: Floats) -> Floats:
     """The normal equations of the cells, by preconditioned conjugate gradients."""
-    found, direction, left = start.copy(), start.copy(), right.copy()
-    goal, size = _TOLERANCE**2 * weights.ridge * (right**2 / diagonal**2).sum(), 0.0
-    for step in range(_MOST_STEPS):
-        image = weights.ridge * (direction - direction.mean())
+    found, left, direction = np.zeros(len(right)), right.copy(), right / diagonal
+    size = first_size = (left * direction).sum()
+    for _ in range(_MOST_STEPS):
+        if size <= _TOLERANCE**2 * first_size:
+            break
+        image = np.zeros(len(right))
         for i, value in enumerate(_weighted(weights, direction[weights.cells])):
             image[weights.cells[i]] += value
-        length = size / (direction * image).sum() if step else 1.0
-        if step:
-            found += length * direction
+        length = size / (direction * image).sum()
+        found += length * direction
         left -= length * image
         before, size = size, (left**2 / diagonal).sum()
-        if size <= goal:
-            break
-        direction = left / diagonal + (size / before if step else 0.0) * direction
+        direction = left / diagonal + size / before * direction
     return found
 
 
@@ -92,18 +93,18 @@ def _sums(groups: Ints, values: Floats) -> Floats:
 
 
 class LuckFit:
-    """The fit to one role's payoffs, of which some must differ."""
+    """The fit to one role's payoffs."""
 
     def __init__(self, seats: SeatPayoffs) -> None:
-        self._seats = seats
-        self._centre, self._unit = seats.payoffs.mean(), seats.payoffs.std()
-        self._values = (seats.payoffs - self._centre) / self._unit
-        self._sizes = np.bincount(seats.cells)
+        self._seats, self._sizes = seats, np.bincount(seats.cells)
+        self._raw_means = _sums(seats.cells, seats.payoffs) / self._sizes
+        deviations = seats.payoffs - self._raw_means[seats.cells]
+        self._unit = float(deviations.std()) or 1.0
+        self._values = deviations / self._unit
         self._pairs = np.unique(seats.slots * len(self._sizes) + seats.cells, return_inverse=True)
         self._strategy_of = seats.strategies[np.unique(seats.cells, return_index=True)[1]]
         self._variances = np.full(len(self._sizes), 0.5)
-        self._loadings = np.sqrt(self._variances)
-        self._spread, self._means = 1.0, np.zeros(len(self._sizes))
+        self._loadings, self._overfit = np.sqrt(self._variances), np.ones(len(self._sizes))
         self._fit_means()
         for _ in range(_UPDATES):
             self._fit_variances()
@@ -114,72 +115,73 @@ class LuckFit:
         loadings, precisions = self._loadings[cells], 1 / self._variances[cells]
         pulls = loadings * precisions
         slot_variances = 1 / (1 + _sums(slots, pulls * loadings))
-        self._weights = _Weights(cells, slots, precisions, pulls, slot_variances, 1 / self._spread)
+        self._weights = _Weights(cells, slots, precisions, pulls, slot_variances)
         # What a cell's payoffs say of it if all other cells are known. Some may share a slot.
         slot, cell = np.divmod(self._pairs[0], len(self._sizes))
         explained = _sums(self._pairs[1], pulls) ** 2 * slot_variances[slot]
         self._information = _sums(cells, precisions) - _sums(cell, explained)
-        self._diagonal = self._information + self._weights.ridge
         right = _sums(cells, _weighted(self._weights, self._values))
-        self._means = _solve(self._weights, self._diagonal, right, self._means)
-        self._scores = _weighted(self._weights, self._values - self._means[cells])
+        self._shifts = _solve(self._weights, self._information, right)
+        self._residuals = self._values - self._shifts[cells]
+        self._scores = _weighted(self._weights, self._residuals)
 
     def _fit_variances(self) -> None:
         """One step toward the restricted maximum likelihood."""
         (cells, slots, _, _, seated), weights = self._seats, self._weights
-        residuals, unsure = self._values - self._means[cells], weights.slot_variances[slots]
-        luck = _sums(slots, weights.pulls * residuals)[slots] * unsure
+        unsure = weights.slot_variances[slots]
         own = weights.precisions - weights.pulls**2 * unsure
-        freedom = (own - own**2 / self._diagonal[cells]) / weights.precisions
-
-        squares = luck**2 + unsure
+        # A cell's only payoff is fitted exactly, and says nothing of its slot or of the variances.
+        speaks = (1 - own / self._information[cells]).clip(0) * seated
+        luck = _sums(slots, weights.pulls * self._residuals)[slots] * unsure
         moved, exposed, missed, free = (
-            _sums(cells, each * seated)
+            _sums(cells, each)
             for each in (
-                residuals * luck,
-                squares,
-                (self._scores / weights.precisions) ** 2,
-                freedom,
+                self._residuals * luck * (speaks > _ROUNDING),
+                (luck**2 + unsure) * (speaks > _ROUNDING),
+                (self._scores / weights.precisions) ** 2 * seated,
+                own / weights.precisions * speaks,
             )
         )
-        # The ratios are pooled in each cell's own units, so that a few wild cells do not set all.
+        # Ratios are pooled in each cell's own units, so that a few wild cells do not set them all.
         totals = self._loadings**2 + self._variances
         loadings = self._pooled(moved / totals, exposed / totals)
         variances = self._pooled(missed / self._variances, free / self._variances)
         doubt = self._variances / (_LOADINGS_DIFFER**2 * (loadings**2 + variances))
-        scale = np.sqrt(squares[seated].mean())
+        scale = np.sqrt(np.mean(luck**2 + unsure, where=seated))
         self._loadings = scale * (moved + doubt * loadings) / (exposed + doubt)
         variances = (missed + _IMAGINED * variances) / (free + _IMAGINED)
         self._variances = np.maximum(variances, _LEAST_VARIANCE)
-        # One imagined cell, a whole deviation from the rest, keeps them from being all drawn in.
-        determined = (self._information / self._diagonal).sum()
-        self._spread = (len(self._means) * self._means.var() + 1) / (determined + 1)
+        self._overfit = 1 + exposed / (exposed + doubt) / np.maximum(free - 1, 1)
 
     def _pooled(self, tops: Floats, bottoms: Floats) -> Floats:
         """For each cell, the ratio of two sums over its strategy's cells, leaning on the role's."""
-        share = _IMAGINED / self._seats.seated.sum()
-        top, bottom = (_sums(self._strategy_of, x) + share * x.sum() for x in (tops, bottoms))
-        return np.asarray(top / bottom)[self._strategy_of]
+        of_role = (tops.sum() + 1) / (bottoms.sum() + 1)
+        weight = _IMAGINED * (bottoms.sum() + 1) / self._seats.seated.sum()
+        top, bottom = (_sums(self._strategy_of, each) for each in (tops, bottoms))
+        return np.asarray((top + weight * of_role) / (bottom + weight))[self._strategy_of]
+
+    @property
+    def _honest_scores(self) -> Floats:
+        """A cell's own loading uses up to one of its payoffs, which would hide some noise."""
+        return np.asarray(self._unit * self._scores * np.sqrt(self._overfit)[self._seats.cells])
 
     def adjusted(self) -> Floats:
         """Each payoff with its slot's luck taken out.
 
-        A cell's mean of these is its estimate, not drawn toward the others. Their spread gives the
-        error that it would have if all other cells were known.
+        A cell's mean of these is its estimate. Their spread gives the error that it would have if
+        all other cells were known.
         """
-        cells = self._seats.cells
-        steps = self._scores * (self._sizes / self._information)[cells]
-        return np.asarray(self._centre + self._unit * (self._means[cells] + steps))
+        means, cells = self._raw_means + self._unit * self._shifts, self._seats.cells
+        return np.asarray(
+            means[cells] + self._honest_scores * (self._sizes / self._information)[cells]
+        )
 
     def influences(self, contrasts: Floats) -> Floats:
         """(payoffs, contrasts): what each payoff adds to the error of some sums over the cells."""
-        influences = np.zeros((len(self._scores), contrasts.shape[1]))
-        for k in np.flatnonzero(contrasts.any(axis=0)):
-            right = contrasts[:, k] * self._diagonal / self._information
-            right -= (right - contrasts[:, k]).mean()
-            effects = _solve(self._weights, self._diagonal, right, np.zeros(len(right)))
-            influences[:, k] = self._unit * effects[self._seats.cells] * self._scores
-        return influences
+        effects = np.zeros(contrasts.shape)
+        for k, contrast in enumerate(contrasts.T):
+            effects[:, k] = _solve(self._weights, self._information, contrast.copy())
+        return np.asarray(effects[self._seats.cells] * self._honest_scores[:, None])
 
     def compared(self) -> tuple[Floats, Floats]:
         """Twice (payoffs, strategies): the `influences` on a strategy's lead over the others, and
@@ -191,5 +193,4 @@ class LuckFit:
             return np.empty((len(cells), 0)), np.empty((len(cells), 0))
         weights = own / own.sum(axis=0) - ~own / (~own).sum(axis=0)
         contrasts = np.stack([_sums(cells, column) for column in weights.T], axis=1)
-        residuals = self._unit * (self._values - self._means[cells])
-        return self.influences(contrasts), weights * residuals[:, None]
+        return self.influences(contrasts), weights * (self._unit * self._values)[:, None]

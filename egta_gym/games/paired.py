@@ -199,7 +199,8 @@ class PairedGame(EmpiricalGame):
         logs = []
         for *_, fit in self._fit.roles if self.replays else ():
             paired, unpaired = (self._by_run(terms) for terms in fit.compared())
-            ratios = (self._by_seed(paired) ** 2).sum(axis=0) / (unpaired**2).sum(axis=0)
+            after, before = ((each**2).sum(axis=0) for each in (self._by_seed(paired), unpaired))
+            ratios = after[before > 0] / before[before > 0]
             logs += np.log(ratios + _ROUNDING).tolist()
         return float(np.exp(np.mean(logs))) if logs else 1.0
 

@@ -93,7 +93,8 @@ def _effect_of_seeds(
     terms = seed_influences(game, evened)
     # Each payoff's own mean uses up one of its samples.
     used_up = (evened.at(belief.noise) / n.clip(1)) ** 2 @ evened.weights**2
-    shared, apart = (terms**2).sum(axis=0), _seen_variances(game, evened)[1] + used_up
+    shared = (terms**2).sum(axis=0) + used_up
+    apart = _seen_variances(game, evened)[1] + used_up
     ratios = np.divide(shared, apart, np.ones(len(apart)), where=apart > 0)
     return np.sqrt(ratios.clip(1)), skew_of_terms(terms, z)
 
