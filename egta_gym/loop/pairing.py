@@ -1,5 +1,6 @@
 """An episode that replays seeds with the seats' strategies changed, so that their luck cancels."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -14,6 +15,8 @@ _MOST_VARIANCE_LEFT = 0.8
 """With more, pairing does not pay: what it saves goes on finding enough seeds for `rarest`."""
 _FIRST_LOOK, _GROWTH = 80, 1.5
 """That is measured after so many replays, and again whenever they have grown by this factor."""
+_BENEFIT_OF_DOUBT = 20.0
+"""An early measurement is rough, so the limit is raised by exp(this / replays)."""
 
 
 class PairedEpisode(Episode):
@@ -65,7 +68,8 @@ class PairedEpisode(Episode):
             )
         if game.replays >= self._look_at:
             self._look_at = _GROWTH * game.replays
-            if (left := game.variance_left) > _MOST_VARIANCE_LEFT:
+            limit = _MOST_VARIANCE_LEFT * math.exp(_BENEFIT_OF_DOUBT / game.replays)
+            if (left := game.variance_left) > limit:
                 return (
                     "Pairing has stopped, because it does not pay: the gains from deviating had "
                     f"{left:.0%} of the variance that they would have without it."

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from egta_gym.api import solve
+from egta_gym.api import Study, solve
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game, write_game
 from egta_gym.formats.store import Store
@@ -51,8 +51,29 @@ def test_version_2_opens_with_its_open_requests(tmp_path):
     assert read_game(path).game.counts.tolist() == [1, 0, 1]
     with Store(path, empty(rounds=3), "python sim.py") as store:
         assert store.game.counts.tolist() == [1, 0, 0] and store.facts["attempts"] == 1
-        assert [request[1:] for request in store.requests[-2:]] == [(1, 2, 7), (2, 1, 9)]
+        assert [request[1:4] for request in store.requests[-2:]] == [(1, 2, 7), (2, 1, 9)]
         assert [rows.tolist() for rows in store.backlog] == [[], [[0, 4, 6]]]
+
+
+def test_version_2_is_brought_up_to_date_with_a_half_told_batch(tmp_path):
+    path = shutil.copy(FIXTURE.with_name("store-v2.sqlite"), tmp_path)
+    with closing(sqlite3.connect(path)) as db, db:
+        [(number,)] = db.execute("SELECT id FROM requests WHERE seed = 7")
+        told = json.dumps(["[NaN, NaN, NaN]", "[2.0, 1.0, 3.0]"])
+        db.execute("INSERT INTO about VALUES (?, ?)", (f"partial {number}", told))
+    with Study(MARKET, budget=50, store=path, configuration={"rounds": 3}) as study:
+        [request] = study.pending
+        study.tell(request, {"buyers": {"low": 3, "high": 4}, "seller": {"firm": 5}})
+    assert contents(path)[0] == 3 and read_game(path).game.means[1].tolist() == [2, 3, 4]
+
+
+def test_version_3_opens_with_its_seats_and_features(tmp_path):
+    path = shutil.copy(FIXTURE.with_name("store-v3.sqlite"), tmp_path)
+    with Store(path, empty(), "", ["value"]) as store:
+        assert (store.game.total, store.game.replays) == (3, 1)
+        assert store.game.independent().raw_samples.tolist() == [[7, 8, 9], [1, 2, 3]]
+        assert store.features_of_game()[0].tolist() == [0.25, 0.5, 0.75]
+        assert store.requests[-1].seating == (40, (1, 1, 2)) and not len(store.backlog[0])
 
 
 def contents(path):
@@ -81,22 +102,23 @@ def count_down(statement):
 
 store._db.execute("PRAGMA cache_size = 1")  # So that half-done work reaches the disk.
 store._db.set_trace_callback(count_down)
-store.note_request((1, 0, 1, 99))
+store.note_request((1, 0, 1, 99, None))
 store.commit()
 """
 
 
 def test_a_kill_at_any_step_of_the_migration_leaves_version_1_whole(path):
     before, journals = contents(FIXTURE), 0
-    for statements in range(1, 20):
+    for statements in range(1, 25):
         ended = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, path, str(statements)])
         if ended.returncode == 0:
             break
         journals += Path(f"{path}-journal").exists()
         assert ended.returncode == -signal.SIGKILL and read_game(path).game.total == 13
         assert contents(path) == before
-    version, rows = contents(path)
-    assert journals >= 3 and version == 2 and set(before[1]) < set(rows)
+    version, _ = contents(path)
+    assert journals >= 3 and version == 3
+    assert (read_game(path).game.means == read_game(FIXTURE).game.means).all()
     with Store(path, empty(rounds=3), "") as store:
         assert store.game.total == 13 and [request.seed for request in store.requests] == [99]
 
@@ -119,6 +141,7 @@ def test_a_certificate_of_the_release_is_recalled_with_a_warning_or_examined_afr
         "new_simulations": 0,
         "rarest": None,
         "estimated": False,
+        "variance_reduction": None,
     }
     assert "does not allow for rare outcomes" in caplog.text
     assert path.read_bytes() == original.read_bytes()
@@ -205,7 +228,7 @@ def test_a_second_writer_is_refused_even_through_a_link(path):
 
 def test_other_files_are_refused_and_left_alone(path, tmp_path):
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     with closing(sqlite3.connect(tmp_path / "other")) as db:
         db.execute("CREATE TABLE mine (x)")
     (tmp_path / "text").write_text("my results\n")
