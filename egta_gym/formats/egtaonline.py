@@ -149,7 +149,7 @@ def recognise_reduction(recording: Recording) -> Reduction | None:
     reduction = Reduction("hr", structure, kept, guessed=True)
     was, now = (sum(role.players for role in s.roles) for s in (structure, reduction.structure))
     sign = f"The file declares {was} players, but its counts move in whole blocks"
-    if _could_be_chance(recording, factors) and _can_be_held(structure):
+    if _could_be_chance(recording, factors) and structure.can_be_listed:
         recording.notes.append(
             f"{sign}. Its profiles are too few to show a reduction, so it was read as declared. "
             f"If it is a reduced game, give --reduce {reduction}."
@@ -174,14 +174,6 @@ def _could_be_chance(recording: Recording, factors: list[int]) -> bool:
     return True
 
 
-def _can_be_held(structure: Structure) -> bool:
-    try:
-        structure.check_size()
-    except InputError:
-        return False
-    return True
-
-
 def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, str], ...]]:
     """Drop the strategies that have no data, for a game too large to hold with them."""
     structure = recording.structure
@@ -194,8 +186,10 @@ def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, 
         Role(r.name, r.players, (s for s in r.strategies if structure.column(r.name, s) in played))
         for r in structure.roles
     ]
+    most = max(role.players for role in structure.roles)
     recording.notes.append(
         f"The game is too large to hold, so the {len(unplayed):,} of its {len(pairs):,} strategies "
         "that have no data were left out. No equilibrium can be confirmed against them."
+        + f" Give --reduce hr:{most} to read the game as it is declared." * structure.is_large
     )
     return recording.recast(Structure(roles)), unplayed

@@ -147,6 +147,20 @@ def _read_json(
     recording = egtaonline.read(parsed, notes, progress)
     if options.reduce or options.symmetric:
         return _finish(recording, options, notes, configuration)
+    notes_on_reading = len(notes)
+    try:
+        return _listable_form(recording, configuration)
+    except InputError:
+        if not recording.structure.is_large or recording.structure.can_be_listed:
+            raise
+    del notes[notes_on_reading:]
+    return _finish(recording, options, notes, configuration)
+
+
+def _listable_form(recording: Recording, configuration: dict[str, Any]) -> GameFile:
+    """An export as the reduced game that it seems to be, or without the strategies that have no
+    data, if that lets its profiles be listed. Raises InputError if nothing does.
+    """
     left_out: tuple[tuple[str, str], ...] = ()
     try:
         reduction = egtaonline.recognise_reduction(recording)
@@ -154,8 +168,9 @@ def _read_json(
     except InputError:
         recording, left_out = egtaonline.without_unplayed(recording)
         reduction = egtaonline.recognise_reduction(recording)
+        (reduction or recording).structure.check_size()
     game = recording.finish(reduction)
-    return GameFile(game, configuration, tuple(notes), reduction, left_out)
+    return GameFile(game, configuration, tuple(recording.notes), reduction, left_out)
 
 
 def _configuration(value: object) -> dict[str, Any]:
@@ -178,11 +193,19 @@ def _finish(
         data = Recording.of(data, notes)
     if pool:
         data = _pooled(data)
-    reduction = parse_reduction(options.reduce, data.structure) if options.reduce else None
+    reduction = _reduction(options.reduce, data.structure)
     if reduction:
         notes.append(f"Reduced from {reduction.full} to {reduction.structure} ({reduction}).")
     game = data.finish(reduction)
     return GameFile(game, configuration, tuple(notes), reduction)
+
+
+def _reduction(text: str | None, structure: Structure) -> Reduction | None:
+    """What `--reduce` names. To keep all players of a game too large to list is no reduction."""
+    keeps_all = text == f"hr:{max(role.players for role in structure.roles)}"
+    if not text or (keeps_all and structure.is_large and not structure.can_be_listed):
+        return None
+    return parse_reduction(text, structure)
 
 
 def _pooled(recording: Recording) -> Recording:

@@ -1,12 +1,14 @@
 """Moving payoffs into a game and out of it, without an array of profiles by strategies."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.reductions import Summary
 from egta_gym.games.tables import Moments
 
 _ENTRIES_AT_ONCE = 1 << 18
@@ -25,7 +27,47 @@ class Observed(NamedTuple):
     """(samples, strategies played): those that were kept."""
 
 
+def pooled(parts: Sequence[Summary]) -> Summary:
+    """The summary of several sets of samples together."""
+    n = sum(part.n for part in parts)
+    means = np.sum([part.n / n * part.means for part in parts], axis=0)
+    squares = np.sum([part.n * (part.means - means) ** 2 for part in parts], axis=0)
+    squares += sum((part.n - 1) * part.sds**2 for part in parts if part.n > 1)
+    return Summary(n, means, np.sqrt(squares / max(n - 1, 1)))
+
+
+def count_observed(game: EmpiricalGame, *, listed: bool) -> int:
+    """How many profiles have data. Unless `listed`, no table is made to find that out."""
+    if listed:
+        return int(np.count_nonzero(game.counts))
+    return len(np.unique(game.observations().counts, axis=0))
+
+
 def observed_profiles(game: EmpiricalGame) -> Iterator[Observed]:
+    """In the order of their indices; or, if they cannot be listed, of their first samples."""
+    return _of_tables(game) if game.structure.can_be_listed else _of_log(game)
+
+
+def _of_log(game: EmpiricalGame) -> Iterator[Observed]:
+    counts, payoffs, sizes, sds = game.observations()
+    rows_of: defaultdict[bytes, list[int]] = defaultdict(list)
+    for row, profile in enumerate(counts):
+        rows_of[profile.tobytes()].append(row)
+    for rows in rows_of.values():
+        played = np.flatnonzero(profile := counts[rows[0]])
+        parts = [Summary(int(sizes[row]), payoffs[row, played], sds[row, played]) for row in rows]
+        n, means, deviations = pooled(parts)
+        yield Observed(
+            played.tolist(),
+            profile[played].tolist(),
+            n,
+            means.tolist(),
+            np.where(n > 1, deviations, np.nan).tolist(),
+            np.reshape([part.means for part in parts if part.n == 1], (-1, len(played))),
+        )
+
+
+def _of_tables(game: EmpiricalGame) -> Iterator[Observed]:
     structure, (counts, means, errors) = game.structure, game.moments
     samples = game.packed_samples[np.argsort(game.history, kind="stable")]
     starts = np.append(0, np.bincount(game.history, minlength=len(counts)).cumsum())

@@ -10,7 +10,7 @@ import numpy as np
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
-from egta_gym.formats.payoffs import exact_game, observed_profiles, profile_indices
+from egta_gym.formats.payoffs import exact_game, observed_profiles, pooled, profile_indices
 from egta_gym.formats.places import counted, quoted
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.layout import MAX_ENTRIES
@@ -21,6 +21,10 @@ Key: TypeAlias = tuple[tuple[int, int], ...]
 
 MAX_RAW_ENTRIES = 50_000_000
 """Samples times strategies. Past this, only counts, means and deviations are kept."""
+_MOST_LOGGED = 1_000_000
+"""Raw samples of a game too large to list, each of which takes about half a kilobyte."""
+_WORTH_LISTING = 20_000
+"""Samples of a large game that can be listed. From here on its tables are quicker than a log."""
 
 
 def keeps_raw(
@@ -181,20 +185,26 @@ class Recording:
                 f"Left out {counted(self._unusable, 'sample')} in which a payoff is missing, "
                 f"the first at {self._first_unusable}."
             )
-        keys = self.keys
-        if reduction and len(keys) * self.structure.num_strategies > MAX_ENTRIES:
+        keys, structure = self.keys, self.structure
+        if reduction and len(keys) * structure.num_strategies > MAX_ENTRIES:
             raise InputError(f"The limit on profiles x strategies is {MAX_ENTRIES:,}.")
-        if not reduction:
-            self.structure.check_size()
-        if self.exact and keys and not reduction:
+        if not (reduction or structure.is_large):
+            structure.check_size()
+        listed = structure.can_be_listed
+        if self.exact and keys and listed and not reduction:
             return self._exact_game(self._profiles(keys))
-        raw = keeps_raw(sum(map(len, self.samples.values())), self.structure, self.notes)
+        samples = sum(map(len, self.samples.values()))
+        most = math.inf if listed or reduction else _MOST_LOGGED
+        raw = keeps_raw(samples, structure, self.notes, most)
         records = (self._record(key, raw) for key in keys)
         if reduction:
             counts = map(tuple, self._counts(keys).tolist())
             return self._reduced_game(dict(zip(counts, records, strict=True)), reduction)
-        game = EmpiricalGame(self.structure)
-        for profile, record in zip(self._profiles(keys), records, strict=True):
+        game = EmpiricalGame(structure, exact=self.exact and bool(keys))
+        if listed and raw and samples >= _WORTH_LISTING and not self.summaries:
+            game = _in_tables(structure)
+        profiles = self._profiles(keys) if listed else map(structure.index, self._counts(keys))
+        for profile, record in zip(profiles, records, strict=True):
             if isinstance(record, Summary):
                 game.add_summary(profile, *record)
             else:
@@ -228,11 +238,8 @@ class Recording:
         if len(rows):
             spread = rows.std(axis=0, ddof=min(1, len(rows) - 1))
             parts = [*parts, Summary(len(rows), rows.mean(axis=0), spread)]
-        n = sum(part.n for part in parts)
-        means = np.sum([part.n / n * part.means for part in parts], axis=0)
-        squares = np.sum([part.n * (part.means - means) ** 2 for part in parts], axis=0)
-        squares += sum((part.n - 1) * part.sds**2 for part in parts if part.n > 1)
-        return Summary(n, *self._widen(key, np.stack([means, np.sqrt(squares / max(n - 1, 1))])))
+        n, means, deviations = pooled(parts)
+        return Summary(n, *self._widen(key, np.stack([means, deviations])))
 
     def _widen(self, key: Key, rows: Floats) -> Floats:
         wide = np.zeros((len(rows), self.structure.num_strategies))
@@ -248,3 +255,9 @@ class Recording:
         rows, columns, players = cells.reshape(-1, 3).T
         counts[rows, columns] = players
         return counts
+
+
+def _in_tables(structure: Structure) -> EmpiricalGame:
+    """An empty game that keeps its samples in tables, even if it is large."""
+    no_samples = np.empty((0, sum(map(min, structure.shape))))
+    return EmpiricalGame.from_packed(structure, np.empty(0, np.int64), no_samples)

@@ -92,9 +92,16 @@ def _read(
     else:
         _add_samples(recording, table, lineups, numbers)
     # Columns with other names than "strategy" may have been meant as a match log.
-    if "strategy" not in heading(header.cells[seats[0].strategy]):
+    meant_otherwise = "strategy" not in heading(header.cells[seats[0].strategy])
+    apart = structure.players_of.max() == 1 < len(structure.roles)
+    if apart and not (structure.can_be_listed or structure.is_large):
+        with at("with a role for each player (--symmetric makes them one)"):
+            structure.check_size()
+    if apart and not structure.can_be_listed:
+        notes.append(f"Each of the {len(seats)} players is a role; --symmetric makes them one.")
+    elif meant_otherwise:
         note = f"Read {counted(table.size, 'row')} as samples of a {structure} game."
-        if structure.players_of.max() == 1 < len(structure.roles):
+        if apart:
             note += " Each player is a role; --symmetric or --scores own makes them one."
         notes.append(note)
     return Reading(recording)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded, without_controls
 from egta_gym.formats.payoffs import observed_profiles
@@ -26,10 +27,11 @@ def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
         fields.remove("count")
     if raw or game.exact:
         fields.remove("sd")
-    seats = int(np.diff(structure.layout.first_payoff)[game.counts > 0].max())
+    profiles, played = _strategies_played(game)
+    seats = int(np.bincount(profiles).max())
     if "count" in fields and "role" not in fields:
         fields.insert(0, "role")
-    _note_losses(game, notes)
+    _note_losses(game, played, notes)
 
     out = io.StringIO()
     # Quoted, so that no other separator splits a name and leaves a formula at a cell's start.
@@ -54,11 +56,20 @@ def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
     return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
 
 
+def _strategies_played(game: EmpiricalGame) -> tuple[Ints, Ints]:
+    """For each payoff that has data, a number that stands for its profile, and its strategy."""
+    if game.structure.can_be_listed:
+        rows, _, payoffs = game.structure.locate(np.flatnonzero(game.counts))
+        return rows, payoffs["strategy"]
+    rows, strategies = np.nonzero(game.observations().counts)
+    return rows, strategies
+
+
 def _cell(name: str) -> str:
     return to_cell(without_controls(name))
 
 
-def _note_losses(game: EmpiricalGame, notes: list[str]) -> None:
+def _note_losses(game: EmpiricalGame, played: Ints, notes: list[str]) -> None:
     roles = game.structure.roles
     for names in ([role.name for role in roles], *(role.strategies for role in roles)):
         back = [clean(_cell(name)) for name in names]
@@ -71,6 +82,5 @@ def _note_losses(game: EmpiricalGame, notes: list[str]) -> None:
             notes.append("Some names differ only in letter case. Read the table with --keep-case.")
     if game.exact:
         notes.append("A table cannot say that payoffs are exact: each row reads as one sample.")
-    _, _, payoffs = game.structure.locate(np.flatnonzero(game.counts))
-    if len(np.unique(payoffs["strategy"])) < game.structure.num_strategies:
+    if len(np.unique(played)) < game.structure.num_strategies:
         notes.append("A table has no place for the strategies without data.")
