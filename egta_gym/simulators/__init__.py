@@ -1,5 +1,6 @@
 """Everything that gives noisy payoffs for a profile."""
 
+from egta_gym.simulators.action_graphs import NoisyActionGraphs
 from egta_gym.simulators.batch import BatchSimulator
 from egta_gym.simulators.function import FunctionSimulator
 from egta_gym.simulators.gambles import GambleGames
@@ -29,6 +30,7 @@ __all__ = [
     "GumbelNoise",
     "LineSimulator",
     "Noise",
+    "NoisyActionGraphs",
     "NormalNoise",
     "ReducedSimulator",
     "ReducedSource",

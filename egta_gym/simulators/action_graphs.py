@@ -1,0 +1,59 @@
+"""Games of any size, seen through noise that each player has alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import real_number, whole_number
+from egta_gym.games import ActionGraphGame, ActionGraphGames, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class ActionGraphSimulator:
+    """Adds independent normal noise of deviation `noise` to each player's payoff.
+
+    A sample is the mean over a strategy's n players, so its deviation is noise / sqrt(n).
+    """
+
+    truth: ActionGraphGame
+    noise: float
+
+    def __post_init__(self) -> None:
+        real_number("noise", self.noise, 0.0, 1e90)
+
+    @property
+    def structure(self) -> Structure:
+        return self.truth.structure
+
+    def sample(self, profile: int, n: int, seed: int) -> Floats:
+        structure = self.structure
+        return self.sample_counts(structure.counts(structure.check_profile(profile)), n, seed)
+
+    def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
+        """`sample`, for a profile that is given by how many players use each strategy."""
+        players = self.structure.check_counts(counts)
+        normals = np.empty((whole_number("n", n, 0), len(players)))
+        for i, row in enumerate(normals):
+            np.random.default_rng([(seed + i) % 2**64, *players.tolist()]).standard_normal(out=row)
+        rows = self.truth.payoffs_at(players) + self.noise * normals / np.sqrt(players.clip(1))
+        return np.where(players > 0, rows, 0.0)
+
+
+@dataclass(frozen=True)
+class NoisyActionGraphs:
+    """A `Source`: a new game each time, with normal noise of this deviation for each player."""
+
+    games: ActionGraphGames
+    noise: float = 50.0
+
+    def __post_init__(self) -> None:
+        real_number("noise", self.noise, 0.0, 1e90)
+
+    @property
+    def structure(self) -> Structure:
+        return self.games.structure
+
+    def draw(self, rng: np.random.Generator) -> ActionGraphSimulator:
+        return ActionGraphSimulator(self.games(rng), self.noise)
