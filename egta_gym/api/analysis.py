@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,95 +17,21 @@ from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_con
 from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
 from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
 from egta_gym.api.analysis_findings import analysis_findings
+from egta_gym.api.analysis_results import Analysis, Equilibrium
+from egta_gym.api.modelled_analysis import ModelledAnalyst, is_for_the_model
 from egta_gym.api.reporting import check_report_path, write_report
-from egta_gym.arrays import Floats
+from egta_gym.api.stored_run import stored_run
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
-from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.games.self_play import SelfPlay
+
+__all__ = ["Analysis", "Equilibrium", "analyze"]
 
 _MOST_BOUNDS = 200
 _MOST_REFUTED = 5
 _MOST_NEXT = 100
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    """A mixture or a pure profile, with regret and welfare in the game of the sample means."""
-
-    candidate: int | Floats
-    """A profile's index, or a probability for each strategy."""
-    regret: float
-    """Where profiles are missing, this counts the known deviations, and is a lower bound."""
-    welfare: float
-    regret_bound: float | None = None
-    """On the true regret. None if the samples allow no bound."""
-    welfare_ci: tuple[float, float] | None = None
-    confirmed: bool = True
-    """Whether every deviation has data, and none gains."""
-    missing: tuple[int, ...] = ()
-    """The profiles that would settle it."""
-    rarest: float | None = None
-    """The least chance of an outcome that the bound allows for. It is more than was asked for if
-    the samples are too few, and None if there is no bound or the payoffs are exact."""
-
-
-@dataclass(frozen=True)
-class Analysis:
-    game: EmpiricalGame
-    equilibria: tuple[Equilibrium, ...]
-    """Role-symmetric mixtures that no known deviation beats, the surest first."""
-    pure: tuple[Equilibrium, ...]
-    """Every pure equilibrium whose deviations all have data, weak ones included."""
-    refuted: tuple[Equilibrium, ...]
-    """In an incomplete game, the equilibria of restrictions that come closest but are beaten."""
-    next_profiles: tuple[int, ...]
-    """In an incomplete game, the profiles most worth simulating."""
-    standings: dict[str, float]
-    """In a symmetric two-player game, each strategy's estimated payoff against a random
-    opponent, highest first."""
-    bound_method: str
-    """Where the bounds come from: "exact", "bootstrap" or "normal"."""
-    confidence: float
-    notes: tuple[str, ...]
-
-    def to_json(self) -> dict[str, Any]:
-        """The document that `egta-gym analyze --json` prints."""
-        structure = self.game.structure
-        return {
-            "roles": [
-                {"name": role.name, "players": role.players, "strategies": list(role.strategies)}
-                for role in structure.roles
-            ],
-            "profiles": structure.num_profiles,
-            "observed": int(np.count_nonzero(self.game.counts)),
-            "samples": None if self.game.exact else self.game.total,
-            "bound_method": self.bound_method,
-            "confidence": self.confidence,
-            "equilibria": [_entry(structure, found) for found in self.equilibria],
-            "pure": [_entry(structure, found) for found in self.pure],
-            "refuted": [_entry(structure, found) for found in self.refuted],
-            "next": [structure.assignment(profile) for profile in self.next_profiles],
-            "standings": self.standings,
-            "notes": list(self.notes),
-        }
-
-
-def _entry(structure: Structure, found: Equilibrium) -> dict[str, Any]:
-    pure = isinstance(found.candidate, int)
-    return {
-        "profile" if pure else "mixture": (
-            structure.assignment(int(found.candidate)) if pure else structure.named(found.candidate)
-        ),
-        "regret": found.regret,
-        "regret_bound": found.regret_bound,
-        "rarest": found.rarest,
-        "welfare": found.welfare,
-        "welfare_ci": found.welfare_ci and list(found.welfare_ci),
-        "confirmed": found.confirmed,
-        "missing": [structure.assignment(profile) for profile in found.missing],
-    }
 
 
 def analyze(
@@ -117,6 +43,7 @@ def analyze(
     progress: Callable[[int, int], None] | None = None,
     report: str | os.PathLike[str] | None = None,
     epsilon: float | None = None,
+    model: bool | None = None,
     **options: Any,
 ) -> Analysis:
     """Find equilibria, and bound their true regret and welfare where there are samples.
@@ -126,6 +53,9 @@ def analyze(
     allows for any outcome whose chance is at least `rarest`, or a note says that it cannot.
     `progress(done, total)` is told of the reading, and then of the bounds. `report` is a file
     to which an HTML page on the first equilibrium is written, with its gains set against `epsilon`.
+
+    With `model`, no profile is listed: the equilibria are a model's estimates, and have no bounds.
+    That is the default if the profiles are too many, or for the store of a run that listed none.
     """
     if not 0.5 <= real_number("confidence", confidence) <= 0.999:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
@@ -138,13 +68,21 @@ def analyze(
     source = game if isinstance(game, str | os.PathLike) else None
     if report is not None:
         check_report_path(report, source)
+    name = None if source is None else os.path.basename(source)
     try:
-        file = _with_self_play(_as_file(game, options, progress))
+        file = _as_file(game, options, progress)
+        run = stored_run(source, file.game)
+        if is_for_the_model(file.game, run, model):
+            analyst = ModelledAnalyst(file, confidence, run and run.certificate)
+            analysis = analyst.analysis(rng)
+            if report is not None:
+                write_report(analyst.findings(analysis, name=name, epsilon=epsilon), report)
+            return analysis
+        file = _with_self_play(file)
         payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(file.game) else None)
         uncertainty = Uncertainty(file.game, confidence, payoff_range, rarest)
         analysis = _analysis(file, uncertainty, rng, progress)
         if report is not None:
-            name = None if source is None else os.path.basename(source)
             findings = analysis_findings(
                 analysis, uncertainty, rng, name=name, epsilon=epsilon, reduction=file.reduction
             )
@@ -170,6 +108,8 @@ def _analysis(
         mixed = _of_complete(data, notes)
     else:
         mixed, refuted, wanted = _of_incomplete(data, notes)
+        if data.structure.is_large and data.total and not any(each.confirmed for each in mixed):
+            notes.append("The game has many profiles. --model estimates its equilibria from these.")
     # In either case, the game that the file declares has deviations that this one lacks.
     partial = bool(file.left_out or (file.reduction and file.reduction.guessed))
     pure = [] if partial else _pure(data)

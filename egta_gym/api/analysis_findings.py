@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +11,16 @@ from egta_gym.analysis.bounds.uncertainty import METHODS, Uncertainty
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.exact.welfare import constant_sum
+from egta_gym.api.analysis_results import Analysis, Equilibrium
 from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Rival, Verdict
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import Reduction
 
-if TYPE_CHECKING:
-    from egta_gym.api.analysis import Analysis, Equilibrium
-
 
 def analysis_findings(
-    analysis: "Analysis",
+    analysis: Analysis,
     uncertainty: Uncertainty,
     rng: np.random.Generator,
     *,
@@ -67,12 +64,12 @@ def analysis_findings(
     )
 
 
-def _bound(found: "Equilibrium") -> float:
+def _bound(found: Equilibrium) -> float:
     return math.inf if found.regret_bound is None else found.regret_bound
 
 
 def _verdict(
-    analysis: "Analysis", subject: "Equilibrium | None", epsilon: float | None, rarest: float
+    analysis: Analysis, subject: Equilibrium | None, epsilon: float | None, rarest: float
 ) -> Verdict:
     game = analysis.game
     if subject is None:
@@ -176,10 +173,10 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
     meaning = "The payoffs are exact." if game.exact else "The payoffs are the sample means."
     if not game.complete:
         meaning += " There is no arrow where one would need a profile that has no data."
-    return Dynamics(np.array(game.moments.means), meaning)
+    return Dynamics.of_table(game.structure, np.array(game.moments.means), meaning)
 
 
-def _assumptions(analysis: "Analysis") -> Iterator[str]:
+def _assumptions(analysis: Analysis) -> Iterator[str]:
     if analysis.game.exact:
         yield "The payoffs are taken as exact. If they are estimates, their errors are left out."
     elif analysis.game.total:

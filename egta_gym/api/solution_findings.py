@@ -15,7 +15,7 @@ from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Assumed
-from egta_gym.api.modelled_findings import modelled_parts
+from egta_gym.api.modelled_findings import Parts, modelled_parts
 from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
@@ -97,11 +97,11 @@ class _Bounds(NamedTuple):
 def solution_findings(solution: Solution) -> Findings:
     task, game, epsilon = solution.task, solution.game, solution.epsilon
     mixture = task.structure.vector(solution.mixture)
-    if not task.listed:
-        deviations, history = modelled_parts(game, mixture, task.confidence)
-    else:
+    if task.listed:
         reach = (bounds := _Bounds(solution, mixture)).on(game)
-        deviations, history = _deviations(bounds, reach), _history(bounds, reach)
+        parts = Parts(_deviations(bounds, reach), _history(bounds, reach), _dynamics(game))
+    else:
+        parts = modelled_parts(game, mixture, task.confidence)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
     if solution.reduction and not _has_free_samples(solution):
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
@@ -115,13 +115,14 @@ def solution_findings(solution: Solution) -> Findings:
         epsilon=epsilon,
         reduction=solution.reduction,
         assumptions=list(_assumptions(solution)),
+        listed=task.listed,
         mixture=mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
         bound_is_estimate=solution.estimated,
-        deviations=deviations,
-        history=history,
-        dynamics=_dynamics(game),
+        deviations=parts.deviations,
+        history=parts.history,
+        dynamics=parts.dynamics,
         figures=figures,
         remark_on_samples=_FREE_SAMPLES * _has_free_samples(solution),
     )
@@ -238,9 +239,11 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
         return None
     caveat = "Arrows far from the answer may rest on few samples."
     if game.complete:
-        return Dynamics(np.array(game.moments.means), f"The payoffs are the sample means. {caveat}")
+        meaning = f"The payoffs are the sample means. {caveat}"
+        return Dynamics.of_table(game.structure, np.array(game.moments.means), meaning)
     unsampled = np.count_nonzero(game.counts == 0)
-    return Dynamics(
+    return Dynamics.of_table(
+        game.structure,
         smooth_belief(game).means,
         f"The payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of "
         f"the {len(game.counts):,} profiles have none. {caveat}",
@@ -260,7 +263,8 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield "The players' payoffs were declared to have a constant sum, which settles self-play."
     if solution.regret_bound < math.inf and solution.rarest != 0 and not solution.estimated:
         yield "The confidence covers one run. Resuming until a bound looks good weakens it."
-    yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
+    if task.listed:
+        yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
     yield "Only deviations to the strategies listed here are considered."
     yield from reduction_notes(solution.reduction)
     if solution.failures:

@@ -4,11 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from egta_gym.cli.file_options import Reduce, with_file_options
-from egta_gym.cli.output import AsJson, Seed, note, print_json, print_table, progress, say
-from egta_gym.display.names import describe
+from egta_gym.cli.output import (
+    AsJson,
+    Seed,
+    note,
+    paragraph,
+    print_json,
+    print_table,
+    progress,
+    say,
+)
+from egta_gym.display.names import describe, many
 from egta_gym.text import printable
 
 if TYPE_CHECKING:
@@ -32,6 +42,15 @@ def command(
     epsilon: Annotated[
         float | None, typer.Option(help="A regret against which the report sets each gain.")
     ] = None,
+    model: Annotated[
+        bool | None,
+        typer.Option(
+            "--model/--no-model",
+            help="Estimate equilibria by a model that lists no profiles.  [default: if they are "
+            "too many, or the store's run did so]",
+            show_default=False,
+        ),
+    ] = None,
     reduce: Reduce = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -50,6 +69,7 @@ def command(
             progress=update,
             report=report,
             epsilon=epsilon,
+            model=model,
             reduce=reduce,
             **file_options,
         )
@@ -69,11 +89,14 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
         players = f"{role.players} player" + "s" * (role.players > 1)
         size = len(role.strategies)
         say(f"Role {printable(role.name)}: {players}, {size} strateg{'ies' if size > 1 else 'y'}")
-    observed = int((game.counts > 0).sum())
+    observed = analysis.observed
     data = "Exact payoffs for" if game.exact else f"{game.total:,} samples of"
-    say(f"{data} {observed:,} of {structure.num_profiles:,} profiles")
+    say(f"{data} {observed:,} of {many(structure.num_profiles)} profiles")
     for line in analysis.notes:
         say(f"Note: {printable(line)}")
+    if analysis.estimated:
+        _show_estimates(analysis, rows and _FEW)
+        return
 
     sure = [found for found in analysis.equilibria if found.confirmed]
     unsure = [found for found in analysis.equilibria if not found.confirmed]
@@ -101,6 +124,40 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
         say("\nProfiles worth simulating next:")
         for profile in analysis.next_profiles[: rows and _FEW]:
             say(f"  {printable(describe(structure, profile))}")
+
+
+def _show_estimates(analysis: "Analysis", rows: int | None) -> None:
+    structure = analysis.game.structure
+    if kept := analysis.certificate:
+        say(
+            f"\nCertified by the store's run: regret is within epsilon {kept.epsilon:g}, at "
+            f"{100 * kept.confidence:g}% confidence. Its bound is {kept.regret_bound:.4g}."
+        )
+        paragraph(printable(describe(structure, kept.mixture)))
+        paragraph(printable(kept.guarantee))
+    found = analysis.equilibria
+    say(f"\nEquilibria of the model, which are estimates with no guarantee: {len(found) or 'none'}")
+    if not found or found[0].gains is None:
+        return
+    header = ["Expected regret", f"Its {100 * analysis.confidence:g}% quantile", "Welfare"]
+    figures = [
+        (str(i), f"{each.regret:.3g}", f"{each.regret_quantile:.3g}", f"{each.welfare:.6g}")
+        for i, each in enumerate(found[:rows], 1)
+    ]
+    print_table(["", *header], figures)
+    if len(figures) < len(found):
+        say(f"... and {len(found) - len(figures):,} more; see --all or --json.")
+
+    say("\nTheir probabilities, and what the model expects a deviation from the first to gain:")
+    names = [(role.name, name) for role in structure.roles for name in role.strategies]
+    mixtures = (np.asarray(each.candidate) for each in found[:rows])
+    columns = [[f"{p:.4f}" if p else "" for p in mixture] for mixture in mixtures]
+    gains = [f"{gain:.3g}" for gain in found[0].gains]
+    print_table(
+        ["Role", "Strategy", "Gain", *(row[0] for row in figures)],
+        [(*name, *cells) for name, *cells in zip(names, gains, *columns, strict=True)],
+        text_columns=2,
+    )
 
 
 def _table(

@@ -7,6 +7,7 @@ import typer
 
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.cli.output import AsJson, note, print_json, progress, say
+from egta_gym.display.names import many
 from egta_gym.errors import InputError
 
 
@@ -30,6 +31,7 @@ def command(
 ) -> None:
     """Convert a game file, or a store, to another format."""
     from egta_gym.formats import read_game, write_game
+    from egta_gym.formats.payoffs import count_observed
     from egta_gym.games.reductions import reduction_notes
 
     if source.is_file() and target.exists() and source.samefile(target):
@@ -39,10 +41,12 @@ def command(
     notes = [*file.notes, *reduction_notes(file.reduction), *write_game(file, target, format)]
     for line in notes:
         note(f"Note: {line}")
-    profiles, observed = file.game.structure.num_profiles, int((file.game.counts > 0).sum())
+    structure = file.game.structure
+    profiles = structure.num_profiles
+    observed = count_observed(file.game, listed=structure.can_be_listed)
     if as_json:
         print_json(
             {"file": str(target), "profiles": profiles, "observed": observed, "notes": notes}
         )
     else:
-        say(f"Wrote {target}, with data for {observed:,} of {profiles:,} profiles.")
+        say(f"Wrote {target}, with data for {observed:,} of {many(profiles)} profiles.")

@@ -1,11 +1,13 @@
 """What the report on one game says, whether a run of `solve` or `analyze` has found it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
+from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.arrays import Floats, Ints
-from egta_gym.games import EmpiricalGame, Reduction
+from egta_gym.games import EmpiricalGame, Reduction, Structure
 
 
 class Verdict(NamedTuple):
@@ -34,9 +36,14 @@ class History(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    table: Floats
-    """The payoffs, by context and choice. They are NaN where unknown."""
+    gains: Callable[[Floats], Floats]
+    """What each strategy earns above a mixture, or NaN if that is unknown."""
     meaning: str
+
+    @classmethod
+    def of_table(cls, structure: Structure, table: Floats, meaning: str) -> "Dynamics":
+        """From payoffs by context and choice, which are NaN where unknown."""
+        return cls(partial(mixture_gains, structure, table), meaning)
 
 
 class Rival(NamedTuple):
@@ -59,6 +66,8 @@ class Findings:
     epsilon: float | None
     reduction: Reduction | None
     assumptions: Sequence[str]
+    listed: bool = True
+    """If not, no table of the game may be made, and its payoffs are a model's."""
     mixture: Floats | None = None
     regret: float = float("nan")
     regret_is_partial: bool = False

@@ -6,6 +6,13 @@ if TYPE_CHECKING:
     from egta_gym.arrays import Floats
     from egta_gym.games import Structure
 
+_MOST_DIGITS = 15
+
+
+def many(n: int) -> str:
+    """A count in full, unless it is too long to read, as a number of profiles may be."""
+    return f"{n:,}" if n < 10**_MOST_DIGITS else f"{n:.3g}"
+
 
 def describe(structure: "Structure", candidate: "int | Floats") -> str:
     """A profile as "hawk x2, dove", or a mixture as "40% hawk, 60% dove", role by role."""

@@ -11,10 +11,12 @@ from egta_gym.analysis.exact.incomplete import observed_spread
 from egta_gym.arrays import Floats
 from egta_gym.display.figures import INK, MARK, new_figure
 from egta_gym.display.findings import Deviations, Findings, History
-from egta_gym.display.names import describe
+from egta_gym.display.names import describe, many
 from egta_gym.display.pages import embedded, render
 from egta_gym.display.samples import draw_samples, is_grid
+from egta_gym.display.shares import draw_shares, share_histogram
 from egta_gym.display.simplex import draw_dynamics, is_simplex, mark_answer
+from egta_gym.formats.payoffs import count_observed
 from egta_gym.games import EmpiricalGame
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ _IN_VIEW = 16
 _FAR_BELOW = 4.0
 """The scale of gains ends at so many times the span of the gains that matter, below zero."""
 _PADDING, _HEADROOM = 0.04, 1.15
+_INCHES_PER_STRATEGY = 0.22
 _LOGARITHMIC = 10.0
 """Bounds get a logarithmic axis if the largest is so many times the least."""
 
@@ -139,7 +142,9 @@ def dynamics_figure(findings: Findings) -> "Figure | None":
         return None
     figure = new_figure(6, 5.2)
     axes = figure.subplots()
-    draw_dynamics(axes, game.structure, findings.dynamics.table, _rounding(game))
+    draw_dynamics(
+        axes, game.structure, findings.dynamics.gains, rounding_error(game, listed=findings.listed)
+    )
     others = [rival.candidate for rival in findings.rivals if not isinstance(rival.candidate, int)]
     mark_answer(axes, _answer(findings), others)
     return figure
@@ -147,6 +152,10 @@ def dynamics_figure(findings: Findings) -> "Figure | None":
 
 def _samples_figure(findings: Findings) -> "Figure | None":
     game, structure = findings.game, findings.game.structure
+    if game.total and not findings.listed:
+        figure = new_figure(9, 1.2 + _INCHES_PER_STRATEGY * structure.num_strategies)
+        draw_shares(figure.subplots(), structure, share_histogram(game), _answer(findings))
+        return figure
     if game.exact or not game.total or not (is_simplex(structure) or is_grid(structure)):
         return None
     figure = new_figure()
@@ -154,13 +163,17 @@ def _samples_figure(findings: Findings) -> "Figure | None":
     return figure
 
 
-def _rounding(game: EmpiricalGame) -> float:
-    return _ROUNDING * observed_spread(game)
+def rounding_error(game: EmpiricalGame, *, listed: bool) -> float:
+    """The size under which a regret or a gain is shown as zero."""
+    if listed:
+        return _ROUNDING * observed_spread(game)
+    counts, payoffs, *_ = game.observations()
+    return _ROUNDING * ((float(np.ptp(payoffs[counts > 0])) if game.total else 0.0) or 1.0)
 
 
-def number_format(game: EmpiricalGame) -> Callable[[float], str]:
+def number_format(game: EmpiricalGame, *, listed: bool = True) -> Callable[[float], str]:
     """How the game's regrets and gains are written."""
-    rounding = _rounding(game)
+    rounding = rounding_error(game, listed=listed)
 
     def written(value: float) -> str:
         if not math.isfinite(value):
@@ -168,6 +181,12 @@ def number_format(game: EmpiricalGame) -> Callable[[float], str]:
         return f"{value:.4g}".replace("-", "\N{MINUS SIGN}") if abs(value) > rounding else "0"
 
     return written
+
+
+def _busiest(game: EmpiricalGame) -> dict[int, int]:
+    """The most sampled profiles, with their numbers of samples."""
+    top = np.argsort(-game.counts, kind="stable")[:_LISTED].tolist()
+    return {profile: int(game.counts[profile]) for profile in top if game.counts[profile]}
 
 
 def report_html(findings: Findings) -> str:
@@ -184,10 +203,11 @@ def report_html(findings: Findings) -> str:
         images = {name: embedded(figure, vector=True) for name, figure in figures.items()}
     gains, scale = {}, None
     if findings.deviations is not None and findings.mixture is not None:
-        drawn = findings, findings.deviations, findings.mixture, _rounding(game)
+        rounding = rounding_error(game, listed=findings.listed)
+        drawn = findings, findings.deviations, findings.mixture, rounding
         gains, scale = _gains_by_role(*drawn), _scale(*drawn)
-    observed = int(np.count_nonzero(game.counts))
-    busiest = np.argsort(-game.counts, kind="stable")[: min(_LISTED, observed)].tolist()
+    observed = count_observed(game, listed=findings.listed)
+    busiest = _busiest(game) if findings.listed else {}
     return render(
         "display/report.html.jinja",
         found=findings,
@@ -198,10 +218,12 @@ def report_html(findings: Findings) -> str:
         images=images,
         simplex=is_simplex(structure),
         observed=observed,
-        even=observed * game.counts.max() == game.total,
-        busiest={profile: int(game.counts[profile]) for profile in busiest},
+        exact=game.exact and findings.listed,
+        even=observed * max(busiest.values(), default=0) == game.total,
+        busiest=busiest,
         listed=_LISTED,
-        number=number_format(game),
+        number=number_format(game, listed=findings.listed),
+        many=many,
         finite=math.isfinite,
         describe=partial(describe, structure),
     )

@@ -1,11 +1,10 @@
 """The triangle of mixtures of three strategies, and replicator dynamics on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.arrays import Floats
 from egta_gym.display.figures import INK, MARK, label
 from egta_gym.games import Structure
@@ -44,20 +43,22 @@ def mark_answer(axes: "Axes", answer: Floats, others: Sequence[Floats] = ()) -> 
     axes.legend(loc="upper right", frameon=False, fontsize=8)
 
 
-def replicator_velocity(structure: Structure, table: Floats, mixture: Floats) -> Floats:
+def replicator_velocity(mixture: Floats, gains: Floats) -> Floats:
     """How fast each share grows: the share, times what its strategy earns above the mixture.
 
     It is NaN if it depends on a payoff that is.
     """
-    return np.where(mixture > 0, mixture * mixture_gains(structure, table, mixture), 0.0)
+    return np.where(mixture > 0, mixture * gains, 0.0)
 
 
-def draw_dynamics(axes: "Axes", structure: Structure, table: Floats, still: float) -> None:
+def draw_dynamics(
+    axes: "Axes", structure: Structure, gains: Callable[[Floats], Floats], still: float
+) -> None:
     """Arrows of one length, darker where faster. There is none where the speed is unknown, or at
     most `still`.
     """
     mixtures = Structure.symmetric(_STEPS, 3).shares(slice(None))
-    moves = np.array([replicator_velocity(structure, table, x) for x in mixtures]) @ CORNERS
+    moves = np.array([replicator_velocity(x, gains(x)) for x in mixtures]) @ CORNERS
     speeds = np.hypot(*moves.T)
     draw_triangle(axes, structure)
     if (moving := speeds > still).any():

@@ -190,6 +190,7 @@ def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, 
     recording.notes.append(
         f"The game is too large to hold, so the {len(unplayed):,} of its {len(pairs):,} strategies "
         "that have no data were left out. No equilibrium can be confirmed against them."
-        + f" Give --reduce hr:{most} to read the game as it is declared." * structure.is_large
+        + f" Give --reduce hr:{most} to read the game as it is declared."
+        * structure.is_large
     )
     return recording.recast(Structure(roles)), unplayed

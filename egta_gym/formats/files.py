@@ -23,7 +23,7 @@ from egta_gym.formats.store_file import is_database, read_store
 from egta_gym.formats.tables import choice, writing
 from egta_gym.formats.tables.cells import Sheet, text_sheets
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.games.reductions import parse_reduction
+from egta_gym.games.reductions import Reduction, parse_reduction
 
 FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
 _JSON = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[[\s\[{\]\d"-])')

@@ -27,6 +27,7 @@ from egta_gym.api.solution_findings import solution_findings
 from egta_gym.cli import app
 from egta_gym.display import report
 from egta_gym.display.figures import new_figure
+from egta_gym.display.findings import Dynamics
 from egta_gym.display.simplex import draw_dynamics
 from egta_gym.errors import InputError
 from egta_gym.formats import write_game
@@ -195,7 +196,7 @@ def test_names_stay_text_in_a_browser_and_marks_stand_where_they_should(
 def arrows(structure, table):
     """The mixture at each arrow, the change in it that the arrow shows, and its opacity."""
     axes = new_figure().subplots()
-    draw_dynamics(axes, structure, table, still=1e-12)
+    draw_dynamics(axes, structure, Dynamics.of_table(structure, table, "").gains, still=1e-12)
     [quiver] = [each for each in axes.collections if isinstance(each, Quiver)]
     top, left, right = (text.get_position() for text in axes.texts)
     assert left[0] < top[0] < right[0] and top[1] > left[1] == right[1]
