@@ -17,6 +17,8 @@ _SAMPLING = {
     "NoisyMixed-v1": "NoisyMixedV1",
     "Certify-v1": "CertifyV1",
     "Verify-v1": "VerifyV1",
+    "Large-v0": "Large",
+    "LargeCertify-v0": "LargeCertify",
 }
 for _id, _name in _SAMPLING.items():
     gymnasium.register(

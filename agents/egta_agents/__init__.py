@@ -12,6 +12,7 @@ from egta_agents.registry import POLICIES, policy_class
 if TYPE_CHECKING:
     from egta_agents.baselines.cibef import CIBEF
     from egta_agents.baselines.cibsr import CIBSR
+    from egta_agents.baselines.dpr import DPR
     from egta_agents.baselines.ecvi import ECVI
     from egta_agents.baselines.eqc import EQC
     from egta_agents.baselines.equilibrium_weighted import EquilibriumWeighted
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from egta_agents.baselines.random import Random
     from egta_agents.baselines.rg_ucb import ResponseGraphUCB
     from egta_agents.baselines.sem import SEM
+    from egta_agents.baselines.space_filling import SpaceFilling
     from egta_agents.baselines.tabu import Tabu
     from egta_agents.baselines.uniform import Uniform
     from egta_agents.directed import Directed
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CIBEF",
     "CIBSR",
+    "DPR",
     "ECVI",
     "EQC",
     "EVI",
@@ -44,6 +47,7 @@ __all__ = [
     "Quiesce",
     "Random",
     "ResponseGraphUCB",
+    "SpaceFilling",
     "Tabu",
     "Uniform",
 ]

@@ -28,6 +28,8 @@ POLICIES: dict[str, str] = {
     "rg-ucb": "egta_agents.baselines.rg_ucb:ResponseGraphUCB",
     "psp": "egta_agents.baselines.psp:ProgressiveSampling",
     "quiesce": "egta_agents.baselines.quiesce:Quiesce",
+    "space-filling": "egta_agents.baselines.space_filling:SpaceFilling",
+    "dpr": "egta_agents.baselines.dpr:DPR",
     "random-bid": "egta_agents.auctions.random_bid:RandomBid",
     "shading-bandit": "egta_agents.auctions.shading_bandit:ShadingBandit",
     "random-slope": "egta_agents.auctions.random_slope:RandomSlope",

@@ -21,7 +21,7 @@ from egta_gym.bench.report import report_html
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.runner import Progress, Runner
 from egta_gym.bench.sampling_task import SamplingTask
-from egta_gym.bench.suites import EPISODES, LEADERS, QUICK, TASKS
+from egta_gym.bench.suites import EPISODES, LARGE, LEADERS, QUICK, STANDARD, TASKS
 from egta_gym.bench.tables import episodes_csv
 from egta_gym.bench.task import BenchTask
 from egta_gym.errors import InputError, unknown, whole_number
@@ -29,8 +29,9 @@ from egta_gym.loop.policy import kinds_of
 from egta_gym.simulators import Noise
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import KINDS, listed_kinds
 
-_SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": TASKS}
+_SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": STANDARD, "large": LARGE}
 
 
 class PolicyFailed(UserWarning):
@@ -63,8 +64,8 @@ def bench(
             baseline is always added. With none, each task runs its usual policies, and the
             standard suite runs all.
         game: a file, game, generator or simulator, or the name of one, on which to run the mixed
-            task, or the kinds of task in `tasks`. `noise`, `epsilon` and `reading` (options of
-            `read_game`) go with it.
+            task (or the large one, if it cannot be listed), or the kinds of task in `tasks`.
+            `noise`, `epsilon` and `reading` (options of `read_game`) go with it.
         answer: an answer rule, or its name, by which to judge all samples in place of the shared.
         jobs: episodes at a time. The default is one, or as many as the cluster has threads.
         out: a folder for the episodes and the report, in which the same run continues if it was
@@ -78,7 +79,7 @@ def bench(
         if suite is not None:
             raise InputError("Give a game or a suite, not both.")
         chosen: list[BenchTask] = []
-        for kind in dict.fromkeys(kind_named(str(name)) for name in names or ["mixed"]):
+        for kind in dict.fromkeys(kind_named(str(name)) for name in names) or [None]:
             task, remarks = own_task(game, kind, noise, epsilon, **reading or {})
             chosen.append(task)
             notes += [remark for remark in remarks if remark not in notes]
@@ -208,6 +209,11 @@ def _identity(
 def _unfit(policy: Any, task: BenchTask) -> str | None:
     """Why the policy cannot enter the task, or None if it can."""
     kinds = kinds_of(policy)
+    if task.kind in (unlisted := KINDS.keys() - listed_kinds()) and not unlisted & set(kinds):
+        return (
+            f"it is for {', '.join(kinds)} tasks, and a {task.kind} task has no list of profiles. "
+            "Use directed, space-filling or dpr, or give your own policy that kind in its `kinds`"
+        )
     if task.kind not in kinds:
         return f"it is for {', '.join(kinds)} tasks, and this is a {task.kind} task"
     try:

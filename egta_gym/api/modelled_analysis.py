@@ -8,6 +8,7 @@ import numpy as np
 
 from egta_gym.analysis.answers.estimates import (
     MODEL,
+    are_distinct,
     can_be_estimated,
     estimate,
     modelled_belief,
@@ -22,6 +23,7 @@ from egta_gym.arrays import Floats
 from egta_gym.display.findings import Findings, Rival, Verdict
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
+from egta_gym.formats.places import quoted
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.tasks import LargeTask
@@ -30,7 +32,7 @@ _MOST_NAMED = 5
 
 
 def is_for_the_model(game: EmpiricalGame, run: StoredRun | None, asked: bool | None) -> bool:
-    """Whether to estimate. Unless the user says, a game is listed if it can be, and was sampled so."""
+    """Unless the user says, a game is listed if it can be, and its run did not avoid that."""
     structure = game.structure
     if asked is None:
         return not structure.can_be_listed or bool(run and run.modelled and not game.complete)
@@ -108,7 +110,8 @@ class ModelledAnalyst:
             figures={"Profiles with data" if game.exact else "Samples": f"{game.total:,}"},
         )
         if kept:
-            findings = _certified(replace(findings, rivals=estimates), kept)
+            others = [each for each in estimates if are_distinct(each.candidate, kept.mixture)]
+            findings = _certified(replace(findings, rivals=others), kept)
         elif estimates:
             findings = _estimated(replace(findings, rivals=estimates[1:]), estimates[0])
         if findings.mixture is None or not can_be_estimated(game):
@@ -167,9 +170,8 @@ def _notes(game: EmpiricalGame) -> list[str]:
     ]
     names = [name for role in structure.roles for name in role.strategies]
     if unplayed := [names[j] for j in np.flatnonzero(~game.observations().counts.any(axis=0))]:
-        shown = ", ".join(map(repr, unplayed[:_MOST_NAMED])) + ", ..." * (
-            len(unplayed) > _MOST_NAMED
-        )
+        shown = ", ".join(map(quoted, unplayed[:_MOST_NAMED]))
+        shown += ", ..." * (len(unplayed) > _MOST_NAMED)
         notes.append(
             f"Nobody plays {len(unplayed):,} of the strategies in any sample ({shown}), so their "
             "payoffs are guessed from the others'."

@@ -8,7 +8,7 @@ import numpy as np
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.bench.task import EpisodeResult, checkpoints, episode_rngs
-from egta_gym.display.samples import answer_shares, draw_samples
+from egta_gym.display.samples import answer_shares, draw_tally, tally
 from egta_gym.envs import RegretReward
 from egta_gym.errors import InputError
 from egta_gym.games import Game
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 MAX_BUDGET = 10**9
 
 ROUND_ROBIN, STOPPING_ROUND_ROBIN = "uniform", "uniform:stop=true"
+SPACE_FILLING = "space-filling"
 _STRETCH = 8
 """On a fixed budget, the baseline also runs with so many times as much."""
 _CONTENDERS = {
@@ -32,6 +33,8 @@ _CONTENDERS = {
     "mixed": ("ecvi", "directed", "learned"),
     "certify": ("cibef", "quiesce", "directed"),
     "verify": ("cibsr", "directed"),
+    "large": ("dpr", "directed"),
+    "large-certify": ("directed",),
 }
 """Who enters a kind of task by default, besides the baselines."""
 
@@ -64,6 +67,8 @@ class SamplingTask:
     @property
     def baselines(self) -> tuple[str, ...]:
         """The policies that always run. The first is the one to beat."""
+        if not self.setting.task.listed:
+            return (SPACE_FILLING,)
         return (STOPPING_ROUND_ROBIN, ROUND_ROBIN) if self.setting.task.claims else (ROUND_ROBIN,)
 
     @property
@@ -92,7 +97,7 @@ class SamplingTask:
 
         own, shared = run.answer(), run.answer(shared_rule)
         regret, shared_regret = task.regret(truth, own), task.regret(truth, shared)
-        allowed = allowed_regret(task.epsilon, truth.bounds)
+        allowed = allowed_regret(task.epsilon, task.extent(truth))
         certified = task.has_claimed(run.claim) if task.priced else None
         last = len(curves.due)
         return EpisodeResult(
@@ -104,9 +109,7 @@ class SamplingTask:
             certified=certified,
             false_certificate=certified and bool(task.is_false(own, regret, allowed)),
             curve=curves.own + [regret] * last,
-            picture=[*run.game.counts.tolist(), *answer_shares(task, shared)]
-            if episode == 0
-            else [],
+            picture=[*tally(run).tolist(), *answer_shares(task, shared)] if episode == 0 else [],
             shared_regret=shared_regret,
             episode_return=RegretReward().score(run, shared),
             penalised=bool(task.is_false(shared, shared_regret, allowed)) if task.claims else None,
@@ -114,9 +117,9 @@ class SamplingTask:
         )
 
     def draw(self, axes: "Axes", picture: list[float]) -> None:
-        structure = self.setting.task.structure
-        counts, answer = np.split(np.array(picture), [structure.num_profiles])
-        draw_samples(axes, structure, counts.astype(np.int64), answer)
+        task = self.setting.task
+        counts, answer = np.split(np.array(picture), [-task.structure.num_strategies])
+        draw_tally(axes, task, counts.astype(np.int64), answer)
 
 
 class _Curves:

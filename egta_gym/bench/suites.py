@@ -40,13 +40,23 @@ EPISODES = {
     "mixed-all-pay": Episodes(40, 100, 12),
     "certify-first-price": Episodes(20, 40, 6),
 }
+LARGE = {
+    "large-100x10": 12,
+    "large-1000x20": 6,
+    "large-rough": 12,
+    "large-two-roles": 12,
+    "large-certify-100x10": 6,
+}
+"""The large suite's tasks and their episodes."""
 LEADERS = ("directed", "learned", "mrfs", "tabu", "igs", "ecvi", "cibef", "cibsr")
 """The project's own samplers, and the leading published method of each kind of task."""
 
 TASKS: dict[str, BenchTask] = {
-    **{name: SamplingTask(*named, EPISODES[name].alone) for name, named in NAMED.items()},
+    **{name: SamplingTask(*NAMED[name], episodes.alone) for name, episodes in EPISODES.items()},
     **{task.name: task for task in AUCTION_TASKS},
+    **{name: SamplingTask(*NAMED[name], episodes) for name, episodes in LARGE.items()},
 }
 
 QUICK = {"revealed-5x5": 30, "pure-3x5": 40, "mixed-8x3": 40, "certify-4x4": 10}
-"""The quick suite's tasks and their episodes. The standard suite is every task."""
+"""The quick suite's tasks and their episodes."""
+STANDARD = [name for name in TASKS if name not in LARGE]

@@ -105,6 +105,8 @@ def _gains_by_role(
 
 
 def history_figure(history: History, findings: Findings) -> "Figure":
+    from matplotlib.ticker import LogLocator
+
     figure = new_figure(9, 3.2)
     axes, levels = figure.subplots(), []
     for (name, bounds), dashes in zip(history.bounds.items(), ("-", ":"), strict=False):
@@ -122,6 +124,9 @@ def history_figure(history: History, findings: Findings) -> "Figure":
     if 0 < _LOGARITHMIC * min(levels) < max(levels) < min(levels) / _ROUNDING:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+        if max(levels) < _LOGARITHMIC**2 * min(levels):
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     else:
         axes.set_ylim(0, _HEADROOM * max(levels) or 1.0)
     axes.set(xlabel="samples", ylabel="bound on regret", xlim=(0, None))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Floats, Ints
 from egta_gym.display.figures import INK, MARK, figure_to_rgb, label, new_figure
+from egta_gym.display.shares import draw_shares, share_histogram, shares_as_lines
 from egta_gym.display.simplex import CORNERS, draw_triangle, is_simplex, mark_answer
 from egta_gym.games import Structure
 from egta_gym.loop.episode import Episode
@@ -60,8 +61,30 @@ def _headline(episode: Episode) -> str:
     return f"{task.kind}, {task.structure}: {episode.spent:,} of {task.budget:,} simulations"
 
 
+def tally(episode: Episode) -> Ints:
+    """The samples of each profile; or, if the task lists none, a flat `share_histogram`."""
+    return episode.game.counts if episode.task.listed else share_histogram(episode.game).ravel()
+
+
+def draw_tally(axes: "Axes", task: Task, counts: Ints, answer: Floats) -> None:
+    if task.listed:
+        draw_samples(axes, task.structure, counts, answer)
+    else:
+        draw_shares(axes, task.structure, counts.reshape(len(answer), -1), answer)
+
+
 def as_text(episode: Episode) -> str:
-    structure, counts = episode.task.structure, episode.game.counts
+    structure = episode.task.structure
+    if episode.task.listed:
+        lines = _counts_as_lines(structure, episode.game.counts)
+    else:
+        lines = shares_as_lines(structure, share_histogram(episode.game))
+    answer = structure.named(answer_shares(episode.task, episode.answer()).round(3), zeros=False)
+    lines = [_headline(episode), *lines, f"now at {answer}"]
+    return "\n".join(map(printable, lines)) + "\n"
+
+
+def _counts_as_lines(structure: Structure, counts: Ints) -> list[str]:
     width = len(str(counts.max())) // 2 * 2 + 2
     if is_simplex(structure):
         players = structure.roles[0].players
@@ -77,9 +100,7 @@ def as_text(episode: Episode) -> str:
         scale = 30 / max(counts.max(), 1)
         top = _most_sampled(structure, counts)
         lines = [f"{name} {count:>{width}} {'#' * round(count * scale)}" for name, count in top]
-    answer = structure.named(answer_shares(episode.task, episode.answer()).round(3), zeros=False)
-    lines = [_headline(episode), *lines, f"now at {answer}"]
-    return "\n".join(map(printable, lines)) + "\n"
+    return lines
 
 
 def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Floats) -> None:
@@ -116,12 +137,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
 
 def as_image(episode: Episode) -> NDArray[np.uint8]:
     figure = new_figure()
-    structure = episode.task.structure
-    draw_samples(
-        figure.subplots(),
-        structure,
-        episode.game.counts,
-        answer_shares(episode.task, episode.answer()),
-    )
+    answer = answer_shares(episode.task, episode.answer())
+    draw_tally(figure.subplots(), episode.task, tally(episode), answer)
     figure.suptitle(_headline(episode), fontsize=10)
     return figure_to_rgb(figure)

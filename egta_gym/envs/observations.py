@@ -32,8 +32,17 @@ class Observer(Protocol):
         """A fresh observation."""
 
 
-def _box(low: float, high: float, *shape: int) -> spaces.Box:
+def box(low: float, high: float, *shape: int) -> spaces.Box:
     return spaces.Box(np.float32(low), np.float32(high), shape, np.float32)
+
+
+def flat_space(parts: spaces.Space[Any]) -> spaces.Box:
+    flat: Any = spaces.flatten_space(parts)
+    return spaces.Box(flat.low.astype(np.float32), flat.high.astype(np.float32))
+
+
+def flattened(parts: dict[str, NDArray[Any]]) -> NDArray[np.float32]:
+    return np.concatenate([parts[key].ravel() for key in sorted(parts)], dtype=np.float32)
 
 
 @kernel
@@ -65,9 +74,9 @@ def _limits(task: Task, version: int) -> tuple[float, float]:
 
 
 def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
-    boxes: dict[str, spaces.Space[Any]] = {"budget_left": _box(0, 1, 1)}
+    boxes: dict[str, spaces.Space[Any]] = {"budget_left": box(0, 1, 1)}
     if task.needs_candidate:
-        boxes["candidate"] = _box(0, 1, task.structure.num_strategies)
+        boxes["candidate"] = box(0, 1, task.structure.num_strategies)
     return boxes
 
 
@@ -91,9 +100,9 @@ class DictObserver:
         most, largest = _limits(task, version)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
-                "counts": _box(0, most, self._shape[0]),
-                "means": _box(-largest, largest, *self._shape),
-                "std_errors": _box(0, largest, *self._shape),
+                "counts": box(0, most, self._shape[0]),
+                "means": box(-largest, largest, *self._shape),
+                "std_errors": box(0, largest, *self._shape),
                 "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),
                 **_term_spaces(task),
             }
@@ -124,12 +133,10 @@ class FlatObserver(DictObserver):
 
     def __init__(self, task: Task, version: int) -> None:
         super().__init__(task, version)
-        flat: Any = spaces.flatten_space(self.space)
-        self.space = spaces.Box(flat.low.astype(np.float32), flat.high.astype(np.float32))
+        self.space = flat_space(self.space)
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
-        parts = super().observe(episode, mask)
-        return np.concatenate([parts[key].ravel() for key in sorted(parts)], dtype=np.float32)
+        return flattened(super().observe(episode, mask))
 
 
 class LastObserver:
@@ -145,9 +152,9 @@ class LastObserver:
         _, largest = _limits(task, version)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
-                "profile": _box(0, task.structure.num_profiles, 1),
-                "count": _box(0, task.batch, 1),
-                "samples": _box(-largest, largest, *self._shape),
+                "profile": box(0, task.structure.num_profiles, 1),
+                "count": box(0, task.batch, 1),
+                "samples": box(-largest, largest, *self._shape),
                 **_term_spaces(task),
             }
         )

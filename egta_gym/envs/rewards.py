@@ -1,15 +1,18 @@
 """Rewards. Whatever the form, the return ranks policies as the benchmark does."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from egta_gym.analysis import posterior
+from egta_gym.analysis.answers.estimates import believed_spread, can_be_estimated, modelled_belief
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.answers.unlisted import regret_draws
 from egta_gym.analysis.bounds.posterior import undersampled
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
+from egta_gym.arrays import Floats
 from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.errors import InputError, real_number, unknown
 from egta_gym.loop.episode import SimulatedEpisode
@@ -24,7 +27,7 @@ class Reward(Protocol):
     def reset(self, episode: SimulatedEpisode) -> None: ...
 
     def __call__(self, episode: SimulatedEpisode, action: Any) -> float:
-        """The reward for the action just taken: an index, or an array of shares."""
+        """The reward for the action just taken: an index, an array of shares, or a point."""
 
 
 @dataclass
@@ -58,28 +61,47 @@ class RegretReward:
         """The return, were the episode to end now with its own answer, or with this one."""
         task, answer = episode.task, episode.answer() if answer is None else answer
         truth = None if self.truth_free else truth_of(episode.simulator)
-        if truth is None:
-            model = getattr(getattr(episode.answer_rule, "rule", None), "model", posterior)
-            belief = model(episode.game)
-            regrets, alone = task.believed_regrets(belief, answer), belief.marginal()
-            real = task.structure.layout.profile_of >= 0
-            low, high = (
-                (alone.means - alone.errors)[real].min(),
-                (alone.means + alone.errors)[real].max(),
-            )
+        if truth is not None:
+            view = _View(np.array([task.regret(truth, answer)]), task.extent(truth))
         else:
-            regrets, (low, high) = np.array([task.regret(truth, answer)]), truth.bounds
+            view = (_believed if task.listed else _modelled)(episode, answer)
+        regrets, (low, high), is_guess = view
 
         false = 0.0
         if task.claims:
             allowed = allowed_regret(task.epsilon, (low, high))
             false = float(task.is_false(answer, regrets, allowed).mean())
-            # Without samples a belief has no scale, and must not make a guess look safe.
-            if truth is None:
-                gains = deviation_gains(task.structure, task.judged(answer))
-                false = max(false, _COIN_TOSS) if len(undersampled(episode.game, gains)) else false
+            false = max(false, _COIN_TOSS) if is_guess else false
         regret = float(regrets.mean() / (high - low or 1.0))
         return task.episode_return(episode.spent / task.budget, regret, self.penalty * false)
+
+
+class _View(NamedTuple):
+    """What the truth, or a belief, says of an answer."""
+
+    regrets: Floats
+    extent: tuple[float, float]
+    """Of the payoffs; see `Task.extent`."""
+    is_guess: bool = False
+    """Without samples a belief has no scale, and must not make a claim look safe."""
+
+
+def _believed(episode: SimulatedEpisode, answer: Answer) -> _View:
+    task, game = episode.task, episode.game
+    belief = getattr(getattr(episode.answer_rule, "rule", None), "model", posterior)(game)
+    alone, real = belief.marginal(), task.structure.layout.profile_of >= 0
+    extent = (alone.means - alone.errors)[real].min(), (alone.means + alone.errors)[real].max()
+    is_guess = bool(task.claims) and bool(
+        len(undersampled(game, deviation_gains(task.structure, task.judged(answer))))
+    )
+    return _View(task.believed_regrets(belief, answer), extent, is_guess)
+
+
+def _modelled(episode: SimulatedEpisode, answer: Answer) -> _View:
+    game, belief = episode.game, modelled_belief(episode.game)
+    is_guess = not (can_be_estimated(game) and game.observations().counts.any(axis=0).all())
+    regrets = regret_draws(belief, np.asarray(answer)[None])[0]
+    return _View(regrets, (0.0, believed_spread(belief)), is_guess)
 
 
 def named_reward(name: str) -> Reward:

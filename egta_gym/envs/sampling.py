@@ -14,12 +14,22 @@ from egta_gym.arrays import Bools
 from egta_gym.display import samples as rendering
 from egta_gym.envs.appraiser import Appraiser
 from egta_gym.envs.expected_fall import ExpectedFall, ExpectedFallV1
-from egta_gym.envs.observations import observer
+from egta_gym.envs.memories import MemoryObserver
+from egta_gym.envs.observations import Observer, observer
+from egta_gym.envs.points import POINT, action_at, point_space
 from egta_gym.envs.rewards import RegretReward, Reward, named_reward
 from egta_gym.envs.shares import DISCRETE, SHARES, action_space, default_round, play_round
 from egta_gym.envs.specs import HasStorableSpec, restored
 from egta_gym.errors import InputError, unknown
-from egta_gym.games import EmpiricalGame, Game, GameGenerator, UniformGames
+from egta_gym.games import (
+    ActionGraphGame,
+    ActionGraphGames,
+    EmpiricalGame,
+    Game,
+    GameGenerator,
+    Structure,
+    UniformGames,
+)
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.setting import Setting
@@ -48,11 +58,13 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
             defaults; or a kind of task, such as one of your own.
         answer: the rule by which the environment answers, by name or as an object. The default is
             "shared" from version 1 on, and "posterior" before.
-        action: "discrete" or, from version 1 on, "shares".
+        action: "discrete" or, from version 1 on, "shares". The large tasks have only "point".
         terms: further fields of `Task`, such as `batch` and `epsilon`.
 
     Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
     With "shares", a Box shares out the `batch` among the profiles; see `egta_gym.envs.shares`.
+    A task that lists no profiles has the action of `envs.points`, the observation of
+    `envs.memories`, and no mask.
     `info` holds `simulations` and `action_mask`; and the true `regret`, once `regret_known`.
     """
 
@@ -60,7 +72,8 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
 
     kind: str
     version: ClassVar[int] = 0
-    default_game: ClassVar[GameGenerator]
+    """0 for the ids of release 0.1, which keep their weaker answer and bounded spaces."""
+    default_game: ClassVar[GameGenerator | ActionGraphGames]
     default_noise: ClassVar[Noise | None] = None
     default_budget: ClassVar[int | None] = None
     default_terms: ClassVar[dict[str, Any]] = {}
@@ -76,7 +89,7 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         *,
         task: str | None = None,
         answer: str | AnswerRule | None = None,
-        action: str = DISCRETE,
+        action: str | None = None,
         **terms: Any,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
@@ -87,7 +100,9 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
             setting = self._own_setting(task or self.kind, game, noise, budget, terms)
         else:
             setting = self._named_setting(task, game, noise, budget, terms)
-        self.action, self.action_space = action, action_space(action, setting.task)
+        listed = setting.task.listed
+        self.action = action = (DISCRETE if listed else POINT) if action is None else action
+        self.action_space = (action_space if listed else point_space)(action, setting.task)
         if action == SHARES:
             if not self.version:
                 raise InputError('action="shares" is for the -v1 environments.')
@@ -98,9 +113,15 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         self.setting, self.kind = replace(setting, answer=copy.deepcopy(answer)), setting.task.kind
         # Gymnasium 1.2's vector environments write to the metadata, which the class shares.
         self.render_mode, self.metadata = render_mode, dict(self.metadata)
-        self._observer = observer(observation, self.setting.task, self.version)
+        self._observer: Observer = (
+            observer(observation, self.setting.task, self.version)
+            if listed
+            else MemoryObserver(self.setting.task, observation)
+        )
         self.reward = named_reward(reward) if isinstance(reward, str) else copy.deepcopy(reward)
-        self.appraiser = Appraiser(self.setting.task) if self.version else None
+        self.appraiser = Appraiser(self.setting.task) if self.version and listed else None
+        if not listed and isinstance(self.reward, ExpectedFall):
+            raise InputError('The expected fall needs a list of the profiles. Use reward="dense".')
         if self.appraiser and type(self.reward) is ExpectedFall:
             self.reward = ExpectedFallV1(self.appraiser)
         self._episode: SimulatedEpisode | None = None
@@ -115,11 +136,10 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         terms: dict[str, Any],
     ) -> Setting:
         defaults = _DEFAULTS.get(kind, type(self)) if kind != self.kind else self
-        if game is None:
-            game = defaults.default_game
-            budget = defaults.default_budget if budget is None else budget
-        game = game_named(game)
-        if noise is None and (callable(game) or isinstance(game, Game)):
+        if game is None and budget is None:
+            budget = defaults.default_budget
+        game = game_named(defaults.default_game if game is None else game)
+        if noise is None and (callable(game) or isinstance(game, Game | ActionGraphGame)):
             noise = None if hasattr(game, "sample") else defaults.default_noise
         return Setting.of(kind, game, noise, budget, **defaults.default_terms | terms)
 
@@ -171,6 +191,8 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         return self.reward or RegretReward(truth_free=truth_of(episode.simulator) is None)
 
     def action_masks(self) -> Bools:
+        if self.action == POINT:
+            raise InputError("Every point is a legal action, so this environment has no mask.")
         return self.episode.action_mask()
 
     def reset(
@@ -188,15 +210,20 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         if self.action == SHARES:
             for profile in play_round(episode, action):
                 self._observer.update(episode, profile)
+        elif self.action == POINT:
+            self._take(episode, action_at(episode.task, action))
         else:
             if isinstance(action, np.ndarray) and action.size == 1:
                 action = action.item()
-            episode.step(action)
-            if action < episode.task.structure.num_profiles:
-                self._observer.update(episode, int(action))
+            self._take(episode, action)
         reward = self._pay(episode, action)
         observation, info = self._show(episode)
         return observation, reward, episode.done, False, info
+
+    def _take(self, episode: SimulatedEpisode, action: int) -> None:
+        episode.step(action)
+        if action < episode.task.structure.num_profiles:
+            self._observer.update(episode, int(action))
 
     def _show(self, episode: SimulatedEpisode) -> tuple[Any, dict[str, Any]]:
         info: dict[str, Any] = {"simulations": episode.spent, "regret": 0.0, "regret_known": 0}
@@ -298,6 +325,34 @@ class VerifyV1Env(VerifyEnv):
     """Decide whether a candidate is within epsilon; judged by the benchmark's shared answer."""
 
     version = 1
+
+
+class LargeEnv(SamplingEnv):
+    """Find the mixture of least regret in a game too large to list, by sampling points of it.
+
+    Action: a point of each role's simplex. Ends: with the budget.
+    Return: minus the answer's regret.
+    """
+
+    kind = "large"
+    version = 1
+    default_game = ActionGraphGames(Structure.symmetric(100, 10))
+    default_noise = NormalNoise(50)
+
+
+class LargeCertifyEnv(SamplingEnv):
+    """Find an epsilon-equilibrium of a game too large to list at the least cost, and then stop.
+
+    Action: a point of each role's simplex, and an entry that stops. Ends: on stop, or with the
+    budget. Return: minus the share of the budget used, and a penalty for regret above epsilon.
+    """
+
+    kind = "large-certify"
+    version = 1
+    default_game = LargeEnv.default_game
+    default_noise = LargeEnv.default_noise
+    default_budget = 30_000
+    default_terms: ClassVar[dict[str, Any]] = {"epsilon": 4.0}
 
 
 _DEFAULTS = {env.kind: env for env in SamplingEnv.__subclasses__()}

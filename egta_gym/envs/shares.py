@@ -66,10 +66,10 @@ def plan_rounds(actions: Floats, masks: Bools, counts: Ints, sizes: Ints) -> tup
     allowed[~allowed.any(axis=1)] = True  # The round is then paid for, and brings nothing.
     weights = np.expm1(_STEEPNESS * (actions[:, :profiles] + 1)) * allowed
     weights = np.where(weights.any(axis=1, keepdims=True), weights, allowed)
-    return claims, _apportion(weights, counts, np.where(claims == NO_CLAIM, sizes, 0))
+    return claims, apportion(weights, counts, np.where(claims == NO_CLAIM, sizes, 0))
 
 
-def _apportion(weights: Floats, counts: Ints, sizes: Ints) -> Ints:
+def apportion(weights: Floats, counts: Ints, sizes: Ints) -> Ints:
     """Whole numbers in proportion to the weights, by largest remainder.
 
     Among equals the least sampled profile comes first, so that equal weights are round-robin.

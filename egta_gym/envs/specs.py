@@ -34,6 +34,7 @@ _CLASSES: dict[str, Callable[..., Any]] = {
     for built_in in (
         *(games.Role, games.Structure, games.Game, games.Reduction),
         *(games.UniformGames, games.ZeroSumGames, games.CongestionGames, games.FacilityGames),
+        *(games.ActionGraphGames, simulators.NoisyActionGraphs),
         *(simulators.NormalNoise, simulators.UniformNoise, simulators.BimodalNoise),
         *(simulators.GumbelNoise, simulators.StudentNoise),
         *(simulators.BernoulliNoise, simulators.SparseNoise),

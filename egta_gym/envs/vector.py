@@ -212,7 +212,7 @@ def _make(
 ) -> VectorEnv[Any, Any, Any]:
     """The native form; or a SyncVectorEnv, for what may need every episode's raw samples or its
     answer at every step: the "last" observation, dense rewards, and the user's own rewards, answer
-    rules and kinds of task.
+    rules and kinds of task. Tasks that list no profiles have no native form either.
     """
     mode, num_envs = checked_autoreset_mode(autoreset_mode), whole_number("num_envs", num_envs)
     steps = checked_step_limit(max_episode_steps)
@@ -220,7 +220,7 @@ def _make(
     reward = single.reward or RegretReward()
     final = type(reward) is RegretReward and not reward.dense
     native = final or type(reward) in (ExpectedFall, ExpectedFallV1)
-    built_in = type(single.task).__module__.startswith("egta_gym.")
+    built_in = type(single.task).__module__.startswith("egta_gym.") and single.task.listed
     by_name = single.setting.answer in (None, *single.task.answer_rules)
     if native and built_in and by_name and keywords.get("observation") != "last":
         return SamplingVectorEnv(single, num_envs, mode, steps)
@@ -238,3 +238,5 @@ NoisyPureV1VectorEnv = partial(_make, sampling.NoisyPureV1Env)
 NoisyMixedV1VectorEnv = partial(_make, sampling.NoisyMixedV1Env)
 CertifyV1VectorEnv = partial(_make, sampling.CertifyV1Env)
 VerifyV1VectorEnv = partial(_make, sampling.VerifyV1Env)
+LargeVectorEnv = partial(_make, sampling.LargeEnv)
+LargeCertifyVectorEnv = partial(_make, sampling.LargeCertifyEnv)

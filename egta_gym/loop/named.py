@@ -2,18 +2,27 @@
 
 from typing import Any, NamedTuple
 
-from egta_gym.games import CongestionGames, FacilityGames, Structure, UniformGames, ZeroSumGames
+from egta_gym.games import (
+    ActionGraphGames,
+    CongestionGames,
+    FacilityGames,
+    Structure,
+    UniformGames,
+    ZeroSumGames,
+)
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import (
     BernoulliNoise,
     GambleGames,
     GumbelNoise,
     Noise,
+    NoisyActionGraphs,
     NormalNoise,
     StudentNoise,
 )
 from egta_gym.simulators.markets import BUILT_IN, DESCRIPTIONS
 from egta_gym.simulators.sources import GameLike
+from egta_gym.tasks.task import KINDS
 
 
 class NamedSetting(NamedTuple):
@@ -31,7 +40,7 @@ def _named(
     budget: int | None = None,
     **terms: Any,
 ) -> NamedSetting:
-    kind = name.partition("-")[0]
+    kind = max((kind for kind in KINDS if name.startswith(f"{kind}-")), key=len)
     return NamedSetting(name, description, Setting.of(kind, game, noise, budget, **terms))
 
 
@@ -160,4 +169,43 @@ _MARKETS = (
     _market("certify-first-price", "Certify epsilon 0.003", 35_000, epsilon=0.003),
 )
 
-NAMED = {named.name: named for named in (*_SYNTHETIC, *_MARKETS)}
+
+def _action_graphs(players: list[int], strategies: list[int], *, rough: bool = False) -> GameLike:
+    return NoisyActionGraphs(ActionGraphGames(Structure.of(players, strategies), rough), noise=50)
+
+
+_LARGE = (
+    _named(
+        "large-100x10",
+        "Least-regret mixture; 100x10, smooth payoffs of sd 20, noise of sd 50 for each player",
+        _action_graphs([100], [10]),
+        budget=3000,
+    ),
+    _named(
+        "large-1000x20",
+        "Least-regret mixture; 1000x20, smooth payoffs of sd 20, noise of sd 50 for each player",
+        _action_graphs([1000], [20]),
+        budget=3000,
+    ),
+    _named(
+        "large-rough",
+        "Least-regret mixture; as large-100x10, but payoffs also have thresholds and peaks",
+        _action_graphs([100], [10], rough=True),
+        budget=3000,
+    ),
+    _named(
+        "large-two-roles",
+        "Least-regret mixture; roles of 60x6 and 40x4, payoffs and noise of large-100x10",
+        _action_graphs([60, 40], [6, 4]),
+        budget=3000,
+    ),
+    _named(
+        "large-certify-100x10",
+        "Certify epsilon 4; games and noise of large-100x10",
+        _action_graphs([100], [10]),
+        budget=30_000,
+        epsilon=4.0,
+    ),
+)
+
+NAMED = {named.name: named for named in (*_SYNTHETIC, *_MARKETS, *_LARGE)}

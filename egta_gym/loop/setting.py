@@ -7,11 +7,12 @@ import numpy as np
 
 from egta_gym.analysis import AnswerRule, mixed_equilibria
 from egta_gym.analysis.exact.regrets import Candidate
-from egta_gym.errors import whole_number
-from egta_gym.games import Game
+from egta_gym.errors import InputError, whole_number
+from egta_gym.games import ActionGraphGame, ActionGraphGames, Game
 from egta_gym.loop.episode import RuleOnTask, SimulatedEpisode
 from egta_gym.randomness import new_key
-from egta_gym.simulators import Noise, NormalNoise, Simulator, Source
+from egta_gym.simulators import Noise, NoisyActionGraphs, NormalNoise, Simulator, Source
+from egta_gym.simulators.action_graphs import ActionGraphSimulator
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.sources import GameLike, NoisyGames, OneSimulator, as_source
@@ -19,6 +20,18 @@ from egta_gym.tasks import Task
 from egta_gym.tasks.task import kind_class
 
 _PILOT = 5
+
+
+def source_of(game: GameLike | ActionGraphGame | ActionGraphGames, noise: Noise | None) -> Source:
+    """`as_source`, also for action-graph games, in which each player has the noise alone."""
+    if not isinstance(game, ActionGraphGame | ActionGraphGames):
+        return as_source(game, noise)
+    noise = NormalNoise(0.0) if noise is None else noise
+    if not isinstance(noise, NormalNoise) or noise.varying:
+        raise InputError(f"An action-graph game takes only a plain NormalNoise, not {noise!r}.")
+    if isinstance(game, ActionGraphGames):
+        return NoisyActionGraphs(game, noise.width)
+    return OneSimulator(ActionGraphSimulator(game, noise.width))
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class Setting:
     def of(
         cls,
         kind: str,
-        game: GameLike,
+        game: GameLike | ActionGraphGames,
         noise: Noise | None = None,
         budget: int | None = None,
         *,
@@ -49,7 +62,7 @@ class Setting:
         **terms: Any,
     ) -> Self:
         """`terms` are the fields of `Task`. The default budget suits the game's size."""
-        task_class, source = kind_class(kind), as_source(game_named(game), noise)
+        task_class, source = kind_class(kind), source_of(game_named(game), noise)
         if task_class.exact and isinstance(source, OneSimulator):
             truth = getattr(source.simulator, "truth", None)
             source = source if truth is None else NoisyGames(truth, NormalNoise(0.0))
@@ -66,6 +79,11 @@ class Setting:
 
     def begin(self, rng: np.random.Generator) -> SimulatedEpisode:
         task, simulator = self.task, self.source.draw(rng)
+        if task.listed and isinstance(simulator, ActionGraphSimulator):
+            raise InputError(
+                f"An action-graph game lists no payoffs, which the {task.kind} task needs. Use the "
+                "large or the large-certify task."
+            )
         if task.needs_candidate and task.candidate is None:
             task = replace(task, candidate=self._candidate(simulator, rng))
         episode = SimulatedEpisode(task, simulator, new_key(rng))

@@ -177,6 +177,10 @@ class Task:
         """What the answer loses in a known game, in that game's units."""
         return regret(truth, self.judged(answer))
 
+    def extent(self, truth: Game) -> tuple[float, float]:
+        """The least and the greatest payoff. The return counts regret in units of their gap."""
+        return truth.bounds
+
     def least_regret(self, truth: Game) -> float:
         """The regret of the best answer of the allowed kind."""
         return 0.0

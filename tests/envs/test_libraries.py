@@ -11,13 +11,15 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector.utils import iterate
 from gymnasium.wrappers import vector
 
-from egta_gym.games import UniformGames
+from egta_gym.games import ActionGraphGames, Structure, UniformGames
 
 IDS = [name for name, spec in gym.registry.items() if spec.namespace == "egta"]
-SAMPLING = [name for name in IDS if ".sampling:" in gym.spec(name).entry_point]
-AUCTIONS = [name for name in IDS if name not in SAMPLING]
+LARGE = [name for name in IDS if "Large" in name]
+AUCTIONS = [name for name in IDS if ".auctions:" in gym.spec(name).entry_point]
+SAMPLING = [name for name in IDS if name not in LARGE + AUCTIONS]
 VERSION_1 = [name for name in SAMPLING if name.endswith("-v1")]
 FORMS = [(name, {"observation": form}) for name in SAMPLING for form in ("dict", "flat", "last")]
+FORMS += [(name, {"observation": form}) for name in LARGE for form in ("dict", "flat")]
 FORMS += [(name, {}) for name in AUCTIONS]
 STEPS = 10
 
@@ -25,15 +27,22 @@ STEPS = 10
 pytestmark = pytest.mark.filterwarnings("ignore:overflow.*:RuntimeWarning:gymnasium.spaces.box")
 
 
+def evenly(task, game):
+    return task.structure.uniform_mixture()
+
+
 def short(name):
     """Settings under which episodes end within a few steps."""
     if name in SAMPLING:
         return {"game": UniformGames.symmetric(2, 3), "budget": 4}
+    if name in LARGE:  # The shared answer takes most of the time, and is not what is tested here.
+        games = ActionGraphGames(Structure.symmetric(1000, 2))
+        return {"game": games, "budget": 4, "answer": evenly}
     return {"budget": 4} | ({"knots": 3} if "Equilibrium" in name else {})
 
 
 def flat(name):
-    return short(name) | ({"observation": "flat"} if name in SAMPLING else {})
+    return short(name) | ({} if name in AUCTIONS else {"observation": "flat"})
 
 
 # Its advice to flatten tables is for MlpPolicy. MultiInputPolicy flattens them itself.
@@ -89,7 +98,7 @@ ON_ANY = {
 }
 ON_DICTS = {"FilterObservation": {"filter_keys": ["means", "action_mask"]}}
 ON_BOXES = {"NormalizeObservation": {}, "DtypeObservation": {"dtype": np.float64}}
-ON_BIDS = {"ClipAction": {}, "RescaleAction": {"min_action": 0, "max_action": 2}}
+ON_BOXES_OF_ACTIONS = {"ClipAction": {}, "RescaleAction": {"min_action": 0, "max_action": 2}}
 ONLY_SINGLE = {
     "TimeLimit": {"max_episode_steps": 2},
     "FrameStackObservation": {"stack_size": 2},
@@ -100,7 +109,7 @@ ONLY_SINGLE = {
 
 def usual_wrappers(module, name):
     """Each wrapper that suits the id, with the settings of the environment under it."""
-    on_default = ON_ANY | (ON_DICTS if name in SAMPLING else ON_BIDS)
+    on_default = ON_ANY | (ON_DICTS if name in SAMPLING else ON_BOXES_OF_ACTIONS)
     on_default |= ONLY_SINGLE if module is wrappers else {}
     for suited, settings in ((on_default, short(name)), (ON_BOXES, flat(name))):
         for wrapper, arguments in suited.items():
@@ -160,10 +169,9 @@ def test_rescaling_leaves_payoffs_and_counts_as_they_are(name):
         np.testing.assert_allclose(seen[1][key], seen[0][key] - 1, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", VERSION_1)
-@pytest.mark.parametrize("observation", ["dict", "flat", "last"])
-def test_no_space_depends_on_the_budget(name, observation):
-    small, large = (gym.make(name, budget=budget, observation=observation) for budget in (9, 999))
+@pytest.mark.parametrize(("name", "form"), [f for f in FORMS if f[0] in VERSION_1 + LARGE])
+def test_no_space_depends_on_the_budget(name, form):
+    small, large = (gym.make(name, budget=budget, **form) for budget in (9, 999))
     assert small.observation_space == large.observation_space
     assert small.action_space == large.action_space
 

@@ -108,7 +108,7 @@ def sampled(task, seed=0, **keywords):
     return env, observation
 
 
-@pytest.mark.parametrize("task", [name for name in NAMED if not name.startswith("revealed")])
+@pytest.mark.parametrize("task", [n for n in NAMED if not n.startswith(("revealed", "large"))])
 def test_the_shared_answer_is_frozen(task):
     """To record a new task's answers, set EGTA_GYM_RECORD. Those recorded must never change."""
     now = [np.ravel(sampled(task, seed)[0].answer()).astype(float).tolist() for seed in (0, 1)]

@@ -169,8 +169,8 @@ for path in sys.argv[1:]:
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 def test_input_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
-    crowd = {"players": {"r": 100}, "strategies": {"r": list(map(str, range(20)))}}
-    seats = [f"{field}_{i}" for field in ("strategy", "payoff") for i in range(30)]
+    crowd = {"players": {"r": 100}, "strategies": {"r": list(map(str, range(65)))}}
+    seats = [f"{field}_{i}" for field in ("strategy", "payoff") for i in range(40)]
     cases = [
         (json.dumps(crowd), "--reduce"),
         (json.dumps({**crowd, "players": {"r": 10**15}}), "--reduce"),
@@ -178,7 +178,7 @@ def test_input_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
         ('{"configuration": ' + "[" * 10**7, "nested more than 100"),
         (gzip.compress(b" " * (1 << 20)) * 2000, "more than 256 MB"),
         ("a,b,winner\n" + "".join(f"x{i},y{i},a\n" for i in range(5000)), "limit"),
-        ("\n".join(map(",".join, [seats, "1" * 60, "2" * 60])), "limit"),
+        ("\n".join(map(",".join, [seats, "1" * 80, "2" * 80])), "limit"),
         ("a,b,winner\n" + "," * 30_000_000, "cells"),
         (("1 " * 3000 + "\n") * 3000, "limit"),
         ("", "more than 256 MB"),

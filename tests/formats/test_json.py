@@ -157,8 +157,8 @@ def test_strategies_without_data_give_way_in_a_game_too_large(read):
     assert "84 of its 86" in file.notes[0]
 
 
-def test_reduce_reads_a_game_too_large_to_list(read, refusal, contents):
-    head = {"players": {"r": 100}, "strategies": {"r": ["a", "b", *map(str, range(18))]}}
+def test_reduce_reads_a_game_too_large_to_list_or_to_model(read, refusal, contents):
+    head = {"players": {"r": 100}, "strategies": {"r": ["a", "b", *map(str, range(68))]}}
     profiles = [[["a", 1, [1]], ["b", 99, [2]]], [["a", 99, [3]], ["b", 1, [4]]]]
     text = game(*profiles, [["a", 50, [0]], ["b", 50, [0]]], **head)
     assert "--reduce" in refusal(text)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.answers.unlisted import equilibria, gains_over, regret_draws
 from egta_gym.analysis.models.waves import WaveBelief, wave_belief
@@ -40,8 +41,8 @@ def can_be_estimated(game: EmpiricalGame) -> bool:
 
 def modelled_belief(game: EmpiricalGame, rows: int | None = None) -> WaveBelief:
     """The belief after a game's observations, or after the first so many."""
-    counts, payoffs, samples, _ = (column[:rows] for column in game.observations())
-    return wave_belief(game.structure, counts, payoffs)
+    seen = game.observations()
+    return wave_belief(game.structure, seen.counts[:rows], seen.payoffs[:rows])
 
 
 def estimate(belief: WaveBelief, mixture: Floats, confidence: float) -> Estimate:
@@ -59,9 +60,20 @@ def estimate(belief: WaveBelief, mixture: Floats, confidence: float) -> Estimate
     )
 
 
+def believed_spread(belief: WaveBelief) -> float:
+    """The standard deviation of a payoff against a random mixture, its uncertainty included."""
+    mixtures = belief.waves.structure.random_mixtures(_STARTS, np.random.default_rng(0))
+    means, errors = belief.payoffs(mixtures)
+    return float(np.sqrt(means.var() + np.mean(errors**2)))
+
+
 def mean_gains(belief: WaveBelief, mixtures: Floats) -> Floats:
     """(mixtures, strategies): what each deviation gains in the belief's mean game."""
     return gains_over(belief.waves.structure, mixtures, belief.payoffs(mixtures)[0])
+
+
+def are_distinct(one: ArrayLike, other: ArrayLike) -> bool:
+    return bool(np.abs(np.subtract(one, other)).max() >= _DISTINCT)
 
 
 def other_equilibria(belief: WaveBelief, known: Floats, rng: np.random.Generator) -> list[Floats]:
@@ -72,6 +84,6 @@ def other_equilibria(belief: WaveBelief, known: Floats, rng: np.random.Generator
     order = regret_draws(belief, ends).mean(axis=1).argsort()
     kept = [known]
     for mixture in ends[order[after[order] <= _CONVERGED * np.median(before)]]:
-        if all(np.abs(mixture - other).max() >= _DISTINCT for other in kept):
+        if all(are_distinct(mixture, other) for other in kept):
             kept.append(mixture)
     return kept[1:]
