@@ -65,6 +65,16 @@ def test_exact_payoffs_stay_exact(read, tmp_path):
     assert again.observations().payoffs.tolist() == [[1, 2], [3, 4]]
 
 
+@pytest.mark.parametrize(("thousands", "decimal"), [",.", ".,", " ,", "'."])
+def test_counts_may_have_thousands_marks(read, thousands, decimal):
+    marks = str.maketrans(",.", thousands + decimal)
+    heuristic = "N_a;N_b;U_a;U_b\n1,000;0;1.5;0\n1;999;2.5;3\n"
+    assert read(heuristic.translate(marks)).game.observations().counts[0].tolist() == [1000, 0]
+    summary = "strategy_1;count_1;payoff_1;sd_1;samples\na;12,500;1.5;2;1,200\n"
+    game = read(summary.translate(marks)).game
+    assert (game.structure.shape, game.total) == (((12_500, 1),), 1200)
+
+
 def export(*profiles, strategies="abcdefghij"):
     def groups(counts):
         played = zip(strategies, counts, strict=False)

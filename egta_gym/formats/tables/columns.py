@@ -12,7 +12,7 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.places import at
 from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading
-from egta_gym.formats.tables.numerals import Numerals, plain_floats
+from egta_gym.formats.tables.numerals import GROUPED, Numerals, plain_floats
 
 
 class Column(NamedTuple):
@@ -106,6 +106,14 @@ class Table:
             return self.values(column, lambda cell: numerals.read(cell, column.name))
 
         return np.column_stack(list(map(read, columns)))
+
+    def ungroup(self, counts: Sequence[int], others: Sequence[int], decimal: str | None) -> None:
+        """Drop thousands marks from columns of counts. The `others` show the decimal mark."""
+        cells = (cell for column in counts for cell in self[column].cells)
+        if any(map(GROUPED.fullmatch, cells)):
+            numerals = Numerals((cell for column in others for cell in self[column].cells), decimal)
+            for column in counts:
+                self._columns[column] = self[column].mapped(numerals.ungrouped)
 
 
 def check_distinct(header: list[str], columns: Iterable[int]) -> None:

@@ -97,6 +97,7 @@ def _read(
 ) -> Reading:
     names, count_columns, payoff_columns = zip(*strategies, strict=True)
     table = Table(sheet, header, count_columns + payoff_columns)
+    table.ungroup(count_columns, payoff_columns, options.decimal)
     counts = np.column_stack(
         [table.values(table[c], partial(_players, column=table[c].name)) for c in count_columns]
     ).astype(np.int64)

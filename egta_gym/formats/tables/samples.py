@@ -83,6 +83,8 @@ def _read(
     numeric = [c for seat in seats for c in (seat.payoff, seat.sd) if c is not None]
     values = table.numbers([table[column] for column in numeric], options.decimal)
     numbers = dict(zip(numeric, values.T, strict=True))
+    players = [seat.players for seat in seats if seat.players is not None]
+    table.ungroup(players + sizes, numeric, options.decimal)
 
     structure, lineups = _named(_lineups(table, seats, options), options.keep_case, notes)
     recording = Recording(structure, notes)
