@@ -108,7 +108,7 @@ class SamplingTask:
             seconds=effort.seconds,
             certified=certified,
             false_certificate=certified and bool(task.is_false(own, regret, allowed)),
-            curve=curves.own + [regret] * last,
+            curve=curves.own + [regret] * last if task.listed else [],
             picture=[*tally(run).tolist(), *answer_shares(task, shared)] if episode == 0 else [],
             shared_regret=shared_regret,
             episode_return=RegretReward().score(run, shared),
@@ -123,7 +123,10 @@ class SamplingTask:
 
 
 class _Curves:
-    """Watches an episode, and notes the true regret of both answers at each checkpoint."""
+    """Watches an episode, and notes the true regret of both answers at each checkpoint.
+
+    On a large task each answer takes a fresh fit, so it notes only the one that is plotted.
+    """
 
     def __init__(self, truth: Game, budget: int, shared_rule: RuleOnTask | None) -> None:
         self.truth, self.shared_rule, self.due = truth, shared_rule, checkpoints(budget)
@@ -133,7 +136,8 @@ class _Curves:
     def __call__(self, episode: Episode) -> None:
         while not episode.done and episode.spent >= self.due[0]:
             self.due.pop(0)
-            self.own.append(episode.task.regret(self.truth, episode.answer()))
+            if episode.task.listed:
+                self.own.append(episode.task.regret(self.truth, episode.answer()))
             if self.shared_rule:
                 self.shared.append(
                     episode.task.regret(self.truth, episode.answer(self.shared_rule))

@@ -22,8 +22,8 @@ _CSV_FIELDS = {
 _SOUND = 0.9
 """The share of episodes with a true claim that a policy needs to be compared by its cost."""
 LEGEND = (
-    "Shared regret and return are what the -v1 environments give for the policy's samples, with "
-    "one answer rule for all. Own regret is that of the policy's own answer, and excess is what "
+    "Shared regret and return are what the current environments give for the policy's samples, "
+    "with one answer rule for all. Own regret is that of the policy's own answer, and excess is what "
     "lies above the best answer of the allowed kind. Brackets are 95% intervals, and differences "
     "from the baseline are paired."
 )

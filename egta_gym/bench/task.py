@@ -24,7 +24,8 @@ class EpisodeResult:
     """Whether the policy ended with a claim. None on tasks without claims."""
     false_certificate: bool | None = None
     curve: list[float] = field(default_factory=list)
-    """The answer's regret at each of `checkpoints(budget)`, or the last one after an early end."""
+    """The answer's regret at each of `checkpoints(budget)`, or the last one after an early end.
+    The large tasks do not keep it."""
     picture: list[float] = field(default_factory=list)
     """Whatever the task's `draw` needs. Only a task's first episode keeps it."""
     shared_regret: float | None = None

@@ -19,11 +19,18 @@ _SHADES = " .:-=+*#"
 
 
 def share_histogram(game: EmpiricalGame) -> Ints:
-    """(strategies, bins): the samples in which so large a share of its role played a strategy."""
+    """(strategies, bins): the samples in which so large a share of its role played a strategy.
+
+    Each count stands for the shares that are nearest to it, and is spread over their bins.
+    Otherwise bins that hold more counts than their neighbours would show as stripes.
+    """
     structure, (counts, _, samples, _) = game.structure, game.observations()
     bins = min(_MOST_BINS, int(structure.players_of.max()) + 1)
-    places = np.rint(counts / structure.players_of * (bins - 1)).astype(np.int64)
-    return np.array([np.bincount(column, samples, bins) for column in places.T], np.int64)
+    edges, rows = (np.arange(bins + 1) - 0.5) / (bins - 1), []
+    for column, players in zip(counts.T, structure.players_of, strict=True):
+        below = np.append(0, np.bincount(column, samples, players + 1).cumsum())
+        rows.append(np.diff(np.interp(edges * players, np.arange(players + 2) - 0.5, below)))
+    return np.ceil(np.round(rows, 6)).astype(np.int64)
 
 
 def _names(structure: Structure) -> list[str]:
