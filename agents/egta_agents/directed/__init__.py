@@ -67,11 +67,15 @@ class Directed(Policy):
 
     def bound(self, game: EmpiricalGame) -> float:
         """An upper bound on the regret of the answer, or of the verify task's candidate."""
+        if isinstance(search := self._search, UnlistedSearch):
+            return search.bound(game)
         return self.stopping_bound(self.task, game, self.task.judged(self.answer(game))).high
 
     @property
     def guarantee(self) -> str:
         """What `bound` means."""
+        if isinstance(search := getattr(self, "_search", None), UnlistedSearch):
+            return search.guarantee
         return self.stopping_bound.guarantee
 
     @property

@@ -1,8 +1,9 @@
 """The search of `solve` in games whose profiles are too many to work through.
 
-Each round draws a few games from a model, solves each, and simulates profiles near those
-equilibria. Once the model puts a mixture well within epsilon, an `Audit` tests it on fresh samples.
-A wrong model wastes simulations, but cannot make a certificate false.
+Each step fits a model, picks its most promising equilibrium, finds where that equilibrium lies in a
+few games drawn from the model, and simulates profiles near those. Once the model puts a mixture
+well within epsilon, an `Audit` tests it on fresh samples. A wrong model wastes simulations, but
+cannot make a certificate false.
 """
 
 import math
@@ -13,88 +14,137 @@ import numpy as np
 
 from egta_agents.directed.audit import Audit
 from egta_gym.analysis import PosteriorBound
-from egta_gym.analysis.answers.unlisted import equilibria, gains_over, regret_draws, safest_mixture
+from egta_gym.analysis.answers.unlisted import (
+    equilibria,
+    estimated_bound,
+    gains_over,
+    ranked,
+    regret_draws,
+    safest_mixture,
+    sampled_mixtures,
+)
 from egta_gym.analysis.bounds.bound import Figures, assumption
+from egta_gym.analysis.bounds.drawn_profiles import check_provable
 from egta_gym.analysis.bounds.fresh_samples import Notebook, Notes, share_of_risk
-from egta_gym.analysis.bounds.unseen import samples_needed
-from egta_gym.analysis.models.waves import WaveBelief, wave_belief
+from egta_gym.analysis.models.waves import WaveBelief, WaveGames, wave_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.policy import Action, Procedure, Steps
+from egta_gym.loop.policy import Action, Procedure, Steps, allowed_in
 from egta_gym.randomness import new_key
 from egta_gym.tasks import LargeCertifyTask, LargeTask, Task
 
-_OPENING_PER_STRATEGY, _OPENING_SPREAD = 2, 0.5
-_GROWTH, _SHORTEST_ROUND, _DRAWN_GAMES = 0.15, 8, 8
-_EXPLORING_SEATS = 0.08
-"""The share of a role's seats, and at least one, that goes to strategies whose gain is in doubt."""
+# These were tuned on action-graph games, with other seeds than the benchmark reports.
+_OPENING_PER_STRATEGY, _SPARSITY = 2, 0.5
+"""The first samples are near random mixtures, which have this Dirichlet parameter."""
+_GROWTH, _SHORTEST_STEP = 0.2, 8
+"""A step adds this share of the samples so far, so that all fits cost about six times the last."""
+_KEPT_STARTS, _FRESH_STARTS, _DRAWN_GAMES = 6, 3, 8
+_OPTIMISM = 0.5
+"""Mixtures are compared as if samples had already cut their errors to this share. Otherwise the
+search would stay with a well-sampled mixture that is no equilibrium."""
+_EXPLORING_SEATS = 0.6
+"""On average, so many times the root of a role's players go to strategies whose gain is in doubt.
+That moves a profile about as far as the players' own draws do."""
 _AIM = 0.5
 """An audit begins when the expected regret is under this share of epsilon."""
 _PATIENCE = 3.0
-"""An audit may take so many times the samples before it and those that `rarest` calls for."""
+"""An audit may take so many times the requests before it and the least that it needs."""
+
+_PROVED = (
+    "The bound is proved, by bets on fresh samples of profiles drawn from the mixture, if samples "
+    "are independent and keep to the declared payoff range."
+)
+_MEASURED = (
+    "The bound comes from bets on fresh samples of profiles drawn from the mixture, and rests on "
+    "no model of the payoffs. Its coverage is measured on benchmarks, not proved."
+)
+_ESTIMATED = (
+    "These figures come from a model of payoffs as smooth in the players' shares. "
+    "They are an estimate, and no guarantee."
+)
 
 
 class UnlistedSearch(Procedure):
-    """A `notebook` keeps the count of audits, and one that is under way, for later episodes."""
+    """A `notebook` keeps the count of audits, and one that is under way, for later episodes.
+
+    With `proved`, an audit is a proof, which needs a declared payoff range.
+    """
 
     kinds: ClassVar[tuple[str, ...]] = (LargeCertifyTask.kind, LargeTask.kind)
     stopping_bound = PosteriorBound()
+    """Like that bound, an audit keeps to the task's `rarest`."""
 
     def __init__(self, notebook: Notebook | None = None, *, proved: bool = False) -> None:
-        self.notebook, self.proved = notebook or Notes(), proved
+        self.notebook, self.proved = notebook, proved
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
+        self._range = list(map(float, check_provable(task.payoff_range))) if self.proved else None
+        self._notes = self.notebook or Notes()
         self._hints = np.empty((0, task.structure.num_strategies))
-        self._audit: Audit | None = None
-        self._fitted: tuple[int, WaveBelief] | None = None
+        self._belief: WaveBelief | None = None
+        self._rows = 0
+        self._passed: Audit | None = None
+        self._answered: tuple[int, WaveBelief, Floats] | None = None
 
     def run(self) -> Steps:
-        structure, record = self.task.structure, self._noted_audit()
-        opening = _OPENING_PER_STRATEGY * structure.num_strategies - self.game.total
-        missing = max(math.ceil((opening - self.game.total_pending) / self.task.batch), 0)
-        for mixture in structure.random_mixtures(missing, self.rng, _OPENING_SPREAD):
-            yield self._near(mixture, structure.uniform_mixture())
-        while self.game.total_pending > self.game.total:
-            yield None
-        while not (record and (yield from self._see_through(record))):
-            yield from self._round()
-            record = self._audit_if_due()
+        audit = self._noted_audit()
+        if not audit:
+            yield from self._opening()
+        while not (audit and (yield from self._see_through(audit))):
+            belief = self._refit()
+            # After a failed audit, the search takes at least one step.
+            audit = None if audit else self._audit_if_due(belief)
+            if not audit:
+                yield from self._step(belief)
+        self._passed = audit
         yield self.task.stop
 
     # The search.
 
-    def _belief(self, game: EmpiricalGame) -> WaveBelief:
-        if self._fitted is None or self._fitted[0] != game.total:
-            counts, payoffs, *_ = game.observations()
-            self._fitted = game.total, wave_belief(game.structure, counts, payoffs)
-        return self._fitted[1]
+    def _opening(self) -> Steps:
+        structure, rows = self.task.structure, len(self.game.observations().counts)
+        missing = _OPENING_PER_STRATEGY * structure.num_strategies - rows - self.game.total_pending
+        requests = max(math.ceil(missing / self.task.batch), 0)
+        for mixture in structure.random_mixtures(requests, self.rng, _SPARSITY):
+            yield self._near(mixture, structure.uniform_mixture())
+        while self.game.total_pending > self.game.total:
+            yield None
 
-    def _round(self) -> Steps:
-        structure, belief = self.task.structure, self._belief(self.game)
-        # Half of the drawn games are solved from where the search has been, and half afresh.
-        starts = structure.random_mixtures(_DRAWN_GAMES, self.rng, _OPENING_SPREAD)
-        kept = self._hints[: _DRAWN_GAMES // 2]
-        starts[: len(kept)] = kept
+    def _refit(self) -> WaveBelief:
+        """Bring the belief up to date, and the hints, of which the first is the most promising."""
+        structure, (counts, payoffs, samples, _) = self.task.structure, self.game.observations()
+        belief = wave_belief(structure, counts, payoffs, samples, earlier=self._belief)
+        hints = self._hints if self._belief else sampled_mixtures(structure, counts, samples)
+        fresh = structure.random_mixtures(_FRESH_STARTS, self.rng, _SPARSITY)
+        found = equilibria(belief.waves, belief.weights, np.vstack([hints, fresh]))
+        self._hints = ranked(belief, np.vstack([found, hints]), _OPTIMISM)[:_KEPT_STARTS]
+        self._belief, self._rows = belief, len(counts)
+        return belief
+
+    def _step(self, belief: WaveBelief) -> Steps:
+        structure, starts = self.task.structure, np.tile(self._hints[0], (_DRAWN_GAMES, 1))
         found = equilibria(belief.waves, belief.draw(self.rng, _DRAWN_GAMES), starts)
-        self._hints = found[regret_draws(belief, found).mean(axis=1).argsort()]
+        targets = ranked(belief, np.vstack([self._hints[0], found]), _OPTIMISM)
 
-        means, errors = belief.payoffs(self._hints)
+        # A strategy's doubt is its variance times the density of its gain at zero.
+        means, errors = belief.payoffs(targets)
         errors = np.maximum(errors, 1e-150)
-        scores = np.minimum(gains_over(structure, self._hints, means) / errors, 0).clip(-30)
+        scores = (gains_over(structure, targets, means) / errors).clip(-30, 0)
         doubts = errors * np.exp(-(scores**2) / 2)
-        size = max(_SHORTEST_ROUND, _GROWTH * self.game.total)
-        chances = 1 / np.arange(1, _DRAWN_GAMES + 1)
-        for k in self.rng.choice(
-            _DRAWN_GAMES, math.ceil(size / self.task.batch), p=chances / chances.sum()
-        ):
-            yield self._near(self._hints[k], doubts[k])
+
+        requests = math.ceil(max(_SHORTEST_STEP, _GROWTH * self._rows) / self.task.batch)
+        chances = 1 / np.arange(1, len(targets) + 1)
+        for k in self.rng.choice(len(targets), requests, p=chances / chances.sum()):
+            yield self._near(targets[k], doubts[k])
 
     def _near(self, mixture: Floats, doubts: Floats) -> int:
         """A profile drawn from a mixture, but for a few seats that are drawn by the doubts."""
         structure, counts = self.task.structure, []
         for role, own in zip(structure.roles, structure.slices, strict=True):
-            exploring = self.rng.binomial(role.players, max(_EXPLORING_SEATS, 0.5 / role.players))
+            # The share varies, down to none, so that the model can tell what those seats change.
+            most = min(2 * _EXPLORING_SEATS / math.sqrt(role.players), 1.0)
+            exploring = self.rng.binomial(role.players, self.rng.uniform(0, most))
             seats = (role.players - exploring, mixture[own]), (exploring, doubts[own] + 1e-300)
             counts.append(sum(self.rng.multinomial(n, p / p.sum()) for n, p in seats))
         return structure.index(np.concatenate(counts))
@@ -102,82 +152,101 @@ class UnlistedSearch(Procedure):
     # The audit.
 
     def _terms(self) -> list[object]:
+        """What an audit rests on. Epsilon is not among it: the bets give a bound for any."""
         task = self.task
         roles = [[role.name, *role.strategies] for role in task.structure.roles]
-        return [roles, int(task.batch), float(task.confidence)]
+        return [roles, int(task.batch), float(task.confidence), float(task.rarest), self._range]
 
-    def _noted_audit(self) -> dict[str, Any] | None:
-        record, game = self.notebook.facts.get("audit"), self.game
-        if not (record and self.task.claims and record["terms"] == self._terms()):
+    def _noted_audit(self) -> Audit | None:
+        record, task = self._notes.facts.get("audit"), self.task
+        if not (record and task.claims and record["terms"] == self._terms()):
             return None
-        asked, rest = divmod(game.total + game.total_pending - record["start"], self.task.batch)
-        if rest or not 0 <= asked <= len(record["deviations"]):
+        asked, rest = divmod(
+            self.game.total + self.game.total_pending - record["start"], task.batch
+        )
+        planned = sum(rounds * (1 + len(deviators)) for rounds, deviators in record["blocks"])
+        if rest or not 0 <= asked <= planned:
             return None  # Another policy has been at work since.
-        return dict(record, deviations=record["deviations"][:asked])
+        return Audit(task, dict(record, blocks=list(record["blocks"])))
 
-    def _audit_if_due(self) -> dict[str, Any] | None:
+    def _audit_if_due(self, belief: WaveBelief) -> Audit | None:
         task, game = self.task, self.game
         if not task.claims:
             return None
-        # The full answer is worked out only when one of the round's mixtures is nearly good enough.
-        if regret_draws(self._belief(game), self._hints).mean(axis=1).min() > 2 * task.epsilon:
+        # The full answer is worked out only when one of the hints is nearly good enough.
+        epsilon = allowed_in(game, task)
+        if regret_draws(belief, self._hints).mean(axis=1).min() > epsilon:
             return None
-        mixture = self.answer(game)
-        if regret_draws(self._belief(game), mixture[None]).mean() > _AIM * task.epsilon:
+        mixture = safest_mixture(belief, self._hints)
+        if regret_draws(belief, mixture[None]).mean() > _AIM * epsilon:
             return None
-        return {
+        prediction = WaveGames(belief.waves, belief.weights).payoffs_and_slopes(mixture[None])
+        record: dict[str, Any] = {
             "terms": self._terms(),
             "mixture": mixture.tolist(),
-            "risk": share_of_risk(self.notebook) * (1 - float(task.confidence)),
+            "prediction": [part[0].tolist() for part in prediction],
+            "risk": share_of_risk(self._notes) * (1 - float(task.confidence)),
+            "range": self._range,
             "key": new_key(self.rng),
             "start": game.total + game.total_pending,
-            "deviations": [],
+            "first row": self._rows + game.total_pending,
+            "blocks": [],
         }
+        return Audit(task, record)
 
-    def _see_through(self, record: dict[str, Any]) -> Generator[Action, None, bool]:
+    def _see_through(self, audit: Audit) -> Generator[Action, None, bool]:
         """Carry out an audit, and return whether the mixture has passed."""
-        task, audit = self.task, Audit(self.task, record, self.rng)
-        for_rarest = task.structure.num_strategies * samples_needed(task) * task.batch
-        give_up_at = record["start"] + _PATIENCE * (record["start"] + for_rarest)
-        self._audit = audit
-        while audit.read(self.game) and self.game.total < give_up_at and not audit.is_hopeless():
-            if profiles := audit.next_profiles():
-                self.notebook.note("audit", record)
-                yield from profiles
-            elif audit.passed:
-                return True
-            elif self.game.total_pending:
-                yield None
-            else:
+        epsilon, test = allowed_in(self.game, self.task), audit.test
+        patience = _PATIENCE * (audit.record["first row"] / self.task.batch + test.least_requests)
+        while True:
+            if audit.is_up_to_date:
+                if test.passes(epsilon):
+                    return True
+                if test.is_hopeless(epsilon) or audit.requests_read > patience:
+                    break
+                audit.plan(epsilon)
+                self._notes.note("audit", audit.record)
+            yield from audit.profiles_to_ask(self.game)
+            if audit.is_at_last_block:
+                yield from self.wait()
+            if not audit.read(self.game):
                 break
-        self._audit = None
-        self.notebook.note("audit", None)
+        self._notes.note("audit", None)
         return False
 
     # The result.
 
+    def _modelled(self, game: EmpiricalGame) -> tuple[WaveBelief, Floats]:
+        """The belief from all samples, and its answer. They leave the search as it is."""
+        if self._answered is None or self._answered[0] != game.total:
+            structure, (counts, payoffs, samples, _) = game.structure, game.observations()
+            belief = wave_belief(structure, counts, payoffs, samples, earlier=self._belief)
+            starts = np.vstack([self._hints, sampled_mixtures(structure, counts, samples)])
+            self._answered = game.total, belief, safest_mixture(belief, starts)
+        return self._answered[1:]
+
     def answer(self, game: EmpiricalGame) -> Floats:
-        if self._audit:
-            return self._audit.mixture
-        if not game.total:
-            return game.structure.uniform_mixture()
-        return safest_mixture(self._belief(game), self._hints)
+        if self._passed:
+            return self._passed.mixture.copy()
+        return self._modelled(game)[1].copy() if game.total else game.structure.uniform_mixture()
+
+    def bound(self, game: EmpiricalGame) -> float:
+        """On the regret of the answer. `guarantee` says what it means."""
+        return self.figures(game, self.answer(game)).regret_bound
+
+    @property
+    def guarantee(self) -> str:
+        return (_PROVED if self.proved else _MEASURED) if self._passed else _ESTIMATED
 
     def figures(self, game: EmpiricalGame, mixture: Floats) -> Figures:
-        if (audit := self._audit) and audit.passed and audit.read(game):
-            guarantee = (
-                "The mixture was tested on fresh samples, against opponents drawn from it. "
-                f"{PosteriorBound.guarantee} {assumption(self.task.rarest)}"
-            )
-            regret, bound = audit.figures().tolist()
-            return Figures(regret, bound, guarantee, self.task.rarest)
-        guarantee = (
-            "These figures come from a model of payoffs as smooth in the players' shares. "
-            f"They are an estimate, and no guarantee. {assumption(None)}"
-        )
+        if self._passed:
+            test, rarest = self._passed.test, 0.0 if self.proved else self.task.rarest
+            guarantee = f"{self.guarantee} {assumption(rarest)}"
+            return Figures(test.regret, float(test.bounds.max()), guarantee, rarest)
+        guarantee = f"{self.guarantee} {assumption(None)}"
         if game.total < _OPENING_PER_STRATEGY * game.structure.num_strategies:
             return Figures(math.nan, math.inf, guarantee, estimated=True)
-        belief = self._belief(game)
+        belief, _ = self._modelled(game)
         gains = gains_over(game.structure, mixture, belief.payoffs(mixture[None])[0][0])
-        bound = float(np.quantile(regret_draws(belief, mixture[None]), self.task.confidence))
+        bound = estimated_bound(belief, mixture, self.task.confidence)
         return Figures(max(float(gains.max()), 0.0), bound, guarantee, estimated=True)

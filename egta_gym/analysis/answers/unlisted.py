@@ -1,18 +1,30 @@
 """Equilibria, and the safest mixture, of a `WaveBelief`. No profile is listed."""
 
 import numpy as np
+from scipy import optimize
 
 from egta_gym.analysis.answers.rule import fixed_normals
-from egta_gym.analysis.models.waves import WaveBelief, Waves, wave_belief
-from egta_gym.arrays import Floats
+from egta_gym.analysis.models.waves import WaveBelief, WaveGames, Waves, wave_belief
+from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Structure
 
-_STEPS = 200
-_FIRST_STEP, _GROWTH, _CAUTION = 0.05, 1.1, 0.6
-"""The first step moves a share by about so much. A step may then grow by the second factor, but
-stays within the third share of the longest at which the dynamics have just been stable."""
-_STARTS, _TRIALS, _REFINEMENTS = 16, 24, 14
-_WIDEST_TRIAL, _NARROWING = 0.1, 0.7
+_STEPS = 60
+"""Of the dynamics. They then reach an equilibrium from most starts near one."""
+_FIRST_STRIDE, _LONGEST_STRIDE, _SHRINKING, _GROWTH = 0.06, 0.12, 0.5, 1.2
+"""A step moves a mixture by at most its stride, which shrinks when the path turns back."""
+_NEGLIGIBLE = 1e-9
+"""A share, or a drift of the shares, that counts as none."""
+_RANDOM_STARTS, _SPARSITY = 8, 0.3
+"""The second is the Dirichlet parameter of the starts, which favours small supports."""
+_SAMPLED_STARTS, _NEIGHBOUR_SHARE = 12, 0.05
+"""So many starts are each the mean of this share of the samples."""
+_POLISHED, _POLISHING_STEPS, _POLISHING_TOLERANCE = 2, 25, 1e-3
+"""The best few equilibria are moved until their expected regret falls by less than this share."""
+_SAME_DECIMALS = 2
+"""Mixtures that agree to so many decimals count as one."""
+_DISTRUST = 8.0
+"""The variance of a payoff's estimate counts so many times more again if all of its noise may be
+misfit, which does not average out. It was set for the coverage on rough action-graph games."""
 
 
 def gains_over(structure: Structure, mixtures: Floats, payoffs: Floats) -> Floats:
@@ -32,61 +44,140 @@ def _onto_simplices(structure: Structure, points: Floats) -> Floats:
 
 
 def equilibria(waves: Waves, weights: Floats, starts: Floats) -> Floats:
-    """From each start, the mixture of least regret that extragradient dynamics pass through.
+    """From each start, the mixture of least regret on a path toward an equilibrium.
 
-    `weights` are those of one game, or of a game for each start. Plain gradient or replicator steps
-    would spiral away from the equilibrium of a game with cycles.
+    `weights` are those of one game, or of a game for each start. The path is that of implicit
+    steps of the projection dynamics, which lengthen as the drift dies down (pseudo-transient
+    continuation). Far from an equilibrium they follow better replies. Near one they are Newton's,
+    and so converge also where the dynamics would spiral away.
     """
-    structure, half = waves.structure, weights.shape[-1] // 2
-    coefficients = weights[..., :half] - 1j * weights[..., half:]
-    constants = -(coefficients @ waves.offsets).real
-    coefficients = coefficients * np.exp(1j * waves.frequencies.T)
-
-    def gains(mixtures: Floats) -> Floats:
-        by_role = zip(structure.slices, waves.of_opponents(mixtures), strict=True)
-        payoffs = [
-            (coefficients[..., own, :] @ mean[..., None])[..., 0].real for own, mean in by_role
-        ]
-        return gains_over(structure, mixtures, np.hstack(payoffs) + constants)
-
+    structure, games = waves.structure, WaveGames(waves, weights)
     mixtures, best, least = starts, starts.copy(), np.full(len(starts), np.inf)
-    step = _FIRST_STEP / (np.abs(gains(starts)).max(axis=1, keepdims=True) + 1e-150)
+    strides, last_moves = np.full((len(starts), 1), _FIRST_STRIDE), np.zeros(starts.shape)
     for _ in range(_STEPS):
-        here = gains(mixtures)
-        better = here.max(axis=1) < least
-        best[better], least[better] = mixtures[better], here.max(axis=1)[better]
-        ahead = _onto_simplices(structure, mixtures + step * here)
-        there = gains(ahead)
-        moved, turned = (
-            np.linalg.norm(d, axis=1, keepdims=True) for d in (ahead - mixtures, there - here)
-        )
-        mixtures = _onto_simplices(structure, mixtures + step * there)
-        stable = np.divide(_CAUTION * moved, turned, out=step.copy(), where=moved * turned > 0)
-        step = np.minimum(_GROWTH * step, stable)
-    return best
+        payoffs, slopes = games.payoffs_and_slopes(mixtures)
+        gains = gains_over(structure, mixtures, payoffs)
+        better = gains.max(axis=1) < least
+        best[better], least[better] = mixtures[better], gains.max(axis=1)[better]
+
+        drifts, derivatives = _drifts(structure, mixtures, gains, slopes)
+        speeds = np.linalg.norm(drifts, axis=1, keepdims=True)
+        if speeds.max() < _NEGLIGIBLE:
+            break
+        damping = (speeds / strides + _NEGLIGIBLE)[..., None] * np.eye(starts.shape[1])
+        moves = np.linalg.solve(damping - derivatives, drifts[..., None])[..., 0]
+        moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / strides, 1)
+        turned_back = (moves * last_moves).sum(axis=1, keepdims=True) < 0
+        strides = np.minimum(strides * np.where(turned_back, _SHRINKING, _GROWTH), _LONGEST_STRIDE)
+        mixtures, last_moves = _onto_simplices(structure, mixtures + moves), moves
+    return _tidied(structure, best)
 
 
-def regret_draws(belief: WaveBelief, mixtures: Floats) -> Floats:
-    """(mixtures, draws): the regret of each in the same few games drawn from the belief."""
+def _drifts(
+    structure: Structure, mixtures: Floats, gains: Floats, slopes: Floats
+) -> tuple[Floats, Floats]:
+    """How a short step along the gains moves each mixture, and the derivatives of that by the
+    shares. Only an equilibrium has no drift.
+    """
+    identity = np.eye(structure.num_strategies)
+    steepness = np.linalg.norm(slopes, axis=2).mean(axis=1) + np.abs(gains).max(axis=1)
+    rates = 0.5 / (steepness[:, None] + 1e-150)
+    ahead = _onto_simplices(structure, mixtures + rates * gains)
+    same_role = structure.role_of[:, None] == structure.role_of
+    pairs = same_role & (ahead[:, None] > 0) & (ahead[..., None] > 0)
+    projections = identity * pairs - pairs / pairs.sum(axis=2, keepdims=True).clip(1)
+    return ahead - mixtures, projections @ (identity + rates[..., None] * slopes) - identity
+
+
+def _tidied(structure: Structure, mixtures: Floats) -> Floats:
+    return structure.normalise(np.where(mixtures > _NEGLIGIBLE, mixtures, 0.0))
+
+
+def regret_draws(belief: WaveBelief, mixtures: Floats, widening: float | Floats = 1.0) -> Floats:
+    """(mixtures, draws): the regret of each in the same few games drawn from the belief.
+
+    The belief's errors are multiplied by `widening`, which may have an entry for each strategy.
+    """
     structure, (means, errors) = belief.waves.structure, belief.payoffs(mixtures)
-    payoffs = means[:, None] + errors[:, None] * fixed_normals(structure.num_strategies)
+    normals = widening * fixed_normals(structure.num_strategies)
+    payoffs = means[:, None] + errors[:, None] * normals
     return np.asarray(gains_over(structure, mixtures[:, None], payoffs).max(axis=2).clip(0))
+
+
+def estimated_bound(belief: WaveBelief, mixture: Floats, confidence: float) -> float:
+    """A quantile of the mixture's regret, widened where the payoffs may be too rough to model."""
+    widening = np.sqrt(1 + _DISTRUST * belief.unexplained(mixture))
+    return float(np.quantile(regret_draws(belief, mixture[None], widening), confidence))
+
+
+def ranked(belief: WaveBelief, mixtures: Floats, widening: float = 1.0) -> Floats:
+    """The mixtures, from the least expected regret to the greatest, without near repeats."""
+    regrets = regret_draws(belief, mixtures, widening).mean(axis=1)
+    mixtures = mixtures[regrets.argsort(kind="stable")]
+    _, firsts = np.unique(mixtures.round(_SAME_DECIMALS), axis=0, return_index=True)
+    return np.asarray(mixtures[np.sort(firsts)])
+
+
+def _polished(belief: WaveBelief, start: Floats) -> Floats:
+    """A nearby mixture of less expected regret. It leaves room to the gains most in doubt."""
+    structure, means = belief.waves.structure, WaveGames(belief.waves, belief.weights)
+    normals, role_of = fixed_normals(structure.num_strategies), structure.role_of
+    unit = regret_draws(belief, start[None]).mean()
+    if not unit > 0:
+        return start
+    # Regret is measured in its value at the start, and moves in what changes it by about as much.
+    stride = unit / (np.abs(means.payoffs_and_slopes(start[None])[1]).mean() + unit)
+
+    def mixture_at(move: Floats) -> Floats:
+        return structure.normalise((start + stride * move).clip(0) + 1e-300)
+
+    def regret_and_gradient(move: Floats) -> tuple[float, Floats]:
+        mixture = mixture_at(move)
+        [mean], [mean_slopes] = means.payoffs_and_slopes(mixture[None])
+        [error], [error_slopes] = belief.errors_as_game(mixture).payoffs_and_slopes(mixture[None])
+        gains = gains_over(structure, mixture, mean + error * normals)
+        # In each draw, the regret is the best reply's payoff less its role's mean payoff.
+        best = gains.argmax(axis=1)
+        in_role = role_of[best, None] == role_of
+        effects = np.eye(len(start))[best] - in_role * mixture
+        gradients = effects @ mean_slopes + (effects * normals) @ error_slopes - in_role * gains
+        return gains.max(axis=1).mean() / unit, gradients.mean(axis=0) * stride / unit
+
+    members = 1.0 * (np.arange(len(structure.roles))[:, None] == role_of)
+    found = optimize.minimize(
+        regret_and_gradient,
+        np.zeros(len(start)),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(-start / stride, (1 - start) / stride),
+        constraints=optimize.LinearConstraint(members, 0, 0),
+        options={"maxiter": _POLISHING_STEPS, "ftol": _POLISHING_TOLERANCE},
+    )
+    return _tidied(structure, mixture_at(found.x))
 
 
 def safest_mixture(belief: WaveBelief, hints: Floats) -> Floats:
     """The mixture of least expected regret that was found, starting also from the `hints`."""
     structure, rng = belief.waves.structure, np.random.default_rng(0)
-    starts = np.vstack(
-        [hints, structure.uniform_mixture(), structure.random_mixtures(_STARTS, rng, 0.3)]
-    )
-    pool = np.vstack([equilibria(belief.waves, belief.weights, starts), hints])
-    for k in range(_REFINEMENTS):
-        best = pool[regret_draws(belief, pool).mean(axis=1).argmin()]
-        moves = rng.standard_normal((_TRIALS, len(best))) * _WIDEST_TRIAL * _NARROWING**k
-        # Strategies outside the support are seldom tried, since most would only add regret.
-        tried = (best > 0) | (rng.random(moves.shape) < 1 / len(best))
-        pool = np.vstack([best, _onto_simplices(structure, np.where(tried, best + moves, -1))])
-    return np.array(pool[regret_draws(belief, pool).mean(axis=1).argmin()])
+    fixed = structure.uniform_mixture(), structure.random_mixtures(_RANDOM_STARTS, rng, _SPARSITY)
+    found = equilibria(belief.waves, belief.weights, np.vstack([hints, *fixed]))
+    pool = ranked(belief, np.vstack([found, hints]))
+    polished = [_polished(belief, start) for start in pool[:_POLISHED]]
+    return np.array(ranked(belief, np.vstack([pool[0], *polished]))[0])
+
+
+def sampled_mixtures(structure: Structure, counts: Ints, samples: Ints) -> Floats:
+    """Where the samples are: for some of them, the mean shares of the profiles that lie nearest."""
+    if not len(counts):
+        return structure.uniform_mixture()[None]
+    shares, ends = counts / structure.players_of, samples.cumsum()
+    chosen = np.searchsorted(ends, np.linspace(0, ends[-1], _SAMPLED_STARTS + 1)[1:])
+    mixtures = []
+    for centre in shares[np.unique(chosen)]:
+        order = ((shares - centre) ** 2).sum(axis=1).argsort(kind="stable")
+        near = order[: np.searchsorted(samples[order].cumsum(), _NEIGHBOUR_SHARE * ends[-1]) + 1]
+        mixtures.append(np.average(shares[near], axis=0, weights=samples[near]))
+    return np.array(mixtures)
 
 
 def modelled_mixture(_: object, game: EmpiricalGame) -> Floats:
@@ -94,5 +185,6 @@ def modelled_mixture(_: object, game: EmpiricalGame) -> Floats:
     structure = game.structure
     if not game.total:
         return structure.uniform_mixture()
-    counts, payoffs, *_rest = game.observations()
-    return safest_mixture(wave_belief(structure, counts, payoffs), np.empty((0, len(counts[0]))))
+    counts, payoffs, samples, _sds = game.observations()
+    belief = wave_belief(structure, counts, payoffs, samples)
+    return safest_mixture(belief, sampled_mixtures(structure, counts, samples))

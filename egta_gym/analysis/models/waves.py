@@ -1,191 +1,267 @@
 """A model of payoffs that never lists profiles, so that its cost follows the samples.
 
-Each strategy's payoff is a sum of waves in the shares of the players who use each strategy, with
+Each strategy's payoff is a sum of waves in the numbers of players who use each strategy, with
 weights found by Bayesian regression. A wave's mean against a mixture has a closed form: for n
-players who draw from p, E exp(i w.counts / n) = (sum_j p_j exp(i w_j / n))^n. So a mixture's
-payoffs cost the same for any number of players. Learning payoffs as a function of shares is from
-Wiedenbeck, Yang and Wellman (2018), and the random waves are Rahimi and Recht's (2007).
+players who draw from p, E exp(i w.counts) = (sum_j p_j exp(i w_j))^n. So a mixture's payoffs cost
+the same for any number of players. Learning payoffs as a function of shares is from Wiedenbeck,
+Yang and Wellman (2018), and the random waves are Rahimi and Recht's (2007).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.analysis.models.role_regression import (
+    ROWS_AT_ONCE,
+    Design,
+    Evidence,
+    Variances,
+    fit_role,
+)
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.games import Structure
 
 Complexes: TypeAlias = NDArray[np.complex128]
 
-_AXIS_FREQUENCIES = (0.5, 2.5, 5.0, 10.0, 20.0)
-"""Of the waves in one strategy's share. The first is so slow that it stands for a straight line."""
-_RANDOM_SCALES, _RANDOM_WAVES = (2.0, 5.0), 32
-"""For each scale, so many waves in all shares at once, whose frequencies have that deviation."""
-_IMAGINED_LEVELS = (0.5, *(2.0, 0.1, 0.02, 0.005, 0.002) * 2, 0.1, 0.02)
-"""A first guess at the variance that each group of waves explains, where that of a role's samples
-is 1: the constant, the waves in a strategy's own share, those in the others', and the random ones.
-The guess keeps the weight of one observation."""
-_UPDATES = 4
-_IMAGINED_NOISE, _LEAST_NOISE = 0.25, 1e-6
+# Frequencies are in radians from none of a role's players to all of them. Each comes with a first
+# guess at the summed prior variance of its waves, where that of the role's samples is 1. They were
+# tuned on action-graph games, smooth and rough, with other seeds than the benchmark reports.
+_CONSTANT_LEVEL = 0.5
+_SLOW = 0.5
+"""A wave of this frequency stands for a straight line. It varies little, so its weight is large."""
+_OWN_SHARE = {_SLOW: 100.0, 4.0: 0.1, 10.0: 0.03, 24.0: 0.01, 56.0: 0.003, 130.0: 0.002}
+_OTHER_SHARES = {_SLOW: 200.0, 8.0: 0.3, 30.0: 0.05}
+_ALL_SHARES = {3.0: 0.3, 8.0: 0.1, 24.0: 0.02}
+"""Of random waves in all shares at once. The key is the deviation of each share's frequency."""
+_RANDOM_WAVES = 20
+"""For each of those."""
+_OWN_DECAYS = {0.7: 0.002, 0.15: 0.002}
+"""By how much a term falls with each player of one's own strategy, as a shared prize does."""
+_PASSES = 4
+"""Of the regression, for its variances to settle if there is no earlier belief to start from."""
+_ROWS_TO_SETTLE = 4000
+"""With more rows, the variances settle on a selection of so many."""
+_REFERENCE_PROFILES, _NEIGHBOUR_SHARE = 128, 0.1
+"""A profile's remoteness is measured among so many others, to the nearest such share of them."""
 
 
 class Waves(NamedTuple):
     """The features of a profile: the real and the imaginary parts of these waves."""
 
     structure: Structure
-    frequencies: Floats
-    """(waves, strategies), for each player."""
+    frequencies: Complexes
+    """(waves, strategies), for each player. An imaginary frequency makes a wave decay."""
     offsets: Complexes
     """(waves,): taken off, so that the slowest do not stand in for the constant."""
-    groups: Ints
-    """(strategies, features): which prior variance each has in each strategy's payoff."""
+    design: Design
 
     def of_profiles(self, counts: Ints) -> Floats:
         """(profiles, features)."""
-        return _parts(np.exp(1j * (counts @ self.frequencies.T)) - self.offsets)
-
-    def of_opponents(self, mixtures: Floats) -> Complexes:
-        """(roles, mixtures, waves): the mean of each wave over all players but one of the role."""
-        steps, roles = np.exp(1j * self.frequencies.T), self.structure.roles
-        single = np.array([mixtures[:, own] @ steps[own] for own in self.structure.slices])
-        others = np.array(
-            [one ** (role.players - 1) for one, role in zip(single, roles, strict=True)]
-        )
-        whole = others * single
-        return np.array([others[r] * np.delete(whole, r, 0).prod(0) for r in range(len(roles))])
+        features = np.empty((len(counts), 2 * len(self.offsets)))
+        for first in range(0, len(counts), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            features[rows] = _parts(np.exp(1j * (counts[rows] @ self.frequencies.T)) - self.offsets)
+        return features
 
     def against(self, mixtures: Floats) -> Floats:
         """(strategies, mixtures, features): their means for a player who deviates to a strategy."""
-        own_step = np.exp(1j * self.frequencies.T)[:, None]
-        return _parts(self.of_opponents(mixtures)[self.structure.role_of] * own_step - self.offsets)
+        steps = np.exp(1j * self.frequencies.T)
+        opponents, _ = _over_opponents(self.structure, steps, mixtures)
+        return _parts(opponents[self.structure.role_of] * steps[:, None] - self.offsets)
 
 
 def _parts(waves: Complexes) -> Floats:
     return np.concatenate([waves.real, waves.imag], axis=-1)
 
 
+def _over_opponents(
+    structure: Structure, steps: Complexes, mixtures: Floats
+) -> tuple[Complexes, Complexes]:
+    """(roles, mixtures, waves) twice: each wave's mean over the opponents of a player of the role,
+    and over one player of the role. `steps` has what one player of each strategy multiplies it by.
+    """
+    single = np.array([mixtures[:, own] @ steps[own] for own in structure.slices])
+    others = single ** np.array([role.players - 1 for role in structure.roles])[:, None, None]
+    if len(single) > 1:
+        whole = others * single
+        others *= np.array([np.delete(whole, r, 0).prod(axis=0) for r in range(len(single))])
+    return others, single
+
+
+class _Group(NamedTuple):
+    """Waves whose weights have one prior variance."""
+
+    frequencies: Complexes | Floats
+    """(waves, strategies), in shares."""
+    used: Bools
+    """(strategies, waves): whether a strategy's payoff has each."""
+    level: float
+
+
+def _groups(structure: Structure) -> Iterator[_Group]:
+    size, rng = structure.num_strategies, np.random.default_rng(0)
+    own = np.eye(size, dtype=bool)
+    yield _Group(np.zeros((1, size)), np.ones((size, 1), bool), _CONSTANT_LEVEL)
+    for frequency, level in _OWN_SHARE.items():
+        yield _Group(frequency * own, own, level)
+    for frequency, level in _OTHER_SHARES.items():
+        yield _Group(frequency * own, ~own, level)
+    for deviation, level in _ALL_SHARES.items():
+        frequencies = rng.normal(0, deviation, (_RANDOM_WAVES, size))
+        yield _Group(frequencies, np.ones((size, _RANDOM_WAVES), bool), level)
+    for rate, level in _OWN_DECAYS.items():
+        yield _Group(1j * rate * structure.players_of * own, own, level)
+
+
 @lru_cache(maxsize=16)
 def waves_for(structure: Structure) -> Waves:
-    strategies, axes, rng = (
-        structure.num_strategies,
-        len(_AXIS_FREQUENCIES),
-        np.random.default_rng(0),
+    groups = list(_groups(structure))
+    in_shares, wave_of = np.unique(
+        np.vstack([group.frequencies for group in groups]), axis=0, return_inverse=True
     )
-    own = np.eye(strategies)
-    blocks = [np.zeros((1, strategies)), *(frequency * own for frequency in _AXIS_FREQUENCIES)]
-    groups = [np.zeros((strategies, 1)), *(1 + a + axes * (1 - own) for a in range(axes))]
-    for k, scale in enumerate(_RANDOM_SCALES):
-        blocks.append(rng.normal(0, scale, (_RANDOM_WAVES, strategies)))
-        groups.append(np.full((strategies, _RANDOM_WAVES), 1 + 2 * axes + k))
-    in_shares = np.vstack(blocks)
-    offsets = np.zeros(len(in_shares), np.complex128)
-    offsets[1 : 1 + strategies] = np.exp(1j * _AXIS_FREQUENCIES[0] * structure.uniform_mixture())
-    both_parts = np.tile(np.hstack(groups).astype(np.int64), 2)
-    return Waves(structure, in_shares / structure.players_of, offsets, both_parts)
+    is_slow = np.abs(in_shares).sum(axis=1) == _SLOW
+    offsets = is_slow * np.exp(1j * in_shares @ structure.uniform_mixture())
+
+    group_of = np.repeat(np.arange(len(groups)), [len(group.frequencies) for group in groups])
+    used = np.hstack([group.used for group in groups])
+    # Every strategy uses as many waves of each group, so one row of labels serves for all.
+    waves = np.array([wave_of.ravel()[row] for row in used])
+    columns = np.hstack([waves, waves + len(in_shares)])
+    labels, levels = np.tile(group_of[used[0]], 2), np.array([group.level for group in groups])
+    design = Design(columns, labels, levels)
+    frequencies = np.asarray(in_shares / structure.players_of, np.complex128)
+    return Waves(structure, frequencies, offsets, design)
+
+
+class WaveGames:
+    """Games whose payoffs are sums of waves: one for all mixtures, or one for each.
+
+    Args:
+        weights: (strategies, features) or (mixtures, strategies, features).
+    """
+
+    def __init__(self, waves: Waves, weights: Floats) -> None:
+        self.structure, self._steps = waves.structure, np.exp(1j * waves.frequencies.T)
+        real, imaginary = np.split(weights, 2, axis=-1)
+        coefficients = real - 1j * imaginary
+        self._constants = -(coefficients @ waves.offsets).real
+        self._coefficients = np.ascontiguousarray(coefficients * self._steps)
+        self._conjugates = np.ascontiguousarray(self._steps.conj()).view(np.float64)
+
+    def payoffs_and_slopes(self, mixtures: Floats) -> tuple[Floats, Floats]:
+        """Each strategy's payoff against each mixture, and as (mixtures, strategies, strategies)
+        its derivative by each share. Only differences between a role's derivatives have meaning.
+        """
+        structure, role_of = self.structure, self.structure.role_of
+        opponents, single = _over_opponents(structure, self._steps, mixtures)
+        size = structure.num_strategies
+        payoffs, slopes = np.empty((len(mixtures), size)), np.empty((len(mixtures), size, size))
+        for own, means in zip(structure.slices, opponents, strict=True):
+            coefficients = self._coefficients[..., own, :]
+            payoffs[:, own] = (coefficients @ means[..., None])[..., 0].real
+            for other, one in zip(structure.slices, single, strict=True):
+                # No wave's mean over one player is zero but by a cancellation that rounding spoils.
+                terms = coefficients * (means / one)[:, None]
+                # Re(a b) is the dot product of a with the conjugate of b, as pairs of reals.
+                slopes[:, own, other] = terms.view(np.float64) @ self._conjugates[other].T
+        others = structure.players_of - (role_of[:, None] == role_of)
+        return payoffs + self._constants, (slopes - payoffs[..., None]) * others
 
 
 @dataclass(frozen=True)
 class WaveBelief:
-    """Normal beliefs about each strategy's weights, independent of one another."""
+    """Normal beliefs about each strategy's weights, independent of one another.
+
+    Luck that a whole role shares in a simulation moves no gain, and is left out of the errors.
+    """
 
     waves: Waves
     weights: Floats
     """(strategies, features), in the game's units."""
     roots: Floats
-    """(strategies, features, features): each times its own transpose is a covariance."""
+    """(strategies, columns, columns): each times its own transpose is the covariance of the weights
+    that a strategy uses, which are its `waves.design.columns`."""
+    variances: tuple[Variances, ...]
+    """For each role, what a later fit can start from."""
 
     def payoffs(self, mixtures: Floats) -> tuple[Floats, Floats]:
         """(mixtures, strategies) twice: each strategy's payoff against each, and its error."""
         features = self.waves.against(mixtures)
         means = np.einsum("smf,sf->ms", features, self.weights)
-        return means, np.linalg.norm(features @ self.roots, axis=-1).T
+        return means, np.linalg.norm(self._whitened(features), axis=-1).T
+
+    def unexplained(self, mixture: Floats) -> Floats:
+        """For each strategy, the share of its noise near a mixture that more players would not
+        average away. All that the waves cannot follow is in it.
+        """
+        of_each, of_strategy, near, _ = np.vstack([role.noise for role in self.variances]).T
+        players = 1 + (self.waves.structure.players_of - 1) * mixture
+        return np.asarray((of_strategy + near) / (of_strategy + near + of_each / players + 1e-300))
+
+    def errors_as_game(self, mixture: Floats) -> WaveGames:
+        """A game whose payoffs and slopes at this mixture are the errors' values and slopes."""
+        whitened = self._whitened(self.waves.against(mixture[None])).swapaxes(1, 2)
+        directions = whitened / (np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-300)
+        return WaveGames(self.waves, self._spread_out(self.roots @ directions)[0])
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         """(n, strategies, features): the weights of n games drawn from the belief."""
-        deviations = self.roots @ rng.standard_normal((*self.weights.shape, n))
-        return np.asarray(self.weights + deviations.transpose(2, 0, 1))
+        normals = rng.standard_normal((*self.roots.shape[:2], n))
+        return self.weights + self._spread_out(self.roots @ normals)
+
+    def _whitened(self, features: Floats) -> Floats:
+        used = np.take_along_axis(features, self.waves.design.columns[:, None], axis=2)
+        return used @ self.roots
+
+    def _spread_out(self, used: Floats) -> Floats:
+        """From (strategies, columns, n) to (n, strategies, features)."""
+        weights = np.zeros((used.shape[2], *self.weights.shape))
+        np.put_along_axis(weights, self.waves.design.columns[None], used.transpose(2, 0, 1), axis=2)
+        return weights
 
 
-class _Observed(NamedTuple):
-    """The samples of one strategy."""
+def wave_belief(
+    structure: Structure,
+    counts: Ints,
+    payoffs: Floats,
+    samples: Ints | None = None,
+    *,
+    earlier: WaveBelief | None = None,
+) -> WaveBelief:
+    """The belief after these samples.
 
-    features: Floats
-    payoffs: Floats
-    players: Floats
-    """How many each payoff is the mean of."""
-
-
-def wave_belief(structure: Structure, counts: Ints, payoffs: Floats) -> WaveBelief:
-    """The belief after these samples. Both arrays are (samples, strategies)."""
-    waves = waves_for(structure)
-    features = waves.of_profiles(counts)
-    weights: Floats = np.zeros(waves.groups.shape)
-    roots = np.zeros((*weights.shape, weights.shape[-1]))
-    for own in structure.slices:
-        played = counts[:, own] > 0
-        seen = payoffs[:, own][played]
-        centre = float(seen.mean()) if len(seen) else 0.0
-        unit = (float(seen.std()) if len(seen) else 0.0) or 1e-9 * abs(centre) or 1e-9
-        observed = [
-            _Observed(features[rows], (payoffs[rows, j] - centre) / unit, 1.0 * counts[rows, j])
-            for j, rows in enumerate(played.T, own.start)
-        ]
-        weights[own], roots[own] = (unit * part for part in _fit_role(observed, waves.groups[own]))
-        weights[own, 0] += centre
-    return WaveBelief(waves, weights, roots)
-
-
-def _fit_role(observed: list[_Observed], groups: Ints) -> tuple[Floats, Floats]:
-    """The weights and the roots of their covariances, with the prior and the noise fitted too.
-
-    The groups' variances, or *levels*, follow MacKay's fixed point. A payoff's noise has a part
-    that its players share, and a part that each has alone, which averages out.
+    Args:
+        counts, payoffs: (rows, strategies).
+        samples: how many simulations each row is the mean of; by default, one.
+        earlier: a belief from most of the same samples, which makes the fit several times faster.
     """
-    imagined = np.array(_IMAGINED_LEVELS)
-    levels, shared_noise, own_noise = imagined, _IMAGINED_NOISE, _IMAGINED_NOISE
-    waves_in_group = np.bincount(groups[0], minlength=len(levels))[groups] / 2
-    weights, roots = np.zeros(groups.shape), np.zeros((*groups.shape, groups.shape[1]))
-    for updates_left in range(_UPDATES, -1, -1):
-        prior = levels[groups] / waves_in_group
-        for j, (features, payoffs, players) in enumerate(observed):
-            scale = 1 / np.sqrt(shared_noise + own_noise / players)
-            weights[j], roots[j] = _regress(features * scale[:, None], payoffs * scale, prior[j])
-        if not updates_left:
-            break
-        determined = 1 - (roots**2).sum(axis=2) / prior
-        squares, used = (
-            np.bincount(groups.ravel(), each.ravel(), len(levels))
-            for each in (weights**2 * waves_in_group, determined)
-        )
-        levels = (squares + imagined) / (used + 1)
-        shared_noise, own_noise = _noise(observed, weights, determined.sum())
-    return weights, roots
+    samples = np.ones(len(counts), np.int64) if samples is None else samples
+    if earlier is None and len(counts) > _ROWS_TO_SETTLE:
+        # At random, since a stride could fall in step with the rounds of an audit.
+        some = np.random.default_rng(0).choice(len(counts), _ROWS_TO_SETTLE, replace=False)
+        earlier = wave_belief(structure, counts[some], payoffs[some], samples[some])
+    waves, fits = waves_for(structure), []
+    features, remoteness = waves.of_profiles(counts), _remoteness(counts / structure.players_of)
+    for r, own in enumerate(structure.slices):
+        evidence = Evidence(features, counts[:, own], payoffs[:, own], samples, remoteness)
+        design = waves.design._replace(columns=waves.design.columns[own])
+        fit = fit_role(evidence, design, earlier.variances[r] if earlier else None)
+        for _ in range(0 if earlier else _PASSES - 1):
+            fit = fit_role(evidence, design, fit.variances)
+        fits.append(fit)
+    weights, roots, variances = zip(*fits, strict=True)
+    return WaveBelief(waves, np.concatenate(weights), np.concatenate(roots), variances)
 
 
-def _regress(features: Floats, payoffs: Floats, prior: Floats) -> tuple[Floats, Floats]:
-    """For noise of variance 1, and independent weights with these prior variances."""
-    spread = np.sqrt(prior)
-    scaled = features * spread
-    upper = linalg.cholesky(scaled.T @ scaled + np.eye(len(prior)), check_finite=False)
-    inverse = linalg.lapack.dtrtri(upper)[0]
-    root = spread[:, None] * inverse
-    return root @ (inverse.T @ (scaled.T @ payoffs)), root
-
-
-def _noise(observed: list[_Observed], weights: Floats, used: float) -> tuple[float, float]:
-    """The shared and the own variance, after the fit has `used` so many degrees of freedom."""
-    players = np.concatenate([each.players for each in observed])
-    misses = np.concatenate(
-        [each.payoffs - each.features @ own for each, own in zip(observed, weights, strict=True)]
-    )
-    # Each split of the variance is tried, and the likeliest is kept.
-    shared = np.geomspace(1e-3, 1, 10)[:, None]
-    shapes = shared + (1 - shared) / players
-    # One imagined residual keeps a fit that passes through a few samples from seeming exact.
-    sizes = ((misses**2 / shapes).sum(axis=1) + _IMAGINED_NOISE) / (max(len(misses) - used, 0) + 1)
-    best = (len(misses) * np.log(sizes) + np.log(shapes).sum(axis=1)).argmin()
-    size = max(float(sizes[best]), _LEAST_NOISE)
-    return size * shared.item(best), size * (1 - shared.item(best))
+def _remoteness(shares: Floats) -> Floats:
+    """For each profile, the squared distance within which a tenth of the others lie."""
+    if not len(shares):
+        return np.zeros(0)
+    others = shares[np.linspace(0, len(shares) - 1, _REFERENCE_PROFILES).astype(np.int64)]
+    squares = (shares**2).sum(axis=1)[:, None] - 2 * shares @ others.T + (others**2).sum(axis=1)
+    rank = int(_NEIGHBOUR_SHARE * _REFERENCE_PROFILES)
+    return np.asarray(np.partition(squares, rank, axis=1)[:, rank].clip(0))

@@ -1,0 +1,206 @@
+"""A test of one frozen mixture on profiles drawn from it, which lists none and needs no model.
+
+Samples come in *rounds*. A round has one *crowd* profile, in which every player draws from the
+mixture, and one profile for each of some *deviators*, in which a single player uses that strategy
+instead. A round gives an unbiased estimate of the gain of each deviator, and of each strategy that
+the crowd plays often enough. Each gain has bettors who stake against its being large (Waudby-Smith
+and Ramdas, 2024). A false pass must beat the bets on one gain that truly is too large, so the gains
+need not share out the risk. The manual's page on large games has the argument.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.errors import InputError
+from egta_gym.games import Structure
+
+_STAKES = 0.5 ** np.arange(12)
+_CAPITAL = _STAKES / _STAKES.sum()
+"""Each bettor stakes half as much as the one before, and starts with half as much."""
+_MOST_AT_STAKE = 0.9
+"""In a proof, the share of the boldest bettor's wealth that the worst possible round would lose."""
+_HEADROOM = 3.0
+"""Without a proof, the boldest bettor survives a round so many times as far out as any yet seen."""
+_RISK_OF_UNSEEN = 0.4
+"""Without a proof, the share of the risk with which an outcome of chance `rarest` stays unseen."""
+_FIRST_ROUNDS, _GROWTH_UNTIL_EXPOSED, _GROWTH = 32, 1.0, 0.2
+"""A block of rounds is the first number, and then such a share of the rounds so far."""
+_HOPELESS = 2.5
+"""A gain that is so many standard errors over epsilon ends the test. To give up needs no proof."""
+
+
+def check_provable(payoff_range: tuple[float, float] | None) -> tuple[float, float]:
+    if payoff_range is None:
+        raise InputError(
+            "In a game of so many profiles, a proved bound needs a declared payoff range "
+            "(--payoff-range LOW HIGH). A noise scale is not enough, since it sets no limit on the "
+            "payoffs of the profiles that are never sampled."
+        )
+    return payoff_range
+
+
+class Prediction(NamedTuple):
+    """A guess at each payoff as linear in the profile. A wrong one only costs samples."""
+
+    payoffs: Floats
+    """(strategies,): against the mixture."""
+    slopes: Floats
+    """(strategies, strategies): the derivative of each of those by each share."""
+
+
+class DrawnProfileTest:
+    """Bounds on a mixture's gains, which hold however long the rounds go on.
+
+    Args:
+        risk: of a bound that is too low.
+        rarest: the least chance of an outcome that is allowed for, if there is no `payoff_range`.
+        payoff_range: makes the bounds proved. The prediction and the crowd's other payoffs then go
+            unused, since they would widen the range of a round's estimates.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        mixture: Floats,
+        prediction: Prediction,
+        risk: float,
+        rarest: float,
+        payoff_range: tuple[float, float] | None = None,
+    ) -> None:
+        self._structure, self._mixture, self._prediction = structure, mixture, prediction
+        self._range, self.rounds = payoff_range, 0
+        self._same_role = structure.role_of[:, None] == structure.role_of
+        # A role that plays one strategy gains nothing by deviating to it.
+        self._contested = np.flatnonzero(mixture < 1)
+        self._estimates = {j: np.empty(0) for j in self._contested.tolist()}
+        self.bounds = np.where(mixture < 1, math.inf, 0.0)
+        """For each strategy, an upper bound on its gain. It counts only once the test `passes`."""
+        if payoff_range:
+            self._goal, self._deviator_rounds, self._crowd_rounds = -math.log(risk), 0, 0
+            self._in_crowd = np.zeros(len(mixture), bool)
+        else:
+            self._goal = -math.log((1 - _RISK_OF_UNSEEN) * risk)
+            level = -math.log(_RISK_OF_UNSEEN * risk)
+            self._deviator_rounds = math.ceil(level / rarest)
+            self._in_crowd, self._crowd_rounds = _cheapest_crowd(structure, mixture, level, rarest)
+
+    @property
+    def least_requests(self) -> int:
+        """The profiles that it must draw before it can pass, however small the noise."""
+        deviators = np.count_nonzero(~self._in_crowd[self._contested])
+        rounds = max(self._deviator_rounds, _FIRST_ROUNDS)
+        return int(max(self._crowd_rounds, rounds) + deviators * rounds)
+
+    def draw(self, deviator: int | None, rng: np.random.Generator) -> Ints:
+        """The counts of a deviator's profile; or, for None, of a crowd profile."""
+        structure, counts = self._structure, np.zeros(len(self._mixture), np.int64)
+        if deviator is not None:
+            counts[deviator] = 1
+        for role, own in zip(structure.roles, structure.slices, strict=True):
+            chances = self._mixture[own] / self._mixture[own].sum()
+            counts[own] += rng.multinomial(role.players - counts[own].sum(), chances)
+        return counts
+
+    def add(self, deviators: list[int], counts: Ints, payoffs: Floats) -> None:
+        """Take in a block. The arrays are (rounds, the crowd and each deviator, strategies)."""
+        structure, mixture = self._structure, self._mixture
+        own = np.s_[:, np.arange(1, len(deviators) + 1), deviators]
+        # A crowd profile with n players of a strategy is n / (N x) times as likely to be the one
+        # that such a player faces, if the role has N players and the strategy the share x.
+        weights = counts[:, 0] / np.where(mixture > 0, structure.players_of * mixture, 1.0)
+        if self._range:
+            in_role_mean, values = weights * payoffs[:, 0], np.zeros(weights.shape)
+            values[:, deviators] = payoffs[own]
+        else:
+            misses = payoffs - self._predicted(counts)
+            corrections = weights * misses[:, 0]
+            corrections[:, deviators] = misses[own]
+            in_role_mean = values = self._prediction.payoffs + corrections
+        gains = values - in_role_mean @ (self._same_role * mixture).T
+        self.rounds += len(counts)
+        for j, earlier in self._estimates.items():
+            if self._in_crowd[j] or j in deviators:
+                self._estimates[j] = np.append(earlier, gains[:, j])
+                self.bounds[j] = self._upper_bound(self._estimates[j])
+
+    def _predicted(self, counts: Ints) -> Floats:
+        """Payoffs in these profiles, whose means against the mixture are the predicted ones."""
+        payoffs, opponents = self._prediction.payoffs, self._structure.players_of - self._same_role
+        slopes = self._prediction.slopes / opponents.clip(1)
+        usual_counts = opponents * self._mixture + np.eye(len(payoffs))
+        return np.asarray(payoffs + counts @ slopes.T - (slopes * usual_counts).sum(axis=1))
+
+    def _upper_bound(self, estimates: Floats) -> float:
+        """The least b, from the mean and from 0 up, at which the bets against "gain >= b" win."""
+        mean = float(estimates.mean())
+        if self._range:
+            ruinous = (self._range[1] - self._range[0]) / _MOST_AT_STAKE
+        else:
+            ruinous = _HEADROOM * float(np.abs(estimates - mean).max())
+        if not ruinous:
+            return max(mean, 0.0)
+        scaled = (estimates[:, None] - max(mean, 0.0)) / ruinous
+
+        def shortfall(margin: float) -> float:
+            winnings = np.log1p(_STAKES * (margin - scaled)).sum(axis=0)
+            return self._goal - float(special.logsumexp(winnings, b=_CAPITAL))
+
+        if shortfall(1.0) > 0:
+            return math.inf
+        margin = optimize.brentq(shortfall, 0.0, 1.0, rtol=1e-6) if shortfall(0.0) > 0 else 0.0
+        return max(mean, 0.0) + ruinous * margin
+
+    def _unexposed(self) -> Bools:
+        """The strategies whose samples could still hide an outcome of chance `rarest`."""
+        rounds = np.where(self._in_crowd, self._crowd_rounds, self._deviator_rounds)
+        return np.asarray(self.rounds < rounds)
+
+    def passes(self, epsilon: float) -> bool:
+        return bool(self.bounds.max() <= epsilon and not self._unexposed().any())
+
+    def is_hopeless(self, epsilon: float) -> bool:
+        return any(
+            len(each) and each.mean() - _HOPELESS * each.std() / math.sqrt(len(each)) > epsilon
+            for each in self._estimates.values()
+        )
+
+    def next_block(self, epsilon: float) -> tuple[int, list[int]]:
+        """How many rounds to draw next, and their deviators."""
+        wanted = ~self._in_crowd & (self._unexposed() | (self.bounds > epsilon))
+        rounds = max(_GROWTH * self.rounds, _FIRST_ROUNDS)
+        if goals := [n for n in (self._deviator_rounds, self._crowd_rounds) if n > self.rounds]:
+            rounds = min(_GROWTH_UNTIL_EXPOSED * self.rounds, min(goals) - self.rounds)
+        rounds = rounds if self.rounds else _FIRST_ROUNDS
+        return math.ceil(rounds), [j for j in self._estimates if wanted[j]]
+
+    @property
+    def regret(self) -> float:
+        """As the rounds so far estimate it."""
+        return max([0.0, *(float(each.mean()) for each in self._estimates.values() if len(each))])
+
+
+def _cheapest_crowd(
+    structure: Structure, mixture: Floats, level: float, rarest: float
+) -> tuple[Bools, int]:
+    """Which strategies to judge by the crowd alone, and the rounds that will expose them.
+
+    An outcome of chance p stays out of n rounds with a chance under exp(-n p). One that befalls a
+    strategy's player with the chance `rarest` is rarer in the crowd, and rarest there if it comes
+    just when that strategy has the most players.
+    """
+    rounds = np.full(len(mixture), math.inf)
+    for j in np.flatnonzero(mixture):
+        players = structure.players_of[j]
+        falling = np.arange(players, 0, -1)
+        in_crowd = np.append(0, stats.binom.pmf(falling, players, mixture[j]).cumsum())
+        for_player = np.append(0, stats.binom.pmf(falling - 1, players - 1, mixture[j]).cumsum())
+        rounds[j] = np.ceil(level / max(np.interp(rarest, for_player, in_crowd), 1e-300))
+    # Each strategy that the crowd leaves out needs rounds as a deviator.
+    as_deviator = math.ceil(level / rarest)
+    limits = np.append(as_deviator, rounds[np.isfinite(rounds) & (rounds > as_deviator)])
+    costs = limits + as_deviator * (rounds > limits[:, None]).sum(axis=1)
+    return rounds <= limits[costs.argmin()], int(limits[costs.argmin()])
