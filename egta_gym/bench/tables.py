@@ -23,9 +23,9 @@ _SOUND = 0.9
 """The share of episodes with a true claim that a policy needs to be compared by its cost."""
 LEGEND = (
     "Shared regret and return are what the current environments give for the policy's samples, "
-    "with one answer rule for all. Own regret is that of the policy's own answer, and excess is what "
-    "lies above the best answer of the allowed kind. Brackets are 95% intervals, and differences "
-    "from the baseline are paired."
+    "with one answer rule for all. Own regret is that of the policy's own answer, and excess is "
+    "what lies above the best answer of the allowed kind. Brackets are 95% intervals, and "
+    "differences from the baseline are paired."
 )
 OVERALL_LEGEND = (
     "The overall score says how many times smaller a policy's mean loss is than the baseline's, as "

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.answers.unlisted import equilibria, gains_over, regret_draws
+from egta_gym.analysis.answers.unlisted import (
+    equilibria,
+    estimated_bound,
+    gains_over,
+    ranked,
+    regret_draws,
+)
 from egta_gym.analysis.models.waves import WaveBelief, wave_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
@@ -32,6 +38,7 @@ class Estimate(NamedTuple):
     regret: float
     """Its mean. That is more than the greatest gain, since any gain may be underestimated."""
     regret_quantile: float
+    """Widened where the payoffs may be too rough for the model."""
     welfare: float
 
 
@@ -41,8 +48,8 @@ def can_be_estimated(game: EmpiricalGame) -> bool:
 
 def modelled_belief(game: EmpiricalGame, rows: int | None = None) -> WaveBelief:
     """The belief after a game's observations, or after the first so many."""
-    seen = game.observations()
-    return wave_belief(game.structure, seen.counts[:rows], seen.payoffs[:rows])
+    counts, payoffs, samples, _ = game.observations()
+    return wave_belief(game.structure, counts[:rows], payoffs[:rows], samples[:rows])
 
 
 def estimate(belief: WaveBelief, mixture: Floats, confidence: float) -> Estimate:
@@ -50,12 +57,11 @@ def estimate(belief: WaveBelief, mixture: Floats, confidence: float) -> Estimate
     (means,), (errors,) = belief.payoffs(mixture[None])
     # Row j holds how much of each strategy's payoff goes into the gain of strategy j.
     effects = np.eye(len(mixture)) - mixture * (structure.role_of[:, None] == structure.role_of)
-    regrets = regret_draws(belief, mixture[None])
     return Estimate(
         gains=effects @ means,
         errors=np.sqrt(effects**2 @ errors**2),
-        regret=float(regrets.mean()),
-        regret_quantile=float(np.quantile(regrets, confidence)),
+        regret=float(regret_draws(belief, mixture[None]).mean()),
+        regret_quantile=estimated_bound(belief, mixture, confidence),
         welfare=float((structure.players_of * mixture) @ means),
     )
 
@@ -79,11 +85,10 @@ def are_distinct(one: ArrayLike, other: ArrayLike) -> bool:
 def other_equilibria(belief: WaveBelief, known: Floats, rng: np.random.Generator) -> list[Floats]:
     """Distinct equilibria of the mean game that are far from a `known` one, the safest first."""
     starts = belief.waves.structure.random_mixtures(_STARTS, rng, _CONCENTRATION)
-    ends = equilibria(belief.waves, belief.weights, starts)
+    ends = ranked(belief, equilibria(belief.waves, belief.weights, starts))
     before, after = (mean_gains(belief, mixtures).max(axis=1) for mixtures in (starts, ends))
-    order = regret_draws(belief, ends).mean(axis=1).argsort()
     kept = [known]
-    for mixture in ends[order[after[order] <= _CONVERGED * np.median(before)]]:
+    for mixture in ends[after <= _CONVERGED * np.median(before)]:
         if all(are_distinct(mixture, other) for other in kept):
             kept.append(mixture)
     return kept[1:]
