@@ -18,12 +18,14 @@ _BLOCK = 64
 class SpaceFilling(FixedDesign):
     """Spread the profiles evenly over each role's simplex, by a scrambled Sobol sequence.
 
-    The points follow a Dirichlet distribution. A `concentration` of 1 is uniform, and less leans to
-    the faces, where equilibria lie. With `cover`, a role that has players to spare gives one to
-    every strategy, so that each simulation shows every payoff. The answer is the shared one.
+    The points follow a Dirichlet distribution. A `concentration` of 1 is uniform, and more leans
+    to the middle, where a strategy's payoff averages more players. Of the powers of two from 1/4
+    to 4, the last two did best on the large tasks, with other seeds than the benchmark's. With
+    `cover`, a role that has players to spare gives one to every strategy, so that each simulation
+    shows every payoff. The answer is the shared one.
     """
 
-    concentration: float = 0.5
+    concentration: float = 3.0
     cover: bool = True
 
     def __post_init__(self) -> None:
