@@ -145,6 +145,7 @@ def _certified(findings: Findings, kept: Certificate) -> Findings:
 
 def _estimated(findings: Findings, first: Rival) -> Findings:
     text = "This mixture is a model's estimate of an equilibrium, and comes with no guarantee."
+    text += " Its true regret may be well above the figures below."
     return replace(
         findings,
         verdict=Verdict(text, "doubt"),
@@ -164,9 +165,9 @@ def _notes(game: EmpiricalGame) -> list[str]:
         ]
     notes = [
         f"The game has too many profiles to work through, so its equilibria are those of {MODEL}. "
-        "Their regrets, gains and welfare are estimates, with no guarantee: payoffs may differ "
-        "from the model's wherever there are no samples. `solve` with an epsilon certifies a "
-        "mixture on fresh samples."
+        "Their regrets, gains and welfare are estimates, with no guarantee. The true regret is "
+        "often above even the model's quantile, unless many samples lie near the mixture. `solve` "
+        "with an epsilon certifies a mixture on fresh samples."
     ]
     names = [name for role in structure.roles for name in role.strategies]
     if unplayed := [names[j] for j in np.flatnonzero(~game.observations().counts.any(axis=0))]:

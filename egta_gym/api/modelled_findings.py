@@ -42,7 +42,7 @@ def modelled_parts(
         found.gains + margins,
         f"The game has too many profiles to sample, so the gains and their intervals are those of "
         f"{MODEL}. Each end is one-sided, at {100 * confidence:g}% if the model is right. They "
-        "need not agree with the stated bound.",
+        "need not agree with the figures at the top.",
     )
     dynamics = Dynamics(
         lambda at: mean_gains(fitted, at[None])[0],

@@ -116,7 +116,12 @@ def history_figure(history: History, findings: Findings) -> "Figure":
             levels += bounds[known].tolist()
     if math.isfinite(findings.bound):
         end = history.samples[-1], findings.bound
-        axes.plot(*end, "D", color="0.1", fillstyle="none", markersize=8, label="stated bound")
+        name = (
+            "stated quantile"
+            if findings.bound_is_estimate and not findings.listed
+            else "stated bound"
+        )
+        axes.plot(*end, "D", color="0.1", fillstyle="none", markersize=8, label=name)
         levels.append(findings.bound)
     if findings.epsilon is not None:
         axes.axhline(findings.epsilon, color=MARK, linestyle="--", linewidth=1.2, label="epsilon")
