@@ -30,7 +30,7 @@ def share_histogram(game: EmpiricalGame) -> Ints:
     for column, players in zip(counts.T, structure.players_of, strict=True):
         below = np.append(0, np.bincount(column, samples, players + 1).cumsum())
         rows.append(np.diff(np.interp(edges * players, np.arange(players + 2) - 0.5, below)))
-    return np.ceil(np.round(rows, 6)).astype(np.int64)
+    return np.asarray(np.ceil(np.round(rows, 6)), np.int64)
 
 
 def _names(structure: Structure) -> list[str]:
