@@ -16,6 +16,7 @@ from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Rival, Verdict
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import has_replays
 from egta_gym.games.reductions import Reduction
 
 
@@ -141,7 +142,7 @@ def _history(
     if not seems_in_order_of_arrival(game):
         return UNORDERED
     sizes, terms = checkpoints(game), (uncertainty.confidence, uncertainty.payoff_range)
-    replayed = _with_ties_first(game)
+    replayed = game if has_replays(game) else _with_ties_first(game)
     earlier = [
         Uncertainty(prefix, *terms).regret_bound(mixture, rng)
         for prefix in prefixes(replayed, sizes[:-1])

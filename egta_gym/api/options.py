@@ -15,7 +15,7 @@ from egta_gym.envs import Policy
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.games.paired import ONLY_FIRST_RUNS, has_replays, independent
+from egta_gym.games.paired import independent
 from egta_gym.games.reductions import parse_reduction, reduce_game
 from egta_gym.loop.policy import kinds_of
 from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, Task
@@ -150,8 +150,8 @@ def starting_point(
 ) -> GameFile:
     """The samples to begin with, of the reduced game if there is one."""
     start = _as_file(game, reduce)
-    if has_replays(start.game):
-        start = replace(start, game=independent(start.game), notes=(ONLY_FIRST_RUNS,))
+    remarks = list(start.notes)
+    start = replace(start, game=independent(start.game, remarks), notes=tuple(remarks))
     if start.game.exact:
         ignored = "The game's payoffs are not samples, so only its roles and strategies are used."
         notes = (*start.notes, ignored) if start.game.total else start.notes

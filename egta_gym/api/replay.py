@@ -6,6 +6,7 @@ import numpy as np
 
 from egta_gym.arrays import Ints
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import has_replays
 
 UNORDERED = "The samples seem to be sorted by profile, so their order of arrival is not known."
 
@@ -31,4 +32,9 @@ def checkpoints(game: EmpiricalGame) -> Ints:
 def prefixes(game: EmpiricalGame, sizes: Ints) -> Iterator[EmpiricalGame]:
     """The games of the first so many raw samples."""
     for n in sizes:
-        yield EmpiricalGame.from_packed(game.structure, game.history[:n], game.packed_samples[:n])
+        if has_replays(game):
+            yield game.first(n)
+        else:
+            yield EmpiricalGame.from_packed(
+                game.structure, game.history[:n], game.packed_samples[:n]
+            )

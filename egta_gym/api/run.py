@@ -217,6 +217,8 @@ class Run:
         return hasattr(self._policy, "bound")
 
     def _is_within(self, solution: Solution) -> bool:
+        if solution.estimated and not self.task.listed:
+            return False
         return solution.regret_bound <= allowed_in(self.episode.game, self.task)
 
     # The verdict.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
+from egta_gym.analysis.answers.estimates import estimated_figures
 from egta_gym.analysis.bounds.bound import Figures, assumption
 from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
@@ -146,6 +147,8 @@ def assess(policy: Policy, episode: Episode, *, or_weaker: bool = False) -> Solu
     task, game, mixture = episode.task, episode.view, np.asarray(episode.answer())
     if own_figures := getattr(policy, "figures", None):
         figures = own_figures(game, mixture)
+    elif not task.listed:
+        figures = estimated_figures(game, mixture, task.confidence)
     else:
         figures = _figures(policy, task, game, mixture)
         if or_weaker and figures.regret_bound == math.inf:

@@ -197,7 +197,7 @@ def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
     if limits.bound < math.inf:
         meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
     if reach.weaker:
-        met = Exposure(gains, task, pure=False).rarest_met(game.counts)
+        met = Exposure(gains, task, game, pure=False).rarest_met(game.counts)
         meaning.append(assumption(met, "Each"))
     return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
 
@@ -254,7 +254,9 @@ def _assumptions(solution: Solution) -> Iterator[str]:
     task = solution.task
     if solution.regret_bound < math.inf:
         yield solution.guarantee
-    yield "The samples of a profile are independent, and all come from the same simulator."
+    yield "Samples with different seeds are independent, and all come from the same simulator."
+    if solution.variance_reduction:
+        yield solution.variance_reduction
     if task.payoff_range:
         yield "Every payoff was declared to lie from {:g} to {:g}.".format(*task.payoff_range)
     if task.noise_scale is not None:

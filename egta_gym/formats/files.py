@@ -23,6 +23,7 @@ from egta_gym.formats.store_file import is_database, read_store
 from egta_gym.formats.tables import choice, writing
 from egta_gym.formats.tables.cells import Sheet, text_sheets
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games.paired import independent
 from egta_gym.games.reductions import Reduction, parse_reduction
 
 FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
@@ -190,7 +191,7 @@ def _finish(
     if isinstance(data, EmpiricalGame):
         if not pool and not options.reduce:
             return GameFile(data, configuration, tuple(notes))
-        data = Recording.of(data, notes)
+        data = Recording.of(independent(data, notes), notes)
     if pool:
         data = _pooled(data)
     reduction = _reduction(options.reduce, data.structure)
@@ -234,6 +235,7 @@ def write_game(
     source = game if isinstance(game, GameFile) else GameFile(game)
     name = Path(path).name.lower()
     notes: list[str] = []
+    source = replace(source, game=independent(source.game, notes))
     with at(os.fspath(path)):
         chosen = format or Path(name.removesuffix(".gz")).suffix.lstrip(".")
         content = _text(source, chosen.lower(), notes).encode(errors="backslashreplace")

@@ -208,8 +208,8 @@ def read_study(path: str | os.PathLike[str], *, samples: bool = True) -> tuple[G
         game = game_of(structure, held.samples() if samples else [])
         if has_replays(game):
             notes.append(
-                f"Of these samples, {game.replays:,} replay an earlier one's seed. Each seat's "
-                "luck is taken out of the payoffs, and the bounds allow for the shared seeds."
+                f"Of these samples, {game.replays:,} replay an earlier one's seed. An analysis "
+                "takes each seat's luck out of the payoffs, and allows for the shared seeds."
             )
         if options.get("feature_means"):
             notes.append("These payoffs are as simulated, without the run's control variates.")

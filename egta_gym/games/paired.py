@@ -13,10 +13,6 @@ from egta_gym.games.luck import LuckFit, SeatPayoffs
 from egta_gym.games.structure import Structure
 from egta_gym.games.tables import Tables
 
-ONLY_FIRST_RUNS = (
-    "Only the first sample of each seed is taken, as it was simulated, since the others are not "
-    "independent of it. The store keeps them all."
-)
 _ROUNDING = 1e-9
 """Two payoffs that differ by less than this share of the largest are the same."""
 
@@ -220,11 +216,25 @@ class PairedGame(EmpiricalGame):
             self.structure, simulated.history[first], simulated.packed[first]
         )
 
+    def first(self, n: int) -> "PairedGame":
+        """The game as it was after so many samples."""
+        earlier, simulated = PairedGame(self.structure), self._data.tables
+        history, runs = simulated.history[:n].copy(), self._runs.each[:n]
+        earlier._data = Tables.of_packed(self.structure, history, simulated.packed[:n].copy())
+        for profile, (number, strategies, payoffs, seated) in zip(history, runs, strict=True):
+            earlier._runs.add(int(profile), number if seated else None, strategies, payoffs)
+        return earlier
+
 
 def has_replays(game: EmpiricalGame) -> TypeGuard[PairedGame]:
     return isinstance(game, PairedGame) and game.replays > 0
 
 
-def independent(game: EmpiricalGame) -> EmpiricalGame:
-    """Those samples of any game that share no seed."""
+def independent(game: EmpiricalGame, notes: list[str] | None = None) -> EmpiricalGame:
+    """Those samples of any game that share no seed. If that is not all, `notes` gets a line."""
+    if notes is not None and has_replays(game):
+        notes.append(
+            "Only the first sample of each seed is taken, as it was simulated, since the others "
+            "are not independent of it. The store keeps them all."
+        )
     return game.independent() if isinstance(game, PairedGame) else game
