@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
-from egta_gym.analysis.answers.estimates import estimated_figures
+from egta_gym.analysis.answers.estimates import MODEL, can_be_estimated, estimate, modelled_belief
 from egta_gym.analysis.bounds.bound import Figures, assumption
 from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
@@ -148,7 +148,7 @@ def assess(policy: Policy, episode: Episode, *, or_weaker: bool = False) -> Solu
     if own_figures := getattr(policy, "figures", None):
         figures = own_figures(game, mixture)
     elif not task.listed:
-        figures = estimated_figures(game, mixture, task.confidence)
+        figures = _modelled(task, game, mixture)
     else:
         figures = _figures(policy, task, game, mixture)
         if or_weaker and figures.regret_bound == math.inf:
@@ -201,6 +201,18 @@ def _estimate(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | Non
     )
     bound = float(np.quantile(regrets, task.confidence))
     return Figures(_regret_of_means(game, mixture), bound, guarantee, estimated=True)
+
+
+def _modelled(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures:
+    """All that can be said in a game whose profiles are not listed."""
+    guarantee = (
+        f"These figures come from {MODEL}. They are an estimate, and no guarantee. "
+        f"{assumption(None)}"
+    )
+    if not can_be_estimated(game):
+        return Figures(math.nan, math.inf, guarantee, estimated=True)
+    found = estimate(modelled_belief(game), mixture, task.confidence)
+    return Figures(found.regret, found.regret_quantile, guarantee, estimated=True)
 
 
 def _regret_of_means(game: EmpiricalGame, mixture: Floats) -> float:

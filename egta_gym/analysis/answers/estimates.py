@@ -1,6 +1,5 @@
 """What the model of waves says of a game's mixtures. Nothing here comes with a guarantee."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from egta_gym.analysis.answers.unlisted import (
     ranked,
     regret_draws,
 )
-from egta_gym.analysis.bounds.bound import Figures, assumption
 from egta_gym.analysis.models.waves import WaveBelief, wave_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
@@ -66,18 +64,6 @@ def estimate(belief: WaveBelief, mixture: Floats, confidence: float) -> Estimate
         regret_quantile=estimated_bound(belief, mixture, confidence),
         welfare=float((structure.players_of * mixture) @ means),
     )
-
-
-def estimated_figures(game: EmpiricalGame, mixture: Floats, confidence: float) -> Figures:
-    """What `solve` says of the answer of a policy that has no figures of its own."""
-    guarantee = (
-        f"These figures come from {MODEL}. They are an estimate, and no guarantee. "
-        f"{assumption(None)}"
-    )
-    if not can_be_estimated(game):
-        return Figures(math.nan, math.inf, guarantee, estimated=True)
-    found = estimate(modelled_belief(game), mixture, confidence)
-    return Figures(found.regret, found.regret_quantile, guarantee, estimated=True)
 
 
 def believed_spread(belief: WaveBelief) -> float:
