@@ -136,5 +136,5 @@ class ControlledEpisode(Episode):
 
     def remark(self) -> str | None:
         names, (before, after) = ", ".join(map(repr, self._names)), self._squares
-        effect = f" That left {after / before:.0%} of their variance." if before else ""
+        effect = f" That left {after / before:.1%} of their variance." if before else ""
         return f"Payoffs were adjusted by {names:.200}, whose means were declared.{effect}"

@@ -87,7 +87,7 @@ class PairedEpisode(Episode):
         game = self._paired
         if not game.replays:
             return None
-        share = f" That left {game.variance_left:.0%} of the variance of the gains from deviating."
+        share = f" That left {game.variance_left:.1%} of the variance of a deviation's gain."
         return (
             f"Of the simulations, {game.replays:,} replayed an earlier one's seed, and the bound "
             f"allows for that.{share * (self._pairs and game.replays >= _FIRST_LOOK)} "
