@@ -17,7 +17,7 @@ from egta_gym.api.solution import Solution
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError, SimulatorError, whole_number
 from egta_gym.running.live import Delivery, Workers, external_part, open_workers
-from egta_gym.simulators import FunctionSimulator, LineSimulator, Simulator
+from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator, Simulator
 from egta_gym.simulators.external import ExternalSimulator
 from egta_gym.simulators.reduced import ReducedSimulator
 
@@ -139,6 +139,12 @@ def _check_abilities(simulator: Simulator, options: Options) -> None:
             "This simulator has no seats, so it cannot be paired. A function of `seats`, a "
             "command, a batch script and an object with a method `sample_seats` can."
         )
+    if (
+        options.paired
+        and isinstance(simulator, LineSimulator | BatchSimulator)
+        and not simulator._seeded
+    ):
+        warn('This simulator gets no seed to replay. Put a "{seed}" in its configuration.')
     if options.features and not isinstance(simulator, ExternalSimulator):
         raise InputError(
             "This simulator gives no features. The replies of a function, a command or a batch "

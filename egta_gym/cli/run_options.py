@@ -54,7 +54,8 @@ FeatureMeans = Annotated[
     Option(
         "--feature-mean",
         metavar="NAME=MEAN",
-        help="Declare the true mean of one of the replies' features, to take out its noise.",
+        help="Declare the true mean of one of the replies' features, to take out its noise. "
+        "Repeatable; `none` forgets those of a study.",
     ),
 ]
 PAIRED = "Replay seeds with other strategies in the seats, so that luck cancels."
@@ -66,7 +67,10 @@ def given(
 ) -> dict[str, Any]:
     """The keywords of `solve` or `Study` for the options that were given."""
     options["configuration"] = None if configuration is None else _settings(configuration)
-    options["feature_means"] = dict(map(_feature_mean, feature_means)) if feature_means else None
+    if feature_means:
+        options["feature_means"] = dict(
+            _feature_mean(each) for each in feature_means if each != "none"
+        )
     return {name: value for name, value in options.items() if value is not None}
 
 

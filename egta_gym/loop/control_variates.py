@@ -45,12 +45,10 @@ class _Regression:
         slopes = np.linalg.solve(among, with_surprise)
         fitted = float(slopes @ with_surprise)
         by_chance = len(features) * (self.products[-1, -1] - fitted) / freedom
+        if fitted <= max(by_chance, 0):
+            return 0.0
         # James and Stein's shrinkage, so that useless features add next to no noise.
-        return (
-            float((1 - by_chance / fitted) * slopes @ (features / units))
-            if fitted > max(by_chance, 0)
-            else 0.0
-        )
+        return float((1 - by_chance / fitted) * slopes @ (features / units))
 
     def learn(self, features: Floats, surprise: float) -> None:
         both = np.append(features, surprise)

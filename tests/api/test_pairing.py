@@ -256,6 +256,24 @@ def test_features_serve_a_study_of_a_game_too_large_to_list():
     assert study.solution().mixture["cars"]["a"] == pytest.approx(0.5, abs=0.01)
 
 
+def test_the_command_takes_means_and_a_study_can_forget_them(tmp_path):
+    game = {"players": {"cars": 4}, "strategies": {"cars": ["a", "b"]}}
+    (tmp_path / "g.json").write_text(json.dumps(game))
+    ask = ["ask", "--store", str(tmp_path / "s"), "--game", str(tmp_path / "g.json"), "--json"]
+
+    def remark(*flags):
+        result = CliRunner().invoke(app, [*ask, "--budget", "9", *flags])
+        return (
+            result.stderr
+            if result.exit_code
+            else json.loads(result.stdout)["solution"]["variance_reduction"]
+        )
+
+    assert "'a=b', 'c'" in remark("--feature-mean", "a=b=1e3", "--feature-mean", "c=-2") == remark()
+    assert "as in value=0.5" in remark("--feature-mean", "c")
+    assert remark("--feature-mean", "none") is None is remark()
+
+
 def test_a_wrong_mean_is_refuted():
     with pytest.raises(InputError, match="'delay' was declared to have a mean of 10, but has"):
         solve(with_features, ROADS, budget=1000, feature_means={"delay": 10})
