@@ -264,7 +264,7 @@ def test_the_command_takes_means_and_a_study_can_forget_them(tmp_path):
     def remark(*flags):
         result = CliRunner().invoke(app, [*ask, "--budget", "9", *flags])
         return (
-            result.stderr
+            str(result.exception)
             if result.exit_code
             else json.loads(result.stdout)["solution"]["variance_reduction"]
         )
