@@ -113,7 +113,7 @@ def test_a_resumed_run_first_repeats_the_open_requests_with_their_own_seeds(tmp_
             (0, 30, True),
             (1, 40, False),
         ]:
-            store.note_request((seed, profile, 2, seed))
+            store.note_request((seed, profile, 2, seed, None))
             if answered:
                 store.add(profile, np.full((2, 2), 1.0), seed)
     assert any("still open: 2" in note for note in read_game(path).notes)

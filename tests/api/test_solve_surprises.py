@@ -192,7 +192,7 @@ def test_a_quick_reply_shares_its_requests_commit_and_a_late_one_does_not_wait(
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
         store._db.set_trace_callback(commits.append)
         for seed in range(5):
-            store.note_request((seed + 1, 0, 1, seed))
+            store.note_request((seed + 1, 0, 1, seed, None))
             store.add(0, np.ones((1, 2)), seed)
     assert commits.count("COMMIT") == 5
 
