@@ -198,7 +198,7 @@ def test_a_quick_reply_shares_its_requests_commit_and_a_late_one_does_not_wait(
 
     monkeypatch.undo()
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
-        store.note_request((6, 0, 1, 5))
+        store.note_request((6, 0, 1, 5, None))
         give_up_at = time.monotonic() + 30
         while not read_game(path).notes:
             assert time.monotonic() < give_up_at
