@@ -1,138 +1,144 @@
-"""Games whose profiles are too many to work through."""
+"""`solve`, `Study` and `directed` on games whose profiles are too many to work through."""
 
 import numpy as np
 import pytest
 
+from egta_agents import Directed
 from egta_agents.directed.audit import Audit
-from egta_gym.analysis import deviation_payoffs, regret
-from egta_gym.analysis.answers.unlisted import equilibria, safest_mixture
-from egta_gym.analysis.models.waves import wave_belief, waves_for
+from egta_gym.analysis import regret
+from egta_gym.analysis.answers.unlisted import modelled_mixture
 from egta_gym.api import Study, solve
-from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure, UniformGames
-from egta_gym.simulators import NormalNoise
+from egta_gym.errors import InputError
+from egta_gym.games import ActionGraphGames, EmpiricalGame, Structure, UniformGames
+from egta_gym.loop.episode import SimulatedEpisode
+from egta_gym.loop.play import play
+from egta_gym.simulators import BernoulliNoise, NoisyActionGraphs, NormalNoise
 from egta_gym.tasks import Task
 
-ROLES = Structure.of([4, 3], [3, 2])
+LARGE = Structure.symmetric(200, 4)
+QUICK = {"epsilon": 4.0, "rarest": 0.1}
+
+
+def simulator_of(structure=LARGE, seed=2, noise=30.0):
+    games = ActionGraphGames(structure, rough=True)
+    return NoisyActionGraphs(games, noise).draw(np.random.default_rng(seed))
+
+
+def true_regret(simulator, found):
+    return simulator.truth.regret(simulator.structure.vector(found.mixture))
 
 
 @pytest.fixture
 def every_game_is_large(monkeypatch):
-    """So that the true regret can be worked out by listing."""
+    """So that the true regret of any game can be worked out by listing."""
     monkeypatch.setattr(
         "egta_gym.games.structure.Structure.is_large", property(lambda s: s.shape[0][0] > 4)
     )
 
 
-def game_of(waves, weights):
-    return Game(waves.structure, waves.of_profiles(waves.structure.profiles) @ weights.T)
+def test_a_budget_leaves_little_regret_and_the_shared_rule_does_as_well():
+    structure = Structure.symmetric(100, 10)
+    simulator = simulator_of(structure, noise=50.0)
+    found = solve(simulator, budget=1500, seed=1, jobs=1)
+    assert found.estimated and true_regret(simulator, found) < min(found.regret_bound, 2.5)
+    assert simulator.truth.regret(modelled_mixture(None, found.game)) < 2.5
+    assert simulator.truth.regret(structure.uniform_mixture()) > 10
 
 
-def test_a_waves_mean_against_a_mixture_is_that_over_the_listed_profiles():
-    rng, waves = np.random.default_rng(0), waves_for(ROLES)
-    weights, mixtures = rng.normal(size=waves.groups.shape), ROLES.random_mixtures(3, rng)
-    listed = [deviation_payoffs(game_of(waves, weights), mixture) for mixture in mixtures]
-    assert np.einsum("smf,sf->ms", waves.against(mixtures), weights) == pytest.approx(
-        np.array(listed)
-    )
-
-
-def test_the_dynamics_find_the_equilibrium_of_a_cycle_in_any_units():
-    structure = Structure.symmetric(12, 3)
-    cycle = np.array([[0, -1, 2], [1, 0, -3], [-2, 3, 0]])
-    counts = structure.profiles
-    for scale, offset in [(1, 0), (1e-6, 0), (1e6, 1e8)]:
-        belief = wave_belief(structure, counts, offset + scale * (counts @ cycle.T) / 11)
-        [found] = equilibria(belief.waves, belief.weights, np.array([[0.9, 0.05, 0.05]]))
-        assert found == pytest.approx([1 / 2, 1 / 3, 1 / 6], abs=0.01)
-        assert safest_mixture(belief, np.empty((0, 3))) == pytest.approx(found, abs=0.02)
-
-
-def test_the_models_errors_are_about_its_true_ones():
-    structure, scores = Structure.symmetric(30, 3), []
-    for seed in range(15):
-        rng = np.random.default_rng(seed)
-        truth = CongestionGames(30, 3)(rng)
-        profiles = rng.integers(structure.num_profiles, size=150)
-        counts, spread = structure.profiles[profiles], np.ptp(truth.payoffs)
-        noisy = rng.normal(truth.payoffs[profiles], 0.2 * spread / np.sqrt(counts.clip(1)))
-        mixture = structure.random_mixtures(1, rng)
-        means, errors = wave_belief(structure, counts, noisy).payoffs(mixture)
-        assert errors.max() < 0.05 * spread
-        scores += list((means[0] - deviation_payoffs(truth, mixture[0])) / errors[0])
-    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.4
-
-
-def audited(truth, mixture, epsilon, seed, batch=1):
-    """Whether the mixture passes, and the figures."""
-    structure, rng = truth.structure, np.random.default_rng(seed)
-    task = Task("certify", structure, 10**6, batch=batch, epsilon=epsilon, rarest=0.1)
-    record = {"mixture": mixture.tolist(), "risk": 0.05, "key": seed, "start": 0, "deviations": []}
-    audit, game = Audit(task, record, rng), EmpiricalGame(structure)
-    while (
-        audit.read(game)
-        and not audit.passed
-        and not audit.is_hopeless()
-        and game.total < 2500 * batch
-    ):
-        for profile in audit.next_profiles():
-            game.add(profile, rng.normal(truth.payoffs[profile], 5, (batch, len(mixture))))
-    return audit.passed, audit.figures()
-
-
-@pytest.mark.parametrize("batch", [1, 5])
-def test_an_audit_of_a_game_without_any_pattern_passes_only_what_is_true(batch):
-    """Most of the noise here is the opponents' draw, which the samples of a batch share."""
-    passes = np.zeros(2)
-    for seed in range(12):
-        rng = np.random.default_rng(seed)
-        truth, mixture = UniformGames(ROLES)(rng), ROLES.random_mixtures(1, rng)[0]
-        true = regret(truth, mixture)
-        passes[0] += audited(truth, mixture, 0.95 * true, seed, batch)[0]
-        passed, (seen, bound) = audited(truth, mixture, true + 8, seed, batch)
-        passes[1] += passed
-        assert not passed or (abs(seen - true) < 10 and seen < bound <= true + 8)
-    assert passes[0] <= 1 and passes[1] >= 10
-
-
-def test_an_audit_refuses_samples_that_it_did_not_ask_for():
-    task = Task("certify", ROLES, 100, epsilon=1)
-    record = {"mixture": [1, 0, 0, 1, 0], "risk": 0.05, "key": 0, "start": 0, "deviations": []}
-    audit, game = Audit(task, record, np.random.default_rng(0)), EmpiricalGame(ROLES)
-    game.add(audit.next_profiles()[0] + 1, np.ones(5))
-    assert not audit.read(game)
-
-
-@pytest.mark.parametrize("games", [CongestionGames(8, 3), UniformGames.symmetric(6, 3)])
-def test_certificates_are_true_whether_or_not_the_game_is_smooth(
-    every_game_is_large, games, caplog
-):
-    for seed in range(3):
-        truth = games(np.random.default_rng(seed))
-        epsilon = 0.06 * np.ptp(truth.payoffs)
-        simulator = NormalNoise(2 * epsilon).simulator(truth, None)
-        found = solve(simulator, epsilon=epsilon, rarest=0.1, seed=seed, jobs=1)
-        assert found.certified and not found.estimated and "fresh samples" in found.guarantee
-        assert regret(truth, truth.structure.vector(found.mixture)) <= epsilon
+@pytest.mark.parametrize(
+    ("structure", "terms"),
+    [
+        (LARGE, {"batch": 3}),
+        (LARGE, {"jobs": 2}),
+        (Structure.of([150, 1, 20], [4, 2, 1]), {}),
+    ],
+    ids=["batch", "jobs", "roles"],
+)
+def test_a_certificate_is_true_and_says_what_it_rests_on(structure, terms, caplog):
+    simulator = simulator_of(structure, noise=10.0)
+    found = solve(simulator, seed=0, **QUICK, **{"jobs": 1} | terms)
+    assert found.certified and not found.estimated and found.rarest == 0.1
+    assert "fresh samples" in found.guarantee and "not proved" in found.guarantee
+    assert true_regret(simulator, found) <= found.regret_bound <= 4
     assert "smooth in the players' shares" in caplog.text
 
 
-def test_an_audit_goes_on_across_reopenings(every_game_is_large, tmp_path):
-    truth = CongestionGames(8, 3)(np.random.default_rng(0))
-    structure, epsilon = truth.structure, 0.05 * np.ptp(truth.payoffs)
-    simulator = NormalNoise(epsilon).simulator(truth, None)
-    terms = {"epsilon": epsilon, "store": tmp_path / "s"}
-    reopenings = 0
-    while True:
-        reopenings += 1
-        with Study(structure, **terms) as study:
+def test_a_certificate_is_true_in_a_game_without_any_pattern(every_game_is_large):
+    for seed in range(3):
+        truth = UniformGames.symmetric(6, 3)(np.random.default_rng(seed))
+        found = solve(NormalNoise(12).simulator(truth, None), seed=seed, jobs=1, **QUICK)
+        assert found.certified and regret(truth, truth.structure.vector(found.mixture)) <= 4
+
+
+def test_a_proof_needs_a_range_and_allows_for_every_outcome(every_game_is_large):
+    truth = UniformGames.symmetric(6, 3)(np.random.default_rng(0))
+    simulator, terms = BernoulliNoise().simulator(truth, None), {"epsilon": 12, "jobs": 1}
+    found = solve(simulator, proved=True, payoff_range=(0, 100), **terms)
+    assert found.certified and found.rarest == 0 and "is proved" in found.guarantee
+    assert regret(truth, truth.structure.vector(found.mixture)) <= found.regret_bound <= 12
+    with pytest.raises(InputError, match="noise scale is not enough"):
+        solve(simulator_of(), proved=True, noise_scale=30, **terms)
+
+
+def test_an_audit_refuses_samples_that_it_did_not_ask_for():
+    record = {"mixture": [0.5, 0.5, 0, 0], "prediction": [[0] * 4, [[0] * 4] * 4], "range": None}
+    record |= {"risk": 0.05, "key": 0, "start": 0}
+    for error in (0, 1):
+        audit = Audit(Task("large-certify", LARGE, 1000, epsilon=1), record | {"blocks": []})
+        audit.plan(1.0)
+        game = EmpiricalGame(LARGE)
+        *profiles, last = audit.profiles_to_ask(game)
+        for profile in [*profiles, last + error]:
+            game.add(profile, np.ones(4))
+        assert audit.read(game) == (not error)
+
+
+def test_an_audit_goes_on_across_reopenings_after_a_file_of_summaries(tmp_path):
+    simulator, rng, earlier = (
+        simulator_of(noise=10.0),
+        np.random.default_rng(0),
+        EmpiricalGame(LARGE),
+    )
+    for counts in rng.multinomial(200, LARGE.random_mixtures(10, rng)):
+        rows = simulator.sample_counts(counts, 5, 0)
+        earlier.add_summary(LARGE.index(counts), 5, rows.mean(axis=0), rows.std(axis=0, ddof=1))
+    for _ in range(30):
+        with Study(earlier, store=tmp_path / "s", **QUICK) as study:
             if study.done:
                 break
+            # One request is left open each time, and the replies come out of order.
             for request in study.ask(60, new=True)[1:] + study.pending[:1]:
-                profile = structure.index(structure.vector(request.assignment).astype(int))
-                study.tell(request, simulator.sample(profile, 1, request.seed))
+                counts = LARGE.vector(request.assignment).astype(int)
+                study.tell(request, simulator.sample_counts(counts, 1, request.seed))
     found = study.solution()
-    assert found.certified and reopenings > 8 and found.simulations < 2500
-    assert regret(truth, structure.vector(found.mixture)) <= epsilon
+    assert found.certified and 100 < found.simulations < 800
+    assert true_regret(simulator, found) <= 4
+
+
+@pytest.mark.parametrize("kind", ["large", "large-certify"])
+def test_directed_plays_by_itself_and_being_asked_changes_nothing(kind):
+    simulator, policy, histories = simulator_of(), Directed(), []
+    task = Task(kind, LARGE, 150 if kind == "large" else 5000, **QUICK)
+
+    def ask_now_and_then(episode):
+        if episode.spent % 50 == 1:
+            assert "estimate" in policy.guarantee and policy.bound(episode.view) > 0
+
+    for watch in (None, ask_now_and_then):
+        episode = SimulatedEpisode(task, simulator, key=0)
+        play(policy, episode, np.random.default_rng(0), watch if kind == "large" else None)
+        histories.append(episode.game.history.tolist())
+    assert histories[0] == histories[1]
+    assert simulator.truth.regret(episode.answer()) <= policy.bound(episode.view) <= 4
+    assert ("fresh samples" in policy.guarantee) == bool(episode.claim) == (kind != "large")
+
+
+def test_a_pure_equilibrium_without_noise_is_certified_exactly():
+    def dominated(assignment, rng):
+        return {"all": {s: 1e6 - int(s[1:]) for s in assignment["all"]}}
+
+    found = solve(dominated, LARGE, epsilon=0, rarest=0.1, budget=2000)
+    assert found.certified and found.mixture["all"]["s1"] == 1 and found.regret_bound == 0
 
 
 def test_a_large_game_is_never_worked_through(monkeypatch, tmp_path):

@@ -15,9 +15,8 @@ class Audit:
     """All of its state is in `record`, which JSON can hold, and in the game's samples.
 
     The record has the `mixture` and the `prediction`; the `risk` of a false pass; the `range` of
-    payoffs, if it is to be a proof; the `key` of the profiles' draws; how many samples came before
-    its `start`, and its `first row` among the game's observations, which differ if there are
-    summaries; and the `blocks` so far, each as its number of rounds and its deviators.
+    payoffs, if it is to be a proof; the `key` of the profiles' draws; how many samples come before
+    its `start`; and the `blocks` so far, each as its number of rounds and its deviators.
     """
 
     def __init__(self, task: Task, record: dict[str, Any]) -> None:
@@ -41,31 +40,32 @@ class Audit:
     def plan(self, epsilon: float) -> None:
         self.record["blocks"].append(list(self.test.next_block(epsilon)))
 
-    def _counts(self) -> Ints:
-        """(rounds, the crowd and then each deviator, strategies), for the first unread block."""
+    def _block(self) -> Ints:
+        """The profiles of the first unread block, which are the same at every call."""
         rounds, deviators = self.record["blocks"][self._blocks_read]
         rng = np.random.default_rng([self.record["key"], self._blocks_read])
-        draw = self.test.draw
-        return np.array([[draw(j, rng) for j in (None, *deviators)] for _ in range(rounds)])
+        return self.test.draw(rounds, deviators, rng)
 
     def profiles_to_ask(self, game: EmpiricalGame) -> Iterator[int]:
         """Those of the first unread block that have neither come nor are pending."""
         structure, planned = self._task.structure, game.total + game.total_pending
         asked = (planned - self.record["start"]) // self._task.batch - self.requests_read
-        return map(structure.index, self._counts().reshape(-1, structure.num_strategies)[asked:])
+        return map(structure.index, self._block().reshape(-1, structure.num_strategies)[asked:])
 
     def read(self, game: EmpiricalGame) -> bool:
         """Take in the first unread block, and say whether the game has the very samples for it."""
-        asked, batch = self._counts(), self._task.batch
-        requests = asked.shape[0] * asked.shape[1]
-        rows = game.observations(self.record["first row"] + self.requests_read * batch)
-        counts, payoffs, samples = (each[: requests * batch] for each in rows[:3])
-        wanted = asked.reshape(requests, -1).repeat(batch, axis=0)
-        if not (np.array_equal(counts, wanted) and (samples == 1).all()):
+        block, batch = self._block(), self._task.batch
+        wanted = block.reshape(-1, block.shape[-1]).repeat(batch, axis=0)
+        counts, payoffs, samples, _ = game.observations()
+        # The unread samples are the last raw ones. Summaries may stand before or after them.
+        raw = np.flatnonzero(samples == 1)
+        unread = game.total - self.record["start"] - self.requests_read * batch
+        rows = raw[max(len(raw) - unread, 0) :][: len(wanted)]
+        if unread > len(raw) or not np.array_equal(counts[rows], wanted):
             return False
         # The samples of a batch face the same opponents, so they count as one.
-        means = payoffs.reshape(requests, batch, -1).mean(axis=1).reshape(asked.shape)
-        self.test.add(self.record["blocks"][self._blocks_read][1], asked, means)
+        means = payoffs[rows].reshape(*block.shape[:2], batch, -1).mean(axis=2)
+        self.test.add(self.record["blocks"][self._blocks_read][1], block, means)
         self._blocks_read += 1
-        self.requests_read += requests
+        self.requests_read += len(wanted) // batch
         return True

@@ -39,9 +39,10 @@ _OPENING_PER_STRATEGY, _SPARSITY = 2, 0.5
 _GROWTH, _SHORTEST_STEP = 0.2, 8
 """A step adds this share of the samples so far, so that all fits cost about six times the last."""
 _KEPT_STARTS, _FRESH_STARTS, _DRAWN_GAMES = 6, 3, 8
-_OPTIMISM = 0.5
-"""Mixtures are compared as if samples had already cut their errors to this share. Otherwise the
-search would stay with a well-sampled mixture that is no equilibrium."""
+_FIRST_WIDENING, _LAST_WIDENING = 0.15, 1.5
+"""Mixtures are compared with their errors multiplied by a factor that rises from one to the other
+with the square of the budget spent. Early on, the search must not stay with a well-sampled mixture
+that is no equilibrium. Later, too little is left to learn about another."""
 _EXPLORING_SEATS = 0.6
 """On average, so many times the root of a role's players go to strategies whose gain is in doubt.
 That moves a profile about as far as the players' own draws do."""
@@ -75,12 +76,11 @@ class UnlistedSearch(Procedure):
     """Like that bound, an audit keeps to the task's `rarest`."""
 
     def __init__(self, notebook: Notebook | None = None, *, proved: bool = False) -> None:
-        self.notebook, self.proved = notebook, proved
+        self.notebook, self.proved = notebook or Notes(), proved
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
         self._range = list(map(float, check_provable(task.payoff_range))) if self.proved else None
-        self._notes = self.notebook or Notes()
         self._hints = np.empty((0, task.structure.num_strategies))
         self._belief: WaveBelief | None = None
         self._rows = 0
@@ -94,8 +94,10 @@ class UnlistedSearch(Procedure):
         while not (audit and (yield from self._see_through(audit))):
             belief = self._refit()
             # After a failed audit, the search takes at least one step.
-            audit = None if audit else self._audit_if_due(belief)
-            if not audit:
+            if not audit and (mixture := self._candidate(belief)) is not None:
+                audit = self._new_audit(belief, mixture)
+            else:
+                audit = None
                 yield from self._step(belief)
         self._passed = audit
         yield self.task.stop
@@ -111,6 +113,11 @@ class UnlistedSearch(Procedure):
         while self.game.total_pending > self.game.total:
             yield None
 
+    @property
+    def _widening(self) -> float:
+        spent = self.game.total / self.task.budget
+        return _FIRST_WIDENING + spent**2 * (_LAST_WIDENING - _FIRST_WIDENING)
+
     def _refit(self) -> WaveBelief:
         """Bring the belief up to date, and the hints, of which the first is the most promising."""
         structure, (counts, payoffs, samples, _) = self.task.structure, self.game.observations()
@@ -118,14 +125,14 @@ class UnlistedSearch(Procedure):
         hints = self._hints if self._belief else sampled_mixtures(structure, counts, samples)
         fresh = structure.random_mixtures(_FRESH_STARTS, self.rng, _SPARSITY)
         found = equilibria(belief.waves, belief.weights, np.vstack([hints, fresh]))
-        self._hints = ranked(belief, np.vstack([found, hints]), _OPTIMISM)[:_KEPT_STARTS]
+        self._hints = ranked(belief, np.vstack([found, hints]), self._widening)[:_KEPT_STARTS]
         self._belief, self._rows = belief, len(counts)
         return belief
 
     def _step(self, belief: WaveBelief) -> Steps:
         structure, starts = self.task.structure, np.tile(self._hints[0], (_DRAWN_GAMES, 1))
         found = equilibria(belief.waves, belief.draw(self.rng, _DRAWN_GAMES), starts)
-        targets = ranked(belief, np.vstack([self._hints[0], found]), _OPTIMISM)
+        targets = ranked(belief, np.vstack([self._hints[0], found]), self._widening)
 
         # A strategy's doubt is its variance times the density of its gain at zero.
         means, errors = belief.payoffs(targets)
@@ -158,7 +165,7 @@ class UnlistedSearch(Procedure):
         return [roles, int(task.batch), float(task.confidence), float(task.rarest), self._range]
 
     def _noted_audit(self) -> Audit | None:
-        record, task = self._notes.facts.get("audit"), self.task
+        record, task = self.notebook.facts.get("audit"), self.task
         if not (record and task.claims and record["terms"] == self._terms()):
             return None
         asked, rest = divmod(
@@ -169,27 +176,28 @@ class UnlistedSearch(Procedure):
             return None  # Another policy has been at work since.
         return Audit(task, dict(record, blocks=list(record["blocks"])))
 
-    def _audit_if_due(self, belief: WaveBelief) -> Audit | None:
-        task, game = self.task, self.game
-        if not task.claims:
+    def _candidate(self, belief: WaveBelief) -> Floats | None:
+        """The answer, if it is worth an audit."""
+        if not self.task.claims:
             return None
         # The full answer is worked out only when one of the hints is nearly good enough.
-        epsilon = allowed_in(game, task)
+        epsilon = allowed_in(self.game, self.task)
         if regret_draws(belief, self._hints).mean(axis=1).min() > epsilon:
             return None
         mixture = safest_mixture(belief, self._hints)
-        if regret_draws(belief, mixture[None]).mean() > _AIM * epsilon:
-            return None
+        return mixture if regret_draws(belief, mixture[None]).mean() <= _AIM * epsilon else None
+
+    def _new_audit(self, belief: WaveBelief, mixture: Floats) -> Audit:
+        task, game = self.task, self.game
         prediction = WaveGames(belief.waves, belief.weights).payoffs_and_slopes(mixture[None])
         record: dict[str, Any] = {
             "terms": self._terms(),
             "mixture": mixture.tolist(),
             "prediction": [part[0].tolist() for part in prediction],
-            "risk": share_of_risk(self._notes) * (1 - float(task.confidence)),
+            "risk": share_of_risk(self.notebook) * (1 - float(task.confidence)),
             "range": self._range,
             "key": new_key(self.rng),
             "start": game.total + game.total_pending,
-            "first row": self._rows + game.total_pending,
             "blocks": [],
         }
         return Audit(task, record)
@@ -197,7 +205,7 @@ class UnlistedSearch(Procedure):
     def _see_through(self, audit: Audit) -> Generator[Action, None, bool]:
         """Carry out an audit, and return whether the mixture has passed."""
         epsilon, test = allowed_in(self.game, self.task), audit.test
-        patience = _PATIENCE * (audit.record["first row"] / self.task.batch + test.least_requests)
+        patience = _PATIENCE * (audit.record["start"] / self.task.batch + test.least_requests)
         while True:
             if audit.is_up_to_date:
                 if test.passes(epsilon):
@@ -205,13 +213,13 @@ class UnlistedSearch(Procedure):
                 if test.is_hopeless(epsilon) or audit.requests_read > patience:
                     break
                 audit.plan(epsilon)
-                self._notes.note("audit", audit.record)
+                self.notebook.note("audit", audit.record)
             yield from audit.profiles_to_ask(self.game)
             if audit.is_at_last_block:
                 yield from self.wait()
             if not audit.read(self.game):
                 break
-        self._notes.note("audit", None)
+        self.notebook.note("audit", None)
         return False
 
     # The result.

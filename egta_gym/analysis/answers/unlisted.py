@@ -20,6 +20,8 @@ _SAMPLED_STARTS, _NEIGHBOUR_SHARE = 12, 0.05
 """So many starts are each the mean of this share of the samples."""
 _POLISHED, _POLISHING_STEPS, _POLISHING_TOLERANCE = 2, 25, 1e-3
 """The best few equilibria are moved until their expected regret falls by less than this share."""
+_SMALL_SHARE, _SMALL_COST = 0.005, 0.03
+"""Shares under the first are dropped if that adds at most the second share to expected regret."""
 _SAME_DECIMALS = 2
 """Mixtures that agree to so many decimals count as one."""
 _DISTRUST = 8.0
@@ -163,7 +165,16 @@ def safest_mixture(belief: WaveBelief, hints: Floats) -> Floats:
     found = equilibria(belief.waves, belief.weights, np.vstack([hints, *fixed]))
     pool = ranked(belief, np.vstack([found, hints]))
     polished = [_polished(belief, start) for start in pool[:_POLISHED]]
-    return np.array(ranked(belief, np.vstack([pool[0], *polished]))[0])
+    return _simplified(belief, ranked(belief, np.vstack([pool[0], *polished]))[0])
+
+
+def _simplified(belief: WaveBelief, mixture: Floats) -> Floats:
+    """Without the strategies of its smallest shares, if that costs next to nothing."""
+    structure = belief.waves.structure
+    is_small = mixture < np.minimum(_SMALL_SHARE, structure.uniform_mixture() / 2)
+    simpler = structure.normalise(np.where(is_small, 0.0, mixture))
+    before, after = regret_draws(belief, np.array([mixture, simpler])).mean(axis=1)
+    return simpler if after <= (1 + _SMALL_COST) * before else mixture
 
 
 def sampled_mixtures(structure: Structure, counts: Ints, samples: Ints) -> Floats:

@@ -12,14 +12,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, stats
 
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import Structure
 
 _STAKES = 0.5 ** np.arange(12)
-_CAPITAL = _STAKES / _STAKES.sum()
+_LOG_CAPITAL = np.log(_STAKES / _STAKES.sum())
 """Each bettor stakes half as much as the one before, and starts with half as much."""
 _MOST_AT_STAKE = 0.9
 """In a proof, the share of the boldest bettor's wealth that the worst possible round would lose."""
@@ -95,20 +95,19 @@ class DrawnProfileTest:
         rounds = max(self._deviator_rounds, _FIRST_ROUNDS)
         return int(max(self._crowd_rounds, rounds) + deviators * rounds)
 
-    def draw(self, deviator: int | None, rng: np.random.Generator) -> Ints:
-        """The counts of a deviator's profile; or, for None, of a crowd profile."""
-        structure, counts = self._structure, np.zeros(len(self._mixture), np.int64)
-        if deviator is not None:
-            counts[deviator] = 1
+    def draw(self, rounds: int, deviators: list[int], rng: np.random.Generator) -> Ints:
+        """(rounds, the crowd and each deviator, strategies): the counts of a block's profiles."""
+        structure = self._structure
+        counts = np.zeros((rounds, 1 + len(deviators), len(self._mixture)), np.int64)
+        counts[_own_entries(deviators)] = 1
         for role, own in zip(structure.roles, structure.slices, strict=True):
             chances = self._mixture[own] / self._mixture[own].sum()
-            counts[own] += rng.multinomial(role.players - counts[own].sum(), chances)
+            counts[..., own] += rng.multinomial(role.players - counts[..., own].sum(-1), chances)
         return counts
 
     def add(self, deviators: list[int], counts: Ints, payoffs: Floats) -> None:
-        """Take in a block. The arrays are (rounds, the crowd and each deviator, strategies)."""
-        structure, mixture = self._structure, self._mixture
-        own = np.s_[:, np.arange(1, len(deviators) + 1), deviators]
+        """Take in a block. Both arrays have the shape that `draw` gives."""
+        structure, mixture, own = self._structure, self._mixture, _own_entries(deviators)
         # A crowd profile with n players of a strategy is n / (N x) times as likely to be the one
         # that such a player faces, if the role has N players and the strategy the share x.
         weights = counts[:, 0] / np.where(mixture > 0, structure.players_of * mixture, 1.0)
@@ -140,14 +139,16 @@ class DrawnProfileTest:
         if self._range:
             ruinous = (self._range[1] - self._range[0]) / _MOST_AT_STAKE
         else:
-            ruinous = _HEADROOM * float(np.abs(estimates - mean).max())
-        if not ruinous:
+            above, below = float(estimates.max()) - mean, mean - float(estimates.min())
+            # Where the estimates reach further up than down, the largest may be still to come.
+            ruinous = _HEADROOM * max(below, above + (above - below))
+        if ruinous <= 0:
             return max(mean, 0.0)
         scaled = (estimates[:, None] - max(mean, 0.0)) / ruinous
 
         def shortfall(margin: float) -> float:
             winnings = np.log1p(_STAKES * (margin - scaled)).sum(axis=0)
-            return self._goal - float(special.logsumexp(winnings, b=_CAPITAL))
+            return self._goal - float(np.logaddexp.reduce(winnings + _LOG_CAPITAL))
 
         if shortfall(1.0) > 0:
             return math.inf
@@ -181,6 +182,11 @@ class DrawnProfileTest:
     def regret(self) -> float:
         """As the rounds so far estimate it."""
         return max([0.0, *(float(each.mean()) for each in self._estimates.values() if len(each))])
+
+
+def _own_entries(deviators: list[int]) -> tuple[slice, Ints, Ints]:
+    """Where, in a block, each deviator's strategy lies in its own profile."""
+    return slice(None), np.arange(1, len(deviators) + 1), np.array(deviators, np.int64)
 
 
 def _cheapest_crowd(

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 from scipy.linalg import blas, lapack
+from scipy.sparse.linalg import LinearOperator, cg
 
 from egta_gym.arrays import Floats, Ints
 
@@ -24,7 +25,9 @@ _LEAST_NOISE = 1e-7
 """On the same scale. It keeps the regression well conditioned when samples have no noise."""
 _ROWS_OF_ROLE, _WEIGHTS_OF_ROLE = 10.0, 3.0
 """A strategy's variances are drawn toward its role's, as if by so many rows, or so many weights."""
-_ROLE_UPDATES, _STRATEGY_UPDATES, _LUCK_UPDATES = 2, 5, 3
+_TOLERANCE, _MOST_ITERATIONS = 0.2, 40
+"""Of the mean weights. The first is in their standard errors."""
+_ROLE_UPDATES, _STRATEGY_UPDATES = 2, 5
 """Iterations within one pass. They need not converge, since the next pass goes on from them."""
 _RIDGE = 1e-6
 """Two parts of the noise may be indistinguishable, as they are when every row is one sample."""
@@ -96,18 +99,15 @@ def fit_role(evidence: Evidence, design: Design, variances: Variances | None) ->
         roots[j], leverages = _posterior(evidence.features, columns, precisions[:, j], priors[j])
         freedom[:, j] = played[:, j] * (1 - leverages).clip(0)
 
-    # The weights and the luck of each row are fitted in turn, each to what the other leaves.
+    # Given the weights, a row's luck has this variance, and a mean that is so many times the sum of
+    # its misses, each times its precision.
     luck_variances = variances.luck / evidence.samples[:, None]
     luck_errors = luck_variances / (1 + luck_variances * precisions.sum(axis=1, keepdims=True))
-    luck, weights = np.zeros((len(played), 1)), np.zeros((size, evidence.features.shape[1]))
-    for _ in range(_LUCK_UPDATES):
-        sums = (precisions * (payoffs - luck)).T @ evidence.features
-        whitened = np.take_along_axis(sums, design.columns, axis=1)[:, None] @ roots
-        used = (roots @ whitened.swapaxes(1, 2))[..., 0]
-        np.put_along_axis(weights, design.columns, used, axis=1)
-        misses = played * (payoffs - evidence.features @ weights.T)
-        luck = luck_errors * (precisions * misses).sum(axis=1, keepdims=True)
+    weights = _mean_weights(evidence.features, design, roots, payoffs, precisions, luck_errors)
+    misses = played * (payoffs - evidence.features @ weights.T)
+    luck = luck_errors * (precisions * misses).sum(axis=1, keepdims=True)
 
+    used = np.take_along_axis(weights, design.columns, axis=1)
     determined = 1 - np.einsum("sij,sij->si", roots, roots) / priors
     squares = played * (misses - luck) ** 2
     better = Variances(
@@ -155,6 +155,43 @@ def _posterior(
         whitened = blas.dtrmm(1.0, root, weighted(chunk).T, trans_a=True, overwrite_b=True)
         leverages[chunk] = np.einsum("ij,ij->j", whitened, whitened)
     return root, leverages
+
+
+def _mean_weights(
+    features: Floats,
+    design: Design,
+    roots: Floats,
+    payoffs: Floats,
+    precisions: Floats,
+    luck_errors: Floats,
+) -> Floats:
+    """(strategies, features): the posterior means, with each row's luck integrated out.
+
+    Luck couples the strategies' normal equations, so they are solved by conjugate gradients. In the
+    coordinates of the `roots`, their matrix is the identity less what the luck could explain.
+    """
+
+    def weights_at(coordinates: Floats) -> Floats:
+        weights = np.zeros((len(roots), features.shape[1]))
+        used = roots @ coordinates.reshape(len(roots), -1, 1)
+        np.put_along_axis(weights, design.columns, used[..., 0], axis=1)
+        return weights
+
+    def luck_in(values: Floats) -> Floats:
+        return np.asarray(luck_errors * (precisions * values).sum(axis=1, keepdims=True))
+
+    def pull_of(values: Floats) -> Floats:
+        sums = np.take_along_axis((precisions * values).T @ features, design.columns, axis=1)
+        return (sums[:, None] @ roots).ravel()
+
+    def product(coordinates: Floats) -> Floats:
+        return coordinates - pull_of(luck_in(features @ weights_at(coordinates).T))
+
+    pull = pull_of(payoffs - luck_in(payoffs))
+    if not luck_errors.any():
+        return weights_at(pull)
+    matrix = LinearOperator((len(pull), len(pull)), product, dtype=np.float64)
+    return weights_at(cg(matrix, pull, rtol=0, atol=_TOLERANCE, maxiter=_MOST_ITERATIONS)[0])
 
 
 def _parts_of_noise(evidence: Evidence) -> Floats:

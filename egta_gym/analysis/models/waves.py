@@ -176,7 +176,8 @@ class WaveGames:
 class WaveBelief:
     """Normal beliefs about each strategy's weights, independent of one another.
 
-    Luck that a whole role shares in a simulation moves no gain, and is left out of the errors.
+    Luck that a whole role shares in a simulation is left out of the errors. It cancels in a gain,
+    but for blurring what one player's move does to the payoffs of all.
     """
 
     waves: Waves
@@ -196,11 +197,13 @@ class WaveBelief:
 
     def unexplained(self, mixture: Floats) -> Floats:
         """For each strategy, the share of its noise near a mixture that more players would not
-        average away. All that the waves cannot follow is in it.
+        average away. All that the errors leave out, misfit and shared luck, is in it.
         """
         of_each, of_strategy, near, _ = np.vstack([role.noise for role in self.variances]).T
-        players = 1 + (self.waves.structure.players_of - 1) * mixture
-        return np.asarray((of_strategy + near) / (of_strategy + near + of_each / players + 1e-300))
+        structure = self.waves.structure
+        luck = np.array([role.luck for role in self.variances])[structure.role_of]
+        lasting, players = of_strategy + near + luck, 1 + (structure.players_of - 1) * mixture
+        return np.asarray(lasting / (lasting + of_each / players + 1e-300))
 
     def errors_as_game(self, mixture: Floats) -> WaveGames:
         """A game whose payoffs and slopes at this mixture are the errors' values and slopes."""
