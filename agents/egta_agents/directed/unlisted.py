@@ -36,10 +36,11 @@ from egta_gym.tasks import LargeCertifyTask, LargeTask, Task
 # These were tuned on action-graph games, with other seeds than the benchmark reports.
 _OPENING_PER_STRATEGY, _SPARSITY = 2, 0.5
 """The first samples are near random mixtures, which have this Dirichlet parameter."""
-_GROWTH, _SHORTEST_STEP = 0.2, 8
-"""A step adds this share of the samples so far, so that all fits cost about six times the last."""
+_GROWTH, _SHORTEST_STEP = 0.1, 8
+"""A step adds this share of the samples so far, so that all fits cost about ten times the last.
+Twice as much leaves too few steps to close in on an equilibrium of a rough game."""
 _KEPT_STARTS, _FRESH_STARTS, _DRAWN_GAMES = 6, 3, 8
-_FIRST_WIDENING, _LAST_WIDENING = 0.15, 1.5
+_FIRST_WIDENING, _LAST_WIDENING = 0.3, 1.5
 """Mixtures are compared with their errors multiplied by a factor that rises from one to the other
 with the square of the budget spent. Early on, the search must not stay with a well-sampled mixture
 that is no equilibrium. Later, too little is left to learn about another."""
