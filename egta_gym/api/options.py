@@ -8,6 +8,7 @@ from typing import Any, Self, TypeAlias
 
 from egta_agents.directed import Directed
 from egta_agents.registry import make_policy
+from egta_gym.analysis.bounds.drawn_profiles import check_provable
 from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.analysis.terms import RAREST
 from egta_gym.api.solution import promise_of_rarest
@@ -96,8 +97,10 @@ class Options:
             noise_scale=self.noise_scale,
             rarest=RAREST if self.rarest is None else self.rarest,
         )
-        if self.proved:
+        if self.proved and task.listed:
             check_declared(task.payoff_range, task.noise_scale)
+        elif self.proved:
+            check_provable(task.payoff_range)
         return task
 
     def _large_kind(self, structure: Structure, sampler: object) -> str | None:

@@ -8,8 +8,8 @@ mixture that number is binomial, so expected payoffs need no list of profiles.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # Its parts are slow to import, and load on first use.
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError, real_number
@@ -59,8 +59,8 @@ class ActionGraphGame:
         structure, a_member = self.structure, self.subsets.argmax(axis=1)
         chances = np.clip(self.subsets @ structure.check_mixture(mixture)[:, None], 0, 1)
         players, numbers = structure.players_of[a_member, None], np.arange(self.tables.shape[1])
-        of_all = np.asarray(stats.binom.pmf(numbers, players, chances))
-        of_others = np.asarray(stats.binom.pmf(numbers, players - 1, chances))
+        of_all = np.asarray(scipy.stats.binom.pmf(numbers, players, chances))
+        of_others = np.asarray(scipy.stats.binom.pmf(numbers, players - 1, chances))
         other_role = (of_all * self.tables).sum(axis=1)
         outside = (of_others * self.tables).sum(axis=1)
         inside = (of_others[:, :-1] * self.tables[:, 1:]).sum(axis=1)

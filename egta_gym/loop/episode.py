@@ -25,7 +25,7 @@ from egta_gym.tasks import Task
 
 
 class Request(NamedTuple):
-    """Simulations that have been paid for: the arguments of `Simulator.sample`."""
+    """Simulations that have been paid for. It begins with the arguments of `Simulator.sample`."""
 
     profile: int
     n: int

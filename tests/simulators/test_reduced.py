@@ -37,9 +37,9 @@ def test_a_game_too_large_to_list_is_solved_and_its_cost_counted():
     assert "up to 2 simulations" in simulator.reduction.describe()
 
 
-def test_a_large_game_needs_sample_counts():
+def test_a_game_too_large_to_number_needs_sample_counts():
     class Indexed:
-        structure = Crowd.structure
+        structure = Structure.symmetric(300_000, 3)
 
     with pytest.raises(InputError, match="sample_counts"):
         ReducedSimulator(Indexed(), "hr:3")

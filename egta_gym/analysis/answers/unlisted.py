@@ -1,7 +1,7 @@
 """Equilibria, and the safest mixture, of a `WaveBelief`. No profile is listed."""
 
 import numpy as np
-from scipy import optimize
+import scipy  # Its parts are slow to import, and load on first use.
 
 from egta_gym.analysis.answers.rule import fixed_normals
 from egta_gym.analysis.models.waves import WaveBelief, WaveGames, Waves, wave_belief
@@ -146,13 +146,13 @@ def _polished(belief: WaveBelief, start: Floats) -> Floats:
         return gains.max(axis=1).mean() / unit, gradients.mean(axis=0) * stride / unit
 
     members = 1.0 * (np.arange(len(structure.roles))[:, None] == role_of)
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         regret_and_gradient,
         np.zeros(len(start)),
         jac=True,
         method="SLSQP",
-        bounds=optimize.Bounds(-start / stride, (1 - start) / stride),
-        constraints=optimize.LinearConstraint(members, 0, 0),
+        bounds=scipy.optimize.Bounds(-start / stride, (1 - start) / stride),
+        constraints=scipy.optimize.LinearConstraint(members, 0, 0),
         options={"maxiter": _POLISHING_STEPS, "ftol": _POLISHING_TOLERANCE},
     )
     return _tidied(structure, mixture_at(found.x))

@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+import scipy  # Its parts are slow to import, and load on first use.
 
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
@@ -152,7 +152,9 @@ class DrawnProfileTest:
 
         if shortfall(1.0) > 0:
             return math.inf
-        margin = optimize.brentq(shortfall, 0.0, 1.0, rtol=1e-6) if shortfall(0.0) > 0 else 0.0
+        margin = (
+            scipy.optimize.brentq(shortfall, 0.0, 1.0, rtol=1e-6) if shortfall(0.0) > 0 else 0.0
+        )
         return max(mean, 0.0) + ruinous * margin
 
     def _unexposed(self) -> Bools:
@@ -202,8 +204,10 @@ def _cheapest_crowd(
     for j in np.flatnonzero(mixture):
         players = structure.players_of[j]
         falling = np.arange(players, 0, -1)
-        in_crowd = np.append(0, stats.binom.pmf(falling, players, mixture[j]).cumsum())
-        for_player = np.append(0, stats.binom.pmf(falling - 1, players - 1, mixture[j]).cumsum())
+        in_crowd = np.append(0, scipy.stats.binom.pmf(falling, players, mixture[j]).cumsum())
+        for_player = np.append(
+            0, scipy.stats.binom.pmf(falling - 1, players - 1, mixture[j]).cumsum()
+        )
         rounds[j] = np.ceil(level / max(np.interp(rarest, for_player, in_crowd), 1e-300))
     # Each strategy that the crowd leaves out needs rounds as a deviator.
     as_deviator = math.ceil(level / rarest)

@@ -13,9 +13,7 @@ the row's own payoff, so rare large outcomes keep their full weight.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import LinearOperator, cg
+import scipy  # Its parts are slow to import, and load on first use.
 
 from egta_gym.arrays import Floats, Ints
 
@@ -149,10 +147,15 @@ def _posterior(
     gram *= np.outer(spread, spread)
     # The ridge outweighs the rounding of the sums, which could otherwise make them indefinite.
     gram[np.diag_indices_from(gram)] += 1 + _ROUNDING * gram.diagonal()
-    root = spread[:, None] * lapack.dtrtri(linalg.cholesky(gram, check_finite=False))[0]
+    root = (
+        spread[:, None]
+        * scipy.linalg.lapack.dtrtri(scipy.linalg.cholesky(gram, check_finite=False))[0]
+    )
     leverages = np.zeros(len(precisions))
     for chunk in chunks:
-        whitened = blas.dtrmm(1.0, root, weighted(chunk).T, trans_a=True, overwrite_b=True)
+        whitened = scipy.linalg.blas.dtrmm(
+            1.0, root, weighted(chunk).T, trans_a=True, overwrite_b=True
+        )
         leverages[chunk] = np.einsum("ij,ij->j", whitened, whitened)
     return root, leverages
 
@@ -190,8 +193,10 @@ def _mean_weights(
     pull = pull_of(payoffs - luck_in(payoffs))
     if not luck_errors.any():
         return weights_at(pull)
-    matrix = LinearOperator((len(pull), len(pull)), product, dtype=np.float64)
-    return weights_at(cg(matrix, pull, rtol=0, atol=_TOLERANCE, maxiter=_MOST_ITERATIONS)[0])
+    matrix = scipy.sparse.linalg.LinearOperator((len(pull), len(pull)), product, dtype=np.float64)
+    return weights_at(
+        scipy.sparse.linalg.cg(matrix, pull, rtol=0, atol=_TOLERANCE, maxiter=_MOST_ITERATIONS)[0]
+    )
 
 
 def _parts_of_noise(evidence: Evidence) -> Floats:
@@ -227,7 +232,7 @@ def _noise(noise: Floats, parts: Floats, squares: Floats, freedom: Floats) -> Fl
         scales = np.sqrt(information.diagonal())
         correlations = information / np.outer(scales, scales) + _RIDGE * np.eye(len(first))
         lower = np.linalg.cholesky(correlations)
-        of_role = optimize.nnls(lower.T, np.linalg.solve(lower, scores / scales))[0] / scales
+        of_role = scipy.optimize.nnls(lower.T, np.linalg.solve(lower, scores / scales))[0] / scales
 
     # A strategy's parts start from those, and are each multiplied by the ratio of the two sides of
     # their likelihood equation.
