@@ -73,6 +73,8 @@ class ClusterExecutor(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Leave the cluster running. The scheduler drops the work of a client that has gone."""
+        # Dask would print a traceback for any message that was still on its way.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         self.client.close()
 
 

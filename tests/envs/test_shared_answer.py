@@ -108,16 +108,32 @@ def sampled(task, seed=0, **keywords):
     return env, observation
 
 
-@pytest.mark.parametrize("task", [n for n in NAMED if not n.startswith(("revealed", "large"))])
+def large_answer(task, seed):
+    """Its search amplifies rounding more than the others', so it is pinned less finely."""
+    env = gym.make("egta/Large-v0", task=task, budget=150).unwrapped
+    env.reset(seed=seed)
+    rng = np.random.default_rng(seed)
+    for _ in range(150):
+        env.step(rng.uniform(0, 1, env.action_space.shape))
+    return env.answer()
+
+
+@pytest.mark.parametrize(
+    "task",
+    [n for n in NAMED if not n.startswith(("revealed", "large"))]
+    + ["large-100x10", "large-two-roles"],
+)
 def test_the_shared_answer_is_frozen(task):
     """To record a new task's answers, set EGTA_GYM_RECORD. Those recorded must never change."""
-    now = [np.ravel(sampled(task, seed)[0].answer()).astype(float).tolist() for seed in (0, 1)]
+    large = task.startswith("large")
+    answers = (large_answer(task, s) if large else sampled(task, s)[0].answer() for s in (0, 1))
+    now = [np.ravel(answer).astype(float).tolist() for answer in answers]
     frozen = json.loads(FROZEN.read_text())
     if task not in frozen and os.environ.get("EGTA_GYM_RECORD"):
         frozen[task] = np.round(now, 8).tolist()
         lines = (f"{json.dumps(name)}: {json.dumps(frozen[name])}" for name in frozen)
         FROZEN.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    np.testing.assert_allclose(now, frozen[task], atol=1e-6)
+    np.testing.assert_allclose(now, frozen[task], atol=2e-3 if large else 1e-6)
 
 
 @pytest.mark.parametrize("task", ["pure-congestion", "mixed-zero-sum", "certify-4x4"])
