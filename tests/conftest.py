@@ -99,6 +99,6 @@ def delayed():
 
         def wait(self):
             request = self.running.popleft()
-            self.tell(request, self.simulator.sample(*request))
+            self.tell(request, self.simulator.sample(*request[:3]))
 
     return Delayed

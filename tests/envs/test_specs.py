@@ -56,7 +56,10 @@ SAMPLING = [
     (PURE, {"reward": RegretReward(dense=True), "batch": np.int64(3)}),
     ("egta/NoisyPure-v0", {"reward": ExpectedFall(), "payoff_range": (0, 70)}),
 ]
+ACTION_GRAPHS = games.ActionGraphGames(games.Structure.symmetric(1000, 3), rough=True, spread=5)
 CASES = [
+    ("egta/Large-v0", {"game": ACTION_GRAPHS, "budget": 8}),
+    ("egta/Large-v0", {"game": simulators.NoisyActionGraphs(ACTION_GRAPHS, 3), "budget": 8}),
     *((name, {"game": SMALL, "budget": 12} | given) for name, given in SAMPLING),
     (BID, {"auction": auctions.FirstPrice(3, 0.2), "opponents": BIDS["built_in"], "budget": 12}),
     (BID, {"auction": auctions.Vickrey(3), "budget": 12}),
