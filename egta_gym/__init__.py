@@ -19,6 +19,7 @@ _SAMPLING = {
     "Verify-v1": "VerifyV1",
     "Large-v0": "Large",
     "LargeCertify-v0": "LargeCertify",
+    "Rank-v0": "Rank",
 }
 for _id, _name in _SAMPLING.items():
     gymnasium.register(

@@ -35,6 +35,7 @@ _CONTENDERS = {
     "verify": ("cibsr", "directed"),
     "large": ("dpr", "directed"),
     "large-certify": ("directed",),
+    "rank": ("rg-ucb", "directed"),
 }
 """Who enters a kind of task by default, besides the baselines."""
 

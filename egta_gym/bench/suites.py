@@ -48,15 +48,17 @@ LARGE = {
     "large-certify-100x10": 6,
 }
 """The large suite's tasks and their episodes."""
+RANK = {"rank-elo": 40, "rank-cycles": 40}
+"""The rank suite's."""
 LEADERS = ("directed", "learned", "mrfs", "tabu", "igs", "ecvi", "cibef", "cibsr")
 """The project's own samplers, and the leading published method of each kind of task."""
 
 TASKS: dict[str, BenchTask] = {
     **{name: SamplingTask(*NAMED[name], episodes.alone) for name, episodes in EPISODES.items()},
     **{task.name: task for task in AUCTION_TASKS},
-    **{name: SamplingTask(*NAMED[name], episodes) for name, episodes in LARGE.items()},
+    **{name: SamplingTask(*NAMED[name], episodes) for name, episodes in (LARGE | RANK).items()},
 }
 
 QUICK = {"revealed-5x5": 30, "pure-3x5": 40, "mixed-8x3": 40, "certify-4x4": 10}
 """The quick suite's tasks and their episodes."""
-STANDARD = [name for name in TASKS if name not in LARGE]
+STANDARD = [name for name in TASKS if name not in LARGE | RANK]

@@ -7,16 +7,19 @@ import numpy as np
 
 from egta_gym.analysis import posterior
 from egta_gym.analysis.answers.estimates import believed_spread, can_be_estimated, modelled_belief
-from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.answers.rule import Answer, fixed_normals
 from egta_gym.analysis.answers.unlisted import regret_draws
+from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK
 from egta_gym.analysis.bounds.posterior import undersampled
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.arrays import Floats
 from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.errors import InputError, real_number, unknown
+from egta_gym.games import EmpiricalGame
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.simulators.protocol import truth_of
+from egta_gym.tasks import RankTask
 
 _COIN_TOSS = 0.5
 
@@ -63,6 +66,8 @@ class RegretReward:
         truth = None if self.truth_free else truth_of(episode.simulator)
         if truth is not None:
             view = _View(np.array([task.regret(truth, answer)]), task.extent(truth))
+        elif isinstance(task, RankTask):
+            view = _ranked(task, episode.game, answer)
         else:
             view = (_believed if task.listed else _modelled)(episode, answer)
         regrets, (low, high), is_guess = view
@@ -102,6 +107,15 @@ def _modelled(episode: SimulatedEpisode, answer: Answer) -> _View:
     is_guess = not (can_be_estimated(game) and game.observations().counts.any(axis=0).all())
     regrets = regret_draws(belief, np.asarray(answer)[None])[0]
     return _View(regrets, (0.0, believed_spread(belief)), is_guess)
+
+
+def _ranked(task: RankTask, game: EmpiricalGame, answer: Answer) -> _View:
+    belief, normals = task.evidence(game).belief, fixed_normals(task.structure.num_strategies)
+    variances, directions = np.linalg.eigh(belief.covariance)
+    scores = belief.scores + (normals * np.sqrt(variances.clip(0))) @ directions.T
+    is_guess = bool(game.counts[task.structure.layout.profile_of].sum(axis=1).min() < ENOUGH_TO_SPEAK)
+    extent = belief.payoffs.min(), belief.payoffs.max()
+    return _View(task.regrets_of_scores(scores, answer), extent, is_guess)
 
 
 def named_reward(name: str) -> Reward:

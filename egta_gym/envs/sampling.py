@@ -33,7 +33,7 @@ from egta_gym.games import (
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.setting import Setting
-from egta_gym.simulators import Noise, NormalNoise
+from egta_gym.simulators import Leagues, Noise, NormalNoise, Source
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.simulators.sources import GameLike
@@ -73,7 +73,7 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
     kind: str
     version: ClassVar[int] = 0
     """0 for the ids of release 0.1, which keep their weaker answer and bounded spaces."""
-    default_game: ClassVar[GameGenerator | ActionGraphGames]
+    default_game: ClassVar[GameGenerator | ActionGraphGames | Source]
     default_noise: ClassVar[Noise | None] = None
     default_budget: ClassVar[int | None] = None
     default_terms: ClassVar[dict[str, Any]] = {}
@@ -353,6 +353,20 @@ class LargeCertifyEnv(SamplingEnv):
     default_noise = LargeEnv.default_noise
     default_budget = 30_000
     default_terms: ClassVar[dict[str, Any]] = {"epsilon": 4.0}
+
+
+class RankEnv(SamplingEnv):
+    """Find the best few strategies of a league at the least cost, and say when to stop.
+
+    Last action: stop. Masked: self-play, if a constant sum is declared. Ends: on stop, or with the
+    budget. Return: minus the share of the budget used, and a penalty if a strategy that is left out
+    outscores one of the `top` by more than `epsilon`.
+    """
+
+    kind = "rank"
+    version = 1
+    default_game = Leagues(10, cycles=150.0)
+    default_terms: ClassVar[dict[str, Any]] = {"epsilon": 0.02}
 
 
 _DEFAULTS = {env.kind: env for env in SamplingEnv.__subclasses__()}

@@ -39,6 +39,7 @@ _CLASSES: dict[str, Callable[..., Any]] = {
         *(simulators.GumbelNoise, simulators.StudentNoise),
         *(simulators.BernoulliNoise, simulators.SparseNoise),
         *(simulators.GambleGames, simulators.ReducedSimulator, simulators.ReducedSource),
+        *(simulators.League, simulators.Leagues),
         *(markets.DoubleAuction, markets.RandomDoubleAuctions),
         *(markets.CreditNetwork, markets.AuctionGame),
         *(analysis.SafestProfile, analysis.SafestMixture, analysis.SafestEquilibrium),

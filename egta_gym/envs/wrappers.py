@@ -17,7 +17,7 @@ from egta_gym.arrays import Ints
 from egta_gym.envs.appraiser import Appraiser, Parts, observed_beliefs
 from egta_gym.envs.features import FEATURES, describe, profile_features
 from egta_gym.errors import InputError, unknown
-from egta_gym.tasks import Task
+from egta_gym.tasks import RankTask, Task
 
 __all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
 
@@ -64,6 +64,11 @@ class ProfileFeatures(_Transform):
         super().__init__(env)
         mask = _parts(env.observation_space, "counts", "means", "std_errors")["action_mask"]
         self._task: Task = env.get_wrapper_attr("task")
+        if isinstance(self._task, RankTask):
+            raise InputError(
+                "ProfileFeatures tell what a sample is worth to an equilibrium, and not to a "
+                "ranking. Use RescalePayoffs."
+            )
         self._appraiser: Appraiser | None = getattr(env.unwrapped, "appraiser", None)
         features = spaces.Box(-1.0, 1.0, (self._task.structure.num_profiles, len(FEATURES)))
         self.observation_space = spaces.Dict({"action_mask": mask, "features": features})

@@ -47,6 +47,18 @@ class RuleOnTask:
         return copy.copy(self._latest[1])
 
 
+def _limits(task: Task, of_simulator: Ints | None) -> Ints | None:
+    """How many samples each profile may have, or None if there is no limit."""
+    if task.exact:
+        return np.ones(task.structure.num_profiles, np.int64)
+    if not (known := list(task.known_payoffs)):
+        return of_simulator
+    unlimited = np.full(task.structure.num_profiles, np.iinfo(np.int64).max)
+    limits = unlimited if of_simulator is None else of_simulator.copy()
+    limits[known] = 0
+    return limits
+
+
 class Episode:
     """One task in progress: the samples so far, the budget spent, and how it ended.
 
@@ -62,7 +74,7 @@ class Episode:
         self.view = self.game.view()
         self.simulated = self.game
         """The samples that were paid for."""
-        self.limits = np.ones(task.structure.num_profiles, np.int64) if task.exact else limits
+        self.limits = _limits(task, limits)
         self.spent = self.game.total
         self.done = self.spent >= task.budget
         self.claim: bool | None = None

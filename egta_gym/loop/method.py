@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import AnswerRule, Bound, PosteriorBound
+from egta_gym.analysis import AnswerRule, BootstrapBound, Bound, FreshSampleBound, PosteriorBound, ProvedBound
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import reachable
+from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.policy import Action, Procedure, Steps, kinds_of
-from egta_gym.tasks import CertifyTask, MixedTask, Task
+from egta_gym.tasks import CertifyTask, MixedTask, RankTask, Task
 from egta_gym.tasks.task import KINDS, SHARED
 
 _GROWTH = 1.05
 """The bound is consulted whenever the samples have grown by this factor. Looking costs far more
 than a step, and this way stopping comes 2.5% late on average."""
+_ON_EQUILIBRIA = BootstrapBound, FreshSampleBound, ProvedBound
 
 
 class Method(Procedure):
@@ -40,6 +42,11 @@ class Method(Procedure):
         self.kinds = (*kinds, CertifyTask.kind) if stands_in else kinds  # type: ignore[misc]
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        if isinstance(task, RankTask) and isinstance(self.stopping_bound, _ON_EQUILIBRIA):
+            raise InputError(
+                f"{type(self.stopping_bound).__name__} is about equilibria, and cannot stop the "
+                "rank task. Use PosteriorBound."
+            )
         super().reset(task, rng)
         if reset := getattr(self.stopping_bound, "reset", None):
             reset(task, rng)
@@ -71,6 +78,7 @@ class Method(Procedure):
             self._held = None
             if stopped:
                 needed = reachable(self.task.structure, self.task.judged(answer))
+                needed = needed[np.isin(needed, self.task.open_profiles)]
                 for _ in range(int((_GROWTH - 1) * self.game.total / self.task.batch) + 1):
                     yield int(needed[self.game.planned[needed].argmin()])
                 self._sampler.reset(self._sampler_task, self.rng)

@@ -15,6 +15,7 @@ from egta_gym.simulators import (
     BernoulliNoise,
     GambleGames,
     GumbelNoise,
+    Leagues,
     Noise,
     NoisyActionGraphs,
     NormalNoise,
@@ -208,4 +209,16 @@ _LARGE = (
     ),
 )
 
-NAMED = {named.name: named for named in (*_SYNTHETIC, *_MARKETS, *_LARGE)}
+
+
+def _league(name: str, about: str, leagues: Leagues) -> NamedSetting:
+    description = f"The top 3 of 30 within 0.02; {about}, each match won or lost"
+    return _named(name, description, leagues, budget=150_000, epsilon=0.02, top=3)
+
+
+_LEAGUES = (
+    _league("rank-elo", "Elo ratings of sd 200", Leagues(30)),
+    _league("rank-cycles", "ratings of sd 200 and cycles of sd 150", Leagues(30, cycles=150.0)),
+)
+
+NAMED = {named.name: named for named in (*_SYNTHETIC, *_MARKETS, *_LARGE, *_LEAGUES)}

@@ -66,7 +66,7 @@ class Setting:
         if task_class.exact and isinstance(source, OneSimulator):
             truth = getattr(source.simulator, "truth", None)
             source = source if truth is None else NoisyGames(truth, NormalNoise(0.0))
-        for declared in ("payoff_range", "noise_scale"):
+        for declared in task_class.declared_terms:
             if terms.get(declared) is None:
                 terms[declared] = getattr(source, declared, None)
         if budget is None:

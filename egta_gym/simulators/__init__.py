@@ -4,6 +4,7 @@ from egta_gym.simulators.action_graphs import NoisyActionGraphs
 from egta_gym.simulators.batch import BatchSimulator
 from egta_gym.simulators.function import FunctionSimulator
 from egta_gym.simulators.gambles import GambleGames
+from egta_gym.simulators.leagues import League, Leagues
 from egta_gym.simulators.line import LineSimulator
 from egta_gym.simulators.noise import (
     BernoulliNoise,
@@ -28,6 +29,8 @@ __all__ = [
     "FunctionSimulator",
     "GambleGames",
     "GumbelNoise",
+    "League",
+    "Leagues",
     "LineSimulator",
     "Noise",
     "NoisyActionGraphs",

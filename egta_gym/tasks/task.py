@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from egta_gym.analysis import AnswerRule, Belief, regret
 from egta_gym.analysis.answers.rule import DRAWS, Answer
 from egta_gym.analysis.bounds.bound import Interval
+from egta_gym.analysis.bounds.posterior import Examination, Examined
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
 from egta_gym.analysis.terms import RAREST, check_rarest
-from egta_gym.arrays import Bools, Floats
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import check_dense
@@ -71,6 +72,8 @@ class Task:
     """Whether an episode draws a `candidate` if the terms name none."""
     listed: ClassVar[bool] = True
     """Whether policies may list the profiles, so that the game must be small enough for that."""
+    declared_terms: ClassVar[tuple[str, ...]] = ("payoff_range", "noise_scale")
+    """The fields that a simulator or a generator may declare, by attributes of the same names."""
     samples_per_profile: ClassVar[int] = 30
     """The default budget, for each profile of the game."""
 
@@ -121,6 +124,23 @@ class Task:
     @property
     def num_actions(self) -> int:
         return self.structure.num_profiles + len(self.claims)
+
+    @property
+    def known_payoffs(self) -> Mapping[int, float]:
+        """The profiles whose payoffs follow from the terms, with what each of their players gets.
+
+        They are masked.
+        """
+        return {}
+
+    @property
+    def open_profiles(self) -> Ints:
+        """The profiles that are worth simulating."""
+        return np.delete(np.arange(self.structure.num_profiles), list(self.known_payoffs))
+
+    def examine(self, game: EmpiricalGame, candidate: Candidate) -> Examined:
+        """What the samples say of the regret of what is `judged`, for the shared bound."""
+        return Examination(self, game, candidate)
 
     def claim_for(self, bounds: Interval, allowed: float) -> int | None:
         """The action, if any, that these bounds on regret justify. `allowed` is from epsilon."""

@@ -95,7 +95,7 @@ class ResponseGraphUCB(Procedure):
     delta: float | None = None
     simultaneous: bool = False
 
-    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed")
+    kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "rank")
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
@@ -113,8 +113,11 @@ class ResponseGraphUCB(Procedure):
 
     def run(self) -> Steps:
         yield from in_rounds(self, 1)
-        awaited = list(range(self.task.structure.num_profiles))
-        choices = self._choices()
+        known, profile_of = self.task.known_payoffs, self.task.structure.layout.profile_of
+        for profile, payoff in known.items():
+            self.graph.bounds[profile_of == profile] = payoff
+        awaited = self.task.open_profiles.tolist()
+        choices = (profile for profile in self._choices() if profile not in known)
         while True:
             game = self.game
             counts, means, _ = game.moments
@@ -152,7 +155,7 @@ class ResponseGraphUCB(Procedure):
                 yield profile_of.item(context, first if self.rng.random() < 0.5 else second)
 
     def _least_sampled(self) -> Iterator[int]:
-        order = self.rng.permutation(self.task.structure.num_profiles)
+        order = self.rng.permutation(self.task.open_profiles)
         while self.graph.open_edges:
             order = order[self.graph.degrees[order] > 0]
             planned = self.game.planned[order]

@@ -68,7 +68,7 @@ class Uniform(Procedure):
         return self._method
 
     def run(self) -> Steps:
-        order = self.rng.permutation(self.task.structure.num_profiles)
+        order = self.rng.permutation(self.task.open_profiles)
         while True:
             planned = self.game.planned[order]
             yield from order[planned == planned.min()].tolist()

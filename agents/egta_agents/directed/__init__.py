@@ -9,11 +9,13 @@ import numpy as np
 from egta_agents.directed.claims import CertifySearch, VerifySearch
 from egta_agents.directed.mixed import MixedSearch
 from egta_agents.directed.pure import PureSearch
+from egta_agents.directed.rank import RankSearch
 from egta_agents.directed.revealed import RevealedSearch
 from egta_agents.directed.unlisted import UnlistedSearch
 from egta_gym.analysis import Bound, PosteriorBound, ProvedBound
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.bounds.proved import check_declared
+from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Policy
 from egta_gym.tasks import (
@@ -22,6 +24,7 @@ from egta_gym.tasks import (
     LargeTask,
     MixedTask,
     PureTask,
+    RankTask,
     RevealedTask,
     Task,
     VerifyTask,
@@ -37,6 +40,7 @@ _SEARCHES: dict[str, Callable[[bool], Policy]] = {
     VerifyTask.kind: VerifySearch,
     LargeTask.kind: lambda strict: UnlistedSearch(),
     LargeCertifyTask.kind: lambda strict: UnlistedSearch(proved=strict),
+    RankTask.kind: lambda strict: RankSearch(),
 }
 
 
@@ -54,6 +58,8 @@ class Directed(Policy):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
+        if self.strict and isinstance(task, RankTask):
+            raise InputError("The rank task has no proved bound, so leave out `strict`.")
         if self.strict:
             check_declared(task.payoff_range, task.noise_scale)
         self._search = _SEARCHES[task.kind](self.strict)

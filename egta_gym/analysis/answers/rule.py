@@ -10,7 +10,8 @@ from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 
 Answer: TypeAlias = Candidate | bool
-"""A profile's index or a mixture; on the verify task, whether the candidate is accepted."""
+"""A profile's index or a mixture. On the verify task it is whether the candidate is accepted, and
+on the rank task an order of the strategies."""
 
 DRAWS = 256
 """Games drawn from a belief to estimate an expected regret. All candidates meet the same."""

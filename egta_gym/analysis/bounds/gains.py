@@ -76,7 +76,7 @@ def seed_influences(game: PairedGame, contrasts: Contrasts) -> Floats:
     return game.influences(contrasts.profiles, contrasts.strategies, contrasts.weights)
 
 
-def _for_estimated_variance(samples: int) -> float:
+def for_estimated_variance(samples: int) -> float:
     """By what factor errors must grow because they are themselves estimates."""
     return 1 + 4 / (samples + 1)
 
@@ -101,7 +101,7 @@ def _effect_of_seeds(
     shared = (terms**2).sum(axis=0) + used_up
     apart = _seen_variances(game, evened)[1] + used_up
     ratios = np.divide(shared, apart, np.ones(len(apart)), where=apart > 0)
-    return np.sqrt(ratios.clip(1)) * _for_estimated_variance(len(terms)), skew_of_terms(terms, z)
+    return np.sqrt(ratios.clip(1)) * for_estimated_variance(len(terms)), skew_of_terms(terms, z)
 
 
 @kernel
@@ -143,7 +143,7 @@ class Gains(NamedTuple):
 
     @classmethod
     def believed(cls, game: EmpiricalGame, belief: Belief, contrasts: Contrasts) -> Self:
-        errors = belief.contrast_errors(contrasts) * _for_estimated_variance(game.total)
+        errors = belief.contrast_errors(contrasts) * for_estimated_variance(game.total)
         # The prior may not explain away what a payoff's own samples show: it could be an outlier.
         believed, weights = contrasts.at(belief.means), contrasts.weights
         speaks = game.counts[contrasts.profiles] >= ENOUGH_TO_SPEAK

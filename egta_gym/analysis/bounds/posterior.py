@@ -11,6 +11,7 @@ those reported.
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,10 +25,10 @@ from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.analysis.terms import RAREST, Assumed, Assumptions, Terms, check_rarest
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.games import EmpiricalGame
 
-_RISK_SPENT = 0.4
+RISK_SPENT = 0.4
 """The share of the allowed risk that the model may spend. The rest is kept against its faults."""
 _HEAVY = 0.1
 """A payoff with this much weight in a gain must show its own noise."""
@@ -35,7 +36,7 @@ _SAMPLES_IF_ALL_EQUAL = 20
 """A long shot's samples are often equal several times running."""
 _SAMPLES_OF_GAME = 30
 _SAMPLES_IF_NO_NOISE = 100
-_GROWTH_IF_UNBOUNDED, _GROWTH_IF_BOUNDED = 1.5, 1.15
+_GROWTH_IF_UNBOUNDED, GROWTH_IF_BOUNDED = 1.5, 1.15
 """By what factor the search for unseen outcomes grows between looks. Where something is declared,
 it can end early, so its steps are shorter."""
 
@@ -74,7 +75,7 @@ class Examination:
     ) -> None:
         self._terms, self._game, self._pure = terms, game, np.ndim(candidate) == 0
         self.belief = belief or wary_belief(game)
-        self._risk = _RISK_SPENT * (1 - terms.confidence)
+        self._risk = RISK_SPENT * (1 - terms.confidence)
         self._z = NormalDist().inv_cdf(1 - self._risk)
         self.gains = self._believed(deviation_gains(game.structure, candidate))
 
@@ -130,7 +131,8 @@ class Examination:
 
     def risk_of(self, epsilon: float) -> float:
         """The chances that each gain is above epsilon, added up. Unseen outcomes are left aside."""
-        return float(_chances_above(self.gains, allowed_regret(epsilon, self.belief.means)).sum())
+        allowed = allowed_regret(epsilon, self.belief.means)
+        return float(chances_above(self.gains.means, self.gains.errors, allowed).sum())
 
     def in_sight(self, epsilon: float, claims: tuple[bool, ...]) -> bool | None:
         """The claim, if any, that would hold if the samples had shown every outcome."""
@@ -162,22 +164,45 @@ class Examination:
         if self._high(guarded) <= allowed if within else self._low(guarded) > allowed:
             return np.empty(0, np.int64)  # What is pending may be enough.
         if within:
-            before, after = (_chances_above(gains, allowed) for gains in (side, guarded))
-            # The added chances exceed what was spare, so some gain's exceeds its share of that.
-            spare = (self._risk - before.sum()) / len(before)
-            in_the_way = after - before >= min(spare, (after - before).max())
+            chances = (chances_above(side.means, each.errors, allowed) for each in (side, guarded))
+            in_the_way = gains_in_the_way(*chances, risk=self._risk)
         else:
             in_the_way = np.arange(len(side.means)) == self._lowest(side).argmax()
         allowances = allowances[:, in_the_way]
-        largest = (allowances > 0) & (allowances >= allowances.max(axis=0) / _GROWTH_IF_BOUNDED)
-        declared = self._terms.payoff_range is not None or self._terms.noise_scale is not None
-        growth = _GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
-        return self._exposure(side).top_up(planned, np.flatnonzero(largest.any(axis=1)), growth)
+        largest = (allowances > 0) & (allowances >= allowances.max(axis=0) / GROWTH_IF_BOUNDED)
+        lotteries = np.flatnonzero(largest.any(axis=1))
+        return self._exposure(side).top_up(planned, lotteries, growth_of_search(self._terms))
 
 
-def _chances_above(gains: Gains, level: float) -> Floats:
-    scores = (level - gains.means) / np.maximum(gains.errors, 1e-150)
+def chances_above(means: Floats, errors: Floats, level: float) -> Floats:
+    scores = (level - means) / np.maximum(errors, 1e-150)
     return np.array([NormalDist().cdf(-score) for score in scores])
+
+
+def gains_in_the_way(before: Floats, after: Floats, risk: float) -> Bools:
+    """From each gain's chance of being too large, without and with the unseen outcomes."""
+    # The added chances exceed what was spare, so some gain's exceeds its share of that.
+    spare = (risk - before.sum()) / len(before)
+    return np.asarray(after - before >= min(spare, (after - before).max()))
+
+
+def growth_of_search(terms: Assumptions) -> float:
+    declared = terms.payoff_range is not None or terms.noise_scale is not None
+    return GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
+
+
+class Examined(Protocol):
+    """What the shared bound needs of an `Examination`, whatever the claim is about."""
+
+    def guarded(self) -> Interval: ...
+
+    def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review: ...
+
+
+def _examined(terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Examined:
+    """A task says what its claim is about. Other terms are taken to ask about an equilibrium."""
+    examine = getattr(terms, "examine", None)
+    return examine(game, candidate) if examine else Examination(terms, game, candidate)
 
 
 def certified_bound(
@@ -203,10 +228,10 @@ class PosteriorBound:
     )
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
-        return Examination(terms, game, candidate).guarded()
+        return _examined(terms, game, candidate).guarded()
 
     def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
-        return Examination(terms, game, candidate).review(terms.epsilon, terms.claims)
+        return _examined(terms, game, candidate).review(terms.epsilon, terms.claims)
 
     def rarest(self, terms: Terms) -> float:
         return terms.rarest

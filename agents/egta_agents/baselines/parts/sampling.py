@@ -17,9 +17,9 @@ _WARM_STARTS = 8
 
 def in_rounds(policy: Procedure, n: int) -> Steps:
     """Bring every profile to n samples, evenly, in case the budget ends first; then wait."""
-    order = policy.rng.permutation(policy.task.structure.num_profiles)
+    order = policy.rng.permutation(policy.task.open_profiles)
     batch = policy.task.batch
-    for level in range(int(policy.game.planned.min()), n, batch):
+    for level in range(int(policy.game.planned[order].min()), n, batch):
         yield from order[policy.game.planned[order] < min(level + batch, n)].tolist()
     yield from policy.wait()
 

@@ -1,0 +1,183 @@
+"""Ranking: the matches that a certificate takes, and whether certificates and intervals hold.
+
+python benchmarks/ranking.py [matches] [traps] [intervals] [--leagues N] [--seed N] [--only NAME]
+"""
+
+import argparse
+import time
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from egta_gym.api import make_policy
+from egta_gym.bench.statistics import ratio_interval
+from egta_gym.bench.task import episode_rngs
+from egta_gym.games import Game, Structure
+from egta_gym.loop.named import NAMED
+from egta_gym.loop.play import play
+from egta_gym.loop.setting import Setting
+from egta_gym.simulators import League, Leagues
+
+TOP, WITHIN, BUDGET = 3, 0.02, 150_000
+JUST_OVER = 1.05 * WITHIN
+CYCLES = Leagues(30, cycles=150.0)
+
+
+@dataclass
+class Drawn:
+    """Leagues from a function of a generator. They declare nothing."""
+
+    make: object
+    strategies: int = 30
+
+    @property
+    def structure(self):
+        return Structure.symmetric(2, self.strategies)
+
+    def draw(self, rng):
+        return self.make(rng, self.strategies)
+
+
+def outcomes(setting, policy, seed, leagues):
+    """For each league: its matches, whether it was certified, whether falsely, and the time."""
+    rows = []
+    for number in range(leagues):
+        world, mind = episode_rngs(seed, number)
+        episode = setting.begin(world)
+        effort = play(make_policy(policy), episode, mind)
+        regret = episode.task.regret(episode.simulator.truth, episode.answer())
+        false = bool(episode.claim) and regret > episode.task.epsilon
+        rows.append([episode.spent, bool(episode.claim), false, effort.seconds])
+    return np.transpose(rows)
+
+
+def match_table(options):
+    undeclared = Drawn(lambda rng, _: CYCLES.draw(rng))
+    settings = {
+        "`rank-cycles`": NAMED["rank-cycles"].setting,
+        "`rank-elo`": NAMED["rank-elo"].setting,
+        "As `rank-cycles`, with no range or constant sum declared": Setting.of(
+            "rank", undeclared, None, BUDGET, epsilon=WITHIN, top=TOP
+        ),
+    }
+    print("| Leagues | `uniform:stop=true` | `directed` | Times fewer | Certified | Falsely | us |")
+    for name, setting in settings.items():
+        if options.only in name:
+            theirs, ours = (
+                outcomes(setting, policy, options.seed, options.leagues)
+                for policy in ("uniform:stop=true", "directed")
+            )
+            ratio = "{:.2f} [{:.2f}, {:.2f}]".format(*ratio_interval(theirs[0], ours[0]))
+            print(
+                f"| {name} | {theirs[0].mean():,.0f} | {ours[0].mean():,.0f} | {ratio} "
+                f"| {theirs[1].sum():.0f}, {ours[1].sum():.0f} "
+                f"| {theirs[2].sum():.0f}, {ours[2].sum():.0f} "
+                f"| {1e6 * ours[3].sum() / ours[0].sum():.0f} |",
+                flush=True,
+            )
+
+
+# In a trap, the one best strategy outscores its rivals by just over what is allowed.
+
+
+def with_scores(scores, rng, residuals=0.0):
+    """Chances of winning that give these scores, less their mean, in a random order."""
+    residuals = residuals + np.zeros((len(scores), len(scores)))
+    ratings = scores - residuals.mean(axis=1)
+    order = rng.permutation(len(scores))
+    return (0.5 + ratings[:, None] - ratings + residuals)[np.ix_(order, order)]
+
+
+def contest(size, rivals):
+    return np.concatenate([[JUST_OVER], np.zeros(rivals), np.linspace(-0.1, -0.3, size - rivals - 1)])
+
+
+def crowded(rng, size, rivals):
+    return League(Game.from_matrix(with_scores(contest(size, rivals), rng)))
+
+
+def nemesis(rng, size):
+    """Ratings fit every pair but three: the best strategy's rivals each beat it four times in five."""
+    residuals = np.zeros((size, size))
+    residuals[1:4, 0], residuals[0, 1:4] = 0.3, -0.3
+    return League(Game.from_matrix(with_scores(contest(size, 3), rng, residuals)))
+
+
+def bully(rng, size):
+    """The best strategy loses to the better half of the league, and makes up for it on the rest."""
+    residuals, sides = np.zeros((size, size)), np.where(np.arange(size) < size / 2, -0.15, 0.15)
+    residuals[0, 1:], residuals[1:, 0] = sides[1:], -sides[1:]
+    return League(Game.from_matrix(with_scores(contest(size, 3), rng, residuals)))
+
+
+class Points:
+    """Matches that are scored in points. The best strategy owes `worth` of them to a `luck`."""
+
+    def __init__(self, rng, size, luck, worth, *, zero_sum=True):
+        self.truth = Game.from_matrix(with_scores(contest(size, 3), rng))
+        self.structure, self.best = self.truth.structure, self.truth.table.mean(axis=0).argmax()
+        self.luck, self.worth, self.zero_sum = luck, worth, zero_sum
+
+    def sample(self, profile, n, seed):
+        rows, sides = np.zeros((n, len(self.truth.table))), self.structure.strategies_in(profile)
+        for i, row in enumerate(rows):
+            rng = np.random.default_rng(seed + i)
+            extra = rng.normal(0, 0.1, len(sides))
+            extra += (sides == self.best) * self.worth * (self.luck(rng) - 1)
+            extra -= self.zero_sum * extra[::-1]
+            row[sides] = self.truth.table[sides[::-1], sides] + extra
+        return rows
+
+
+def rare(rng):
+    return 50.0 * (rng.random() < 0.02)
+
+
+def lognormal(rng):
+    return rng.lognormal(-2, 2)
+
+
+TRAPS = {
+    "Three level rivals": Drawn(partial(crowded, rivals=3)),
+    "Nine level rivals, and nobody else": Drawn(partial(crowded, rivals=9), 10),
+    "Rivals that beat the best, against the ratings": Drawn(nemesis),
+    "The best beats only the weak": Drawn(bully),
+    "A prize once in 50 matches": Drawn(partial(Points, luck=rare, worth=0.05), 10),
+    "The same, and no constant sum": Drawn(
+        partial(Points, luck=rare, worth=0.05, zero_sum=False), 10
+    ),
+    "A lognormal prize, with a sigma of 2": Drawn(partial(Points, luck=lognormal, worth=0.05), 10),
+}
+
+
+def trap_table(options):
+    print("| Trap | Strategies | Matches | Certified | Falsely |")
+    for name, leagues in TRAPS.items():
+        if options.only in name:
+            setting = Setting.of("rank", leagues, None, BUDGET, epsilon=WITHIN, top=TOP)
+            spent, claims, false, _ = outcomes(setting, "directed", options.seed, options.leagues)
+            print(
+                f"| {name} | {leagues.strategies} | {spent.mean():,.0f} | {claims.sum():.0f} "
+                f"| {false.sum():.0f} |",
+                flush=True,
+            )
+
+
+def main():
+    tables = {"matches": match_table, "traps": trap_table}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default, all")
+    parser.add_argument("--leagues", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a part of the names of the rows to make")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(tables):
+        parser.error(f"there is no table {unknown.pop()!r}")
+    for name in options.tables or tables:
+        tables[name](options)
+        print(f"So far: {time.process_time():.0f} s.\n")
+
+
+if __name__ == "__main__":
+    main()

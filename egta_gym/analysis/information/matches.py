@@ -1,0 +1,46 @@
+"""What one more match of each pair is worth to a ranking."""
+
+import numpy as np
+
+from egta_gym.analysis.models.ratings import Half, RatingBelief, over_opponents
+from egta_gym.arrays import Floats
+
+_MOST_SURPRISE = 1e9
+
+
+def urgencies(gaps: Floats, errors: Floats) -> Floats:
+    """For comparisons that lie so far from being wrong, how much a unit of each one's variance adds
+    to the chance that some comparison is. Only their ratios have meaning.
+    """
+    errors = np.maximum(errors, 1e-9 * errors.max() or 1.0)
+    surprises = np.clip(gaps / errors, 0, _MOST_SURPRISE) ** 2 / 2
+    return np.asarray(np.exp(surprises.min() - surprises) * (errors.max() / errors) ** 2)
+
+
+def match_values(belief: RatingBelief, weights: Floats) -> Floats:
+    """For each pair, by how much one match would lower a weighted sum of variances.
+
+    `weights` is a matrix, whose entry (i, j) is for the difference of the scores of i and j.
+    """
+    form = over_opponents(weights + weights.T, -1) * np.outer(belief.widening, belief.widening)
+    return np.asarray(np.sum([_falls(half, form) for half in belief.halves], axis=0))
+
+
+def _falls(half: Half, form: Floats) -> Floats:
+    """With x as in `over_opponents`, a match has the covariance (reliance B + own) x with the
+    scores, where B is that of the scores with the ratings. The fall is the `form` of that, over
+    the variance of the match.
+    """
+
+    def by_pair(matrix: Floats) -> Floats:
+        diagonal = matrix.diagonal()
+        return np.asarray(diagonal[:, None] + diagonal + half.sign * (matrix + matrix.T))
+
+    with_ratings, own = half.loadings @ half.covariance, half.variances / len(form)
+    explained = (
+        half.reliance**2 * by_pair(with_ratings.T @ form @ with_ratings)
+        + 2 * half.reliance * own * by_pair(form @ with_ratings)
+        + own**2 * by_pair(form)
+    )
+    variances = half.noise + half.variances + half.reliance**2 * by_pair(half.covariance)
+    return np.asarray(explained.clip(0) / (variances + 1e-300))

@@ -1,0 +1,215 @@
+"""A model of a league: a rating for each strategy, and a residual for each pair.
+
+A payoff is the sum of two halves. The *margin* is half of what it exceeds the opponent's by, and
+follows the difference of two ratings. The *level* is the mean of both, and follows the sum of two
+other ratings, unless it is constant. The residuals hold whatever ratings miss, such as cycles.
+
+A strategy's *score* is its mean payoff against all strategies, itself included. Rank-v0 answers by
+these scores, so they must not change. The constants were set by the coverage measured in
+`benchmarks/ranking.py`, on other seeds than those reported.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.analysis.models.jumps import Jumps, jumps
+from egta_gym.analysis.models.match_noise import match_counts, match_noise
+from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.games import EmpiricalGame
+
+_STEPS = 6
+"""Of Gauss and Newton for the ratings, each with one of Fisher scoring for the residuals."""
+_WORTH_OF_RATINGS = 8.0
+"""Ratings say at most as much of a pair as so many of its own matches. However well they fit the
+other pairs, one strategy may have another's measure."""
+_FIRST_RESIDUAL, _LEAST_RESIDUAL, _MOST_RESIDUAL = 0.1, 1e-9, 2.0
+"""Variances, as shares of that of a payoff in a match between random strategies."""
+_LEAST_FREEDOM = 0.1
+"""The least share of the pairs' degrees of freedom that is taken to be left to the residuals."""
+_FEWEST_TO_BE_CONSTANT, _ROUNDING = 3, 1e-9
+
+
+def over_opponents(matrix: Floats, sign: int) -> Floats:
+    """From a weight for each pair to the sum, over the pairs, of that weight times x x', where x
+    has 1 for the one strategy and `sign` for the other.
+    """
+    return np.diag(matrix.sum(axis=1)) + sign * matrix
+
+
+class Half(NamedTuple):
+    """A normal belief about the margins or the levels. All arrays are matrices."""
+
+    sign: int
+    """-1 for margins, which change sign with the sides, and 1 for levels."""
+    means: Floats
+    variances: Floats
+    """Of each pair's own error, which is independent of all others."""
+    reliance: Floats
+    """How much of the error in its two ratings each pair inherits."""
+    covariance: Floats
+    """Of the ratings."""
+    noise: Floats
+    """The variance of one more match."""
+
+    @property
+    def loadings(self) -> Floats:
+        """How each score moves with each rating."""
+        return over_opponents(self.reliance, self.sign) / len(self.means)
+
+    @property
+    def score_covariance(self) -> Floats:
+        loadings, own = self.loadings, over_opponents(self.variances, self.sign)
+        return np.asarray(loadings @ self.covariance @ loadings.T + own / len(self.means) ** 2)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        size = len(self.means)
+        ratings = np.linalg.cholesky(self.covariance) @ rng.standard_normal(size)
+        normals = rng.standard_normal((size, size))
+        own = np.sqrt(self.variances / 2) * (normals + self.sign * normals.T)
+        shared = self.reliance * (ratings[:, None] + self.sign * ratings)
+        return np.asarray(self.means + own + shared)
+
+
+@dataclass(frozen=True)
+class RatingBelief:
+    margins: Half
+    levels: Half | float
+    """A number if they are all the same."""
+    widening: Floats
+    """A factor on each score's error. The halves share a match's noise evenly between its sides,
+    which is too little for the noisier side."""
+    shown: Jumps
+
+    @property
+    def halves(self) -> list[Half]:
+        return [half for half in (self.margins, self.levels) if isinstance(half, Half)]
+
+    @cached_property
+    def payoffs(self) -> Floats:
+        """The matrix of the row's expected payoff against the column."""
+        levels = self.levels.means if isinstance(self.levels, Half) else self.levels
+        return self.margins.means + levels
+
+    @property
+    def scores(self) -> Floats:
+        return np.asarray(self.payoffs.mean(axis=1))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the scores."""
+        together = np.sum([half.score_covariance for half in self.halves], axis=0)
+        return np.asarray(together * np.outer(self.widening, self.widening))
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """The payoffs of a league that is drawn from the belief."""
+        levels = self.levels.draw(rng) if isinstance(self.levels, Half) else self.levels
+        return self.margins.draw(rng) + levels
+
+
+def constant_total(game: EmpiricalGame) -> float | None:
+    """What the two mean payoffs add up to, if that is the same in every pair that has met."""
+    means, met = game.moments.means, np.triu(match_counts(game)) > 0
+    if np.count_nonzero(met) < _FEWEST_TO_BE_CONSTANT:
+        return None
+    totals = (means + means.T)[met]
+    is_constant = np.ptp(totals) <= _ROUNDING * np.abs(means[met]).max()
+    return float(np.median(totals)) if is_constant else None
+
+
+def rating_belief(
+    game: EmpiricalGame,
+    payoff_range: tuple[float, float] | None = None,
+    constant_sum: float | None = None,
+    *,
+    plain: bool = False,
+) -> RatingBelief:
+    """The belief after a league's samples.
+
+    Args:
+        payoff_range: with one, margins follow the ratings by a logistic curve, as Elo's do.
+        constant_sum: as declared. It is also noticed.
+        plain: leave each pair that has met with its sample mean and standard error.
+    """
+    counts, means, shown = match_counts(game), np.nan_to_num(game.moments.means.T), jumps(game)
+    met, rivals = counts > 0, ~np.eye(len(counts), dtype=bool)
+    seen = means[met & rivals] if (met & rivals).any() else np.zeros(1)
+    noise = match_noise(game, shown, float(seen.var()))
+    unit = float(seen.var() + noise.variances[rivals].mean()) or 1.0
+
+    def fit(sign: int, centre: float, known: Bools, reach: float) -> Half:
+        values = (means + sign * means.T) / 2 - centre
+        half = _fit(sign, values, counts * known, noise.of_half(sign), unit, reach)
+        half = _with_own_means(half, values, counts * known) if plain else half
+        return half._replace(means=half.means + centre)
+
+    reach = (payoff_range[1] - payoff_range[0]) / 2 if payoff_range else 0.0
+    margins = fit(-1, 0.0, rivals, reach or math.inf)
+    total = constant_total(game) if constant_sum is None else constant_sum
+    if total is not None:
+        return RatingBelief(margins, total / 2, np.ones(len(counts)), shown)
+    own, shared = (
+        (each / (counts + 1)).sum(axis=1)
+        for each in (noise.variances, (noise.variances + noise.variances.T) / 2)
+    )
+    widening = np.sqrt(np.divide(own, shared, np.ones(len(own)), where=own > shared))
+    return RatingBelief(margins, fit(1, float(seen.mean()), met, math.inf), widening, shown)
+
+
+def _fit(sign: int, values: Floats, counts: Ints, noise: Floats, unit: float, reach: float) -> Half:
+    """Regress one half on ratings, whose prior has the variance `unit`, up to a curve's `reach`."""
+    size, met = len(values), counts > 0
+    errors = np.divide(noise, counts, np.full(noise.shape, np.inf), where=met)
+    least = max(float(noise.mean()) / _WORTH_OF_RATINGS, _LEAST_RESIDUAL * unit)
+    ratings, residual = np.zeros(size), max(_FIRST_RESIDUAL * unit, least)
+    for steps_left in range(_STEPS, -1, -1):
+        curve, slopes = _curve(ratings[:, None] + sign * ratings, reach)
+        precisions = 1 / (residual + errors)
+        information = over_opponents(precisions * slopes**2, sign) + np.eye(size) / unit
+        if not steps_left:
+            break
+        pull = (precisions * slopes * (values - curve)).sum(axis=1) - ratings / unit
+        ratings = ratings + np.linalg.solve(information, pull)
+        misses = values - _curve(ratings[:, None] + sign * ratings, reach)[0]
+        estimate = _better_residual(residual, misses, precisions)
+        residual = max(min(estimate, _MOST_RESIDUAL * unit), least)
+
+    reliance = 1 - residual * precisions
+    if sign < 0:
+        np.fill_diagonal(reliance, 0.0)  # Nobody has a margin over itself.
+    means = values + reliance * (curve - values)
+    covariance = np.linalg.inv(information)
+    return Half(sign, means, reliance * residual, reliance * slopes, covariance, noise)
+
+
+def _curve(gaps: Floats, reach: float) -> tuple[Floats, Floats]:
+    """What these gaps between ratings predict, and its slopes."""
+    if reach == math.inf:
+        return gaps, np.ones(gaps.shape)
+    shares = np.tanh(gaps / reach)
+    return reach * shares, 1 - shares**2
+
+
+def _better_residual(residual: float, misses: Floats, precisions: Floats) -> float:
+    """One step of Fisher scoring, plus a standard error, since too small a variance is the
+    dangerous mistake. The matrices hold each pair twice.
+    """
+    total, information = precisions.sum() / 2, (precisions**2).sum() / 2
+    if not total:
+        return residual
+    surprise = ((precisions * misses) ** 2).sum() / 2
+    left = max(1 - len(misses) * information / total**2, _LEAST_FREEDOM)
+    estimate = residual + (surprise - left * total) / (left**2 * information)
+    return float(max(estimate, 0.0) + math.sqrt(2 / information) / left)
+
+
+def _with_own_means(half: Half, values: Floats, counts: Ints) -> Half:
+    met = counts > 0
+    return half._replace(
+        means=np.where(met, values, half.means),
+        variances=np.where(met, half.noise / np.maximum(counts, 1), half.variances),
+        reliance=half.reliance * ~met,
+    )
