@@ -90,7 +90,9 @@ def with_scores(scores, rng, residuals=0.0):
 
 
 def contest(size, rivals):
-    return np.concatenate([[JUST_OVER], np.zeros(rivals), np.linspace(-0.1, -0.3, size - rivals - 1)])
+    return np.concatenate(
+        [[JUST_OVER], np.zeros(rivals), np.linspace(-0.1, -0.3, size - rivals - 1)]
+    )
 
 
 def crowded(rng, size, rivals):
@@ -98,7 +100,7 @@ def crowded(rng, size, rivals):
 
 
 def nemesis(rng, size):
-    """Ratings fit every pair but three: the best strategy's rivals each beat it four times in five."""
+    """Ratings fit every pair but three: the best strategy loses to each rival four times in five."""
     residuals = np.zeros((size, size))
     residuals[1:4, 0], residuals[0, 1:4] = 0.3, -0.3
     return League(Game.from_matrix(with_scores(contest(size, 3), rng, residuals)))

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from egta_agents.registry import make_policy
     from egta_gym.api.analysis import analyze
     from egta_gym.api.benchmark import bench
+    from egta_gym.api.ranking import rank
+    from egta_gym.api.ranking_results import Ranking
     from egta_gym.api.reproduction import reproduce
     from egta_gym.api.simulations import Request
     from egta_gym.api.solving import solve
@@ -19,11 +21,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BenchResults",
+    "Ranking",
     "Request",
     "Study",
     "analyze",
     "bench",
     "make_policy",
+    "rank",
     "reproduce",
     "solve",
     "train",
@@ -31,11 +35,13 @@ __all__ = [
 
 _HOMES = {
     "BenchResults": "egta_gym.bench.results",
+    "Ranking": "egta_gym.api.ranking_results",
     "Request": "egta_gym.api.simulations",
     "Study": "egta_gym.api.study",
     "analyze": "egta_gym.api.analysis",
     "bench": "egta_gym.api.benchmark",
     "make_policy": "egta_agents.registry",
+    "rank": "egta_gym.api.ranking",
     "reproduce": "egta_gym.api.reproduction",
     "solve": "egta_gym.api.solving",
     "train": "egta_gym.api.training",

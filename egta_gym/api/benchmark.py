@@ -21,7 +21,7 @@ from egta_gym.bench.report import report_html
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.runner import Progress, Runner
 from egta_gym.bench.sampling_task import SamplingTask
-from egta_gym.bench.suites import EPISODES, LARGE, LEADERS, QUICK, STANDARD, TASKS
+from egta_gym.bench.suites import EPISODES, LARGE, LEADERS, QUICK, RANK, STANDARD, TASKS
 from egta_gym.bench.tables import episodes_csv
 from egta_gym.bench.task import BenchTask
 from egta_gym.errors import InputError, unknown, whole_number
@@ -31,7 +31,12 @@ from egta_gym.simulators.names import game_named
 from egta_gym.simulators.sources import GameLike
 from egta_gym.tasks.task import KINDS, listed_kinds
 
-_SUITES: dict[str, Iterable[str]] = {"quick": QUICK, "standard": STANDARD, "large": LARGE}
+_SUITES: dict[str, Iterable[str]] = {
+    "quick": QUICK,
+    "standard": STANDARD,
+    "large": LARGE,
+    "rank": RANK,
+}
 
 
 class PolicyFailed(UserWarning):

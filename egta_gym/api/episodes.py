@@ -21,7 +21,9 @@ from egta_gym.tasks import Task
 
 
 def check_adjustable(options: Options, sampler: object, task: Task, start: GameFile) -> None:
-    """Raise InputError if pairing or control variates are asked for, and cannot be had."""
+    """Raise InputError if the options ask for what this game or policy cannot give."""
+    if options.top and start.reduction:
+        raise InputError("A reduced game cannot be ranked: its two players stand for many.")
     if options.paired or options.features:
         what = "Pairing" if options.paired else "Control variates"
         if start.reduction:
@@ -66,10 +68,10 @@ def episode_for(
         warn("The constant sum is not used together with pairing or control variates.")
 
     if pairs or was_paired:
-        if options.features or not task.listed:
+        if options.features or options.top or not task.listed:
             raise InputError(
-                "This store has paired samples, which go neither with control variates nor with a "
-                "game too large to list. `convert` it to a game file, and begin a new store."
+                "This store has paired samples, which do not go with control variates, a ranking "
+                "or a game too large to list. `convert` it to a game file, and begin a new store."
             )
         _check_samples("Paired samples" if was_paired else "Pairing", options, sampler, task, known)
         game = known if isinstance(known, PairedGame) else PairedGame.beginning_with(known)

@@ -5,13 +5,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from egta_gym.api.episodes import check_adjustable
+from egta_gym.api.league import ranking_of_run
 from egta_gym.api.options import Options, Path
-from egta_gym.api.reporting import check_report_path, report_solution
+from egta_gym.api.reporting import check_report_path, report_ranking, report_solution
 from egta_gym.api.run import Run, warn
 from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.formats.store import Store
+from egta_gym.tasks import RankTask
 
 
 def open_run(
@@ -56,7 +58,9 @@ def open_run(
 def _write_report(run: Run, path: Path) -> None:
     run.look_ahead()
     try:
-        # The bound rests on the known payoffs of self-play too.
-        report_solution(replace(run.solution(), game=run.episode.view), path)
+        if isinstance(run.task, RankTask):
+            report_ranking(ranking_of_run(run.solution()), path, None)
+        else:  # The bound rests on the known payoffs of self-play too.
+            report_solution(replace(run.solution(), game=run.episode.view), path)
     except InputError as error:  # No reason to withhold a result that has been paid for.
         warn(str(error))

@@ -19,7 +19,7 @@ from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.paired import independent
 from egta_gym.games.reductions import parse_reduction, reduce_game
 from egta_gym.loop.policy import kinds_of
-from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, Task
+from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, RankTask, Task
 from egta_gym.tasks.task import kind_class
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -33,6 +33,8 @@ class Options:
     """The arguments that `solve` and `Study` share, and that a store remembers."""
 
     epsilon: float | None = None
+    top: int | None = None
+    """If it is given, the run ranks, and epsilon is what `rank` calls `within`."""
     budget: int | None = None
     policy: str | Policy = "directed"
     batch: int = 1
@@ -56,6 +58,11 @@ class Options:
             )
         if self.epsilon is None and self.proved:
             raise InputError("A proof needs an epsilon (--epsilon) to aim at.")
+        if self.top is not None and (self.proved or self.paired or self.feature_means):
+            raise InputError(
+                "A ranking rests on the measured bound and on matches as they were played, so it "
+                "takes none of --proved, --paired and --feature-mean."
+            )
         if self.feature_means is not None:
             object.__setattr__(self, "feature_means", _checked_means(self.feature_means))
         if self.paired and self.feature_means:
@@ -63,6 +70,17 @@ class Options:
                 "Choose between pairing (--paired) and control variates (--feature-mean). Pairing "
                 "already cancels the luck that features would explain."
             )
+
+    @staticmethod
+    def of_ranking(top: int | None, within: float | None, budget: int | None) -> dict[str, Any]:
+        """`top` and `epsilon`, from what a run that ranks has been asked for."""
+        if within is None and budget is None:
+            raise InputError(
+                "Give a margin to certify the top within (--within), a budget to spend (--budget), "
+                "or both."
+            )
+        epsilon = 0.0 if within is None else real_number("within", within, 0.0)
+        return {"top": 1 if top is None else whole_number("top", top), "epsilon": epsilon}
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -80,22 +98,30 @@ class Options:
 
     def overrules(self, sampler: object) -> bool:
         """Whether the shared answer and a bound of ours take the place of the policy's."""
-        needs_ours = self.rarest is not None or self.paired or bool(self.features)
+        needs_ours = self.paired or bool(self.features) or (self.rarest, self.top) != (None, None)
         return self.proved or (needs_ours and not promise_of_rarest(sampler))
 
     def task(self, structure: Structure, sampler: object) -> Task:
-        kind = self._large_kind(structure, sampler) or self._kind(sampler)
-        default_budget = kind_class(kind).default_budget(structure)
-        task = Task(
+        own: dict[str, Any] = {}
+        if self.top is None:
+            kind = self._large_kind(structure, sampler) or self._kind(sampler)
+        elif (kind := RankTask.kind) in kinds_of(sampler):
+            own = {"top": self.top, "constant_sum": self.constant_sum}
+        else:
+            raise InputError(
+                f"Policy {self.policy!r} does not rank. Use directed, uniform or rg-ucb."
+            )
+        task = kind_class(kind)(
             kind,
             structure,
-            default_budget if self.budget is None else self.budget,
+            kind_class(kind).default_budget(structure) if self.budget is None else self.budget,
             batch=self.batch,
             epsilon=0.0 if self.epsilon is None else self.epsilon,
             confidence=self.confidence,
             payoff_range=self.payoff_range,
             noise_scale=self.noise_scale,
             rarest=RAREST if self.rarest is None else self.rarest,
+            **own,
         )
         if self.proved and task.listed:
             check_declared(task.payoff_range, task.noise_scale)
@@ -152,7 +178,7 @@ def starting_point(
     game: Described, reduce: str | None, configuration: Mapping[str, Any] | None
 ) -> GameFile:
     """The samples to begin with, of the reduced game if there is one."""
-    start = _as_file(game, reduce)
+    start = as_file(game, reduce)
     remarks = list(start.notes)
     start = replace(start, game=independent(start.game, remarks), notes=tuple(remarks))
     if start.game.exact:
@@ -170,7 +196,7 @@ def checked(configuration: Mapping[str, Any] | None) -> dict[str, Any]:
         raise InputError(f"A configuration must be a JSON object: {error}.") from None
 
 
-def _as_file(game: Described, reduce: str | None) -> GameFile:
+def as_file(game: Described, reduce: str | None) -> GameFile:
     if isinstance(game, str | os.PathLike):
         return read_game(game, reduce=reduce)
     if isinstance(game, Structure):

@@ -11,6 +11,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats.store_file import is_database
 
 if TYPE_CHECKING:
+    from egta_gym.api.ranking_results import Ranking
     from egta_gym.api.solution import Solution
     from egta_gym.display.findings import Findings
 
@@ -61,9 +62,19 @@ def _obstacle(path: str, taken: list[str]) -> str | None:
 def write_report(findings: "Findings", path: str | os.PathLike[str]) -> None:
     from egta_gym.display.report import report_html
 
+    _write_page(report_html(findings), path)
+
+
+def report_ranking(ranking: "Ranking", path: str | os.PathLike[str], name: str | None) -> None:
+    from egta_gym.api.ranking_report import ranking_html
+
+    _write_page(ranking_html(ranking, name), path)
+
+
+def _write_page(page: str, path: str | os.PathLike[str]) -> None:
     check_report_path(path)  # Something else may have been put there during a long run.
     try:
-        replace_file(Path(path), report_html(findings))
+        replace_file(Path(path), page)
     except OSError as error:
         raise InputError(f"Cannot write the report to {path}: {error.strerror}.") from None
 

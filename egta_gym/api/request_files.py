@@ -20,6 +20,7 @@ from egta_gym.formats.store_file import StoreInUse, read_study
 _PATIENCE, _RETRY = 30.0, 0.2
 """Seconds for which a command waits for another to finish with the store, and between tries."""
 _OPTIONS = {option.name for option in fields(Options)}
+_OF_THE_GOAL = ("epsilon", "top", "proved", "paired", "feature_means")
 
 _Opened = TypeVar("_Opened")
 
@@ -60,7 +61,19 @@ def study_in(store: str, game: GameFile | None, given: Mapping[str, Any]) -> Stu
         )
     if game and not game.configuration and "configuration" not in given:
         options["configuration"] = stored.configuration
-    return _when_free(lambda: Study(game or stored, store=store, **options | dict(given)))
+    options = _with_goal(options, given) | dict(given)
+    return _when_free(lambda: Study(game or stored, store=store, **options))
+
+
+def _with_goal(options: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Remembered options as `Study` names them, less those of a goal that has been changed."""
+    ranked = options.get("top") is not None
+    ranks = bool({"top", "within"} & set(given)) or (ranked and "epsilon" not in given)
+    if ranks and ranked:
+        return options | {"epsilon": None, "within": options["epsilon"]}
+    if ranks != ranked:
+        return {key: value for key, value in options.items() if key not in _OF_THE_GOAL}
+    return options
 
 
 def check_may_replace(path: str, study: Study) -> None:

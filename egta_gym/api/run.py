@@ -63,7 +63,7 @@ class Run:
         self.task, self.start, self.ledger = task, start, Ledger(start, store, options.features)
         self._options, self.store = options, store
         known = store.game if store else start.game
-        _check_earlier(task, known)
+        check_earlier(task, known)
         # Each resumption has seeds of its own for its new requests, so that it repeats none.
         self._rng = np.random.default_rng(
             [options.seed, len(store.runs) if store else 0, known.total]
@@ -311,7 +311,7 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
                 )
 
 
-def _check_earlier(task: Task, game: EmpiricalGame) -> None:
+def check_earlier(task: Task, game: EmpiricalGame) -> None:
     if task.payoff_range:
         game = independent(game)
         counts, payoffs, *_ = game.observations()

@@ -15,11 +15,12 @@ from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.models.smooth import wary_belief
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
 from egta_gym.envs import Policy, Task
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import Reduction
 from egta_gym.loop.episode import Episode
+from egta_gym.tasks import RankTask
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class Solution:
 
 
 def _terms(policy: str, task: Task, game: EmpiricalGame) -> list[object]:
-    return [policy, game.total, task.confidence, task.noise_scale, *(task.payoff_range or ())]
+    terms = [policy, game.total, task.confidence, task.noise_scale, *(task.payoff_range or ())]
+    return [*terms, f"top {task.top}"] if isinstance(task, RankTask) else terms
 
 
 def certificate(solution: Solution, policy: str) -> dict[str, Any]:
@@ -145,7 +147,10 @@ def assess(policy: Policy, episode: Episode, *, or_weaker: bool = False) -> Solu
     With `or_weaker`, samples that are too few for that bound give what they can.
     """
     task, game, mixture = episode.task, episode.view, np.asarray(episode.answer())
-    if own_figures := getattr(policy, "figures", None):
+    if isinstance(task, RankTask):
+        figures = _of_order(policy, task, game, mixture)
+        mixture = task.judged(mixture)
+    elif own_figures := getattr(policy, "figures", None):
         figures = own_figures(game, mixture)
     elif not task.listed:
         figures = _modelled(task, game, mixture)
@@ -173,6 +178,13 @@ def _figures(policy: Policy, task: Task, game: EmpiricalGame, mixture: Floats) -
         rarest = promise(task)
         guarantee = f"{guarantee} {assumption(rarest)}"
     return Figures(seen, bound, guarantee, rarest, estimated=not own_bound)
+
+
+def _of_order(policy: Any, task: RankTask, game: EmpiricalGame, order: Ints) -> Figures:
+    """A policy that ranks has the shared bound or one like it, since `Options` sees to that."""
+    believed = float(task.regrets_of_scores(task.evidence(game).belief.scores, order))
+    rarest = policy.stopping_bound.rarest(task)
+    return Figures(believed, policy.bound(game), f"{policy.guarantee} {assumption(rarest)}", rarest)
 
 
 def _weaker(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | None:

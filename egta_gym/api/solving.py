@@ -100,6 +100,36 @@ def solve(
         feature_means=feature_means,
         seed=seed,
     )
+    return simulate(
+        simulator,
+        game,
+        options,
+        store=store,
+        jobs=jobs,
+        cluster=cluster,
+        timeout=timeout,
+        reduce=reduce,
+        configuration=configuration,
+        report=report,
+        watch=watch,
+    )
+
+
+def simulate(
+    simulator: SimulatorLike,
+    game: Described | None,
+    options: Options,
+    *,
+    store: Path | None,
+    jobs: int | None,
+    cluster: str | None,
+    timeout: float | None,
+    configuration: Mapping[str, Any] | None,
+    report: Path | None,
+    watch: Callable[[Solution], None] | None,
+    reduce: str | None = None,
+) -> Solution:
+    """Answer a run's requests with a simulator. This is all that `solve` and `rank` do with one."""
     parallel = jobs is not None and whole_number("jobs", jobs) > 1
     start = None if game is None else starting_point(game, reduce, configuration)
     full = make_simulator(simulator, start, timeout, parallel=parallel or cluster is not None)

@@ -1,4 +1,4 @@
-"""A search for an equilibrium whose simulations someone else runs."""
+"""A search for an equilibrium or a ranking, whose simulations someone else runs."""
 
 import threading
 import weakref
@@ -8,12 +8,15 @@ from dataclasses import replace
 from typing import Any, Self
 
 from egta_gym.api.desk import Desk
+from egta_gym.api.league import ranking_of_run
 from egta_gym.api.opening import open_run
 from egta_gym.api.options import Described, Options, Path, starting_point
+from egta_gym.api.ranking_results import Ranking
 from egta_gym.api.simulations import Request
 from egta_gym.api.solution import Solution
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError, whole_number
+from egta_gym.tasks import RankTask
 
 
 class Study:
@@ -26,7 +29,8 @@ class Study:
             print(study.solution().mixture)
 
     The arguments are those of `solve`, and the two can continue each other's stores. The `report`
-    is written when the study is closed. Threads may share a study.
+    is written when the study is closed. Threads may share a study. With `top` or `within`, it does
+    what `rank` does, and its result is its `ranking()`.
     """
 
     def __init__(
@@ -50,9 +54,16 @@ class Study:
         configuration: Mapping[str, Any] | None = None,
         report: Path | None = None,
         seed: int = 0,
+        top: int | None = None,
+        within: float | None = None,
     ) -> None:
+        goal: dict[str, Any] = {"epsilon": epsilon}
+        if top is not None or within is not None:
+            if epsilon is not None:
+                raise InputError("epsilon is for an equilibrium. A top is certified `within`.")
+            goal = Options.of_ranking(top, within, budget)
         options = Options(
-            epsilon=epsilon,
+            **goal,
             budget=budget,
             policy=policy,
             batch=batch,
@@ -115,6 +126,21 @@ class Study:
 
     def solution(self) -> Solution:
         """The result; or until there is one, the best mixture so far, as "running"."""
+        if self._ranks:
+            raise InputError("This study ranks, so its result is its ranking().")
+        return self._so_far()
+
+    def ranking(self) -> Ranking:
+        """The same for a study that ranks."""
+        if not self._ranks:
+            raise InputError("This study seeks an equilibrium. To rank, give it `top` or `within`.")
+        return ranking_of_run(self._so_far())
+
+    @property
+    def _ranks(self) -> bool:
+        return isinstance(self._run.task, RankTask)
+
+    def _so_far(self) -> Solution:
         with self._turn:
             self._run.look_ahead()
             found = self._run.solution()

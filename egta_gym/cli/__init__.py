@@ -18,7 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.callback()(lambda: None)
-for _name in ("list", "bench", "analyze", "solve", "ask", "tell", "convert", "train", "reproduce"):
+_COMMANDS = "list bench analyze solve rank ask tell convert train reproduce"
+for _name in _COMMANDS.split():
     app.command(_name)(import_module(f"egta_gym.cli.{_name}").command)
 
 

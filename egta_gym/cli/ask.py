@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from egta_gym.cli import output, run_options, verdict
+from egta_gym.cli import output, rank, run_options, verdict
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.errors import InputError
 
@@ -27,6 +27,8 @@ def command(
     as_table: Annotated[bool, Option("--csv", help="A table to fill in, not JSON Lines.")] = False,
     game: run_options.Game = None,
     epsilon: run_options.Epsilon = None,
+    top: run_options.Top = None,
+    within: run_options.Within = None,
     budget: run_options.Budget = None,
     policy: run_options.PolicyName = None,
     reduce: Reduce = None,
@@ -62,6 +64,8 @@ def command(
         raise InputError(f"{out} is needed for something else. Choose another name.")
     options = run_options.given(
         epsilon=epsilon,
+        top=top,
+        within=within,
         budget=budget,
         policy=policy,
         batch=batch,
@@ -82,24 +86,26 @@ def command(
         if out:
             check_may_replace(out, study)
         requests = [request.to_json() for request in study.ask(n, new=new)]
-        still_open, done, solution = len(study.pending), study.done, study.solution()
+        still_open, done = len(study.pending), study.done
+        key, words = ("ranking", rank) if study._ranks else ("solution", verdict)
+        result = study.ranking() if study._ranks else study.solution()
 
     is_table = as_table or (out or "").lower().endswith(".csv")
     text = (files.as_table if is_table else files.as_json_lines)(requests)
     if out:
         replace_file(Path(out), text)
     if as_json:
-        state = {"open": still_open, "done": done, "solution": solution.to_json()}
+        state = {"open": still_open, "done": done, key: result.to_json()}
         output.print_json({"requests": requests} | state)
     elif not out:
         sys.stdout.write(text)
 
     if done or not n:
         with output.quiet_stdout():
-            verdict.show(solution)
+            words.show(result)
     if not done:
         waiting = " For more, the study needs replies." * (len(requests) < n)
         output.note(
             f"Given out: {len(requests):,}. Open in all: {still_open:,}.{waiting} "
-            f"After {solution.simulations:,} simulations: {verdict.status(solution)}"
+            f"After {result.simulations:,} simulations: {words.status(result)}"
         )

@@ -12,7 +12,9 @@ from egta_gym.cli.file_options import Reduce, with_file_options
 
 @with_file_options
 def command(
-    suite: Annotated[str | None, Option(help="quick (the default), standard or large.")] = None,
+    suite: Annotated[
+        str | None, Option(help="quick (the default), standard, large or rank.")
+    ] = None,
     task: Annotated[list[str] | None, Option(help="A task of `list`; repeatable.")] = None,
     game: Annotated[
         str | None,

@@ -56,6 +56,17 @@ def print_json(document: object) -> None:
     print(json.dumps(document, allow_nan=False, indent=2))
 
 
+def spending(simulations: int, new: int, budget: int) -> str:
+    earlier = f", {simulations - new:,} of them from before this run" * (new < simulations)
+    return f"Simulations: {simulations:,} of a budget of {budget:,}{earlier}."
+
+
+def beside_progress(line: str) -> str:
+    """As much of a line as fits beside the bar and the count."""
+    room = max(console(stderr=True).width - 42, 20)
+    return line if len(line) <= room else line[: room - 1] + "…"
+
+
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:

@@ -1,12 +1,15 @@
-"""The options that `solve` and `ask` share."""
+"""The options that `solve`, `rank` and `ask` share, and what goes with a live run."""
 
 import json
 import os
-from contextlib import suppress
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
+from egta_gym.cli import output
 from egta_gym.errors import InputError
 
 Game = Annotated[
@@ -58,14 +61,53 @@ FeatureMeans = Annotated[
         "Repeatable; `none` forgets those of a study.",
     ),
 ]
+Top = Annotated[int | None, Option(metavar="K", help="Name the best K strategies.")]
+Within = Annotated[
+    float | None,
+    Option(help="Certify that no other strategy outscores one of the --top by more than this."),
+]
+Store = Annotated[
+    str | None, Option(metavar="FILE", help="Keep every sample here, and resume from it.")
+]
+Jobs = Annotated[
+    int | None, Option(help="Requests in flight.  [default: 1, or the cluster's threads]")
+]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
+]
+Timeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="Restart a simulation that takes longer.")
+]
+SIMULATOR = (
+    "A command that speaks the line protocol, a batch folder or zip, module:function, or a "
+    "built-in name."
+)
 PAIRED = "Replay seeds with other strategies in the seats, so that luck cancels."
 PROVED = "Prove the bound on fresh samples, given a range or noise scale."
 
 
+@contextmanager
+def live(store: str | None) -> Iterator[Callable[..., None]]:
+    """Surrounds a run on a simulator: yields its display of progress, and ends it tidily."""
+    if store is None:
+        output.note("Samples are not being kept. With --store FILE, a run can be resumed.")
+    # A batch system ends a job with SIGTERM, which deserves as tidy an exit as Ctrl-C.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with output.quiet_stdout(), output.progress("Simulations") as progress:
+            yield progress
+    except KeyboardInterrupt:
+        kept = f" Finished samples are in {store}; the same command resumes." if store else ""
+        output.note(f"Interrupted.{kept}")
+        raise Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
 def given(
-    *, configuration: str | None, feature_means: list[str] | None, **options: Any
+    *, configuration: str | None, feature_means: list[str] | None = None, **options: Any
 ) -> dict[str, Any]:
-    """The keywords of `solve` or `Study` for the options that were given."""
+    """The keywords of `solve`, `rank` or `Study` for the options that were given."""
     options["configuration"] = None if configuration is None else _settings(configuration)
     if feature_means:
         options["feature_means"] = dict(

@@ -1,9 +1,7 @@
 """`egta-gym solve`."""
 
-import signal
 from typing import Annotated, Any
 
-import typer
 from typer import Option
 
 from egta_gym.cli import output, run_options, verdict
@@ -14,29 +12,14 @@ from egta_gym.cli.file_options import Reduce, with_file_options
 def command(
     *,
     game: run_options.Game = None,
-    simulator: Annotated[
-        str,
-        Option(
-            metavar="COMMAND",
-            help="A command that speaks the line protocol, a batch folder or zip, "
-            "module:function, or a built-in name.",
-        ),
-    ],
+    simulator: Annotated[str, Option(metavar="COMMAND", help=run_options.SIMULATOR)],
     epsilon: run_options.Epsilon = None,
     budget: run_options.Budget = None,
     policy: run_options.PolicyName = None,
-    store: Annotated[
-        str | None, Option(metavar="FILE", help="Keep every sample here, and resume from it.")
-    ] = None,
-    jobs: Annotated[
-        int | None, Option(help="Requests in flight.  [default: 1, or the cluster's threads]")
-    ] = None,
-    cluster: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
-    ] = None,
-    timeout: Annotated[
-        float | None, Option(metavar="SECONDS", help="Restart a simulation that takes longer.")
-    ] = None,
+    store: run_options.Store = None,
+    jobs: run_options.Jobs = None,
+    cluster: run_options.Cluster = None,
+    timeout: run_options.Timeout = None,
     reduce: Reduce = None,
     batch: run_options.Batch = None,
     confidence: run_options.Confidence = None,
@@ -74,29 +57,18 @@ def command(
         report=report,
         seed=seed,
     )
-    if store is None:
-        output.note("Samples are not being kept. With --store FILE, a run can be resumed.")
-    # A batch system ends a job with SIGTERM, which deserves as tidy an exit as Ctrl-C.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with output.quiet_stdout(), output.progress("Simulations") as progress:
-            solution = solve(
-                simulator,
-                read_game(game, reduce=reduce, **file_options) if game else None,
-                store=store,
-                jobs=jobs,
-                cluster=cluster,
-                timeout=timeout,
-                reduce=None if game else reduce,
-                watch=lambda now: progress(now.simulations, now.task.budget, verdict.status(now)),
-                **options,
-            )
-    except KeyboardInterrupt:
-        kept = f" Finished samples are in {store}; the same command resumes." if store else ""
-        output.note(f"Interrupted.{kept}")
-        raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    with run_options.live(store) as progress:
+        solution = solve(
+            simulator,
+            read_game(game, reduce=reduce, **file_options) if game else None,
+            store=store,
+            jobs=jobs,
+            cluster=cluster,
+            timeout=timeout,
+            reduce=None if game else reduce,
+            watch=lambda now: progress(now.simulations, now.task.budget, verdict.status(now)),
+            **options,
+        )
     if as_json:
         output.print_json(solution.to_json())
         output.note("\n".join(verdict.account(solution)))

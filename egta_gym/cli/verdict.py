@@ -35,8 +35,7 @@ def status(solution: "Solution") -> str:
     failed = f" ({solution.failures:,} failed)" if solution.failures else ""
     word = "estimate" if solution.estimated and math.isfinite(solution.regret_bound) else "bound"
     line = f"{word} {_figure(solution.regret_bound)}{failed} for {' | '.join(roles)}"
-    room = max(output.console(stderr=True).width - 42, 20)  # The bar and the count need the rest.
-    return line if len(line) <= room else line[: room - 1] + "…"
+    return output.beside_progress(line)
 
 
 def account(solution: "Solution") -> list[str]:
@@ -54,14 +53,12 @@ def account(solution: "Solution") -> list[str]:
         verdict = f"Not certified: the budget ran out before a claim about {epsilon} could be made."
     else:
         verdict = f"Not certified: the budget ran out before the bound reached {epsilon}."
-    earlier = solution.simulations - solution.new_simulations
     lines = [
         verdict,
         f"Regret in the samples: {_figure(solution.regret)}. "
         f"Its {level} bound{', as estimated' * solution.estimated}: {_figure(bound)}.",
         solution.guarantee if math.isfinite(bound) else "There are too few samples for a bound.",
-        f"Simulations: {solution.simulations:,} of a budget of {task.budget:,}"
-        + (f", {earlier:,} of them from before this run." if earlier else "."),
+        output.spending(solution.simulations, solution.new_simulations, task.budget),
     ]
     if solution.variance_reduction:
         lines.append(solution.variance_reduction)

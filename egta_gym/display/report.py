@@ -36,15 +36,20 @@ _LOGARITHMIC = 10.0
 """Bounds get a logarithmic axis if the largest is so many times the least."""
 
 
-class _Scale(NamedTuple):
-    """The stretch of gains that is drawn."""
+class Scale(NamedTuple):
+    """The stretch of values that is drawn in the rows of a table."""
 
     left: float
     right: float
 
-    def __call__(self, gain: float) -> float:
-        """A gain's place, in percent from the left."""
-        return round(100 * min(max((gain - self.left) / (self.right - self.left), 0.0), 1.0), 2)
+    @classmethod
+    def around(cls, left: float, right: float, rounding: float) -> "Scale":
+        width = right - left if right - left > rounding else 1.0
+        return cls(left - _PADDING * width, right + _PADDING * width)
+
+    def __call__(self, value: float) -> float:
+        """A value's place, in percent from the left."""
+        return round(100 * min(max((value - self.left) / (self.right - self.left), 0.0), 1.0), 2)
 
     def ticks(self) -> list[float]:
         from matplotlib.ticker import MaxNLocator
@@ -69,7 +74,7 @@ def _prominence(gain: _Gain) -> tuple[float, bool, float, float]:
     return -gain.probability, unknown, -gain.high, 0.0 if unknown else -gain.estimate
 
 
-def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding: float) -> _Scale:
+def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding: float) -> Scale:
     """A strategy that is far worse than the rest must not squeeze them into a point."""
     gains = np.stack(deviations[:3])
     gains[~np.isfinite(gains)] = 0.0
@@ -79,8 +84,7 @@ def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding
     left = min(gains.min(), 0.0)
     if span > rounding and findings.epsilon is not None:
         left = max(left, -_FAR_BELOW * span)
-    width = right - left if right - left > rounding else 1.0
-    return _Scale(left - _PADDING * width, right + _PADDING * width)
+    return Scale.around(left, right, rounding)
 
 
 def _gains_by_role(

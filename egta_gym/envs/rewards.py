@@ -113,7 +113,9 @@ def _ranked(task: RankTask, game: EmpiricalGame, answer: Answer) -> _View:
     belief, normals = task.evidence(game).belief, fixed_normals(task.structure.num_strategies)
     variances, directions = np.linalg.eigh(belief.covariance)
     scores = belief.scores + (normals * np.sqrt(variances.clip(0))) @ directions.T
-    is_guess = bool(game.counts[task.structure.layout.profile_of].sum(axis=1).min() < ENOUGH_TO_SPEAK)
+    is_guess = bool(
+        game.counts[task.structure.layout.profile_of].sum(axis=1).min() < ENOUGH_TO_SPEAK
+    )
     extent = belief.payoffs.min(), belief.payoffs.max()
     return _View(task.regrets_of_scores(scores, answer), extent, is_guess)
 

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import AnswerRule, BootstrapBound, Bound, FreshSampleBound, PosteriorBound, ProvedBound
+from egta_gym.analysis import (
+    AnswerRule,
+    BootstrapBound,
+    Bound,
+    FreshSampleBound,
+    PosteriorBound,
+    ProvedBound,
+)
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import reachable
 from egta_gym.errors import InputError

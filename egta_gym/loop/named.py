@@ -210,7 +210,6 @@ _LARGE = (
 )
 
 
-
 def _league(name: str, about: str, leagues: Leagues) -> NamedSetting:
     description = f"The top 3 of 30 within 0.02; {about}, each match won or lost"
     return _named(name, description, leagues, budget=150_000, epsilon=0.02, top=3)

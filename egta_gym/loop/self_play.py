@@ -19,7 +19,8 @@ class ConstantSumEpisode(Episode):
     def __init__(
         self, task: Task, key: int, game: EmpiricalGame, limits: Ints | None, self_play: SelfPlay
     ) -> None:
-        super().__init__(task, key, self_play.added_to(game), limits)
+        completed = game.copy() if task.known_payoffs else self_play.added_to(game)
+        super().__init__(task, key, completed, limits)
         self.simulated, self.spent = game, game.total
         self.done = self.spent >= task.budget
         self._self_play, self._free_in_a_row, self._check_at = self_play, 0, 0

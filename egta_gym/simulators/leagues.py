@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from egta_gym.analysis.exact.rankings import ELO
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 from egta_gym.errors import real_number, whole_number
@@ -13,8 +14,6 @@ from egta_gym.games import Game, Structure
 from egta_gym.games.layout import Payoffs
 from egta_gym.randomness import subkey, uniform
 
-ELO = 400 / math.log(10)
-"""Points to one unit of log odds."""
 _STYLES = 2
 """Planes in which styles of play beat one another in a circle."""
 

@@ -102,4 +102,6 @@ class RankTask(Task):
     def regrets_of_scores(self, scores: Floats, answer: Answer) -> Floats:
         """An answer's regret under each row of scores."""
         taken = self.judged(answer) > 0
-        return np.asarray(scores[..., ~taken].max(axis=-1) - scores[..., taken].min(axis=-1)).clip(0)
+        return np.asarray(scores[..., ~taken].max(axis=-1) - scores[..., taken].min(axis=-1)).clip(
+            0
+        )

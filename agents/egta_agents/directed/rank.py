@@ -54,9 +54,8 @@ class RankSearch(Planner):
 
     def _settle(self, belief: RatingBelief, found: SelectionExamination) -> Steps:
         profile_of, profiles = self.task.structure.layout.profile_of, self.task.open_profiles
-        weights, values = np.zeros(profile_of.shape), np.zeros(self.task.structure.num_profiles)
-        room = found.allowed(self.task.epsilon) - found.means
-        weights[found.left_out, found.taken] = urgencies(room, found.errors)
+        weights = found.as_matrix(urgencies(found.room(self.task.epsilon), found.errors))
+        values = np.zeros(self.task.structure.num_profiles)
         values[profile_of] = match_values(belief, weights)
         # With errors of 1 and a noise of root n, the first sample lowers a variance by 1 / (n + 1).
         n = self.game.counts[profiles] + _PRIOR_MATCHES

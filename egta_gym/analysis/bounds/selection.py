@@ -22,6 +22,7 @@ from egta_gym.analysis.bounds.posterior import (
 from egta_gym.analysis.bounds.skew import NARROWING, adaptive_caution, skew_factor
 from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts
+from egta_gym.analysis.exact.league_graphs import connected_parts
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.match_noise import match_counts, range_of_results
 from egta_gym.analysis.models.ratings import RatingBelief, rating_belief
@@ -45,12 +46,38 @@ class LeagueEvidence:
     def __init__(self, terms: Assumptions, game: EmpiricalGame, constant_sum: float | None) -> None:
         self.game, self.constant_sum = game, constant_sum
         self.assumed = with_range_of_results(terms, game)
+        self.range_is_guess = terms.payoff_range is None
         self.belief: RatingBelief = rating_belief(game, self.assumed.payoff_range, constant_sum)
 
     @property
     def order(self) -> Ints:
         """The strategies, from the highest believed score down."""
         return np.argsort(-self.belief.scores, kind="stable")
+
+    @cached_property
+    def matches(self) -> Ints:
+        """A matrix of how often each pair of rivals has met."""
+        counts = match_counts(self.game)
+        return np.asarray(counts - np.diag(counts.diagonal()))
+
+    @property
+    def pairs_missing(self) -> int:
+        return (int(np.count_nonzero(self.matches == 0)) - len(self.matches)) // 2
+
+    @property
+    def has_all_self_play(self) -> bool:
+        return bool(self.game.counts[self.game.structure.corners].all())
+
+    @cached_property
+    def parts(self) -> Ints:
+        """Numbered from 0. No chain of matches leads from one to another."""
+        return connected_parts(self.matches > 0)
+
+    def bridges(self) -> Ints:
+        """Profiles that would connect the parts: the leader of each against that of the next."""
+        order = self.order
+        leaders = order[np.sort(np.unique(self.parts[order], return_index=True)[1])]
+        return np.asarray(self.game.structure.layout.profile_of[leaders[:-1], leaders[1:]])
 
     @cached_property
     def exposure(self) -> Exposure:
@@ -111,8 +138,20 @@ class SelectionExamination:
         return np.inf if np.isinf(errors).any() else union_quantile(self.means, errors, self._risk)
 
     def guarded(self) -> Interval:
+        if self._evidence.parts.any():  # Only the prior would compare them.
+            return UNKNOWN
         errors = self._guarded_errors(self._allowances(self._evidence.game.counts))
         return Interval(0.0, self._highest(errors))
+
+    def room(self, epsilon: float) -> Floats:
+        """How far each gain is believed to lie under what is allowed."""
+        return np.asarray(self.allowed(epsilon) - self.means)
+
+    def as_matrix(self, of_gains: Floats) -> Floats:
+        """With a row for each strategy that is left out, and a column for each that is taken."""
+        matrix = np.zeros(self._evidence.belief.payoffs.shape)
+        matrix[self.left_out, self.taken] = of_gains
+        return matrix
 
     def is_in_sight(self, epsilon: float) -> bool:
         """Whether the claim would hold if the samples had shown every outcome."""
@@ -122,6 +161,8 @@ class SelectionExamination:
         """The guarded interval, and the matches that a claim in sight still needs."""
         if not self.is_in_sight(epsilon):
             return Review(UNKNOWN)
+        if len(bridges := self._evidence.bridges()):
+            return Review(UNKNOWN, bridges[self._evidence.game.pending[bridges] == 0])
         interval, allowed = self.guarded(), self.allowed(epsilon)
         return Review(interval, None if interval.high <= allowed else self._search(allowed))
 

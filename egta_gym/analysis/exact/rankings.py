@@ -7,15 +7,23 @@ import numpy as np
 import scipy  # Its parts are slow to import, and load on first use.
 
 from egta_gym.analysis.exact.minimax import linear_programme
-from egta_gym.analysis.models.ratings import over_opponents
 from egta_gym.arrays import Bools, Floats
 
+ELO = 400 / math.log(10)
+"""Points to one unit of log odds."""
 POPULATION = 50
 """Of alpha-rank's evolutionary chain, as in the paper."""
 _NEWTON_STEPS, _LONGEST_STEP, _CONVERGED = 200, 2.0, 1e-10
 _TIE = 1e-9
 """As a share of the largest margin, a payoff that is only a rounding error."""
 _FIRST_ENTRANTS = 8
+
+
+def over_opponents(matrix: Floats, sign: int) -> Floats:
+    """From a weight for each pair to the sum, over the pairs, of that weight times x x', where x
+    has 1 for the one strategy and `sign` for the other.
+    """
+    return np.diag(matrix.sum(axis=1)) + sign * matrix
 
 
 class Strengths(NamedTuple):
@@ -102,7 +110,7 @@ def _widest_equilibrium(margins: Floats) -> tuple[Floats, Bools]:
     limits = np.append(np.zeros(2 * size), 1.0)
     mixture = linear_programme(np.append(-ones, -1.0), matrix, limits).x[:size]
     played = mixture > np.maximum(-margins @ mixture, 0.0)
-    return mixture * played / mixture[played].sum(), played
+    return np.where(played, mixture, 0.0) / mixture[played].sum(), played
 
 
 def alpha_rank(payoffs: Floats, alpha: float) -> Floats:

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from egta_gym.analysis.models.ratings import Half, RatingBelief, over_opponents
+from egta_gym.analysis.exact.rankings import over_opponents
+from egta_gym.analysis.models.ratings import Half, RatingBelief
 from egta_gym.arrays import Floats
 
 _MOST_SURPRISE = 1e9
+_ONCE_CHOSEN = 0.5
+"""By what factor a strategy's other matches lose worth when one of them is recommended."""
 
 
 def urgencies(gaps: Floats, errors: Floats) -> Floats:
@@ -24,6 +27,19 @@ def match_values(belief: RatingBelief, weights: Floats) -> Floats:
     """
     form = over_opponents(weights + weights.T, -1) * np.outer(belief.widening, belief.widening)
     return np.asarray(np.sum([_falls(half, form) for half in belief.halves], axis=0))
+
+
+def best_matches(belief: RatingBelief, weights: Floats, most: int) -> list[tuple[int, int]]:
+    """The pairs of rivals whose next match is worth most, by `match_values`, and not all alike."""
+    values, chosen = np.triu(match_values(belief, weights), 1), list[tuple[int, int]]()
+    least = 1e-9 * values.max()
+    while len(chosen) < most and values.max() > least:
+        first, second = map(int, np.unravel_index(values.argmax(), values.shape))
+        chosen.append((first, second))
+        values[first, second] = 0.0
+        values[[first, second]] *= _ONCE_CHOSEN
+        values[:, [first, second]] *= _ONCE_CHOSEN
+    return chosen
 
 
 def _falls(half: Half, form: Floats) -> Floats:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from egta_gym.analysis.exact.rankings import over_opponents
 from egta_gym.analysis.models.jumps import Jumps, jumps
 from egta_gym.analysis.models.match_noise import match_counts, match_noise
 from egta_gym.arrays import Bools, Floats, Ints
@@ -31,13 +32,6 @@ _FIRST_RESIDUAL, _LEAST_RESIDUAL, _MOST_RESIDUAL = 0.1, 1e-9, 2.0
 _LEAST_FREEDOM = 0.1
 """The least share of the pairs' degrees of freedom that is taken to be left to the residuals."""
 _FEWEST_TO_BE_CONSTANT, _ROUNDING = 3, 1e-9
-
-
-def over_opponents(matrix: Floats, sign: int) -> Floats:
-    """From a weight for each pair to the sum, over the pairs, of that weight times x x', where x
-    has 1 for the one strategy and `sign` for the other.
-    """
-    return np.diag(matrix.sum(axis=1)) + sign * matrix
 
 
 class Half(NamedTuple):

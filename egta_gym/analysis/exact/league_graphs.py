@@ -1,0 +1,43 @@
+"""Who has met whom in a league, and who beats whom in a circle."""
+
+import numpy as np
+import scipy  # Its parts are slow to import, and load on first use.
+
+from egta_gym.arrays import Bools, Floats, Ints
+
+
+def connected_parts(met: Bools) -> Ints:
+    """A number for each strategy, which it shares with those that a chain of matches leads to."""
+    return np.asarray(scipy.sparse.csgraph.connected_components(met, directed=False)[1], np.int64)
+
+
+def in_cycles(beats: Bools) -> Bools:
+    """The strategies from which a chain of victories leads back to themselves."""
+    _, groups = scipy.sparse.csgraph.connected_components(beats, connection="strong")
+    return np.asarray(np.bincount(groups)[groups] > 1)
+
+
+def clearest_cycle(clarity: Floats) -> list[int]:
+    """Strategies of which each beats the next, and the last the first; or none, if there are none.
+
+    `clarity` is positive where the row beats the column. The cycle is the one whose least clear
+    victory is clearest, and of those a shortest.
+    """
+    levels = np.unique(clarity[clarity > 0])
+    cyclic, acyclic = -1, len(levels)
+    while acyclic - cyclic > 1:
+        middle = (cyclic + acyclic) // 2
+        if in_cycles(clarity >= levels[middle]).any():
+            cyclic = middle
+        else:
+            acyclic = middle
+    if cyclic < 0:
+        return []
+    beats = clarity >= levels[cyclic]
+    lengths, before = scipy.sparse.csgraph.shortest_path(beats, return_predecessors=True)
+    closed = np.where(beats.T, lengths, np.inf)
+    first, last = np.unravel_index(closed.argmin(), closed.shape)
+    cycle = [int(last)]
+    while cycle[0] != first:
+        cycle.insert(0, int(before[first, cycle[0]]))
+    return cycle
