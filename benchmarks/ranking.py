@@ -10,10 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from egta_gym.api import make_policy
+from egta_gym.analysis.bounds.standings import METHODS
+from egta_gym.api import make_policy, rank
 from egta_gym.bench.statistics import ratio_interval
 from egta_gym.bench.task import episode_rngs
-from egta_gym.games import Game, Structure
+from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
@@ -166,8 +167,61 @@ def trap_table(options):
             )
 
 
+# Intervals and ranges of ranks, from a table of matches that no sampler has chosen.
+
+TABLES = {
+    "20 strategies, all pairs, 5 matches each": (Leagues(20, cycles=150.0), 1.0, 5),
+    "20 strategies, half the pairs, 10 each": (Leagues(20, cycles=150.0), 0.5, 10),
+    "The same, with cycles stronger than ratings": (Leagues(20, 100.0, 300.0), 0.5, 10),
+    "The same, with no cycles": (Leagues(20), 0.5, 10),
+    "6 strategies, all pairs, 2 each": (Leagues(6, cycles=150.0), 1.0, 2),
+    "6 strategies, all pairs, 200 each": (Leagues(6, cycles=150.0), 1.0, 200),
+}
+
+
+def played(league, share, matches, rng):
+    """The matches of some pairs, and the exact game of the same pairs."""
+    structure, game = league.structure, EmpiricalGame(league.structure)
+    exact = EmpiricalGame(structure, exact=True)
+    for profile in np.setdiff1d(np.arange(structure.num_profiles), structure.corners).tolist():
+        if rng.random() < share:
+            game.add(profile, league.sample(profile, matches, int(rng.integers(2**40))))
+            exact.add(profile, league.truth.payoffs[[profile]])
+    return game, exact
+
+
+def coverage(found, true):
+    """The shares of the strategies whose true score, and whose true rank, is within its limits."""
+    truth = {standing.name: standing for standing in true.standings}
+    pairs = [(each, truth[each.name]) for each in found.standings]
+    scores = [each.low - 1e-9 <= real.score <= each.high + 1e-9 for each, real in pairs]
+    ranks = [e.best_rank <= real.worst_rank and real.best_rank <= e.worst_rank for e, real in pairs]
+    return np.mean(scores), np.mean(ranks)
+
+
+def interval_table(options):
+    print(f"| Table | {' | '.join(METHODS)} | A cycle is reported |")
+    for name, (leagues, share, matches) in TABLES.items():
+        if options.only not in name:
+            continue
+        covered, cycles = [], []
+        for number in range(options.leagues // 4):
+            rng = np.random.default_rng([options.seed, number])
+            league = leagues.draw(rng)
+            game, exact = played(league, share, matches, rng)
+            for method in METHODS:
+                # Bradley-Terry's true rating is the one that the same pairs would give in the end.
+                truth = exact if method == "bradley-terry" else league.truth
+                found = rank(game, method=method)
+                covered.append(coverage(found, rank(truth, method=method)))
+            cycles.append(bool(found.cycle))
+        shares = np.reshape(covered, (-1, len(METHODS), 2)).mean(axis=0)
+        cells = " | ".join(f"{scores:.0%}, {ranks:.0%}" for scores, ranks in shares)
+        print(f"| {name} | {cells} | {np.mean(cycles):.0%} |", flush=True)
+
+
 def main():
-    tables = {"matches": match_table, "traps": trap_table}
+    tables = {"matches": match_table, "traps": trap_table, "intervals": interval_table}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default, all")
     parser.add_argument("--leagues", type=int, default=200)

@@ -22,8 +22,10 @@ from egta_gym.tasks import Task
 
 def check_adjustable(options: Options, sampler: object, task: Task, start: GameFile) -> None:
     """Raise InputError if the options ask for what this game or policy cannot give."""
-    if options.top and start.reduction:
-        raise InputError("A reduced game cannot be ranked: its two players stand for many.")
+    if options.top:
+        check_not_reduced(start)
+        if _is_proved(options, sampler, task):
+            raise InputError("A ranking has no proved bound. Use the measured one.")
     if options.paired or options.features:
         what = "Pairing" if options.paired else "Control variates"
         if start.reduction:
@@ -31,11 +33,20 @@ def check_adjustable(options: Options, sampler: object, task: Task, start: GameF
         _check_samples(what, options, sampler, task, start.game)
 
 
+def check_not_reduced(league: GameFile) -> None:
+    if league.reduction:
+        raise InputError("A reduced game cannot be ranked: its two players stand for many.")
+
+
+def _is_proved(options: Options, sampler: object, task: Task) -> bool:
+    promise = promise_of_rarest(sampler)
+    return options.proved or (promise is not None and promise(task) == 0)
+
+
 def _check_samples(
     what: str, options: Options, sampler: object, task: Task, game: EmpiricalGame
 ) -> None:
-    promise = promise_of_rarest(sampler)
-    if options.proved or (promise and promise(task) == 0):
+    if _is_proved(options, sampler, task):
         raise InputError(
             f"{what} cannot go with a proved bound, which needs independent samples as they were "
             "simulated. Use the measured bound."

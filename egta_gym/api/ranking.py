@@ -8,14 +8,17 @@ from typing import Any
 from egta_gym.analysis.bounds.selection import LeagueEvidence
 from egta_gym.analysis.bounds.standings import ALPHA, ALPHA_RANK, MEAN, METHODS
 from egta_gym.analysis.terms import RAREST
+from egta_gym.api.episodes import check_not_reduced
 from egta_gym.api.league import ranking_of_file, ranking_of_run
 from egta_gym.api.options import Described, Options, Path, as_file
 from egta_gym.api.ranking_results import Ranking
 from egta_gym.api.reporting import check_report_path, report_ranking
+from egta_gym.api.run import check_earlier
 from egta_gym.api.simulators import SimulatorLike
+from egta_gym.api.solving import simulate
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.formats import GameFile, read_game
-from egta_gym.games import Structure
+from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.paired import independent
 from egta_gym.games.self_play import SelfPlay
 from egta_gym.loop.policy import Policy
@@ -83,8 +86,6 @@ def rank(
     file = None if game is None else _league(game, reading)
 
     if simulator is not None:
-        from egta_gym.api.solving import simulate
-
         run = {name: value for name, value in run.items() if value is not None}
         terms = Options.of_ranking(top, within, budget)
         options = Options(**terms, **declared, **run, rarest=rarest, seed=seed)
@@ -137,14 +138,13 @@ def _league(game: Any, reading: dict[str, Any]) -> GameFile:
         raise InputError("The first argument is a game. Give a simulator as `simulator=`.")
     if isinstance(game, list | tuple) and all(isinstance(name, str) for name in game):
         game = Structure.symmetric(2, game)
-    if not isinstance(game, Described) or isinstance(game, str | os.PathLike):
+    if not isinstance(game, Structure | Game | EmpiricalGame | GameFile):
         file = read_game(game, **reading)
     elif reading:
         raise InputError(f"The option {next(iter(reading))!r} is for reading a file.")
     else:
         file = as_file(game, None)
-    if file.reduction:
-        raise InputError("A reduced game cannot be ranked: its two players stand for many.")
+    check_not_reduced(file)
     check_league(file.game.structure)
     return file
 
@@ -153,8 +153,6 @@ def _evidence(
     file: GameFile, top: int | None, rarest: float, declared: dict[str, Any]
 ) -> LeagueEvidence:
     """What the file's samples show, on the terms that the user or else the file declares."""
-    from egta_gym.api.run import check_earlier
-
     game = file.game
     implied = {"payoff_range": file.payoff_range, "constant_sum": file.constant_sum}
     terms = implied | {name: value for name, value in declared.items() if value is not None}

@@ -3,7 +3,7 @@
 import math
 
 from egta_gym.api.ranking_results import Ranking
-from egta_gym.api.ranking_words import MEANINGS, bound_figure, columns_of, verdict
+from egta_gym.api.ranking_words import MEANINGS, bound_figure, columns_of, extent, verdict
 from egta_gym.display.league import league_figures
 from egta_gym.display.pages import embedded, render
 from egta_gym.display.report import Scale
@@ -23,8 +23,6 @@ def ranking_html(ranking: Ranking, name: str | None) -> str:
         head["Matches"] = f"{ranking.simulations:,}{allowed}"
     if ranking.within is not None:
         head["The most that the top may be outscored by"] = bound_figure(ranking)
-    lowest = min(standing.low for standing in ranking.standings)
-    highest = max(standing.high for standing in ranking.standings)
     return render(
         "display/ranking.html.jinja",
         title=f"The ranking of {name}" if name else "A ranking",
@@ -33,7 +31,7 @@ def ranking_html(ranking: Ranking, name: str | None) -> str:
         verdict=verdict(ranking),
         figures=head,
         columns=columns_of(ranking),
-        scale=Scale.around(lowest, highest, 0.0),
+        scale=Scale.around(*extent(ranking), 0.0),
         images=images,
         finite=math.isfinite,
     )

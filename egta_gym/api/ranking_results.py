@@ -20,6 +20,10 @@ class Standing(NamedTuple):
     """Against other strategies."""
 
 
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Ranking:
     """The strategies of a symmetric game of two players, from the best down."""
@@ -65,7 +69,10 @@ class Ranking:
         return {
             "method": self.method,
             "order": self.order,
-            "standings": [standing._asdict() for standing in self.standings],
+            "standings": [
+                each._asdict() | {"low": _finite(each.low), "high": _finite(each.high)}
+                for each in self.standings
+            ],
             "confidence": self.confidence,
             "mixture": self.mixture,
             "cycle": list(self.cycle),
@@ -74,7 +81,7 @@ class Ranking:
             "top": self.top,
             "within": self.within,
             "certified": self.certified,
-            "regret_bound": self.regret_bound if math.isfinite(self.regret_bound) else None,
+            "regret_bound": _finite(self.regret_bound),
             "guarantee": self.guarantee or None,
             "ending": self.ending,
             "simulations": self.simulations,

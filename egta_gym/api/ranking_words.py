@@ -30,7 +30,10 @@ def columns_of(ranking: Ranking) -> dict[str, list[str]]:
     if mixture:
         columns["share of equilibrium"] = [f"{share:.3f}" for share in mixture.values()]
     if any(each.low < each.high for each in standings):
-        columns[f"{level} interval"] = [f"{number(s.low)} to {number(s.high)}" for s in standings]
+        columns[f"{level} interval"] = [
+            f"{number(s.low)} to {number(s.high)}" if math.isfinite(s.low) else "unknown"
+            for s in standings
+        ]
     if any(each.best_rank < each.worst_rank for each in standings):
         columns["possible ranks"] = list(map(_ranks, standings))
     if not ranking.game.exact:
@@ -38,11 +41,17 @@ def columns_of(ranking: Ranking) -> dict[str, list[str]]:
     return columns
 
 
+def extent(ranking: Ranking) -> tuple[float, float]:
+    """The least and the greatest of the scores and the finite ends of their intervals."""
+    figures = [f for s in ranking.standings for f in (s.low, s.score, s.high) if math.isfinite(f)]
+    return min(figures), max(figures)
+
+
 def _score_format(ranking: Ranking) -> Callable[[float], str]:
     """Enough decimals to tell the scores apart, and the same for all."""
-    ends = [end for standing in ranking.standings for end in (standing.low, standing.high)]
+    lowest, highest = extent(ranking)
     scores = [standing.score for standing in ranking.standings]
-    span = round(max(scores) - min(scores), _MOST_DECIMALS) or max(ends) - min(ends) or 1.0
+    span = round(max(scores) - min(scores), _MOST_DECIMALS) or highest - lowest or 1.0
     decimals = min(max(_DIGITS - 1 - math.floor(math.log10(span)), 0), _MOST_DECIMALS)
     return lambda score: f"{round(score, decimals) + 0.0:.{decimals}f}"
 

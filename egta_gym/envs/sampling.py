@@ -368,6 +368,12 @@ class RankEnv(SamplingEnv):
     default_game = Leagues(10, cycles=150.0)
     default_terms: ClassVar[dict[str, Any]] = {"epsilon": 0.02}
 
+    def __init__(self, *arguments: Any, within: float | None = None, **terms: Any) -> None:
+        """`within` is what `rank` calls epsilon."""
+        if within is not None and terms.setdefault("epsilon", within) != within:
+            raise InputError("within and epsilon are two names for one margin. Give one of them.")
+        super().__init__(*arguments, **terms)
+
 
 _DEFAULTS = {env.kind: env for env in SamplingEnv.__subclasses__()}
 """For each kind of task, the environment whose default game and terms suit it."""

@@ -23,6 +23,7 @@ IDS = {
     "mixed": "egta/NoisyMixed-v1",
     "certify": "egta/Certify-v1",
     "verify": "egta/Verify-v1",
+    "rank": "egta/Rank-v0",
 }
 FROZEN = Path(__file__).parents[1] / "fixtures" / "shared-answers.json"
 
@@ -62,6 +63,7 @@ class Recorder(Policy):
         ("mixed-all-pay", "random", 200),
         ("certify-win-lose", "quiesce", 900),
         ("verify-4x4", "cibsr", 900),
+        ("rank-cycles", "directed", 400),
     ],
 )
 def test_the_same_game_luck_and_actions_give_the_same_regret_and_return(task, name, budget):

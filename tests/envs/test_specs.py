@@ -60,6 +60,8 @@ ACTION_GRAPHS = games.ActionGraphGames(games.Structure.symmetric(1000, 3), rough
 CASES = [
     ("egta/Large-v0", {"game": ACTION_GRAPHS, "budget": 8}),
     ("egta/Large-v0", {"game": simulators.NoisyActionGraphs(ACTION_GRAPHS, 3), "budget": 8}),
+    ("egta/Rank-v0", {"game": simulators.Leagues(4, cycles=50), "budget": 12, "top": 2}),
+    ("egta/Rank-v0", {"game": simulators.Leagues(3).draw(np.random.default_rng(0)), "budget": 9}),
     *((name, {"game": SMALL, "budget": 12} | given) for name, given in SAMPLING),
     (BID, {"auction": auctions.FirstPrice(3, 0.2), "opponents": BIDS["built_in"], "budget": 12}),
     (BID, {"auction": auctions.Vickrey(3), "budget": 12}),

@@ -16,10 +16,13 @@ import numpy as np
 import psutil
 import pytest
 
+from egta_gym.api import rank
 from egta_gym.api.solving import solve
 from egta_gym.errors import InputError, SimulatorError
 from egta_gym.formats import read_game
+from egta_gym.games import Game
 from egta_gym.running.executors import open_executor
+from egta_gym.simulators import League
 
 distributed = pytest.importorskip("distributed")
 
@@ -96,6 +99,12 @@ def test_workers_give_the_samples_that_one_process_does(lab, cluster, protocol):
     local = solve(lab.names[protocol], "game.json", **terms)
     assert remote.game.means == pytest.approx(local.game.means)
     assert (remote.simulations, remote.failures) == (12, 1)
+
+
+def test_a_league_is_ranked_on_a_cluster(cluster):
+    league = League(Game.from_matrix([[0.5, 0.1], [0.9, 0.5]], ["weak", "strong"]))
+    found = rank(simulator=league, within=0.1, batch=10, cluster=cluster.address)
+    assert found.certified and found.order == ["strong", "weak"]
 
 
 def test_what_a_worker_lacks_is_named(cluster):

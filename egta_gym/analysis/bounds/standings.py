@@ -29,8 +29,12 @@ _NORMAL_DRAWS, _LEAGUE_DRAWS = 2000, 200
 _IMAGINED_UPSETS = 1.5
 """Where payoffs have a range, a score's variance gains that of so many matches that went the other
 way. Without that, a strategy that has won all of its few matches would seem certain."""
-_CLEAR_VICTORY = 0.995
-"""How sure each victory in a reported cycle is."""
+_RISK_SPENT = 0.5
+"""The share of the allowed risk that intervals from drawn leagues may spend. They rest on the model
+more than the others do."""
+_FLUKES_PER_STRATEGY, _MOST_FLUKES = 0.05, 0.005
+"""A victory in a reported cycle is so clear that a strategy would have only so many such by chance,
+and a pair at most that many."""
 _TIE = 1e-7
 """As a share of the largest, a difference of scores that is only a rounding error."""
 
@@ -101,9 +105,12 @@ class Standings:
             upsets = _IMAGINED_UPSETS * (high - low) / self.evidence.matches.sum(axis=1).clip(1)
             covariance = covariance + np.diag(upsets**2)
         scores = self._normal(self.belief.scores, covariance)
-        if low < high:
-            return scores._replace(low=scores.low.clip(low), high=scores.high.clip(max=high))
-        return scores
+        least, most = (low, high) if low < high else (-math.inf, math.inf)
+        has_played = self.evidence.matches.any(axis=1)
+        return scores._replace(
+            low=np.where(has_played, scores.low.clip(least), least),
+            high=np.where(has_played, scores.high.clip(max=most), most),
+        )
 
     def _bradley_terry(self) -> Scores:
         wins, notes = self._wins()
@@ -193,7 +200,7 @@ class Standings:
         count = 0 if self.is_known else _LEAGUE_DRAWS
         draws = np.array([values, *(score(belief.draw(self.rng)) for _ in range(count))])
         ranks = np.array([self._compared(row, _TIE * np.abs(row).max()) for row in draws])
-        tail = math.floor((1 - self.evidence.assumed.confidence) / 2 * count)
+        tail = math.floor(_RISK_SPENT * (1 - self.evidence.assumed.confidence) / 2 * count)
 
         def ends(rows: Floats | Ints) -> tuple[Floats, Floats]:
             ordered = np.sort(rows, axis=0)
@@ -204,8 +211,14 @@ class Standings:
 
     def cycles(self) -> tuple[list[int], int]:
         """The clearest cycle of victories that are beyond chance, and how many are in any such."""
-        margins, met = self._plain.margins, self.evidence.matches > 0
-        errors = np.sqrt(margins.variances) + _TIE * np.abs(self._plain.payoffs).max() + 1e-300
-        clarity = np.where(met, margins.means / errors, 0.0)
-        clarity[clarity < NormalDist().inv_cdf(_CLEAR_VICTORY)] = 0.0
+        evidence, margins = self.evidence, self._plain.margins
+        noise, matches = margins.noise, evidence.matches
+        if (payoff_range := evidence.assumed.payoff_range) and not evidence.game.exact:
+            # An even pair, whose matches could go either way, is noisier than a lopsided one.
+            most = (payoff_range[1] - payoff_range[0]) ** 2 / 4
+            noise = np.minimum(noise + margins.means**2, most)
+        errors = np.sqrt(noise / matches.clip(1)) + _TIE * np.abs(self._plain.payoffs).max()
+        clarity = np.where(matches > 0, margins.means / (errors + 1e-300), 0.0)
+        flukes = min(_FLUKES_PER_STRATEGY / len(matches), _MOST_FLUKES)
+        clarity[clarity < -NormalDist().inv_cdf(flukes)] = 0.0
         return clearest_cycle(clarity), int(np.count_nonzero(in_cycles(clarity > 0)))

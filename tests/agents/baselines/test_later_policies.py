@@ -21,7 +21,7 @@ NAMES = [
     "psp",
     "quiesce:samples=3",
 ]
-CASES = [(name, kind) for name in NAMES for kind in make_policy(name).kinds]
+CASES = [(name, kind) for name in NAMES for kind in make_policy(name).kinds if kind != "rank"]
 ROLES = Structure.of([2, 3, 1], [3, 1, 2])
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -16,6 +16,7 @@ from egta_gym.simulators import BernoulliNoise, NormalNoise, SparseNoise
 from egta_gym.simulators.markets import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("error")
+OF_ANY_GAME = [kind for kind in Directed.kinds if kind != "rank"]  # Leagues have their own tests.
 
 
 def episodes(setting, n, policy="directed", wrap=lambda episode: episode):
@@ -112,7 +113,7 @@ def test_the_units_of_payoffs_do_not_matter(kind):
 
 
 @pytest.mark.parametrize("jobs", [0, 8], ids=["serial", "pending"])
-@pytest.mark.parametrize("kind", Directed.kinds)
+@pytest.mark.parametrize("kind", OF_ANY_GAME)
 @pytest.mark.parametrize(
     "games",
     [
@@ -136,7 +137,7 @@ def test_degenerate_games_without_noise_are_solved_exactly(games, kind, jobs, de
             assert episode.claim or kind != "certify"
 
 
-@pytest.mark.parametrize("kind", Directed.kinds)
+@pytest.mark.parametrize("kind", OF_ANY_GAME)
 @pytest.mark.parametrize("budget", [1, 2, 9])
 def test_tiny_budgets_still_give_an_answer(kind, budget):
     noise = None if kind == "revealed" else NormalNoise(50)
