@@ -101,7 +101,7 @@ def crowded(rng, size, rivals):
 
 
 def nemesis(rng, size):
-    """Ratings fit every pair but three: the best strategy loses to each rival four times in five."""
+    """Ratings fit every pair but three: the best loses to each rival four times in five."""
     residuals = np.zeros((size, size))
     residuals[1:4, 0], residuals[0, 1:4] = 0.3, -0.3
     return League(Game.from_matrix(with_scores(contest(size, 3), rng, residuals)))

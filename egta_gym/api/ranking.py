@@ -89,7 +89,7 @@ def rank(
         run = {name: value for name, value in run.items() if value is not None}
         terms = Options.of_ranking(top, within, budget)
         options = Options(**terms, **declared, **run, rarest=rarest, seed=seed)
-        show = watch and (lambda solution: watch(ranking_of_run(solution)))
+        show = None if watch is None else lambda solution: watch(ranking_of_run(solution))
         found = simulate(
             simulator,
             file,
@@ -154,7 +154,7 @@ def _evidence(
 ) -> LeagueEvidence:
     """What the file's samples show, on the terms that the user or else the file declares."""
     game = file.game
-    implied = {"payoff_range": file.payoff_range, "constant_sum": file.constant_sum}
+    implied: dict[str, Any] = {"payoff_range": file.payoff_range, "constant_sum": file.constant_sum}
     terms = implied | {name: value for name, value in declared.items() if value is not None}
     task = RankTask(
         RankTask.kind, game.structure, 1, top=1 if top is None else top, rarest=rarest, **terms

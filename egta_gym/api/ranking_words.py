@@ -14,7 +14,7 @@ MEANINGS = {
     ALPHA_RANK: "A score is the share of time for which an evolving population plays the strategy.",
 }
 _DIGITS = 3
-"""Of the span of the scores."""
+"""Of the span of the scores and their intervals, or of nine tenths of it."""
 _MOST_DECIMALS = 12
 
 
@@ -50,9 +50,8 @@ def extent(ranking: Ranking) -> tuple[float, float]:
 def _score_format(ranking: Ranking) -> Callable[[float], str]:
     """Enough decimals to tell the scores apart, and the same for all."""
     lowest, highest = extent(ranking)
-    scores = [standing.score for standing in ranking.standings]
-    span = round(max(scores) - min(scores), _MOST_DECIMALS) or highest - lowest or 1.0
-    decimals = min(max(_DIGITS - 1 - math.floor(math.log10(span)), 0), _MOST_DECIMALS)
+    span = round(highest - lowest, _MOST_DECIMALS) or 1.0
+    decimals = min(max(_DIGITS - 1 - math.floor(math.log10(0.9 * span)), 0), _MOST_DECIMALS)
     return lambda score: f"{round(score, decimals) + 0.0:.{decimals}f}"
 
 

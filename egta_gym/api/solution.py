@@ -10,12 +10,13 @@ import numpy as np
 
 from egta_gym.analysis import PosteriorBound, ProvedBound, certified_bound, regret, sample_belief
 from egta_gym.analysis.answers.estimates import MODEL, can_be_estimated, estimate, modelled_belief
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.bounds.bound import Figures, assumption
 from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS, QuantileBound
 from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.models.smooth import wary_belief
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Floats
 from egta_gym.envs import Policy, Task
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import Reduction
@@ -180,7 +181,7 @@ def _figures(policy: Policy, task: Task, game: EmpiricalGame, mixture: Floats) -
     return Figures(seen, bound, guarantee, rarest, estimated=not own_bound)
 
 
-def _of_order(policy: Any, task: RankTask, game: EmpiricalGame, order: Ints) -> Figures:
+def _of_order(policy: Any, task: RankTask, game: EmpiricalGame, order: Answer) -> Figures:
     """A policy that ranks has the shared bound or one like it, since `Options` sees to that."""
     believed = float(task.regrets_of_scores(task.evidence(game).belief.scores, order))
     rarest = policy.stopping_bound.rarest(task)

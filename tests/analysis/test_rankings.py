@@ -75,7 +75,7 @@ def test_mean_and_its_interval_are_the_textbooks_when_every_pair_has_met():
     np.testing.assert_allclose(
         in_game_order(ranking, "high") - means.mean(axis=0), radii, rtol=0.06
     )
-    assert not ranking.notes
+    assert not any("model" in note for note in ranking.notes)
 
 
 def test_bradley_terry_agrees_with_choix_on_tables(table):

@@ -137,9 +137,8 @@ def test_the_next_matches_are_those_of_the_strategies_at_the_cut():
 def test_an_exact_table_has_exact_answers():
     ranking = rank(Game.from_matrix([[1, 2, 3], [9, 9, 9], [0, 3, 3]], list("abc")), top=1)
     assert ranking.order[0] == "b" and ranking.certified and not ranking.next_matches
-    assert [each[1:6] for each in ranking.standings] == pytest.approx(
-        [(9, 9, 9, 1, 1), (2, 2, 2, 2, 3), (2, 2, 2, 2, 3)]
-    )
+    expected = [(9, 9, 9, 1, 1), (2, 2, 2, 2, 3), (2, 2, 2, 2, 3)]
+    np.testing.assert_allclose([each[1:6] for each in ranking.standings], expected)
 
 
 @pytest.mark.parametrize("method", METHODS)

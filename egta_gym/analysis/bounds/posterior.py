@@ -164,8 +164,8 @@ class Examination:
         if self._high(guarded) <= allowed if within else self._low(guarded) > allowed:
             return np.empty(0, np.int64)  # What is pending may be enough.
         if within:
-            chances = (chances_above(side.means, each.errors, allowed) for each in (side, guarded))
-            in_the_way = gains_in_the_way(*chances, risk=self._risk)
+            before, after = (chances_above(side.means, g.errors, allowed) for g in (side, guarded))
+            in_the_way = gains_in_the_way(before, after, self._risk)
         else:
             in_the_way = np.arange(len(side.means)) == self._lowest(side).argmax()
         allowances = allowances[:, in_the_way]

@@ -198,7 +198,9 @@ class Standings:
         """From leagues that are drawn from the model. Each interval is stretched to its value."""
         belief = self.belief if self.evidence.game.exact else self.evidence.belief
         count = 0 if self.is_known else _LEAGUE_DRAWS
-        draws = np.array([values, *(score(belief.draw(self.rng)) for _ in range(count))])
+        limits = self.evidence.assumed.payoff_range or (-math.inf, math.inf)
+        leagues = (belief.draw(self.rng).clip(*limits) for _ in range(count))
+        draws = np.array([values, *map(score, leagues)])
         ranks = np.array([self._compared(row, _TIE * np.abs(row).max()) for row in draws])
         tail = math.floor(_RISK_SPENT * (1 - self.evidence.assumed.confidence) / 2 * count)
 

@@ -23,7 +23,7 @@ def over_opponents(matrix: Floats, sign: int) -> Floats:
     """From a weight for each pair to the sum, over the pairs, of that weight times x x', where x
     has 1 for the one strategy and `sign` for the other.
     """
-    return np.diag(matrix.sum(axis=1)) + sign * matrix
+    return np.asarray(np.diag(matrix.sum(axis=1)) + sign * matrix)
 
 
 class Strengths(NamedTuple):

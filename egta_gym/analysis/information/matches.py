@@ -58,5 +58,6 @@ def _falls(half: Half, form: Floats) -> Floats:
         + 2 * half.reliance * own * by_pair(form @ with_ratings)
         + own**2 * by_pair(form)
     )
-    variances = half.noise + half.variances + half.reliance**2 * by_pair(half.covariance)
+    own_variances = (half.noise + half.variances) * (1 + np.eye(len(form)))  # See `of_half`.
+    variances = own_variances + half.reliance**2 * by_pair(half.covariance)
     return np.asarray(explained.clip(0) / (variances + 1e-300))

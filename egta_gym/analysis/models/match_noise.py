@@ -30,10 +30,13 @@ class MatchNoise(NamedTuple):
     """Between the two payoffs of a match. It is -1 if they always add up to the same."""
 
     def of_half(self, sign: int) -> Floats:
-        """The variances of half the difference of the two payoffs, or with sign 1 half the sum."""
+        """The variances of half the difference of the two payoffs, or with sign 1 half the sum.
+
+        The model counts a matrix's diagonal twice, so self-play gets half of its variance.
+        """
         own, other = self.variances, self.variances.T
         variances = (own + other + 2 * sign * self.correlation * np.sqrt(own * other)) / 4
-        np.fill_diagonal(variances, own.diagonal() * (sign > 0))
+        np.fill_diagonal(variances, own.diagonal() / 2 * (sign > 0))
         return np.asarray(variances.clip(0))
 
 

@@ -175,7 +175,7 @@ def _fit(sign: int, values: Floats, counts: Ints, noise: Floats, unit: float, re
     if sign < 0:
         np.fill_diagonal(reliance, 0.0)  # Nobody has a margin over itself.
     means = values + reliance * (curve - values)
-    covariance = np.linalg.inv(information)
+    covariance = np.asarray(np.linalg.inv(information), float)
     return Half(sign, means, reliance * residual, reliance * slopes, covariance, noise)
 
 
