@@ -178,5 +178,5 @@ def _on_scores(standings: Standings, method: str) -> Iterator[str]:
     elif evidence.range_is_guess and (payoff_range := evidence.assumed.payoff_range):
         yield (
             "Every match has been a loss, a tie or a win, so payoffs are taken to lie from "
-            "{:g} to {:g}.".format(*payoff_range)
+            "{:g} to {:g}. If a match can pay more, declare a --payoff-range.".format(*payoff_range)
         )

@@ -58,6 +58,18 @@ def test_self_play_counts_if_no_sum_is_declared():
     assert found.certified and found.order[:2] == ["dee", "ann"]
 
 
+def test_a_few_wins_and_losses_do_not_rule_out_a_rare_prize():
+    def gamble(assignment, rng):
+        """The second loses a stake of 1 in most matches, and wins 100 once in 30."""
+        prize = 100.0 if rng.random() < 1 / 30 else -1.0
+        return {"all": {"steady": -prize, "gambler": prize}}
+
+    runs = [
+        rank(["steady", "gambler"], gamble, within=0.1, constant_sum=0, seed=s) for s in range(10)
+    ]
+    assert all(found.certified and found.order[0] == "gambler" for found in runs)
+
+
 def test_a_false_sum_is_noticed():
     with pytest.raises(InputError, match="add up to 1 on average"):
         rank(NAMES, match, **GOAL, constant_sum=0)

@@ -20,7 +20,7 @@ from egta_gym.analysis.bounds.posterior import (
     growth_of_search,
 )
 from egta_gym.analysis.bounds.skew import NARROWING, adaptive_caution, skew_factor
-from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
+from egta_gym.analysis.bounds.unseen import Exposure, samples_needed, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts
 from egta_gym.analysis.exact.league_graphs import connected_parts
 from egta_gym.analysis.exact.tolerance import allowed_regret
@@ -87,7 +87,10 @@ class LeagueEvidence:
         is_known = (payoffs["players"] == 2) & (self.constant_sum is not None)
         weights = np.outer(~is_known, [1, -1]) / structure.num_strategies
         scores = Contrasts.of(structure, np.arange(len(payoffs)), weights)
-        return Exposure(scores, self.assumed, pure=False)
+        assumed = self.assumed
+        if self.range_is_guess and self.matches.sum() / 2 < samples_needed(assumed):
+            assumed = assumed._replace(payoff_range=None)  # A rare prize may be yet to come.
+        return Exposure(scores, assumed, pure=False)
 
 
 class SelectionExamination:
