@@ -184,8 +184,9 @@ def _figures(policy: Policy, task: Task, game: EmpiricalGame, mixture: Floats) -
 def _of_order(policy: Any, task: RankTask, game: EmpiricalGame, order: Answer) -> Figures:
     """A policy that ranks has the shared bound or one like it, since `Options` sees to that."""
     believed = float(task.regrets_of_scores(task.evidence(game).belief.scores, order))
-    rarest = policy.stopping_bound.rarest(task)
-    return Figures(believed, policy.bound(game), f"{policy.guarantee} {assumption(rarest)}", rarest)
+    bound = policy.stopping_bound
+    highest, rarest = bound(task, game, task.judged(order)).high, bound.rarest(task)
+    return Figures(believed, highest, f"{bound.guarantee} {assumption(rarest)}", rarest)
 
 
 def _weaker(task: Task, game: EmpiricalGame, mixture: Floats) -> Figures | None:

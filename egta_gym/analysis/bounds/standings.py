@@ -173,7 +173,7 @@ class Standings:
 
     def _normal(self, values: Floats, covariance: Floats) -> Scores:
         """A strategy's range of ranks counts the others that are surely above it or below it, by a
-        test of all its differences at once (Mogstad and others, 2024).
+        test of all its differences at once (Mogstad and others, 2023).
         """
         confidence, tie = self.evidence.assumed.confidence, _TIE * np.abs(values).max()
         variances, directions = np.linalg.eigh(covariance)
