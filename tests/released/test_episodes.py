@@ -148,11 +148,11 @@ ENVIRONMENT_OF = {
     "verify": "Verify",
 }
 GAMES = [(UNEVEN, NormalNoise(15)), (UniformGames.symmetric(3, 4), BernoulliNoise())]
+# Only the kinds of task that were released have recorded episodes.
+PLAYED = [(n, kind) for n in BASELINES for kind in make_policy(n).kinds if kind in ENVIRONMENT_OF]
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"), [(name, kind) for name in BASELINES for kind in make_policy(name).kinds]
-)
+@pytest.mark.parametrize(("name", "kind"), PLAYED)
 def test_a_sampling_baseline(recorded, name, kind):
     actions, trace = [], Trace()
     for seed, (game, noise) in enumerate(GAMES):
