@@ -91,6 +91,15 @@ class Lab:
                     found.append(process)
         return found
 
+    def sleepers(self):
+        """The processes of hung simulators. Any other may end while it is asked its name."""
+        found = []
+        for process in self.survivors():
+            with suppress(psutil.NoSuchProcess):
+                if process.name() == "sleep":
+                    found.append(process)
+        return found
+
     @staticmethod
     def until(condition, seconds=120):
         deadline = time.monotonic() + seconds
@@ -111,4 +120,5 @@ def lab(tmp_path, monkeypatch):
         assert not list(lab.scratch.glob("egta-gym-*"))
     finally:
         for process in lab.survivors():
-            process.kill()
+            with suppress(psutil.NoSuchProcess):
+                process.kill()

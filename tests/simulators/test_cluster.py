@@ -84,10 +84,6 @@ def descendants(cluster):
     return [child for worker in workers for child in worker.children(recursive=True)]
 
 
-def hanging(lab):
-    return [process for process in lab.survivors() if process.name() == "sleep"]
-
-
 @pytest.mark.parametrize("protocol", ["line", "batch", "function"])
 def test_workers_give_the_samples_that_one_process_does(lab, cluster, protocol):
     lab.write_game(noise=1, fault="nan", when=[3])
@@ -124,7 +120,7 @@ def test_a_simulators_own_error_comes_back(lab, cluster):
 def test_workers_end_their_simulators_when_the_client_goes(lab, cluster, blow):
     lab.write_game(noise=1, fault="hang", when=[5, 6])
     process = lab.start("line", "--budget", 20, "--cluster", cluster.address, "--reduce", "hr:2")
-    lab.until(lambda: hanging(lab))
+    lab.until(lab.sleepers)
     os.killpg(process.pid, blow)
     assert "Traceback" not in process.communicate()[1]
     lab.until(lambda: not descendants(cluster), 30)
@@ -133,8 +129,8 @@ def test_workers_end_their_simulators_when_the_client_goes(lab, cluster, blow):
 def test_a_worker_killed_mid_run_costs_one_sample(lab, cluster):
     lab.write_game(noise=1, fault="hang", when=[5])
     process = lab.start("line", "--budget", 20, "--cluster", cluster.address)
-    lab.until(lambda: hanging(lab))
-    above = {parent.pid for parent in hanging(lab)[0].parents()}
+    lab.until(lab.sleepers)
+    above = {parent.pid for parent in lab.sleepers()[0].parents()}
     [worker] = [worker for worker in cluster.workers if worker.pid in above]
     worker.kill()
     worker.wait()

@@ -169,7 +169,7 @@ def test_closing_ends_a_simulation_in_another_thread(lab):
     simulator = lab.simulator("line", fault="hang")
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(simulator.sample, 0, 1, 0)
-        lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
+        lab.until(lab.sleepers)
         simulator.close()
         assert "closed" in str(running.exception(20))
     assert lab.requests() == 1

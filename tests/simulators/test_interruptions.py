@@ -37,7 +37,7 @@ def stored(lab):
 def test_a_run_resumes_having_lost_only_what_was_in_flight(lab, protocol, jobs, blow):
     lab.write_game(noise=1, fault="hang", when=list(range(7, 7 + jobs)))
     process = lab.start(protocol, "--budget", 20, "--jobs", jobs)
-    lab.until(lambda: sum(p.name() == "sleep" for p in lab.survivors()) == jobs)
+    lab.until(lambda: len(lab.sleepers()) == jobs)
     os.killpg(process.pid, blow)
     out, err = process.communicate(timeout=60)
     if blow != signal.SIGKILL:
@@ -85,10 +85,10 @@ def test_a_kill_while_samples_pour_in_leaves_a_sound_store(lab):
 def test_a_second_writer_is_refused_and_the_first_goes_on(lab):
     lab.write_game(noise=1, fault="hang", when=[2])
     first = lab.start("line", "--budget", 6)
-    lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
+    lab.until(lab.sleepers)
     second = lab.start("line", "--budget", 6)
     assert "another run" in second.communicate()[1] and second.returncode == 2
-    next(p for p in lab.survivors() if p.name() == "sleep").kill()
+    lab.sleepers()[0].kill()
     first.communicate()
     assert first.returncode == 0 and len(stored(lab)) == 6
     assert [path.name for path in lab.folder.glob("run.db*")] == ["run.db"]
@@ -138,7 +138,7 @@ def test_working_folders_are_removed_even_after_a_kill(lab, form):
     lab.names["zip"] = shutil.make_archive("sim", "zip", ".", "batch")
     lab.write_game(fault="hang")
     process = lab.start(form, "--jobs", 2, "--budget", 1)
-    lab.until(lambda: any(p.name() == "sleep" for p in lab.survivors()))
+    lab.until(lab.sleepers)
     assert len(list(lab.scratch.glob("egta-gym-*"))) == 2
     process.kill()
     process.communicate()
