@@ -83,22 +83,19 @@ class Lab:
     def finished(self):
         return [json.loads(line) for line in self.log.read_text().splitlines()]
 
-    def survivors(self):
+    def survivors(self, name=None):
+        """All the lab's processes, or those of one name. Any may end while it is looked at."""
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
-                if process.pid != os.getpid() and Path(process.cwd()).is_relative_to(self.folder):
+                inside = Path(process.cwd()).is_relative_to(self.folder)
+                if inside and process.pid != os.getpid() and name in (None, process.name()):
                     found.append(process)
         return found
 
     def sleepers(self):
-        """The processes of hung simulators. Any other may end while it is asked its name."""
-        found = []
-        for process in self.survivors():
-            with suppress(psutil.NoSuchProcess):
-                if process.name() == "sleep":
-                    found.append(process)
-        return found
+        """The processes of hung simulators."""
+        return self.survivors("sleep")
 
     @staticmethod
     def until(condition, seconds=120):
