@@ -1,5 +1,6 @@
 """Bid functions: from an array of values to an array of bids. A bid is never negative."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -98,7 +99,41 @@ class BundleBid:
         return np.stack([first, second, both + self.pair * (values[..., 2] - both)], axis=-1)
 
 
-BidFunction: TypeAlias = Linear | Piecewise | BundleBid
+@dataclass(frozen=True)
+class UnitBids:
+    """A bid on each of two units, from values whose last axis is (first unit, second unit).
+
+    Each function reads its own unit's value.
+    """
+
+    first: Linear | Piecewise = Linear()
+    second: Linear | Piecewise = Linear()
+
+    def __post_init__(self) -> None:
+        for name, function in (("first", self.first), ("second", self.second)):
+            if not isinstance(function, Linear | Piecewise):
+                raise InputError(f"{name} must be a Linear or Piecewise bid, not {function!r}.")
+
+    def __call__(self, values: ArrayLike) -> Floats:
+        values = np.asarray(values, dtype=np.float64)
+        return np.stack([self.first(values[..., 0]), self.second(values[..., 1])], axis=-1)
+
+
+Curve: TypeAlias = Linear | Piecewise
+"""A bid function from one number to one number."""
+BidFunction: TypeAlias = Linear | Piecewise | BundleBid | UnitBids
+Profile: TypeAlias = BidFunction | Sequence[BidFunction]
+"""One function that all players use, or a function for each player."""
+
+
+def function_of(profile: Profile, player: int) -> BidFunction:
+    return profile[player] if isinstance(profile, Sequence) else profile
+
+
+def as_curve(function: BidFunction) -> Curve:
+    """`function`, in code that only auctions with one value can reach."""
+    assert isinstance(function, Curve)
+    return function
 
 
 @kernel

@@ -6,9 +6,17 @@ from itertools import product
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.bids import Piecewise
-from egta_gym.auctions.families import Family, PiecewiseFamily
-from egta_gym.auctions.interim import FIRST_BID, FIRST_VALUE, LAST_BID, LAST_VALUE, Interim, pieces
+from egta_gym.auctions.bids import BidFunction, UnitBids, as_curve
+from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
+from egta_gym.auctions.interim import (
+    FIRST_BID,
+    FIRST_VALUE,
+    LAST_BID,
+    LAST_VALUE,
+    CurveInterim,
+    InterimUtility,
+)
+from egta_gym.auctions.two_units import UnitsInterim
 
 
 def zoom(
@@ -40,9 +48,30 @@ def zoom(
     return np.array(found[utilities(np.array(found)).argmax()])
 
 
-def best_line(interim: Interim, family: Family, start: Floats) -> Floats:
+def best_of_class(
+    interim: InterimUtility, family: Family, own: BidFunction, best: BidFunction
+) -> BidFunction:
+    """The function of the class that earns most. `own` and the `best` response are starts.
+
+    Two units' functions are each chosen as if the first bid were always the higher.
+    """
+    if isinstance(interim, UnitsInterim):
+        assert isinstance(own, UnitBids) and isinstance(best, UnitBids)
+        first = best_of_class(interim.first, family.curves[0], own.first, best.first)
+        second = best_of_class(interim.second, family.curves[1], own.second, best.second)
+        return UnitBids(as_curve(first), as_curve(second))
+    assert isinstance(interim, CurveInterim) and isinstance(family, CurveFamily)
+    if isinstance(family, PiecewiseFamily):
+        starts = [f(family.knots) / family.scale for f in (own, best)]
+        starts = np.clip(starts, family.low, family.high)
+        return family.function(_best_piecewise(interim, family, starts))
+    values = interim.values.at((np.arange(100, 20_000, 200) + 0.5) / 20_000)
+    return family.function(_best_line(interim, family, family.fit(values, best(values))))
+
+
+def _best_line(interim: CurveInterim, family: CurveFamily, start: Floats) -> Floats:
     """The best slope and intercept."""
-    scale = interim.values.high
+    scale = family.scale
 
     def utilities(lines: Floats) -> Floats:
         return interim.line_utilities(lines[:, 0], scale * lines[:, 1])
@@ -50,9 +79,8 @@ def best_line(interim: Interim, family: Family, start: Floats) -> Floats:
     found = [zoom(utilities, family.low, family.high, [start], 13, 1e-6)]
     # Where the chance of winning jumps, as at a reserve, an almost level line can cross that bid at
     # just the right value. The ridge is too thin to find, except by slope and crossing point.
-    jumps = np.diff(interim.win) * (np.diff(interim.bids) < 1e-9 * scale)
-    if jumps.max() > 1e-6:
-        bid = interim.bids[jumps.argmax() + 1] / scale
+    if (jump := interim.steepest_jump(scale)) is not None:
+        bid = jump / scale
 
         def crossing(points: Floats) -> Floats:
             lines = np.column_stack([points[:, 0], bid - points[:, 0] * points[:, 1]])
@@ -64,12 +92,14 @@ def best_line(interim: Interim, family: Family, start: Floats) -> Floats:
     return np.array(found[utilities(np.array(found)).argmax()])
 
 
-def best_piecewise(interim: Interim, family: PiecewiseFamily, starts: Iterable[Floats]) -> Floats:
+def _best_piecewise(
+    interim: CurveInterim, family: PiecewiseFamily, starts: Iterable[Floats]
+) -> Floats:
     """The best bids at the knots, by dynamic programming over ever narrower bands of bids.
 
     Mean utility is a sum over the segments, and each term depends on two neighbouring bids alone.
     """
-    rows = pieces(interim.values, Piecewise(family.knots, np.zeros(family.size)))
+    rows = interim.cut_at(family.knots)
     rows = rows[rows[:, FIRST_VALUE] >= family.scale * family.low[0]]
     places = np.interp(rows[:, [FIRST_VALUE, LAST_VALUE]], family.knots, np.arange(family.size))
     segments = np.minimum(places.mean(axis=1).astype(np.int64), family.size - 2)

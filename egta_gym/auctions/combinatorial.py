@@ -1,12 +1,17 @@
 """The first-price combinatorial auction of Vorobeychik and Wellman (2008)."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.auction import Auction
+from egta_gym.auctions.auction import BUNDLE, Auction
+from egta_gym.auctions.setting import utility_of
+from egta_gym.auctions.signals import Deal
+from egta_gym.auctions.values import Values
 from egta_gym.compiled import kernel
 
 RULES = 8
@@ -16,28 +21,45 @@ RULES = 8
 class Combinatorial(Auction):
     """Two bidders bid on two items and on the pair, and pay their winning bids.
 
-    A value or a bid is (first item, second item, pair). Each item's value is U[0, 1], and the
-    pair's is uniform from their sum to 2. The seller takes whichever brings most: the pair to
-    either bidder, or an item to each, either way round.
+    A value or a bid is (first item, second item, pair). Each item is a draw of its own from
+    `values`, by default U[0, 1]. The pair's value is uniform from their sum to twice a high value,
+    and a bidder knows what the pair adds. The seller takes whichever brings most: the pair to either
+    bidder, or an item to each, either way round.
     """
 
-    value_shape = (3,)
+    value_shape = BUNDLE
 
-    def __init__(self) -> None:
-        super().__init__(2)
+    def __init__(self, values: Any = None, risk_aversion: float | Sequence[float] = 0.0) -> None:
+        super().__init__(2, values=values, risk_aversion=risk_aversion)
 
     @property
     def scale(self) -> float:
-        return 2.0
+        return 2 * self._highest_value
 
-    def draw(self, rng: np.random.Generator, auctions: int) -> Floats:
-        values = rng.random((auctions, 2, 3))
-        both = values[..., 0] + values[..., 1]
-        values[..., 2] = both + values[..., 2] * (2 - both)
-        return values
+    @property
+    def as_published(self) -> bool:
+        """Whether the setting is the paper's, which is the one that `bundle_utilities` knows."""
+        setting = self.setting
+        plain = setting.independent and setting.symmetric and setting.risk_neutral
+        return plain and self.values.same_as(Values())
+
+    def _from_levels(self, levels: Floats, bidder: int = 0, own: Floats | None = None) -> Deal:
+        signals, values = self._items(levels[..., :2], bidder, own)
+        both = signals[..., 0] + signals[..., 1]
+        tops = np.array([2 * self.setting.signal(i).high for i in range(2)])
+        added = levels[:, :2, 2] * (tops - both).clip(0)
+        if own is not None:
+            added[..., bidder] = own[..., 2] - both[..., bidder]
+        pairs = both + added, values[..., 0] + values[..., 1] + added
+        items = zip((signals, values), pairs, strict=True)
+        return Deal(*(np.concatenate([each, pair[..., None]], axis=-1) for each, pair in items))
+
+    def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
+        # A bidder gets one thing, so each thing's gain is turned into utility before the lottery.
+        return _settle(utility_of(values - bids, powers[:, None]), bids)
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
-        return _settle(values, bids)
+        return _settle(values - bids, bids)
 
 
 def bundle_utilities(candidates: Floats, opponent: Floats, rule: int) -> Floats:
@@ -68,13 +90,14 @@ def _payoff(
 
 
 @kernel
-def _settle(values: Floats, bids: Floats) -> Floats:
-    payoffs = np.empty((len(values), 2))
-    for row in range(len(values)):
+def _settle(worth: Floats, bids: Floats) -> Floats:
+    """`worth` is what winning each item, or the pair, would bring each bidder."""
+    payoffs = np.empty((len(bids), 2))
+    for row in range(len(bids)):
         for i in range(2):
             b1, b2, pair = bids[row, i, 0], bids[row, i, 1], bids[row, i, 2]
             c1, c2, rival = bids[row, 1 - i, 0], bids[row, 1 - i, 1], bids[row, 1 - i, 2]
-            gains = (values[row, i, 2] - pair, values[row, i, 0] - b1, values[row, i, 1] - b2)
+            gains = (worth[row, i, 2], worth[row, i, 0], worth[row, i, 1])
             payoffs[row, i] = _payoff(pair, b1 + c2, b2 + c1, rival, gains)
     return payoffs
 

@@ -1,72 +1,231 @@
 """Regret by simulation, for auctions that have no exact form."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.auction import Auction
-from egta_gym.auctions.bids import BidFunction
+from egta_gym.auctions.auction import payoff_scale
+from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve
 from egta_gym.auctions.class_optimum import zoom
-from egta_gym.auctions.families import Family, LinearFamily
-from egta_gym.auctions.simulation import try_bids, try_functions
+from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
+from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.values import crowded_levels
 
-_STRATA = 32
-# Bids tried and queries for each, in searches that each span two steps of the one before.
-_STAGES = ((33, 500), (9, 3_000), (5, 12_000))
-_SPAN_STEPS = 2
-_DRAWS = 200_000
+_STRATA = 64
+"""The signals at which the best bid is sought."""
+_SCREENINGS = ((256, 10), (1024, 3))
+"""The draws on which the candidates are compared, and how many then go on."""
+_FINAL_DRAWS = 4096
+_HALVINGS = 7
+"""How often the gaps beside the best bid are halved, on the final draws."""
+_MARKS = 16
+"""How many candidates each source gives: the rivals' bids, the values, and an even grid."""
+_LADDER = np.r_[1, -1][:, None] * 2.0 ** -np.arange(0, 11, 2)
+"""Steps from the own bid and from the signal, as shares of the spread of the values."""
+_JUST_ABOVE = 1e-9
+_FUNCTION_DRAWS = 1 << 18
+_CLASS_DRAWS = 8192
+_MARGIN = 2.0
+"""Standard errors in a margin of about 95%."""
+_UNSEEN = 3.0
+"""An outcome that n draws never showed may, at 95%, still have a chance of this over n."""
 
 
-def estimate_regret(
-    auction: Auction, own: BidFunction, opponents: BidFunction, rng: np.random.Generator
-) -> tuple[float, float, Floats, Floats]:
-    """The regret, its error, and the values and best bids that it rests on.
+@dataclass(frozen=True)
+class Gain:
+    """An estimated gain in mean utility, about a 95% margin on it, and the function that gains."""
+
+    mean: float
+    error: float
+    function: BidFunction
+
+
+class _EvenDraws(np.random.Generator):
+    """A generator whose uniform numbers are scrambled Sobol points, a point for each auction.
+
+    With few bidders, means over these err far less than over independent draws.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        super().__init__(rng.bit_generator)
+        self._plain = rng
+
+    def random(self, size: Any = None, *rest: Any, **named: Any) -> Any:
+        from scipy.stats import qmc  # Slow to import, and needed only for an estimate.
+
+        if rest or named or np.ndim(size) != 1 or len(size) < 2 or size[0].bit_count() != 1:
+            return self._plain.random(size, *rest, **named)
+        seed = int(self._plain.integers(1 << 63))
+        points = qmc.Sobol(int(np.prod(size[1:])), seed=seed).random(size[0])
+        # Shuffled, so that the points of two calls are not paired by their places.
+        return points[self._plain.permutation(size[0])].reshape(size)
+
+
+def estimate_regret(trial: Trial, own: BidFunction, rng: np.random.Generator) -> Gain:
+    """The gain from the best response, which is sought signal by signal.
 
     The gain from the best bid found is too high on the draws that chose it, and too low on fresh
-    ones. The estimate lies midway. Its error is half that gap and two standard errors.
+    ones. The estimate and its error span both, with their standard errors.
     """
-    values = auction.values.at((np.arange(_STRATA) + rng.random(_STRATA)) / _STRATA)
-    best_bids, gains = np.empty(_STRATA), np.empty((2, _STRATA))
-    for stratum, (value, bid) in enumerate(zip(values, own(values), strict=True)):
+    even = _EvenDraws(rng)
+    signals, chances = _strata(trial, rng)
+    found: list[tuple[Floats, float, float]] = []
+    for signal, bid in zip(signals, own(signals), strict=True):
+        found.append(_best_bid(trial, signal, bid, found[-1][0] if found else bid, even))
+    bids, *gains = (np.array(column) for column in zip(*found, strict=True))
+    chosen, fresh = (_stratified_mean(gain, chances) for gain in gains)
 
-        def gains_of(bids: Floats, queries: int, value: float = value, bid: float = bid) -> Floats:
-            tried, held = np.append(bid, bids), np.full(len(bids) + 1, value)
-            means = try_bids(auction, held, tried, opponents, rng, queries, True).mean(axis=1)
-            return np.asarray(means[1:] - means[0])
-
-        best = reach = max(auction.scale, value)
-        for count, queries in _STAGES:
-            bids = np.maximum(np.linspace(best - reach, best + reach, count), 0.0)
-            found = gains_of(bids, queries)
-            best, reach = bids[found.argmax()], reach * _SPAN_STEPS / (count - 1)
-        best_bids[stratum] = best if found.max() > 0 else bid
-        gains[:, stratum] = max(found.max(), 0.0), gains_of(best_bids[[stratum]], queries)[0]
-
-    middle = gains.mean(axis=0)
-    # With one value to a stratum, neighbours' differences measure both kinds of noise.
-    standard_error = np.sqrt(np.mean(np.diff(middle) ** 2) / 2 / _STRATA)
-    error = abs(np.mean(gains[0] - gains[1])) / 2 + 2 * standard_error
-    return max(float(middle.mean()), 0.0), float(error), values, best_bids
+    # A narrow run of values with bad bids may lie between the strata. All values meet here.
+    best = _through(signals, bids)
+    whole = _gain(trial, best, own, rng)
+    low = max(fresh[0] - fresh[1], whole.mean - whole.error, 0.0)
+    high = max(sum(chosen), sum(fresh), whole.mean + whole.error)
+    mean = float(np.clip(max((chosen[0] + fresh[0]) / 2, whole.mean), low, high))
+    return Gain(mean, max(high - mean, mean - low), best)
 
 
-def estimate_excess(
-    auction: Auction,
-    own: BidFunction,
-    opponents: BidFunction,
-    family: Family,
-    guess: Floats,
-    rng: np.random.Generator,
-) -> float:
-    """The gain, on fresh draws, from the best function found in the class. It errs low."""
-    if isinstance(family, LinearFamily):
-        seed = rng.integers(1 << 63)
+def estimate_class_gain(
+    trial: Trial, own: BidFunction, family: Family, guide: BidFunction, rng: np.random.Generator
+) -> Gain:
+    """The gain, on fresh draws, from the best function found in the class. It errs low.
+
+    `guide` is the best response, as far as that is known.
+    """
+    guides = (guide.first, guide.second) if isinstance(guide, UnitBids) else (guide,)
+    fits = [_fit(curve, guide) for curve, guide in zip(family.curves, guides, strict=False)]
+    guess = np.concatenate(fits) if fits else family.truthful
+    if family.size <= 3 and not isinstance(family, PiecewiseFamily):
+        signals, values, bids = trial.deal(_EvenDraws(rng), _CLASS_DRAWS)
 
         def utilities(points: Floats) -> Floats:
-            functions = [family.function(point) for point in points]
-            draws = np.random.default_rng(seed)
-            return np.asarray(
-                try_functions(auction, functions, opponents, draws, 8_000, True).mean(1)
-            )
+            tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
+            return np.array([trial.payoffs(values, bids, own[None]).mean() for own in tried])
 
-        guess = zoom(utilities, family.low, family.high, [guess], grid=7, tolerance=0.005)
-    payoffs = try_functions(auction, [family.function(guess), own], opponents, rng, _DRAWS, True)
-    return max(float(np.mean(payoffs[0] - payoffs[1])), 0.0)
+        guess = zoom(utilities, family.low, family.high, [guess], grid=7, tolerance=0.002)
+    return _gain(trial, family.function(guess), own, rng)
+
+
+def _fit(family: CurveFamily, guide: BidFunction) -> Floats:
+    values = family.values.at((np.arange(_STRATA) + 0.5) / _STRATA)
+    return family.fit(values, guide(values))
+
+
+def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Generator) -> Gain:
+    gains = np.subtract(*trial.try_functions([better, own], rng, _FUNCTION_DRAWS, True))
+    unseen = _UNSEEN * max(np.abs(gains).max(), _stake(trial)) / _FUNCTION_DRAWS
+    error = _MARGIN * gains.std() / np.sqrt(_FUNCTION_DRAWS) + unseen
+    return Gain(max(float(gains.mean()), 0.0), float(error), better)
+
+
+def _spread(trial: Trial) -> float:
+    values = trial.auction.setting.signal(trial.bidder)
+    return (values.high - values.low) or values.high
+
+
+def _stake(trial: Trial) -> float:
+    """The utility of gaining the spread of the values."""
+    auction, power = trial.auction, trial.auction.setting.power(trial.bidder)
+    return float(payoff_scale(auction, trial.bidder) * (_spread(trial) / auction.scale) ** power)
+
+
+def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A signal drawn from each stratum of the bidder's first signal, rising, and their chances."""
+    auction = trial.auction
+    drawn = auction.deal(rng, _FUNCTION_DRAWS // 4).signals[:, trial.bidder]
+    order = np.argsort(drawn.reshape(len(drawn), -1)[:, 0])
+    # Finer toward the top, where a long tail can hold much of the regret.
+    edges = (np.linspace(0, 1, _STRATA + 1) + 2 * crowded_levels(2 * _STRATA)[_STRATA:] - 1) / 2
+    chances = np.diff(edges)
+    levels = edges[:-1] + chances * rng.random(_STRATA)
+    return drawn[order[(levels * len(drawn)).astype(np.int64)]], chances
+
+
+def _stratified_mean(gains: Floats, chances: Floats) -> tuple[float, float]:
+    """The mean and its margin. With one draw to a stratum, neighbours' differences show the noise."""
+    steps = np.diff(gains) ** 2 / 2
+    variances = np.maximum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
+    return float(chances @ gains), _MARGIN * float(np.sqrt(chances**2 @ variances))
+
+
+def _through(signals: Floats, bids: Floats) -> BidFunction:
+    """The function that joins these bids by straight lines."""
+    if signals.ndim == 1:
+        return Piecewise(signals, bids)
+    orders = np.argsort(signals, axis=0).T
+    curves = [_through(signals[order, i], bids[order, i]) for i, order in enumerate(orders)]
+    return UnitBids(as_curve(curves[0]), as_curve(curves[1]))
+
+
+def _best_bid(
+    trial: Trial, signal: Floats, own: Floats, hint: Floats, rng: np.random.Generator
+) -> tuple[Floats, float, float]:
+    """The best bid found, the most that it seems to gain over `own`, and its gain on fresh draws.
+
+    `hint` is the best bid of a neighbouring signal.
+    """
+    counts = [draws for draws, _ in _SCREENINGS] + [_FINAL_DRAWS] * 2
+    *auctions, fresh = [trial.deal(rng, count, signal[None])[1:] for count in counts]
+    marks = _candidates(trial, auctions[0][1], np.r_[signal, own, hint])
+    best, unresolved = np.array(own), 0.0
+    # With two units the search runs along each bid, then along equal bids, then each bid again.
+    moves: list[Any] = [[0], [1], [0, 1], [1], [0]] if best.ndim else [...]
+    for move in moves:
+
+        def along(points: Floats, stage: int, move: Any = move, best: Floats = best) -> Floats:
+            tried = np.repeat(best[None], len(points), axis=0)
+            tried.T[move] = points
+            return np.asarray(trial.payoffs(*auctions[stage], tried[:, None]).mean(axis=1))
+
+        point, utility, left = _line_search(along, np.union1d(marks, best))
+        if utility > trial.payoffs(*auctions[-1], best[None, None]).mean():
+            best, unresolved = best.copy(), left
+            best[move] = point
+    pair = np.array([best, own])[:, None]
+    chosen, again = (-np.diff(trial.payoffs(*a, pair).mean(axis=1)) for a in (auctions[-1], fresh))
+    return best, float(chosen[0]) + unresolved, float(again[0])
+
+
+def _candidates(trial: Trial, bids: Floats, near: Floats) -> Floats:
+    """Bids worth trying: beside those that the rivals really make, the values, and those `near`."""
+    auction, levels = trial.auction, np.linspace(0, 1, _MARKS)
+    rivals = np.delete(bids, trial.bidder, axis=1).reshape(len(bids), -1)
+    made = np.r_[np.quantile(rivals.max(axis=1), levels), np.quantile(rivals, levels[::3])]
+    return np.r_[
+        0.0,
+        auction.reserve,
+        made + _JUST_ABOVE * _spread(trial),
+        auction.setting.signal(trial.bidder).at(levels),
+        2 * levels * max(auction.scale, near.max()),
+        near,
+        (near[:, None] + _spread(trial) * _LADDER.ravel()).ravel(),
+    ].clip(0)
+
+
+def _line_search(along: Any, points: Floats) -> tuple[float, float, float]:
+    """The best point on a line, its utility, and what a finer search might add to that.
+
+    `along(points, stage)` gives mean utilities, on more draws at each stage. The better points go on
+    to the next stage, with new ones halfway to their neighbours.
+    """
+    known = points
+    for stage, (_, kept) in enumerate(_SCREENINGS):
+        leaders = points[np.argsort(-along(points, stage), kind="stable")[:kept]]
+        halves = _halfway(known, leaders)
+        points, known = np.union1d(leaders, halves), np.union1d(known, halves)
+    utilities = along(points, -1)
+    for _ in range(_HALVINGS):
+        halves = _halfway(known, points[[utilities.argmax()]])
+        points, known = np.r_[points, halves], np.union1d(known, halves)
+        utilities = np.r_[utilities, along(halves, -1)]
+    # If utility rises to the edge of a cliff, the edge is about one more such rise away.
+    best = utilities.argmax()
+    return points[best], utilities[best], utilities[best] - utilities[-2:].max()
+
+
+def _halfway(known: Floats, points: Floats) -> Floats:
+    """The points halfway from each of `points` to its two neighbours among the rising `known`."""
+    places = np.searchsorted(known, points)
+    neighbours = known[np.r_[places - 1, places + 1].clip(0, len(known) - 1)]
+    return (neighbours + np.tile(points, 2)) / 2

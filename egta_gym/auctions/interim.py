@@ -1,16 +1,17 @@
 """What each bid earns against given opponents, and the exact utilities that follow from it.
 
-In every built-in auction with one value, a bidder of value t who bids b expects
+In the built-in auctions, a risk-neutral bidder of independent private value t who bids b expects
 `t * win(b) - pay(b)`. Both curves are tabulated so finely that straight lines between the entries
 err by about 1e-7, with entries on and just beside every jump. All else here is exact for the table.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.bids import Linear, Piecewise, count_up_to, on_segment
+from egta_gym.auctions.bids import BidFunction, Curve, Piecewise, as_curve, count_up_to, on_segment
 from egta_gym.auctions.values import Values
 from egta_gym.compiled import kernel
 
@@ -18,7 +19,7 @@ from egta_gym.compiled import kernel
 MASS, FIRST_VALUE, LAST_VALUE, FIRST_BID, LAST_BID = range(5)
 
 
-def pieces(values: Values, function: Linear | Piecewise) -> Floats:
+def pieces(values: Values, function: Curve) -> Floats:
     """The joint distribution of value and bid, a piece to a row."""
     return _pieces(values.levels, values.quantiles, *function.graph(values))
 
@@ -33,8 +34,49 @@ def subdivide(rows: Floats, parts: int) -> tuple[Floats, Floats, Floats]:
     return np.repeat(rows[:, MASS] / cuts, cuts), first, first + width
 
 
+class InterimUtility(ABC):
+    """What one bidder can expect against given opponents, worked out without simulation."""
+
+    @abstractmethod
+    def mean_utility(self, function: BidFunction) -> float: ...
+
+    @abstractmethod
+    def judge(self, function: BidFunction) -> tuple[float, float, BidFunction]:
+        """The mean utility of `function`, that of the best response, and the best response."""
+
+
+class CurveInterim(InterimUtility):
+    """The same for a bidder with one signal, with what a search for the best of a class needs."""
+
+    values: Values
+
+    @abstractmethod
+    def utility(self, values: Floats, bids: Floats) -> Floats:
+        """The expected utility of each value, or signal, with its bid."""
+
+    @abstractmethod
+    def best_response(self) -> Piecewise:
+        """The best bid for each value, and of equally good ones the lowest."""
+
+    @abstractmethod
+    def cut_at(self, knots: Floats) -> Floats:
+        """Pieces that hold all the values and straddle no knot, for the caller to give bids to."""
+
+    @abstractmethod
+    def piece_utilities(self, rows: Floats) -> Floats:
+        """What each of those pieces adds to the mean utility."""
+
+    @abstractmethod
+    def line_utilities(self, slopes: Floats, intercepts: Floats) -> Floats:
+        """`mean_utility` of many linear bid functions at once."""
+
+    @abstractmethod
+    def steepest_jump(self, scale: float) -> float | None:
+        """A bid at which utility jumps, if there is one that matters."""
+
+
 @dataclass(frozen=True)
-class Interim:
+class Interim(CurveInterim):
     """The chance of winning and the expected payment at each of the rising `bids`, from zero up.
 
     The last two entries' lines go on for ever.
@@ -46,27 +88,34 @@ class Interim:
     pay: Floats
 
     def utility(self, values: Floats, bids: Floats) -> Floats:
-        """The expected utility of each value with its bid."""
         values, bids = np.broadcast_arrays(values, bids)
         rows = np.stack([np.ones(bids.shape), values, values, bids, bids], axis=-1)
         return self.piece_utilities(rows)
 
     def piece_utilities(self, rows: Floats) -> Floats:
-        """What each piece adds to the mean utility."""
         flat = np.ascontiguousarray(rows).reshape(-1, 5)
         return _piece_utilities(flat, self.bids, self.win, self.pay).reshape(rows.shape[:-1])
 
-    def mean_utility(self, function: Linear | Piecewise) -> float:
-        return float(self.piece_utilities(pieces(self.values, function)).sum())
+    def mean_utility(self, function: BidFunction) -> float:
+        return float(self.piece_utilities(pieces(self.values, as_curve(function))).sum())
+
+    def judge(self, function: BidFunction) -> tuple[float, float, Piecewise]:
+        best = self.best_response()
+        return self.mean_utility(function), self.mean_utility(best), best
+
+    def cut_at(self, knots: Floats) -> Floats:
+        return pieces(self.values, Piecewise(knots, np.zeros(len(knots))))
+
+    def steepest_jump(self, scale: float) -> float | None:
+        jumps = np.diff(self.win) * (np.diff(self.bids) < 1e-9 * scale)
+        return float(self.bids[jumps.argmax() + 1]) if jumps.max() > 1e-6 else None
 
     def line_utilities(self, slopes: Floats, intercepts: Floats) -> Floats:
-        """`mean_utility` of many linear bid functions at once."""
         table = self.values.levels, self.values.quantiles
         lines = slopes[:, None] * self.values.quantiles + intercepts[:, None]
         return _graph_utilities(*table, lines, self.bids, self.win, self.pay)
 
     def best_response(self) -> Piecewise:
-        """The best bid for each value, and of equally good ones the lowest."""
         starts, bids = _upper_envelope(self.bids, self.win, self.pay)
         wanted = starts <= self.values.quantiles[-1]
         starts, bids = starts[wanted], bids[wanted]

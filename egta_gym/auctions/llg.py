@@ -8,8 +8,12 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import Auction
-from egta_gym.auctions.bids import BidFunction, BundleBid, Piecewise
-from egta_gym.auctions.interim import Interim, pieces, subdivide
+from egta_gym.auctions.bids import BidFunction, Piecewise, as_curve
+from egta_gym.auctions.closed_forms import from_zero
+from egta_gym.auctions.interim import CurveInterim, Interim, pieces, subdivide
+from egta_gym.auctions.quadrature import QuadratureInterim, Utilities
+from egta_gym.auctions.setting import utility_of
+from egta_gym.auctions.signals import CorrelatedValues, Deal
 from egta_gym.auctions.values import Values
 from egta_gym.compiled import kernel
 from egta_gym.errors import unknown
@@ -25,57 +29,93 @@ class LLG(Auction):
     between them by `rule`: "nearest-vcg", "proxy" or "nearest-bid". Otherwise the global bidder
     wins and pays their two bids, so it does best to bid its value.
 
-    By default the global value is uniform from zero to twice the highest local one. With
-    `global_values` that are not uniform from zero, regrets are estimated.
+    `values` and `risk_aversion` are the locals'. By default the global value is uniform from zero
+    to twice the highest local one. With `global_values` that are not uniform from zero, regrets are
+    estimated.
     """
 
     def __init__(
-        self, rule: str = "nearest-vcg", values: Any = None, global_values: Any = None
+        self,
+        rule: str = "nearest-vcg",
+        values: Any = None,
+        global_values: Any = None,
+        risk_aversion: float | Sequence[float] = 0.0,
     ) -> None:
-        super().__init__(3, values=values)
+        super().__init__(2, values=values, risk_aversion=risk_aversion)
         if rule not in _RULES:
             raise unknown("payment rule", rule, _RULES)
-        self.players, self.rule, self.global_values = 2, rule, global_values
+        self.bidders, self.rule, self.global_values = 3, rule, global_values
         self._global = Values(global_values)
         self._stretch = 2 * self.scale if global_values is None else 1.0
 
-    def draw(self, rng: np.random.Generator, auctions: int) -> Floats:
-        levels = rng.random((auctions, 3))
-        values = self.values.at(levels)
-        values[:, 2] = self._stretch * self._global.at(levels[:, 2])
-        return values
+    def _from_levels(self, levels: Floats, bidder: int = 0, own: Floats | None = None) -> Deal:
+        locals_ = self.setting.deal(levels[:, :-1], bidder, own)
+        signals = np.empty((*locals_.signals.shape[:-1], 3))
+        signals[..., 2] = self._stretch * self._global.at(levels[:, -1])
+        values = signals if self.setting.private else signals.copy()
+        signals[..., :2], values[..., :2] = locals_
+        return Deal(signals, values)
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
         return _settle(values, bids, _RULES.index(self.rule))
 
+    def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
+        # A tie with the global bid gives half a chance of twice the mean surplus.
+        chance = np.where(bids[:, :1] + bids[:, 1:2] == bids[:, 2:], 0.5, 1.0)
+        return chance * utility_of(self.settle(values, bids) / chance, powers)
+
     @property
     def _global_top(self) -> float | None:
         """The top of the global value, if that is uniform from zero."""
-        plain = self._global.uniform and self._global.low == 0
-        return self._stretch * self._global.high if plain else None
+        return self._stretch * self._global.high if from_zero(self._global) else None
 
-    def interim(self, opponents: Sequence[BidFunction]) -> Interim | None:
-        (other,), top = opponents, self._global_top
-        if top is None or isinstance(other, BundleBid):
+    @property
+    def _correlation(self) -> float:
+        model = self.setting.values
+        return model.correlation if isinstance(model, CorrelatedValues) else 0.0
+
+    def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> CurveInterim | None:
+        (other,), top, setting = map(as_curve, opponents), self._global_top, self.setting
+        if top is None or not setting.private or setting.power(bidder) != 1:
             return None
-        masses, first, last = subdivide(pieces(self.values, other), 64)
+        masses, first, last = subdivide(pieces(setting.signal(1 - bidder), other), 64)
         offset = (last - first) / math.sqrt(12)  # Two Gauss points in each part.
         others = np.r_[(first + last) / 2 - offset, (first + last) / 2 + offset]
         # Once a bid exceeds the other local's by `top`, more changes nothing.
         far = top + others.max()
-        bids = np.unique(np.r_[np.linspace(0, top, 2049), np.linspace(top, far, 257), 2 * far])
-        rule = _RULES.index(self.rule)
-        return Interim(self.values, bids, *_terms(bids, others, np.tile(masses / 2, 2), top, rule))
+        grid = np.unique(np.r_[np.linspace(0, top, 2049), np.linspace(top, far, 257), 2 * far])
+        own, rule, equal = setting.signal(bidder), _RULES.index(self.rule), self._correlation
+        apart = Interim(own, grid, *_terms(grid, others, np.tile(masses / 2, 2), top, rule))
+        if not equal:
+            return apart
 
-    def equilibrium(self) -> Piecewise | None:
-        if not (self.values.uniform and self.values.low == 0) or self._global_top != 2 * self.scale:
+        def utilities_of(bids: Floats) -> Utilities:
+            win, pay = (np.interp(bids, grid, term) for term in (apart.win, apart.pay))
+
+            def utilities(value: float) -> Floats:
+                alike = _terms(bids, other([value]), np.array([equal]), top, rule)
+                return (1 - equal) * (value * win - pay) + value * alike[0] - alike[1]
+
+            return lambda values: np.array([utilities(value) for value in values])
+
+        return QuadratureInterim(own, grid, np.zeros(1), utilities_of)
+
+    def _known_equilibrium(self) -> Piecewise | None:
+        """The closed forms of Ausubel and Baranov."""
+        setting, equal = self.setting, self._correlation
+        plain = setting.private and setting.symmetric and setting.risk_neutral and equal < 1
+        if not (plain and from_zero(self.values) and self._global_top == 2 * self.scale):
             return None
-        lowest = {"nearest-vcg": 3 - 2 * math.sqrt(2), "proxy": 1 / math.e, "nearest-bid": 0.0}
-        values = np.linspace(lowest[self.rule], 1, 1025)
+        apart = 1 - equal
         if self.rule == "nearest-vcg":
-            bids = values - values[0]
+            values = np.linspace(apart / (3 + math.sqrt(9 - apart**2)), 1, 1025)
+            bids = 2 / (2 + equal) * (values - values[0])
+        elif self.rule == "proxy":
+            values = np.linspace((math.exp(-apart) - equal) / apart, 1, 1025)
+            bids = 1 + np.log(equal + apart * values) / apart
         else:
-            bids = 1 + np.log(values) if self.rule == "proxy" else np.log(2 / (2 - values))
+            values = np.linspace(0, 1, 1025)
+            bids = -np.log1p(-apart * values / 2) / apart
         return Piecewise(self.scale * values, self.scale * bids)
 
 

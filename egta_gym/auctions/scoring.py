@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.auction import Auction
-from egta_gym.auctions.bids import BidFunction, BundleBid, Piecewise
-from egta_gym.auctions.class_optimum import best_line, best_piecewise, zoom
-from egta_gym.auctions.combinatorial import RULES, bundle_utilities
-from egta_gym.auctions.estimation import estimate_excess, estimate_regret
-from egta_gym.auctions.families import BundleFamily, Family, PiecewiseFamily
-from egta_gym.auctions.interim import Interim
+from egta_gym.auctions.auction import BUNDLE, Auction, checked_bidder, checked_functions
+from egta_gym.auctions.bids import BidFunction, BundleBid, Profile, UnitBids
+from egta_gym.auctions.class_optimum import best_of_class, zoom
+from egta_gym.auctions.combinatorial import RULES, Combinatorial, bundle_utilities
+from egta_gym.auctions.estimation import estimate_class_gain, estimate_regret
+from egta_gym.auctions.families import BundleFamily, Family
+from egta_gym.auctions.interim import InterimUtility
+from egta_gym.auctions.simulation import Trial
 from egta_gym.errors import InputError
 
 _LEVELS = (np.arange(20_000) + 0.5) / 20_000
@@ -21,88 +23,144 @@ _LEVELS = (np.arange(20_000) + 0.5) / 20_000
 
 @dataclass(frozen=True)
 class Score:
-    """How much a bid function leaves to be gained, in the auction's own units."""
+    """How much a bid function leaves to be gained, in the auction's own units of utility."""
 
     regret: float
     """The gain from the best response. For bundle bids, from the best bundle bid."""
     excess_regret: float
     """The gain from the best function of the class. Without a class, the regret."""
     error: float
-    """About a 95% margin on `regret`. Zero where that is exact, to about 1e-7 of the scale."""
-    best_response: BidFunction
+    """About a 95% margin on `regret`. Zero only where that is exact, and not simulated."""
+    best_response: Any
+    """A bid function, or a tuple of them where each player was scored."""
 
 
 def score(
     auction: Auction,
-    own: BidFunction,
-    opponents: BidFunction | None = None,
+    own: Profile,
+    opponents: Profile | None = None,
     family: Family | None = None,
     seed: int = 0,
+    bidder: int | None = None,
 ) -> Score:
-    """The regret of `own` when every other player uses `opponents`, by default `own` itself.
+    """The regret of `own`, which is one function for all players or a list with one for each.
 
+    That is the largest regret of any player, or the regret of `bidder`. With `opponents`, which is
+    one function or a list for the other players, it is that of `bidder` or the first against them.
     `seed` matters only in an auction that has no exact form.
     """
-    own = auction.checked("own", own)
-    opponents = own if opponents is None else auction.checked("opponents", opponents)
-    if isinstance(own, BundleBid):
-        return _score_bundle(_shares(own), _shares(opponents))
-
-    interim = auction.interim([opponents] * (auction.players - 1))
-    if interim is None:
-        rng = np.random.default_rng(seed)
-        regret, error, values, bids = estimate_regret(auction, own, opponents, rng)
-        excess = regret
-        if family is not None:
-            excess = estimate_excess(auction, own, opponents, family, family.fit(values, bids), rng)
-        return Score(regret, min(excess, regret), error, Piecewise(values, bids))
-
-    utility, best = interim.mean_utility(own), interim.best_response()
-    regret = excess = max(interim.mean_utility(best) - utility, 0.0)
-    if family is not None:
-        excess = max(_class_utility(interim, family, own, best) - utility, 0.0)
-    return Score(regret, min(excess, regret), 0.0, best)
+    profile = checked_functions(auction, "own", own, auction.players)
+    several = isinstance(own, Sequence) or auction.setting.listed
+    if bidder is None and opponents is None and several:
+        return _largest(_score_each(auction, profile, family, seed))
+    bidder = checked_bidder(auction, 0 if bidder is None else bidder)
+    if opponents is not None:
+        others = checked_functions(auction, "opponents", opponents, auction.players - 1)
+        profile = [*others[:bidder], profile[bidder], *others[bidder:]]
+    return _score_bidder(auction, profile, bidder, family, seed)
 
 
 def expected_utility(
-    auction: Auction, own: BidFunction, opponents: BidFunction | Sequence[BidFunction]
+    auction: Auction, own: BidFunction, opponents: Profile, bidder: int = 0
 ) -> float:
     """The exact mean payoff of `own`, against one function for all or a function for each."""
-    others = auction.players - 1
-    functions = list(opponents) if isinstance(opponents, Sequence) else [opponents] * others
-    if len(functions) != others:
-        raise InputError(f"opponents must be {others} bid functions or one, not {len(functions)}.")
-    own = auction.checked("own", own)
-    functions = [auction.checked("each opponent", function) for function in functions]
-    if isinstance(own, BundleBid):
-        shares, rival = _shares(own)[None], _shares(functions[0])
+    others = checked_functions(auction, "opponents", opponents, auction.players - 1)
+    own, bidder = auction.checked("own", own), checked_bidder(auction, bidder)
+    if isinstance(auction, Combinatorial) and auction.as_published:
+        shares, rival = _shares(own)[None], _shares(others[0])
         return float(np.mean([bundle_utilities(shares, rival, rule) for rule in range(RULES)]))
-    interim = auction.interim(functions)
+    interim = _interim(auction, others, bidder)
     if interim is None:
         raise InputError("This auction has no exact utilities. Average its `payoffs` instead.")
     return interim.mean_utility(own)
 
 
-def distance(auction: Auction, first: BidFunction, second: BidFunction) -> float:
-    """The L2 distance between two bid functions: the root mean square gap, over the values."""
-    if auction.value_shape:
+def distance(auction: Auction, first: Profile, second: Profile) -> float:
+    """The L2 distance between two bid functions: the root mean square gap, over the signals.
+
+    With a function for each bidder or for each unit, it is the largest such distance.
+    """
+    if auction.value_shape == BUNDLE:
         raise InputError("Bundle bids far apart can earn the same. Compare their regrets instead.")
-    values = auction.values.at(_LEVELS)
-    gaps = auction.checked("first", first)(values) - auction.checked("second", second)(values)
-    return float(np.sqrt(np.mean(gaps**2)))
+    profiles = [
+        checked_functions(auction, name, profile, auction.players)
+        for name, profile in (("first", first), ("second", second))
+    ]
+    distances = []
+    for bidder in _unlike(auction, *profiles):
+        law, one, other = auction.setting.signal(bidder), profiles[0][bidder], profiles[1][bidder]
+        if isinstance(one, UnitBids):
+            signals = np.column_stack([law.ranked(unit).at(_LEVELS) for unit in range(2)])
+        else:
+            signals = law.at(_LEVELS)
+        distances.append(np.sqrt(np.mean((one(signals) - other(signals)) ** 2, axis=0)).max())
+    return float(max(distances))
 
 
-def _class_utility(interim: Interim, family: Family, own: BidFunction, best: Piecewise) -> float:
-    """The highest mean utility in the class."""
-    if isinstance(family, PiecewiseFamily):
-        starts = [f(family.knots) / family.scale for f in (own, best)]
-        found = best_piecewise(interim, family, np.clip(starts, family.low, family.high))
-    else:
-        values = interim.values.at(_LEVELS[100::200])
-        found = best_line(interim, family, family.fit(values, best(values)))
-    function = family.function(found)
-    assert not isinstance(function, BundleBid)
-    return interim.mean_utility(function)
+def _first_alike(auction: Auction, bidder: int, *profiles: Sequence[BidFunction]) -> int:
+    """The first player who is of the same kind as `bidder`, and has the same functions."""
+    return next(
+        other
+        for other in range(bidder + 1)
+        if auction.setting.kind(other) == auction.setting.kind(bidder)
+        and all(profile[other] == profile[bidder] for profile in profiles)
+    )
+
+
+def _unlike(auction: Auction, *profiles: Sequence[BidFunction]) -> set[int]:
+    return {_first_alike(auction, bidder, *profiles) for bidder in range(auction.players)}
+
+
+def _score_each(
+    auction: Auction, profile: list[BidFunction], family: Family | None, seed: int
+) -> list[Score]:
+    scores = {
+        i: _score_bidder(auction, profile, i, family, seed) for i in _unlike(auction, profile)
+    }
+    return [scores[_first_alike(auction, bidder, profile)] for bidder in range(auction.players)]
+
+
+def _largest(scores: list[Score]) -> Score:
+    regret, excess = max(s.regret for s in scores), max(s.excess_regret for s in scores)
+    error = max(s.regret - regret + s.error for s in scores)
+    return Score(regret, excess, error, tuple(s.best_response for s in scores))
+
+
+def _interim(auction: Auction, others: list[BidFunction], bidder: int) -> InterimUtility | None:
+    # A subclass written for symmetric bidders may take no `bidder`, and among those none is needed.
+    if auction.setting.symmetric:
+        return auction.interim(others)
+    return auction.interim(others, bidder)
+
+
+def _score_bidder(
+    auction: Auction, profile: list[BidFunction], bidder: int, family: Family | None, seed: int
+) -> Score:
+    own, others = profile[bidder], profile[:bidder] + profile[bidder + 1 :]
+    family = None if family is None else family.of_bidder(bidder)
+    if isinstance(auction, Combinatorial) and auction.as_published:
+        return _score_bundle(_shares(own), _shares(others[0]))
+    interim = _interim(auction, others, bidder)
+    if interim is None:
+        return _estimate(Trial(auction, profile, bidder), own, family, np.random.default_rng(seed))
+
+    utility, most, best = interim.judge(own)
+    regret = excess = max(most - utility, 0.0)
+    if family is not None:
+        excess = max(interim.mean_utility(best_of_class(interim, family, own, best)) - utility, 0.0)
+    return Score(regret, min(excess, regret), 0.0, best)
+
+
+def _estimate(
+    trial: Trial, own: BidFunction, family: Family | None, rng: np.random.Generator
+) -> Score:
+    if isinstance(own, BundleBid):
+        gain = estimate_class_gain(trial, own, BundleFamily(), own, rng)
+        return Score(gain.mean, gain.mean, gain.error, gain.function)
+    gain = excess = estimate_regret(trial, own, rng)
+    if family is not None:
+        excess = estimate_class_gain(trial, own, family, gain.function, rng)
+    return Score(gain.mean, min(excess.mean, gain.mean), gain.error, gain.function)
 
 
 def _shares(function: BidFunction) -> Floats:

@@ -6,62 +6,34 @@ A bid below the reserve is no bid: it neither wins nor is charged.
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.auction import Auction
-from egta_gym.auctions.bids import BidFunction, BundleBid, Linear, Piecewise, count_up_to
-from egta_gym.auctions.interim import FIRST_BID, LAST_BID, MASS, Interim, pieces, subdivide
+from egta_gym.auctions import closed_forms
+from egta_gym.auctions.auction import Auction, seated_opponents
+from egta_gym.auctions.bids import BidFunction, Curve, Profile, as_curve
+from egta_gym.auctions.interim import CurveInterim, Interim, pieces
+from egta_gym.auctions.quadrature import QuadratureInterim, Utilities
+from egta_gym.auctions.rivals import (
+    BidToBeat,
+    Rivals,
+    bid_cdf,
+    bid_grid,
+    highest,
+    jump_bids,
+    rivals_by_state,
+    with_each_replaced,
+)
+from egta_gym.auctions.setting import mean_utility_between, utility_of
+from egta_gym.auctions.signals import AffiliatedValues, CommonValue
 from egta_gym.compiled import kernel
 
 _VICKREY, _FIRST_PRICE, _SHARED_GOOD, _ALL_PAY = range(4)
-_PARTS = 2048
-
-
-class _HighestRival:
-    """The distribution of the highest opposing bid, at the rising `bids`.
-
-    Attributes:
-        below, up_to: the chance that it is less than each bid, and at most each bid.
-        win: the chance that each bid wins, ties included and the reserve aside.
-    """
-
-    def __init__(self, auction: Auction, opponents: Sequence[BidFunction]) -> None:
-        groups = [
-            (pieces(auction.values, function), count)
-            for function, count in Counter(opponents).items()
-            if not isinstance(function, BundleBid)
-        ]
-        every = np.concatenate([rows for rows, _ in groups])
-        flat = every[:, FIRST_BID] == every[:, LAST_BID]
-        jumps = np.r_[0.0, auction.reserve, every[flat, FIRST_BID]]
-        beside = 1e-12 * np.maximum(jumps, auction.scale)
-        # The highest of many bids crowds into the top of their range, and needs finer parts.
-        cuts = subdivide(every, _PARTS * (1 + len(opponents) // 8))[1]
-        bids = np.r_[cuts, every[:, LAST_BID], jumps, jumps - beside, jumps + beside]
-        self.bids: Floats = np.unique(np.r_[bids.clip(0), 2 * bids.max() + auction.scale])
-
-        tables = [(*_bid_cdf(rows, self.bids), count) for rows, count in groups]
-        self.below: Floats = np.prod([below**count for below, _, count in tables], axis=0)
-        self.up_to: Floats = np.prod([up_to**count for _, up_to, count in tables], axis=0)
-        # Give each tied bidder a uniform ticket s. A rival loses if below, or tied with less.
-        tied = np.flatnonzero(self.up_to > self.below)
-        tickets, weights = _gauss(len(opponents) // 2 + 1)
-        beaten = [
-            (below[tied, None] + tickets * (up_to - below)[tied, None]) ** count
-            for below, up_to, count in tables
-        ]
-        self.win: Floats = self.below.copy()
-        self.win[tied] = np.prod(beaten, axis=0) @ weights
-
-    def mean_below(self, amounts: Floats) -> Floats:
-        """For each bid, the mean of `amounts` at the highest rival bid, over lower ones only."""
-        between = (self.below[1:] - self.up_to[:-1]) * (amounts[1:] + amounts[:-1]) / 2
-        on = (self.up_to - self.below)[:-1] * amounts[:-1]
-        return np.concatenate([[0.0], np.cumsum(between + on)])
+_NO_VALUE = np.zeros(1)
+"""With this value, a risk-neutral bidder's utility is minus its payment."""
 
 
 class SingleItem(Auction):
@@ -72,31 +44,82 @@ class SingleItem(Auction):
     def settle(self, values: Floats, bids: Floats) -> Floats:
         return _settle(values, bids, self.reserve, self._rule)
 
-    def interim(self, opponents: Sequence[BidFunction]) -> Interim:
-        rival = _HighestRival(self, opponents)
-        counts: Floats = np.where(rival.bids >= self.reserve, 1.0, 0.0)
-        win = np.maximum.accumulate(rival.win * counts)
-        return Interim(self.values, rival.bids, win, self._payments(rival, counts))
+    def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
+        payoffs = utility_of(self.settle(values, bids), powers)
+        # In a tie, the surplus is a mean over winning and losing, and these must be told apart.
+        top = bids.max(axis=1, keepdims=True)
+        tied = (bids == top) & (top >= self.reserve)
+        row, bidder = np.nonzero(tied & (tied.sum(axis=1, keepdims=True) > 1))
+        chance, lost = 1 / tied[row].sum(axis=1), self._losing_surplus(top[row, 0])
+        # The winner pays the tied bid, and keeps any share of it that a loser would be given.
+        won = values[row, bidder] - top[row, 0] + lost.clip(0)
+        won, lost = utility_of(won, powers[bidder]), utility_of(lost, powers[bidder])
+        payoffs[row, bidder] = chance * won + (1 - chance) * lost
+        return payoffs
+
+    def _losing_surplus(self, bids: Floats) -> Floats:
+        """What is left to one who ties with each of these bids, and loses the lottery."""
+        return np.zeros_like(bids)
 
     @abstractmethod
-    def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:
-        """The expected payment at each bid. `counts` is 1 where it meets the reserve, else 0."""
+    def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
+        """The expected utility of each of the rival's `bids`, for a column of known values."""
 
-    def _mean_highest(self, rivals: int, floor: float) -> tuple[Floats, Floats]:
-        """Values t from `floor` up, and the mean of max(floor, best rival value) given it is < t.
+    def _counts(self, rival: BidToBeat) -> Floats:
+        """1 for each bid that meets the reserve, and otherwise 0."""
+        return np.where(rival.bids >= self.reserve, 1.0, 0.0)
 
-        By revenue equivalence, each equilibrium below is this curve in another guise.
-        """
-        grid = np.r_[self.values.at(np.linspace(0, 1, _PARTS + 1)), self.values.quantiles]
-        floor = max(floor, grid[0])
-        values = np.unique(np.r_[floor, grid[grid > floor]])
-        levels = self.values.cdf(values)
-        ratios = np.clip(levels[:-1] / levels[1:], 0, 1 - 1e-9)
-        widths = np.diff(values) * (1 - ratios ** (rivals + 1)) / (rivals + 1) / (1 - ratios)
-        shading = [0.0]
-        for kept, width in zip((ratios**rivals).tolist(), widths.tolist(), strict=True):
-            shading.append(shading[-1] * kept + width)
-        return values, values - shading
+    def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> CurveInterim | None:
+        setting, model = self.setting, self.setting.values
+        own, power = setting.signal(bidder), setting.power(bidder)
+        alike = Counter(
+            (setting.signal(setting.kind(seat)), as_curve(function))
+            for seat, function in seated_opponents(opponents, bidder)
+        )
+        groups = [(pieces(*rival), number) for rival, number in alike.items()]
+        every = np.concatenate([rows for rows, _ in groups])
+        grid = bid_grid(every, len(opponents), self.reserve, self.scale)
+        functions = [(function, number) for (_, function), number in alike.items()]
+
+        def highest_rival(bids: Floats) -> BidToBeat:
+            return highest(bids, [Rivals(*bid_cdf(rows, bids), number) for rows, number in groups])
+
+        def risk_averse(bids: Floats) -> Utilities:
+            rival = highest_rival(bids)
+            return lambda values: self._utilities(rival, values[:, None], power)
+
+        if setting.independent and power == 1:
+            rival = highest_rival(grid)
+            win = np.maximum.accumulate(rival.win * self._counts(rival))
+            return Interim(own, grid, win, -self._utilities(rival, _NO_VALUE, 1))
+        quadrature = partial(QuadratureInterim, own, grid, jump_bids(every, self.reserve))
+        if setting.independent:
+            return quadrature(risk_averse)
+        if isinstance(model, CommonValue):
+            return quadrature(partial(self._common_value, model, functions, power))
+        if isinstance(model, AffiliatedValues) and power == 1:
+            return quadrature(partial(self._affiliated, model, functions))
+        return None
+
+    def _common_value(
+        self, model: CommonValue, functions: list[tuple[Curve, int]], power: float, bids: Floats
+    ) -> Utilities:
+        """Given the value, the rivals are independent and the bidder's own signal adds nothing."""
+        rival = highest(bids, [rivals_by_state(model, *each, bids) for each in functions])
+        return model.posterior_mean(self._utilities(rival, model.states[:, None], power))
+
+    def _affiliated(
+        self, model: AffiliatedValues, functions: list[tuple[Curve, int]], bids: Floats
+    ) -> Utilities:
+        """A winner gains a share of its own signal, and of the signal of each rival that it beat."""
+        groups = [rivals_by_state(model, *each, bids) for each in functions]
+        weighed = [rivals_by_state(model, *each, bids, by_signal=True) for each in functions]
+        rival = highest(bids, groups)
+        share = self._counts(rival) / self.bidders
+        from_rivals = share * with_each_replaced(bids, groups, weighed).win
+        slope = model.posterior_mean(share * rival.win)
+        rest = model.posterior_mean(from_rivals + self._utilities(rival, _NO_VALUE, 1))
+        return lambda signals: signals[:, None] * slope(signals) + rest(signals)
 
 
 class Vickrey(SingleItem):
@@ -104,12 +127,14 @@ class Vickrey(SingleItem):
 
     _rule = _VICKREY
 
-    def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:
-        outright = rival.mean_below(np.maximum(rival.bids, self.reserve))
-        return counts * (outright + (rival.win - rival.below) * rival.bids)
+    def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
+        surplus = values - np.maximum(rival.bids, self.reserve)
+        at_each = utility_of(surplus, power)
+        outright = rival.mean_below(at_each, mean_utility_between(surplus, power))
+        return self._counts(rival) * (outright + (rival.win - rival.below) * at_each)
 
-    def equilibrium(self) -> Linear:
-        return Linear()
+    def _known_equilibrium(self) -> Profile | None:
+        return closed_forms.vickrey(self)
 
 
 class FirstPrice(SingleItem):
@@ -119,16 +144,13 @@ class FirstPrice(SingleItem):
 
     @property
     def entry(self) -> float:
-        return self.reserve
+        return self.reserve if self.setting.private else 0.0
 
-    def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:
-        return counts * rival.win * rival.bids
+    def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
+        return self._counts(rival) * rival.win * utility_of(values - rival.bids, power)
 
-    def equilibrium(self) -> Piecewise | None:
-        if self.values.discrete:
-            return None
-        values, bids = self._mean_highest(self.bidders - 1, self.reserve)
-        return Piecewise(np.r_[values[0], values], np.r_[0.0, np.maximum(bids, self.reserve)])
+    def _known_equilibrium(self) -> Profile | None:
+        return closed_forms.first_price(self)
 
 
 class SharedGood(SingleItem):
@@ -136,18 +158,22 @@ class SharedGood(SingleItem):
 
     _rule = _SHARED_GOOD
 
-    def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:
-        sales = rival.mean_below(rival.bids)
-        reserve = np.searchsorted(rival.bids, self.reserve)
-        # Whoever wins pays its whole bid into a pot, and all share the pot.
-        pot = np.where(counts, rival.below * rival.bids - sales, -sales[reserve]) + sales[-1]
-        payments: Floats = counts * rival.win * rival.bids - pot / self.bidders
-        return payments
+    def _losing_surplus(self, bids: Floats) -> Floats:
+        return bids / self.bidders
 
-    def equilibrium(self) -> Piecewise | None:
-        if self.values.discrete or self.reserve:
-            return None
-        return Piecewise(*self._mean_highest(self.bidders, 0.0))
+    def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
+        shares = self._losing_surplus(rival.bids)
+        bought = rival.win * utility_of(values - rival.bids + shares, power)
+        from_share = utility_of(shares, power)
+        lower = rival.mean_below(from_share, mean_utility_between(shares, power))
+        # A rival buys with any bid from this one up, but for the ties that this one wins.
+        sold = lower[..., -1:] - lower
+        bidding = bought + sold - (rival.win - rival.below) * from_share
+        out = sold[..., [np.searchsorted(rival.bids, self.reserve)]]
+        return np.where(self._counts(rival), bidding, out)
+
+    def _known_equilibrium(self) -> Profile | None:
+        return closed_forms.shared_good(self)
 
 
 class AllPay(SingleItem):
@@ -155,52 +181,15 @@ class AllPay(SingleItem):
 
     _rule = _ALL_PAY
 
-    def _payments(self, rival: _HighestRival, counts: Floats) -> Floats:
-        return counts * rival.bids
+    def _losing_surplus(self, bids: Floats) -> Floats:
+        return -bids
 
-    def equilibrium(self) -> Piecewise | None:
-        if self.values.discrete:
-            return None
-        rivals = self.bidders - 1
-        # The last to enter breaks even by paying the reserve and winning when nobody else enters.
-        out, entry = 0.0, float(self.values.quantiles[-1]) if self.reserve else 0.0
-        for _ in range(60):
-            middle = (out + entry) / 2
-            if middle * self.values.cdf(np.array(middle)) ** rivals < self.reserve:
-                out = middle
-            else:
-                entry = middle
-        values, prices = self._mean_highest(rivals, entry)
-        bids = np.maximum(prices * self.values.cdf(values) ** rivals, self.reserve)
-        return Piecewise(np.r_[values[0], values], np.r_[0.0, bids])
+    def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
+        won, lost = utility_of(values - rival.bids, power), utility_of(-rival.bids, power)
+        return self._counts(rival) * (rival.win * won + (1 - rival.win) * lost)
 
-
-@cache
-def _gauss(points: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (nodes + 1) / 2, weights / 2
-
-
-@kernel
-def _bid_cdf(rows: Floats, bids: Floats) -> tuple[Floats, Floats]:
-    """The chance that a bid from these pieces is less than each of `bids`, and at most each."""
-    below, up_to, passed = np.zeros(len(bids)), np.zeros(len(bids)), np.zeros(len(bids) + 1)
-    for row in rows:
-        low, high = min(row[FIRST_BID], row[LAST_BID]), max(row[FIRST_BID], row[LAST_BID])
-        entry = count_up_to(bids, low)
-        if low == high:
-            up_to[entry - 1] += row[MASS]
-        while bids[entry] < high:
-            below[entry] += row[MASS] * (bids[entry] - low) / (high - low)
-            entry += 1
-        passed[entry] += row[MASS]
-    total = 0.0
-    for entry in range(len(bids)):
-        total += passed[entry]
-        below[entry] += total
-        up_to[entry] += below[entry]
-    return below, up_to
+    def _known_equilibrium(self) -> Profile | None:
+        return closed_forms.all_pay(self)
 
 
 @kernel

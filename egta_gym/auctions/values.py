@@ -1,14 +1,21 @@
 """The distribution of a bidder's value."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 
+
+def crowded_levels(parts: int) -> Floats:
+    """Cut [0, 1] into parts that grow finer toward both ends, where quantiles change fastest."""
+    return np.sin(np.linspace(0, np.pi / 2, parts + 1)) ** 2
+
+
 _TAIL = np.geomspace(1e-12, 1e-2, 200)
-_LEVELS = np.unique(np.r_[_TAIL, np.sin(np.linspace(0, np.pi / 2, 1025)[1:-1]) ** 2, 1 - _TAIL])
+_LEVELS = np.unique(np.r_[_TAIL, crowded_levels(1024)[1:-1], 1 - _TAIL])
+_RANKED_PARTS = 1024
 
 
 class Values:
@@ -30,6 +37,14 @@ class Values:
         self.low, self.high, self.discrete = 0.0, 1.0, False
         if distribution is not None:
             self._tabulate(distribution)
+
+    @classmethod
+    def from_table(cls, levels: Floats, quantiles: Floats, low: float, high: float) -> Self:
+        """The distribution that has these attributes."""
+        values = cls()
+        values.levels, values.quantiles = np.maximum.accumulate(levels), quantiles
+        values.low, values.high = float(low), float(high)
+        return values
 
     def _tabulate(self, distribution: Any) -> None:
         try:
@@ -68,6 +83,20 @@ class Values:
     def uniform(self) -> bool:
         return len(self.levels) == 2 and not self.discrete
 
+    def same_as(self, other: "Values") -> bool:
+        return self is other or (
+            np.array_equal(self.levels, other.levels)
+            and np.array_equal(self.quantiles, other.quantiles)
+        )
+
+    def ranked(self, place: int) -> "Values":
+        """The distribution of the larger of two draws, at place 0, or of the smaller, at 1."""
+        between = crowded_levels(_RANKED_PARTS)[1:-1]
+        levels, quantiles = np.r_[self.levels, between], np.r_[self.quantiles, self.at(between)]
+        order = np.lexsort((quantiles, levels))
+        levels = levels[order] * (2 - levels[order]) if place else levels[order] ** 2
+        return Values.from_table(levels, quantiles[order], self.low, self.high)
+
     def at(self, levels: Floats) -> Floats:
         """The quantiles at `levels`."""
         if len(self.levels) > 2:
@@ -81,3 +110,7 @@ class Values:
 
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
         return self.at(rng.random(shape))
+
+
+def as_values(distribution: Any) -> Values:
+    return distribution if isinstance(distribution, Values) else Values(distribution)

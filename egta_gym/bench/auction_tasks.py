@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from egta_gym.auctions import LLG, AllPay, Auction, Combinatorial, FirstPrice, Linear, SharedGood
+from egta_gym.auctions.auction import checked_functions
+from egta_gym.auctions.interim import CurveInterim
 from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
 from egta_gym.envs.auctions.parameters import SearchEnv
 from egta_gym.envs.auctions.play import Bidding
-from egta_gym.envs.auctions.rendering import curves, draw_bids
+from egta_gym.envs.auctions.rendering import POINTS, Panel
 from egta_gym.errors import InputError, whole_number
 from egta_gym.loop.play import play
 
@@ -40,12 +42,18 @@ class _AuctionTask:
     def with_budget(self, budget: int) -> Self:
         return replace(self, budget=whole_number("budget", budget))
 
+    @property
+    def _panel(self) -> Panel:
+        return Panel(self.auction, everyone=self.kind == "equilibrium")
+
     def draw(self, axes: "Axes", picture: list[float]) -> None:
-        # The exact curve has 201 points, and the rest are the policy's.
-        exact, found = np.split(np.reshape(picture, (2, -1)), [201], axis=1)
+        # The exact curves come first, and the rest of the points are the policy's.
+        curves = len(self._panel.names(""))
+        halves = np.split(np.reshape(picture, (2, -1)), [curves * POINTS], axis=1)
+        exact, found = (np.split(half, curves, axis=1) for half in halves)
         known = self.kind == "equilibrium" and self.auction.equilibrium() is not None
         target = "equilibrium" if known else "best response"
-        draw_bids(axes, found, exact, target, points=self.kind == "bid")
+        self._panel.draw(axes, found, exact, target, points=self.kind == "bid")
 
 
 class SearchTask(_AuctionTask):
@@ -67,8 +75,8 @@ class SearchTask(_AuctionTask):
         result = search(env, policy, int(world.integers(1 << 63)), checkpoints(self.budget))
         picture = []
         if episode == 0:
-            shown = (env.target(result.score)[1], result.bids)
-            picture = np.hstack([curves(self.auction, bids) for bids in shown]).ravel().tolist()
+            exact = self._panel.curves(env.target(result.score)[1])
+            picture = np.hstack(exact + self._panel.curves(result.bids)).ravel().tolist()
         return EpisodeResult(
             regret=result.score.regret,
             excess_regret=result.score.excess_regret,
@@ -97,13 +105,16 @@ class BidTask(_AuctionTask):
         env.reset(seed=int(world.integers(1 << 63)))
         effort = play(policy, Bidding(env), mind)
 
-        interim = self.auction.interim([env.opponents] * (self.auction.players - 1))
-        if interim is None:
+        others = checked_functions(
+            self.auction, "opponents", env.opponents, self.auction.players - 1
+        )
+        interim = self.auction.interim(others)
+        if not isinstance(interim, CurveInterim):
             raise InputError(f"Task {self.name!r} cannot be scored: it has no exact utilities.")
         best, values, bids = interim.best_response(), env.seen.values, env.seen.bids
         losses = (interim.utility(values, best(values)) - interim.utility(values, bids)).clip(0)
         curve = [float(losses[:count].mean()) for count in checkpoints(self.budget)]
-        picture = np.hstack([curves(self.auction, best), [values, bids]]).ravel().tolist()
+        picture = np.hstack([*self._panel.curves(best), [values, bids]]).ravel().tolist()
         return EpisodeResult(
             regret=curve[-1],
             excess_regret=curve[-1],

@@ -46,8 +46,9 @@ _CLASSES: dict[str, Callable[..., Any]] = {
         *(analysis.LikeliestMixture, analysis.LikelierVerdict),
         *(RegretReward, ExpectedFall),
         *(auctions.FirstPrice, auctions.Vickrey, auctions.SharedGood, auctions.AllPay),
-        *(auctions.Combinatorial, auctions.LLG, auctions.Values),
-        *(auctions.Linear, auctions.Piecewise, auctions.BundleBid),
+        *(auctions.Combinatorial, auctions.LLG, auctions.TwoUnits, auctions.Values),
+        *(auctions.CorrelatedValues, auctions.AffiliatedValues, auctions.CommonValue),
+        *(auctions.Linear, auctions.Piecewise, auctions.BundleBid, auctions.UnitBids),
     )
 }
 """Datasets hold these names and those of the constructors' parameters, so neither may change."""
@@ -156,10 +157,16 @@ def _arguments(thing: Any) -> dict[str, Any]:
             return {"auction": auction, "strategies": strategies, "payoff_range": payoff_range}
         case auctions.Values() if thing.uniform and (thing.low, thing.high) == (0, 1):
             return {}
-        case auctions.LLG(rule=rule, values=values) if thing.global_values is None:
-            return {"rule": rule, "values": values}
-        case auctions.Values() | auctions.LLG():
+        case auctions.Values():
             raise _NotStorable("distribution of values")
+        case auctions.LLG() if thing.global_values is not None:
+            raise _NotStorable("distribution of values")
+        case auctions.Auction(setting=setting):
+            names = inspect.signature(type(thing)).parameters
+            of_setting = {"values": setting.values, "risk_aversion": setting.risk_aversion}
+            return {
+                name: getattr(thing, name) for name in names if name not in of_setting
+            } | of_setting
         case simulators.ReducedSimulator(simulator=full) if thing.truth and not truth_of(full):
             raise _NotStorable("true game, which was set from outside")
     return {name: getattr(thing, name) for name in inspect.signature(type(thing)).parameters}

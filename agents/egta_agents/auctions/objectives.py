@@ -8,7 +8,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.families import BundleFamily
+from egta_gym.auctions.families import BundleFamily, JointFamily
 from egta_gym.envs.auctions import AuctionProcedure, AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import InputError, unknown, whole_number
@@ -106,6 +106,8 @@ class ResponseSearch(AuctionProcedure):
             return Direct(task, start, opponents, self.common)
         if isinstance(task.family, BundleFamily):
             raise InputError("Bundle bids cannot be fitted by regression. Use form=direct.")
+        if isinstance(task.family, JointFamily):
+            raise InputError("Regression fits one bid function, not several. Use form=direct.")
         return Regression(task, start, opponents, self.common, task.values.draw(rng, self.types))
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:

@@ -9,19 +9,21 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions import BidFunction, BundleBid, FirstPrice, Linear, Score, family_for
-from egta_gym.auctions.bids import finite_array
-from egta_gym.envs.auctions import rendering
+from egta_gym.auctions import BundleBid, FirstPrice, Linear, Score, UnitBids, family_for
+from egta_gym.auctions.auction import BUNDLE, TWO_UNITS, payoff_scale
+from egta_gym.auctions.bids import Profile, finite_array
 from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.queries import SearchEpisode
+from egta_gym.envs.auctions.rendering import Panel
 from egta_gym.envs.auctions.settings import (
     RENDER_MODES,
     AuctionLike,
     as_auction,
     checked_action,
+    checked_opponents,
     checked_render_mode,
 )
-from egta_gym.envs.specs import HasStorableSpec, restored
+from egta_gym.envs.specs import HasStorableSpec
 from egta_gym.errors import InputError, unknown, whole_number
 
 _Observation = NDArray[np.float32]
@@ -46,7 +48,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
 
     Observation: the last action; the answer, as an action; the last mean payoff, its standard
     error and the answer's mean payoff, each over the scale; and the share of the budget left.
-    Ends: with the budget. Return: minus the answer's regret, over the scale.
+    Ends: with the budget. Return: minus the answer's regret, over the utility of the scale.
     `info` holds `simulations`; and `regret`, `excess_regret` and `regret_error`, once
     `regret_known`.
     """
@@ -73,14 +75,16 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.auction = as_auction(auction)
-        default_bids = "bundle" if self.auction.value_shape else self.default_bids
-        self.family = family_for(self.auction, default_bids if bids is None else bids, knots)
+        default_bids = "bundle" if self.auction.value_shape == BUNDLE else self.default_bids
+        family = family_for(self.auction, default_bids if bids is None else bids, knots)
+        self.family = family if self._sets_opponents else family.of_bidder(0)
         self.budget = whole_number("budget", self.default_budget if budget is None else budget)
         self.batch = whole_number("batch", max(self.budget // 50, 1) if batch is None else batch)
         if self.batch > self.budget:
             raise InputError(f"batch ({batch}) must not be more than the budget ({self.budget}).")
         if reward not in ("final", "dense"):
             raise unknown("reward", reward, ("final", "dense"))
+        self._payoff_scale = payoff_scale(self.auction)
         self._common, self._dense = common, reward == "dense"
         self._start = self._checked_start(self.default_start if start is None else start)
         self.render_mode = checked_render_mode(render_mode)
@@ -108,7 +112,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         return array
 
     @abstractmethod
-    def _draw_opponents(self) -> BidFunction | None: ...
+    def _draw_opponents(self) -> Profile | None: ...
 
     @property
     def episode(self) -> SearchEpisode:
@@ -157,7 +161,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         done = not episode.seen.left
         if done or self._dense:
             score = episode.score(episode.answer, excess=done)
-            paid, self._paid = self._paid, -score.regret / self.auction.scale
+            paid, self._paid = self._paid, -score.regret / self._payoff_scale
             reward = self._paid - paid
         return self._observe(), reward, done, False, self._info(score if done else None)
 
@@ -166,7 +170,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         payoffs = np.zeros(3)
         if len(seen.means):
             best = episode.best_mean if np.isfinite(episode.best_mean) else 0.0
-            payoffs = np.array([seen.means[0], seen.std_errors[0], best]) / self.auction.scale
+            payoffs = np.array([seen.means[0], seen.std_errors[0], best]) / self._payoff_scale
         answer, left = self.family.to_action(episode.answer), [seen.left / self.budget]
         observation = np.concatenate([self._action, answer, payoffs, left])
         return np.asarray(observation.clip(self._low, self._high), np.float32)
@@ -180,7 +184,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
             "regret_known": int(score is not None),
         }
 
-    def target(self, score: Score) -> tuple[str, BidFunction]:
+    def target(self, score: Score) -> tuple[str, Profile]:
         """What an answer is drawn against, and the name of that."""
         known = self.auction.equilibrium() if self._sets_opponents else None
         return ("equilibrium", known) if known else ("best response", score.best_response)
@@ -191,16 +195,17 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         episode = self.episode
         score = episode.score(episode.answer, excess=False)
         name, target = self.target(score)
-        rows = rendering.curves(self.auction, self.family.function(episode.answer), target)
+        panel = Panel(self.auction, self._sets_opponents)
+        found = panel.curves(self.family.function(episode.answer))
         title = f"regret {score.regret:.2g} after {episode.spent:,} queries"
-        return rendering.render(self.render_mode, title, rows[[0, 1]], rows[[0, 2]], name)
+        return panel.render(self.render_mode, title, found, panel.curves(target), name)
 
 
 class BestResponseEnv(SearchEnv):
     """Find the best bid function against fixed opponents, within a budget of queries.
 
-    `opponents` is their bid function. By default they bid a share of their value, drawn from
-    U[0, 1] at each reset. Other settings are those of `SearchEnv`.
+    `opponents` is their bid function, or a list with one for each. By default they bid a share of
+    their value, drawn from U[0, 1] at each reset. Other settings are those of `SearchEnv`.
 
     Action: a bid function's parameters. Answer: the one tried that had the highest mean payoff.
     """
@@ -211,29 +216,29 @@ class BestResponseEnv(SearchEnv):
     def __init__(
         self,
         auction: AuctionLike = "first-price",
-        opponents: BidFunction | None = None,
+        opponents: Profile | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(auction, **settings)
-        opponents = restored("opponents", opponents)
-        self._opponents = (
-            None if opponents is None else self.auction.checked("opponents", opponents)
-        )
+        self._opponents = None if opponents is None else checked_opponents(self.auction, opponents)
 
-    def _draw_opponents(self) -> BidFunction:
+    def _draw_opponents(self) -> Profile:
         if self._opponents is not None:
             return self._opponents
         shares = self.np_random.random(3).tolist()
+        if self.auction.value_shape == TWO_UNITS:
+            return UnitBids(Linear(max(shares[:2])), Linear(min(shares[:2])))
         return BundleBid(*shares) if self.auction.value_shape else Linear(shares[0])
 
 
 class AuctionEquilibriumEnv(SearchEnv):
-    """Find a symmetric Bayes-Nash equilibrium, within a budget of queries.
+    """Find a Bayes-Nash equilibrium in which like bidders bid alike, within a budget of queries.
 
     The default auction is first-price with five bidders. Other settings are those of `SearchEnv`.
 
     Action: one's own parameters, then those of all the opponents. Answer: the last own parameters,
-    judged against themselves.
+    judged against themselves. With several kinds of bidder, each half of the action has a function
+    for every kind, each query draws whose payoff it gives, and regret is the largest of any kind.
     """
 
     kind = "equilibrium"

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions import BidFunction, Score
+from egta_gym.auctions import Score
 from egta_gym.envs.auctions.bid import BidEnv
 from egta_gym.envs.auctions.parameters import SearchEnv
 from egta_gym.envs.auctions.policy import BidHistory, Estimates
@@ -20,7 +20,8 @@ from egta_gym.loop.play import play
 class SearchResult:
     """A policy's answer, and how good it truly is."""
 
-    bids: BidFunction
+    bids: Any
+    """A bid function, or a tuple with one for each bidder where the setting lists them."""
     parameters: Floats
     score: Score
     queries: int

@@ -9,6 +9,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Family, Values
+from egta_gym.auctions.bids import Profile
 from egta_gym.errors import InputError
 
 
@@ -20,6 +21,7 @@ class AuctionTask:
     budget: int
     """Queries, or auctions on a bid task."""
     values: Values
+    """The distribution of the first bidder's value, or signal."""
     scale: float
     """A high value: the largest bid that an action can make."""
     family: Family
@@ -30,20 +32,24 @@ class AuctionTask:
 
 @dataclass(frozen=True)
 class Request:
-    """Queries to simulate. Each draws every bidder's value and gives the first bidder's payoff."""
+    """Queries to simulate. Each draws every bidder's value and gives one bidder's payoff."""
 
     candidates: Floats
     """Parameters of bid functions, one to a row; or with `values`, single bids."""
     queries: int
     """How many for each candidate."""
-    opponents: Floats | None = None
-    """The parameters that all other players use. For equilibrium tasks only."""
+    opponents: Floats | Profile | None = None
+    """The parameters that the other players use, or their bid function, or a list with a function
+    for every player. For equilibrium tasks only."""
     common: bool = False
     """Whether all candidates meet the same draws. Each pays for them all the same."""
     values: Floats | None = None
-    """The bidder's own value with each bid, if that is to be fixed and not drawn."""
+    """The bidder's own value or signal with each bid, if that is to be fixed and not drawn."""
     answer: Floats | None = None
     """The parameters to be judged, were the episode to end after this request."""
+    bidder: int | None = None
+    """Whose payoff is wanted, on an equilibrium task with several kinds of bidder. Single bids need
+    one. Without, each query of a function draws a bidder."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class BidHistory:
-    """The value to bid on now, and the bidder's own earlier auctions in this episode."""
+    """The value or signal to bid on now, and the bidder's own earlier auctions in this episode."""
 
     value: Floats
     values: Floats

@@ -6,9 +6,11 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, BidFunction, Score, score
-from egta_gym.auctions.bids import finite_array
-from egta_gym.auctions.simulation import try_bids, try_functions
+from egta_gym.auctions.auction import checked_bidder, checked_functions
+from egta_gym.auctions.bids import Profile, finite_array
+from egta_gym.auctions.simulation import Trial
 from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
+from egta_gym.envs.auctions.settings import with_first_bidder
 from egta_gym.errors import InputError, whole_number
 
 # Values held at once: few enough to stay in the processor's cache, whatever the request.
@@ -22,7 +24,7 @@ class SearchEpisode:
         self,
         auction: Auction,
         task: AuctionTask,
-        opponents: BidFunction | None,
+        opponents: Profile | None,
         rng: np.random.Generator,
     ) -> None:
         self.auction, self.task, self.opponents = auction, task, opponents
@@ -60,7 +62,7 @@ class SearchEpisode:
     def run(self, request: Request) -> None:
         """Simulate and charge a request. One that is refused costs nothing."""
         queries = whole_number("A request's queries", request.queries)
-        opponents = self._opponents(request)
+        profile = self._profile(request)
         answer = None if request.answer is None else self.parameters("answer", request.answer)
         if request.values is None:
             candidates = self.parameters("candidates", request.candidates, rows=True)
@@ -72,14 +74,16 @@ class SearchEpisode:
         if cost > self.seen.left:
             raise InputError(f"The request costs {cost} queries, and {self.seen.left} are left.")
 
-        simulate = try_functions if request.values is None else try_bids
+        simulate = Trial.try_functions if request.values is None else Trial.try_bids
         sums, squares = np.zeros((2, len(candidates)))
         chunk = max(_CHUNK // (len(candidates) * self.auction.bidders), 32)
-        for done in range(0, queries, chunk):
-            count = min(chunk, queries - done)
-            payoffs = simulate(self.auction, *tried, opponents, self._rng, count, request.common)  # type: ignore[call-arg]
-            sums += np.einsum("ij->i", payoffs)
-            squares += np.einsum("ij,ij->i", payoffs, payoffs)
+        for bidder, share in self._queries_by_bidder(request, queries).items():
+            trial = Trial(self.auction, profile, bidder)
+            for done in range(0, share, chunk):
+                count = min(chunk, share - done)
+                payoffs = simulate(trial, *tried, self._rng, count, request.common)  # type: ignore[call-arg]
+                sums += np.einsum("ij->i", payoffs)
+                squares += np.einsum("ij,ij->i", payoffs, payoffs)
         means = sums / queries
         spread = np.maximum(squares / queries - means**2, 0.0)
         errors = np.sqrt(spread / (queries - 1)) if queries > 1 else np.full(len(means), np.inf)
@@ -98,16 +102,39 @@ class SearchEpisode:
             self.auction, own, self.opponents, family if excess else None, self._scoring_seed
         )
 
-    def _opponents(self, request: Request) -> BidFunction:
-        if self.opponents is None and request.opponents is not None:
-            return self.task.family.function(self.parameters("opponents", request.opponents))
-        if self.opponents is None:
+    def _profile(self, request: Request) -> Profile:
+        """The functions that the bidder of this request meets."""
+        given: Any = request.opponents
+        if self.opponents is not None:
+            if given is not None:
+                raise InputError("On a response task the opponents are fixed. Leave them out.")
+            return with_first_bidder(self.opponents)
+        if given is None:
             raise InputError(
                 "On an equilibrium task a request must give the opponents' parameters."
             )
-        if request.opponents is not None:
-            raise InputError("On a response task the opponents are fixed. Leave them out.")
-        return self.opponents
+        if isinstance(given, BidFunction):
+            return self.auction.checked("opponents", given)
+        if isinstance(given, list | tuple) and any(isinstance(f, BidFunction) for f in given):
+            return checked_functions(self.auction, "opponents", given, self.auction.players)
+        profile: Profile = self.task.family.function(self.parameters("opponents", given))
+        return profile
+
+    def _queries_by_bidder(self, request: Request, queries: int) -> dict[int, int]:
+        """How many of the queries are whose."""
+        auction = self.auction
+        if request.bidder is not None:
+            if checked_bidder(auction, request.bidder) and self.opponents is not None:
+                raise InputError("On a response task only bidder 0 makes queries.")
+            return {request.bidder: queries}
+        if self.opponents is not None or auction.setting.symmetric:
+            return {0: queries}
+        if request.values is not None:
+            raise InputError(
+                "These bidders differ, so a request for single bids must name its bidder."
+            )
+        shares = self._rng.multinomial(queries, [1 / auction.players] * auction.players)
+        return dict(enumerate(shares.tolist()))
 
     def _single_bids(self, request: Request) -> tuple[Floats, Floats]:
         values = finite_array("values", request.values)  # type: ignore[arg-type]

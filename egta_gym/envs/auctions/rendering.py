@@ -1,48 +1,100 @@
-"""Pictures of a bid function against the exact one."""
+"""Pictures of bid functions against the exact ones."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions import Auction, BidFunction
+from egta_gym.auctions import Auction, UnitBids
+from egta_gym.auctions.auction import BUNDLE, TWO_UNITS
+from egta_gym.auctions.bids import Profile, function_of
 from egta_gym.display.figures import figure_to_rgb, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-def curves(auction: Auction, *functions: BidFunction) -> Floats:
-    """A row of values, then a row of bids for each function.
-
-    For bundle bids these are the pair's, with each item worth a quarter of the pair.
-    """
-    if not auction.value_shape:
-        values = np.linspace(auction.values.low, auction.values.high, 201)
-        return np.array([values, *(function(values) for function in functions)])
-    values = np.linspace(0, auction.scale, 201)
-    triples = values[:, None] * [0.25, 0.25, 1.0]
-    return np.array([values, *(function(triples)[:, 2] for function in functions)])
+POINTS = 201
+"""The values at which a curve is drawn."""
+_ROWS_OF_A_TABLE = 11
+_LATEST_BIDS = 5
 
 
-def draw_bids(axes: "Axes", found: Floats, exact: Floats, target: str, points: bool) -> None:
-    """`found` and `exact` are each a row of values and a row of bids."""
-    axes.plot(*exact, color="0.25", linestyle="--", linewidth=1.2, label=target, zorder=3)
-    style = {"linestyle": "none", "marker": "."} if points else {"linewidth": 2}
-    axes.plot(*found, color="tab:blue", label="bids" if points else "answer", **style)
-    axes.set(xlabel="value", ylabel="bid")
-    axes.legend(loc="upper left", frameon=False)
+class Panel(NamedTuple):
+    """What a picture shows: the first bidder's curves, or those of every kind of bidder."""
 
+    auction: Auction
+    everyone: bool
 
-def render(
-    mode: str, title: str, found: Floats, exact: Floats, target: str, points: bool = False
-) -> Any:
-    if mode == "ansi":
-        shown = found[:, -5:] if points else found[:, ::20]
-        rows = zip(*shown, np.interp(shown[0], *exact), strict=True)
-        table = [f"{value:10.4g} {bid:10.4g} {best:10.4g}" for value, bid, best in rows]
-        return "\n".join([title, f"{'value':>10} {'bid':>10}   {target}", *table])
-    figure = new_figure()
-    axes = figure.add_subplot(title=title)
-    draw_bids(axes, found, exact, target, points)
-    return figure_to_rgb(figure)
+    @property
+    def _bidders(self) -> list[int]:
+        players = range(self.auction.players if self.everyone else 1)
+        return sorted({self.auction.setting.kind(player) for player in players})
+
+    @property
+    def _axis(self) -> str:
+        return "value" if self.auction.setting.private else "signal"
+
+    def names(self, word: str) -> list[str]:
+        """A name for each curve: `word`, and whose curve it is if there are several."""
+        bidders = [f", bidder {i}" for i in self._bidders] if len(self._bidders) > 1 else [""]
+        units = [", first unit", ", second unit"] if self.auction.value_shape == TWO_UNITS else [""]
+        return [word + bidder + unit for bidder in bidders for unit in units]
+
+    def curves(self, profile: Profile) -> list[Floats]:
+        """For each curve, a row of values and a row of bids.
+
+        For bundle bids these are the pair's, with each item worth a quarter of the pair.
+        """
+        curves = []
+        for bidder in self._bidders:
+            function, law = function_of(profile, bidder), self.auction.setting.signal(bidder)
+            if self.auction.value_shape == BUNDLE:
+                values = np.linspace(0, 2 * law.high, POINTS)
+                curves.append(np.array([values, function(values[:, None] * [0.25, 0.25, 1])[:, 2]]))
+            else:
+                values = np.linspace(law.low, law.high, POINTS)
+                units = isinstance(function, UnitBids)
+                each = function(values[:, None].repeat(2, 1)).T if units else [function(values)]
+                curves += [np.array([values, bids]) for bids in each]
+        return curves
+
+    def draw(
+        self,
+        axes: "Axes",
+        found: Sequence[Floats],
+        exact: Sequence[Floats],
+        target: str,
+        points: bool = False,
+    ) -> None:
+        """`found` and `exact` are lists of curves. With `points`, those found are single bids."""
+        for place, curve in enumerate(exact):
+            label = None if place else target
+            axes.plot(*curve, color="0.25", linestyle="--", linewidth=1.2, label=label, zorder=3)
+        style = {"linestyle": "none", "marker": "."} if points else {"linewidth": 2}
+        names = self.names("bids" if points else "answer")
+        for place, (curve, name) in enumerate(zip(found, names, strict=True)):
+            axes.plot(*curve, color=f"C{place}", label=name, **style)
+        axes.set(xlabel=self._axis, ylabel="bid")
+        axes.legend(loc="upper left", frameon=False)
+
+    def render(
+        self,
+        mode: str,
+        title: str,
+        found: Sequence[Floats],
+        exact: Sequence[Floats],
+        target: str,
+        points: bool = False,
+    ) -> Any:
+        if mode != "ansi":
+            figure = new_figure()
+            self.draw(figure.add_subplot(title=title), found, exact, target, points)
+            return figure_to_rgb(figure)
+        lines, every = [title], (POINTS - 1) // (_ROWS_OF_A_TABLE - 1)
+        for curve, best, name in zip(found, exact, self.names(target), strict=True):
+            shown = curve[:, -_LATEST_BIDS:] if points else curve[:, ::every]
+            rows = zip(*shown, np.interp(shown[0], *best), strict=True)
+            lines.append(f"{self._axis:>10} {'bid':>10}   {name}")
+            lines += [f"{value:10.4g} {bid:10.4g} {best:10.4g}" for value, bid, best in rows]
+        return "\n".join(lines)

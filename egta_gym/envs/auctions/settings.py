@@ -1,6 +1,6 @@
 """Checks on the settings and actions that the three environments share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,7 +9,8 @@ import numpy as np
 from egta_gym import auctions
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, CustomAuction
-from egta_gym.auctions.bids import finite_array
+from egta_gym.auctions.auction import checked_functions
+from egta_gym.auctions.bids import Profile, finite_array
 from egta_gym.envs.specs import restored
 from egta_gym.errors import InputError, unknown
 
@@ -41,6 +42,23 @@ def as_auction(auction: AuctionLike) -> Auction:
     if not isinstance(auction, str) or auction not in _NAMED:
         raise unknown("auction", auction, _NAMED)
     return _NAMED[auction]()
+
+
+def checked_opponents(auction: Auction, opponents: Any) -> Profile:
+    """One function for all of the first bidder's opponents, or a tuple with one for each."""
+    several = isinstance(opponents, list | tuple)
+    given = (
+        [restored("opponents", f) for f in opponents]
+        if several
+        else restored("opponents", opponents)
+    )
+    functions = checked_functions(auction, "opponents", given, auction.players - 1)
+    return tuple(functions) if several else functions[0]
+
+
+def with_first_bidder(opponents: Profile) -> Profile:
+    """A profile for all players. The first is given a stand-in, since it bids for itself."""
+    return (opponents[0], *opponents) if isinstance(opponents, Sequence) else opponents
 
 
 def checked_render_mode(mode: str | None) -> str | None:

@@ -26,7 +26,7 @@ def _uniform_rows(n: int, width: int, seed: int) -> Floats:
 
 
 class _RowGenerator:
-    """The part of a Generator that `Auction.draw` uses. Row i depends on `seed + i` alone."""
+    """The part of a Generator that `Auction.deal` uses. Row i depends on `seed + i` alone."""
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
@@ -52,6 +52,8 @@ class AuctionGame(Market):
             raise InputError(
                 'Give an auction and named bid functions, as in {"half": Linear(0.5)}.'
             )
+        if not auction.setting.symmetric:
+            raise InputError("This game has one role, so its bidders must be alike. These differ.")
         self.auction, self.payoff_range = auction, payoff_range
         self.functions = [auction.checked(f"Strategy {s!r}", f) for s, f in strategies.items()]
         self._structure = Structure([Role("bidders", auction.players, strategies)])
@@ -61,12 +63,12 @@ class AuctionGame(Market):
         return self._structure
 
     def play(self, seatings: Ints, n: int, seed: int) -> Floats:
-        values = self.auction.draw(cast(np.random.Generator, _RowGenerator(seed)), n)
-        payoffs, bids = np.empty((n, *seatings.shape)), values.copy()
+        signals, values = self.auction.deal(cast(np.random.Generator, _RowGenerator(seed)), n)
+        payoffs, bids = np.empty((n, *seatings.shape)), signals.copy()
         for m, seating in enumerate(seatings.tolist()):
             for seat, strategy in enumerate(seating):
-                bids[:, seat] = self.functions[strategy](values[:, seat])
-            payoffs[:, m] = self.auction.settle(values, bids)[:, : len(seating)]
+                bids[:, seat] = self.functions[strategy](signals[:, seat])
+            payoffs[:, m] = self.auction.unchecked_payoffs(values, bids)[:, : len(seating)]
         return payoffs
 
     @cached_property
