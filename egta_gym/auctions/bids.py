@@ -103,7 +103,8 @@ class BundleBid:
 class UnitBids:
     """A bid on each of two units, from values whose last axis is (first unit, second unit).
 
-    Each function reads its own unit's value.
+    Each function reads its own unit's value. If the second would bid more than the first, both units
+    get the mean of the two bids.
     """
 
     first: Linear | Piecewise = Linear()
@@ -116,7 +117,13 @@ class UnitBids:
 
     def __call__(self, values: ArrayLike) -> Floats:
         values = np.asarray(values, dtype=np.float64)
-        return np.stack([self.first(values[..., 0]), self.second(values[..., 1])], axis=-1)
+        return pooled(np.stack([self.first(values[..., 0]), self.second(values[..., 1])], axis=-1))
+
+
+def pooled(bids: Floats) -> Floats:
+    """The nearest bids on two units, along the last axis, in which the second is not the higher."""
+    first, second = bids[..., :1], bids[..., 1:]
+    return np.where(second > first, (first + second) / 2, bids)
 
 
 Curve: TypeAlias = Linear | Piecewise
@@ -128,6 +135,13 @@ Profile: TypeAlias = BidFunction | Sequence[BidFunction]
 
 def function_of(profile: Profile, player: int) -> BidFunction:
     return profile[player] if isinstance(profile, Sequence) else profile
+
+
+def curves_of(function: BidFunction) -> list[Curve]:
+    """The functions from one value to one bid that `function` is made of. A bundle bid has none."""
+    if isinstance(function, UnitBids):
+        return [function.first, function.second]
+    return [] if isinstance(function, BundleBid) else [function]
 
 
 def as_curve(function: BidFunction) -> Curve:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.bids import BidFunction, UnitBids, as_curve
+from egta_gym.auctions.bids import BidFunction, as_curve, curves_of, pooled
 from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
 from egta_gym.auctions.interim import (
     FIRST_BID,
@@ -16,7 +16,10 @@ from egta_gym.auctions.interim import (
     CurveInterim,
     InterimUtility,
 )
+from egta_gym.auctions.quadrature import midpoints
 from egta_gym.auctions.two_units import UnitsInterim
+
+_ROUGH_CELLS = 64
 
 
 def zoom(
@@ -51,22 +54,54 @@ def zoom(
 def best_of_class(
     interim: InterimUtility, family: Family, own: BidFunction, best: BidFunction
 ) -> BidFunction:
-    """The function of the class that earns most. `own` and the `best` response are starts.
+    """The function of the class that earns most. `own` and the `best` response are starts."""
+    if not isinstance(interim, UnitsInterim):
+        return as_curve(family.function(_best_curve(interim, family, own, best)))
+    units = zip(
+        (interim.first, interim.second), family.curves, curves_of(own), curves_of(best), strict=True
+    )
+    apart = np.concatenate([_best_curve(*unit) for unit in units])
+    found = [apart]
+    if interim.pools(family.function(apart)):
+        # Then the two functions cannot be chosen apart, and a local search must serve.
+        values = midpoints(interim.values, np.linspace(0, 1, _ROUGH_CELLS + 1))[0]
+        fits = [
+            curve.fit(values, f(values))
+            for curve, f in zip(family.curves, curves_of(own), strict=True)
+        ]
+        found += [_climb_pooled(interim, family, start) for start in (apart, np.concatenate(fits))]
+    functions: list[BidFunction] = [family.function(parameters) for parameters in found]
+    return max(functions, key=interim.mean_utility)
 
-    Two units' functions are each chosen as if the first bid were always the higher.
-    """
-    if isinstance(interim, UnitsInterim):
-        assert isinstance(own, UnitBids) and isinstance(best, UnitBids)
-        first = best_of_class(interim.first, family.curves[0], own.first, best.first)
-        second = best_of_class(interim.second, family.curves[1], own.second, best.second)
-        return UnitBids(as_curve(first), as_curve(second))
+
+def _climb_pooled(interim: UnitsInterim, family: Family, start: Floats) -> Floats:
+    """A local optimum of the utility from two units, as a rough grid of their values gives it."""
+    from scipy.optimize import minimize  # Slow to import, and needed by this auction alone.
+
+    values = midpoints(interim.values, np.linspace(0, 1, _ROUGH_CELLS + 1))[0]
+    high, low = np.tril_indices(_ROUGH_CELLS)
+    weights = (1 + (low < high)) / _ROUGH_CELLS**2 / family.curves[0].scale
+
+    def loss(parameters: Floats) -> float:
+        first, second = (curve(values) for curve in curves_of(family.function(parameters)))
+        bids = pooled(np.column_stack([first[high], second[low]]))
+        utilities = interim.first.utility(values[high], bids[:, 0])
+        return -float(weights @ (utilities + interim.second.utility(values[low], bids[:, 1])))
+
+    bounds, options = np.column_stack([family.low, family.high]), {"eps": 1e-4, "maxfun": 1000}
+    return np.asarray(minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x)
+
+
+def _best_curve(
+    interim: InterimUtility, family: Family, own: BidFunction, best: BidFunction
+) -> Floats:
     assert isinstance(interim, CurveInterim) and isinstance(family, CurveFamily)
     if isinstance(family, PiecewiseFamily):
         starts = [f(family.knots) / family.scale for f in (own, best)]
         starts = np.clip(starts, family.low, family.high)
-        return family.function(_best_piecewise(interim, family, starts))
+        return _best_piecewise(interim, family, starts)
     values = interim.values.at((np.arange(100, 20_000, 200) + 0.5) / 20_000)
-    return family.function(_best_line(interim, family, family.fit(values, best(values))))
+    return _best_line(interim, family, family.fit(values, best(values)))
 
 
 def _best_line(interim: CurveInterim, family: CurveFamily, start: Floats) -> Floats:

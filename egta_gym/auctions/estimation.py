@@ -7,7 +7,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import payoff_scale
-from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve
+from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve, curves_of
 from egta_gym.auctions.class_optimum import zoom
 from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
 from egta_gym.auctions.simulation import Trial
@@ -93,8 +93,7 @@ def estimate_class_gain(
 
     `guide` is the best response, as far as that is known.
     """
-    guides = (guide.first, guide.second) if isinstance(guide, UnitBids) else (guide,)
-    fits = [_fit(curve, guide) for curve, guide in zip(family.curves, guides, strict=False)]
+    fits = [_fit(*each) for each in zip(family.curves, curves_of(guide), strict=True)]
     guess = np.concatenate(fits) if fits else family.truthful
     if family.size <= 3 and not isinstance(family, PiecewiseFamily):
         signals, values, bids = trial.deal(_EvenDraws(rng), _CLASS_DRAWS)

@@ -9,11 +9,12 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import TWO_UNITS, Auction, seated_opponents
-from egta_gym.auctions.bids import BidFunction, Linear, Profile, UnitBids
+from egta_gym.auctions.bids import BidFunction, Linear, Profile, UnitBids, pooled
 from egta_gym.auctions.closed_forms import from_zero
-from egta_gym.auctions.interim import Interim, InterimUtility, pieces
+from egta_gym.auctions.interim import FIRST_BID, LAST_BID, MASS, Interim, InterimUtility, pieces
 from egta_gym.auctions.quadrature import cell_edges, midpoints
 from egta_gym.auctions.rivals import (
+    PARTS,
     BidToBeat,
     Rivals,
     bid_cdf,
@@ -29,7 +30,9 @@ from egta_gym.errors import unknown
 _RULES = ("vickrey", "uniform-price", "pay-as-bid")
 _VICKREY, _UNIFORM_PRICE, _PAY_AS_BID = range(3)
 _PAIR_CELLS = 256
-"""The fewest cells along each axis, for sums over both of a bidder's values."""
+"""The fewest cells along each axis, for sums over both of a bidder's values. They err by 1e-5."""
+_MOST_JUMPS = 2048
+"""Against rivals who make more distinct level bids than this, regret is estimated."""
 
 
 class TwoUnits(Auction):
@@ -81,10 +84,15 @@ class TwoUnits(Auction):
             (setting.signal(setting.kind(seat)), _as_unit_bids(function))
             for seat, function in seated_opponents(opponents, bidder)
         )
-        every = np.concatenate([rows for rival in alike for rows in _unit_pieces(*rival)])
-        bids = bid_grid(every, len(opponents), self.reserve, self.scale)
-        higher, lower = zip(
-            *(_both_bids(*rival, bids, n) for rival, n in alike.items()), strict=True
+        cells = [(_pair_pieces(*rival, self.reserve), number) for rival, number in alike.items()]
+        every = np.concatenate([rows for pair, _ in cells for rows in pair])
+        jumps = jump_bids(every, self.reserve)
+        if len(jumps) > _MOST_JUMPS:
+            return None
+        bids = bid_grid(_merged(every), len(opponents), self.reserve, self.scale)
+        higher, lower = (
+            [Rivals(*bid_cdf(pair[unit], bids), number) for pair, number in cells]
+            for unit in (0, 1)
         )
 
         # To win a second unit a bid must beat every rival's higher bid. To win a first, it may
@@ -104,7 +112,7 @@ class TwoUnits(Auction):
                 zip((runner_up, top), self._payments(runner_up, top), strict=True)
             )
         ]
-        return UnitsInterim(own, *units, jump_bids(every, self.reserve))
+        return UnitsInterim(own, *units, jumps)
 
     def _payments(self, runner_up: BidToBeat, top: BidToBeat) -> tuple[Floats, Floats]:
         """What the higher and the lower of a bidder's bids each add to its expected payment."""
@@ -127,8 +135,8 @@ class TwoUnits(Auction):
 class UnitsInterim(InterimUtility):
     """A risk-neutral bidder's utility: a term for its higher bid, and one for its lower bid.
 
-    The terms are summed exactly as if the first unit always had the higher bid. What the order of
-    the bids changes is then summed over pairs of values.
+    The terms are summed exactly as if each bid were free of the other. What it changes that the
+    second cannot exceed the first is then summed over pairs of values.
     """
 
     values: Values
@@ -136,14 +144,19 @@ class UnitsInterim(InterimUtility):
     second: Interim
     jumps: Floats
 
+    def pools(self, function: UnitBids) -> bool:
+        """Whether the second bid is ever the higher before pooling, by more than a search errs."""
+        values = self.values.at(np.linspace(0, 1, _PAIR_CELLS + 1))
+        excess = np.maximum.accumulate(function.second(values)) - function.first(values)
+        return bool(excess.max() > 1e-3 * self.values.high)
+
     def mean_utility(self, function: BidFunction) -> float:
         function = _as_unit_bids(function)
-        edges = _joint_edges(self.values, function, self.jumps, _PAIR_CELLS)
-        values, chances = midpoints(self.values, edges)
+        values, chances = midpoints(self.values, _joint_edges(self.values, function, self.jumps))
         firsts, seconds = function.first(values), function.second(values)
         high, low = np.nonzero(np.tril(firsts[:, None] < seconds))
-        change = self.first.utility(values[high], seconds[low])
-        change += self.second.utility(values[low], firsts[high])
+        both = (firsts[high] + seconds[low]) / 2
+        change = self.first.utility(values[high], both) + self.second.utility(values[low], both)
         change -= self.first.utility(values, firsts)[high]
         change -= self.second.utility(values, seconds)[low]
         apart = self.first.mean_utility(function.first) + self.second.mean_utility(function.second)
@@ -166,58 +179,44 @@ def _as_unit_bids(function: BidFunction) -> UnitBids:
     return function
 
 
-def _unit_pieces(values: Values, function: UnitBids) -> list[Floats]:
-    return [pieces(values.ranked(0), function.first), pieces(values.ranked(1), function.second)]
-
-
-def _joint_edges(values: Values, function: UnitBids, jumps: Floats, cells: int) -> Floats:
+def _joint_edges(values: Values, function: UnitBids, jumps: Floats) -> Floats:
     curves = (function.first, function.second)
-    return np.union1d(*(cell_edges(values, curve, jumps, cells) for curve in curves))
+    return np.union1d(*(cell_edges(values, curve, jumps, _PAIR_CELLS) for curve in curves))
 
 
-def _both_bids(
-    values: Values, function: UnitBids, bids: Floats, number: int
-) -> tuple[Rivals, Rivals]:
-    """The distributions of a rival's higher bid and of its lower one."""
-    edges = _joint_edges(values, function, np.empty(0), 4 * _PAIR_CELLS)
+def _pair_pieces(values: Values, function: UnitBids, reserve: float) -> tuple[Floats, Floats]:
+    """The pieces of a rival's higher bid and of its lower one: one for each cell of two values."""
+    alone = [pieces(values, curve) for curve in (function.first, function.second)]
+    edges = _joint_edges(values, function, jump_bids(np.concatenate(alone), reserve))
     chances = np.diff(edges)
-    # The ends of a cell are read from inside it, since a function may jump at an edge.
+    high, low = np.tril_indices(len(chances))
+    # A cell's ends are read from inside it, since a function may jump at an edge.
     inside = values.at(edges[:-1, None] + chances[:, None] * [0.25, 0.75])
     ends = []
     for curve in (function.first, function.second):
-        low, high = np.sort(curve(inside), axis=1).T
-        ends.append(np.column_stack([low - (high - low) / 2, high + (high - low) / 2]).clip(0))
-    both = np.array([_chance_of_both(*ends, chances, bids, ties) for ties in (False, True)])
-    each = np.array([bid_cdf(rows, bids) for rows in _unit_pieces(values, function)])
-    both = np.minimum(both, each.min(axis=0))
-    lower = each.sum(axis=0) - both
-    return Rivals(both[0], both[1], number), Rivals(lower[0], lower[1], number)
+        less, more = np.sort(curve(inside), axis=1).T
+        ends.append(np.column_stack([less - (more - less) / 2, more + (more - less) / 2]).clip(0))
+    bids = pooled(np.stack([ends[0][high], ends[1][low]], axis=-1))
+    rows = np.zeros((2, len(high), 5))
+    rows[..., MASS] = chances[high] * chances[low] * (1 + (low < high))
+    rows[..., [FIRST_BID, LAST_BID]] = np.moveaxis(bids, -1, 0)
+    return rows[0], rows[1]
 
 
-@kernel
-def _share_under(low: float, high: float, bid: float, ties: bool) -> float:
-    """The share of bids spread evenly from `low` to `high` that are less than `bid`, or tie."""
-    if high > low:
-        return min(max((bid - low) / (high - low), 0.0), 1.0)
-    return 1.0 if low < bid or (ties and low == bid) else 0.0
-
-
-@kernel
-def _chance_of_both(
-    firsts: Floats, seconds: Floats, chances: Floats, bids: Floats, ties: bool
-) -> Floats:
-    """The chance that both of a bidder's bids are under each of `bids`.
-
-    `firsts` and `seconds` hold the range of each unit's bids in each of the rising cells of values.
-    """
-    both, lower_cells = np.zeros(len(bids)), np.zeros(len(bids))
-    for cell in range(len(chances)):
-        for entry in range(len(bids)):
-            first = _share_under(firsts[cell, 0], firsts[cell, 1], bids[entry], ties)
-            second = _share_under(seconds[cell, 0], seconds[cell, 1], bids[entry], ties)
-            both[entry] += chances[cell] * first * (2 * lower_cells[entry] + chances[cell] * second)
-            lower_cells[entry] += chances[cell] * second
-    return both
+def _merged(rows: Floats) -> Floats:
+    """Few pieces that are spread much as these many are, and have the same jumps and gaps."""
+    level = rows[:, FIRST_BID] == rows[:, LAST_BID]
+    kept = [rows[level][np.unique(rows[level, FIRST_BID], return_index=True)[1]]]
+    if not level.all():
+        rows = rows[~level]
+        order = np.argsort(rows[:, FIRST_BID])
+        starts, reach = rows[order, FIRST_BID], np.maximum.accumulate(rows[order, LAST_BID])
+        running = np.cumsum(rows[order, MASS])
+        cuts = np.searchsorted(running, np.linspace(0, running[-1], PARTS, endpoint=False))
+        cuts = np.union1d(cuts, np.flatnonzero(starts[1:] > reach[:-1]) + 1)
+        kept.append(np.zeros((len(cuts), 5)))
+        kept[1][:, FIRST_BID], kept[1][:, LAST_BID] = starts[cuts], reach[np.r_[cuts[1:], 0] - 1]
+    return np.concatenate(kept)
 
 
 @kernel

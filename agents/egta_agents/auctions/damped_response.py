@@ -1,34 +1,53 @@
 """A damped iteration on piecewise-linear bids, for equilibria that are not linear."""
 
+import copy
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from egta_agents.auctions.objectives import rising_queries, schedule
+from egta_agents.auctions import reserve
+from egta_agents.auctions.moving_bid import Comparisons, MovingBid, Pressure
 from egta_gym.arrays import Floats
+from egta_gym.auctions import Piecewise
+from egta_gym.auctions.bids import Profile, pooled
 from egta_gym.auctions.families import PiecewiseFamily
 from egta_gym.envs.auctions import AuctionProcedure, AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import InputError, real_number, whole_number
 
-# The least half-gap between two bids compared. It starts wide, to reach bids that sometimes win.
-_FIRST_GAP, _LAST_GAP, _NARROWING = 0.3, 0.004, 0.3
-_MEMORY = 10
-"""Rounds over which the usual size of each knot's slope is remembered."""
+# These were chosen on seeds from 1000 up, over the settings of benchmarks/auctions.py.
+_FIRST_GAP, _LAST_GAP = 0.3, 0.004
+"""The least half-gap between two bids compared. It starts as a share of the scale, to reach bids
+that sometimes win, and ends as a share of the spread of the values, however far from zero they lie."""
+_LAST_WIDTH = 0.6
+"""The share of a segment's rise that two bids compared come to span. Wider pairs are less noisy,
+and misjudge a utility that bends sharply, as a risk-averse one does."""
+_NARROWING = 0.3
+"""The share of the rounds over which both of those narrow."""
+_PATIENCE = 5
+"""Rounds in which two bids earn exactly the same, before they are tried against other opponents."""
+_REACH = 0.5
+"""How far above those two bids such opponents go, as a share of the gap between them."""
+_PROBE_SHARE = 0.05
+"""The most of the budget that may go on looking for a reserve."""
 
 
 @dataclass(kw_only=True)
 class DampedResponse(AuctionProcedure):
     """Move each knot of a piecewise-linear bid a small step toward its best response.
 
-    In an equilibrium with rising bids, the value midway between two knots does as well with either
-    knot's bid. Each round tries both on common random numbers, against the current function, and
-    moves the upper knot toward the better one. Comparing with the knot below, and never the one
-    above, keeps the iteration from cycling, as full best responses do in the all-pay auction.
+    In an equilibrium with rising bids, the value midway between two knots does as well with a bid a
+    little above its own as with one a little below. Each round tries both on common random numbers,
+    against the current functions, and moves the upper knot toward the better one. Listening to the
+    segment below, and never the one above, keeps the iteration from cycling, as full best responses
+    do in the all-pay auction. Each kind of bidder, and each unit, has a function of its own.
 
-    A move is about `step` times the half-gap between the two bids, falling to `last_step`.
+    If low bids turn out not to count, the value at which bidders enter is moved in the same way. Two
+    bids that always earn the same are compared against opponents who bid around them.
+
+    A move is about `step` times half the rise between two knots, falling to `last_step`.
     `smoothing` damps zigzags. The answer is the average over the later half of the rounds.
     """
 
@@ -46,39 +65,89 @@ class DampedResponse(AuctionProcedure):
         real_number("smoothing", self.smoothing, 0, 0.03)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
-        if not isinstance(task.family, PiecewiseFamily):
+        self._families = [f for f in task.family.curves if isinstance(f, PiecewiseFamily)]
+        if not self._families:
             raise InputError('damped-response needs piecewise-linear bids: set bids="piecewise".')
         super().reset(task, rng)
-        self._family, self._average = task.family, task.start
+        self._curves: list[MovingBid] = []
+        self._averages: list[MovingBid] = []
+        self._left = task.budget
 
     def run(self) -> Search:
-        family, scale = self._family, self.task.scale
-        rounds, queries = schedule(self.task.budget, 2 * family.size, self.rounds)
-        below = np.maximum(np.arange(family.size) - 1, 0)
-        values = np.tile((family.knots + family.knots[below]) / 2, 2)
-        zigzags = np.diff(np.eye(family.size), 3, axis=0)
-        bids, usual, averaged = self._rising(self.task.start), np.zeros(family.size), 0
+        task, least_bid = self.task, None
+        if not task.family.low.any() and _PROBE_SHARE * task.budget > reserve.MOST_QUERIES:
+            least_bid = yield from reserve.find_reserve(task.family)
+            self._left -= reserve.MOST_QUERIES
+        starts = zip(self._families, np.split(task.start, len(self._families)), strict=True)
+        curves = [MovingBid(*start, least_bid, len(self._families) > 1) for start in starts]
+        self._curves, size = curves, curves[0].comparisons_made
+        self._averages = copy.deepcopy(curves)
+        pressures = [(Pressure(size), Pressure(size)) for _ in curves]
+        silences = np.zeros((len(curves), size))
+        dearest = 4 * silences.size  # Two bids for each comparison, and as many to repeat it.
+        rounds, averaged = min(self.rounds, self._left // dearest), 0
 
-        for j, count in enumerate(rising_queries(rounds, queries, 1.0)):
-            progress = j / rounds
-            least = _FIRST_GAP * (_LAST_GAP / _FIRST_GAP) ** min(progress / _NARROWING, 1)
-            middle, gap = (bids + bids[below]) / 2, np.maximum((bids - bids[below]) / 2, least)
-            pairs = np.clip([middle + gap, middle - gap], family.low, family.high)
-            means = yield Request(scale * pairs.ravel(), count, bids, common=True, values=values)
-            slopes = np.subtract(*means.reshape(2, -1)) / np.subtract(*pairs) / scale
+        for j in range(rounds):
+            progress, silent = j / rounds, silences >= _PATIENCE
+            # Later rounds get more queries, in proportion to their number.
+            share = 2 * (j + 1) / ((rounds - j) * (rounds + j + 1))
+            bids_tried = 2 * (silences.size + int(silent.sum()))
+            queries = 1 + int(share * (self._left - (rounds - j) * dearest) / bids_tried)
+            self._left -= queries * bids_tried
 
-            # Low values seldom win, so their slopes are tiny. Each is measured against its own.
-            usual += (slopes**2 - usual) / min(j + 1, _MEMORY)
+            narrowed, first_gap = min(progress / _NARROWING, 1), _FIRST_GAP * task.scale
+            gaps = [first_gap * (_LAST_GAP * c.spread / first_gap) ** narrowed for c in curves]
+            functions, pushes = [curve.function() for curve in curves], []
+            for i, (pressure, second_pressure) in enumerate(pressures):
+                pairs = curves[i].comparisons(gaps[i], _LAST_WIDTH**narrowed)
+                slopes = yield from self._compare(i, pairs, functions, functions, queries)
+                pushes.append(pressure.pushes(slopes, slice(None)))
+                silences[i] = np.where(slopes, 0, silences[i] + 1)
+                for place in np.flatnonzero(silent[i] & (slopes == 0)).tolist():
+                    pair = pairs.only(place)
+                    slope = yield from self._compare(
+                        i, pair, functions, self._around(pair), queries
+                    )
+                    pushes[i][place] = second_pressure.pushes(slope, [place])[0]
+
             step = self.step * (self.last_step / self.step) ** progress
-            bids = bids + step * gap * slopes / np.sqrt(usual + 1e-30)
-            bids = self._rising(bids - step * self.smoothing * zigzags.T @ (zigzags @ bids))
+            for curve, push, gap in zip(curves, pushes, gaps, strict=True):
+                curve.move(push, step, gap, self.smoothing)
+            averaged = queries + (averaged if progress > 0.5 else 0)
+            for average, curve in zip(self._averages, curves, strict=True):
+                average.blend(curve, queries / averaged)
 
-            averaged = count + (averaged if progress > 0.5 else 0)
-            self._average = self._average + count / averaged * (bids - self._average)
+    def _compare(
+        self, i: int, pairs: Comparisons, own: list[Piecewise], met: list[Piecewise], queries: int
+    ) -> Generator[Request, Floats, Floats]:
+        """The slope of utility between each two bids of curve i, against the functions `met`."""
+        family = self._families[i]
+        values, bids = np.tile(pairs.values, 2), np.r_[pairs.higher, pairs.lower]
+        if self._families[-1].unit:
+            # The other unit's value is drawn from below the first unit's, or from above the second's.
+            level, draw = family.values.cdf(pairs.values), self.rng.random(len(pairs.values))
+            other = np.tile(family.values.at(level + draw * (family.unit - level)), 2)
+            order = -1 if family.unit else 1
+            values = np.column_stack([values, other][::order])
+            bids = pooled(np.column_stack([bids, own[i + order](other)][::order]))
+        opponents = self.task.family.from_curves(met)
+        means = yield Request(bids, queries, opponents, True, values, bidder=family.bidder)
+        apart = np.maximum(pairs.higher - pairs.lower, np.finfo(float).eps * self.task.scale)
+        return np.asarray(np.subtract(*means.reshape(2, -1)) / apart)
 
-    def _rising(self, bids: Floats) -> Floats:
-        """The nearest bids that never fall as the value rises."""
-        return np.clip(isotonic_regression(bids).x, self._family.low, self._family.high)
+    def _around(self, pair: Comparisons) -> list[Piecewise]:
+        """Functions whose bids rise evenly from the lowest in use to a little above this pair."""
+        lowest = min(*(curve.bids[0] for curve in self._curves), pair.lower[0])
+        ends = [lowest, pair.higher[0] + _REACH * (pair.higher[0] - pair.lower[0])]
+        return [Piecewise(family.knots[[0, -1]], ends) for family in self._families]
 
     def answer(self, seen: Estimates) -> Floats:
-        return self._average
+        if not self._averages:
+            return self.task.start
+        return np.concatenate([average.parameters() for average in self._averages])
+
+    def answer_function(self, seen: Estimates) -> Profile | None:
+        if not any(average.jumps for average in self._averages):
+            return None
+        profile: Profile = self.task.family.from_curves([a.function() for a in self._averages])
+        return profile

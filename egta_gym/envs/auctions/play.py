@@ -1,14 +1,16 @@
 """The auction environments' episodes, as the one loop plays them."""
 
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Score
+from egta_gym.auctions.bids import Profile
 from egta_gym.envs.auctions.bid import BidEnv
 from egta_gym.envs.auctions.parameters import SearchEnv
 from egta_gym.envs.auctions.policy import BidHistory, Estimates
@@ -23,6 +25,7 @@ class SearchResult:
     bids: Any
     """A bid function, or a tuple with one for each bidder where the setting lists them."""
     parameters: Floats
+    """Those of `bids`, or the nearest if the policy answered with a function outside the class."""
     score: Score
     queries: int
     decisions: int
@@ -30,6 +33,12 @@ class SearchResult:
     """Processor time spent inside the policy."""
     curve: list[float]
     """The answer's regret at each checkpoint."""
+
+
+class _Answer(NamedTuple):
+    parameters: Floats
+    function: Profile | None
+    """The answer itself, if that lies outside the class."""
 
 
 class _Auctioning:
@@ -67,29 +76,31 @@ class Bidding(_Auctioning):
 class _Searching(_Auctioning):
     """An episode of a `SearchEnv`, which notes the answer that was held at each checkpoint."""
 
-    def __init__(self, env: SearchEnv, checkpoints: Iterable[int]) -> None:
+    def __init__(self, env: SearchEnv, policy: Any, checkpoints: Iterable[int]) -> None:
         super().__init__()
         self.env, self.task, self.due = env, env.task, list(checkpoints)
-        self.held: list[Floats] = []
+        self.function_rule = getattr(policy, "answer_function", lambda seen: None)
+        self.held: list[_Answer] = []
         self.requests = 0
 
     @property
     def view(self) -> Estimates:
         return self.env.seen
 
-    def answer(self) -> Floats:
+    def answer(self) -> _Answer:
         episode, own = self.env.episode, self.answer_rule(self.view)
-        return episode.answer if own is None else episode.parameters("The policy's answer", own)
+        own = episode.answer if own is None else episode.parameters("The policy's answer", own)
+        return _Answer(own, self.function_rule(self.view))
 
     def step(self, action: Any) -> None:
         # A policy acts once more when the budget is gone, to take in its last estimates.
         if not self.view.left:
             self.done = True
             return
-        held = self.answer() if self.due else self.env.episode.answer
+        held = self.answer() if self.due else None
         self.env.spend(action)
         self.requests += 1
-        while self.due and self.due[0] < self.env.episode.spent:
+        while held and self.due and self.due[0] < self.env.episode.spent:
             self.held.append(held)
             self.due.pop(0)
 
@@ -108,15 +119,20 @@ def search(
     if core.kind not in getattr(policy, "kinds", (core.kind,)):
         raise InputError(f"{type(policy).__name__} is not a policy for {core.kind} tasks.")
     core.reset(seed=seed)
-    episode, searching = core.episode, _Searching(core, checkpoints)
+    episode, searching = core.episode, _Searching(core, policy, checkpoints)
     effort = play(policy, searching, np.random.default_rng([seed, 1]))
 
-    episode.answer = final = searching.answer()
-    score = episode.score(final)
-    regrets = {final.tobytes(): score.regret}
+    def bids_of(answer: _Answer) -> Profile:
+        return answer.function or core.family.function(answer.parameters)
+
+    final = searching.answer()
+    episode.answer, bids = final.parameters, bids_of(final)
+    score = episode.score_function(bids)
+    regrets = {pickle.dumps(final): score.regret}
     for held in searching.held:
-        if held.tobytes() not in regrets:
-            regrets[held.tobytes()] = episode.score(held, excess=False).regret
-    curve = [regrets[held.tobytes()] for held in searching.held + [final] * len(searching.due)]
-    bids, decisions = core.family.function(final), searching.requests
-    return SearchResult(bids, final, score, episode.spent, decisions, effort.seconds, curve)
+        if pickle.dumps(held) not in regrets:
+            regrets[pickle.dumps(held)] = episode.score_function(bids_of(held), False).regret
+    curve = [regrets[pickle.dumps(held)] for held in searching.held + [final] * len(searching.due)]
+    return SearchResult(
+        bids, final.parameters, score, episode.spent, searching.requests, effort.seconds, curve
+    )

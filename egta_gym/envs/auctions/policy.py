@@ -107,6 +107,13 @@ class AuctionPolicy(ABC):
         """The best parameters so far, or None to leave that to the environment."""
         return None
 
+    def answer_function(self, seen: Any) -> Profile | None:
+        """The answer itself, if the class cannot hold it, as with a jump. `search` then judges this.
+
+        `answer` should still give the nearest parameters.
+        """
+        return None
+
 
 Search: TypeAlias = Generator[Request, Floats, None]
 

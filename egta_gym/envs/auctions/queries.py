@@ -96,11 +96,11 @@ class SearchEpisode:
 
     def score(self, parameters: Floats, excess: bool = True) -> Score:
         """The true regret of an answer. Finding the `excess` too takes ten times as long."""
-        family = self.task.family
-        own = family.function(parameters)
-        return score(
-            self.auction, own, self.opponents, family if excess else None, self._scoring_seed
-        )
+        return self.score_function(self.task.family.function(parameters), excess)
+
+    def score_function(self, own: Profile, excess: bool = True) -> Score:
+        family = self.task.family if excess else None
+        return score(self.auction, own, self.opponents, family, self._scoring_seed)
 
     def _profile(self, request: Request) -> Profile:
         """The functions that the bidder of this request meets."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions import Auction, UnitBids
+from egta_gym.auctions import Auction
 from egta_gym.auctions.auction import BUNDLE, TWO_UNITS
-from egta_gym.auctions.bids import Profile, function_of
+from egta_gym.auctions.bids import Profile, curves_of, function_of
 from egta_gym.display.figures import figure_to_rgb, new_figure
 
 if TYPE_CHECKING:
@@ -54,9 +54,7 @@ class Panel(NamedTuple):
                 curves.append(np.array([values, function(values[:, None] * [0.25, 0.25, 1])[:, 2]]))
             else:
                 values = np.linspace(law.low, law.high, POINTS)
-                units = isinstance(function, UnitBids)
-                each = function(values[:, None].repeat(2, 1)).T if units else [function(values)]
-                curves += [np.array([values, bids]) for bids in each]
+                curves += [np.array([values, curve(values)]) for curve in curves_of(function)]
         return curves
 
     def draw(
