@@ -26,6 +26,6 @@ $(DEMO)/installed: pyproject.toml
 $(TEST)/installed: pyproject.toml Makefile
 	$(PYTHON) -m venv $(TEST)
 	$(TEST)/bin/pip install -q --no-compile torch==2.13.0
-	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,parquet,test,lint]" \
+	$(TEST)/bin/pip install -q --no-compile -e ".[learn,cluster,sb3,openspiel,parquet,pettingzoo,test,lint]" \
 		torchrl tianshou skrl "minari[hdf5]"
 	touch $@

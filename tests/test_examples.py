@@ -21,7 +21,7 @@ from egta_gym.tasks.task import KINDS
 ROOT = Path(__file__).parents[1]
 OPTIONAL = (
     *("torch", "torchrl", "tianshou", "skrl", "minari"),
-    *("stable_baselines3", "sb3_contrib", "pyspiel"),
+    *("stable_baselines3", "sb3_contrib", "pyspiel", "pettingzoo"),
 )
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -29,6 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def skip_without_libraries(code):
     needs = re.findall(r"^\s*(?:from|import) (\w+)", code, re.MULTILINE)
     needs += ["pyspiel"] * ("RoundRobin.roshambo(" in code) + ["torch"] * ("train(" in code)
+    needs += ["pettingzoo"] * ("AuctionParallelEnv" in code)
     for name in OPTIONAL:
         if name in needs and not importlib.util.find_spec(name):
             pytest.skip(f"{name} is not installed")

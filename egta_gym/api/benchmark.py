@@ -21,7 +21,16 @@ from egta_gym.bench.report import report_html
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.runner import Progress, Runner
 from egta_gym.bench.sampling_task import SamplingTask
-from egta_gym.bench.suites import EPISODES, LARGE, LEADERS, QUICK, RANK, STANDARD, TASKS
+from egta_gym.bench.suites import (
+    AUCTION_SETTINGS,
+    EPISODES,
+    LARGE,
+    LEADERS,
+    QUICK,
+    RANK,
+    STANDARD,
+    TASKS,
+)
 from egta_gym.bench.tables import episodes_csv
 from egta_gym.bench.task import BenchTask
 from egta_gym.errors import InputError, unknown, whole_number
@@ -36,6 +45,7 @@ _SUITES: dict[str, Iterable[str]] = {
     "standard": STANDARD,
     "large": LARGE,
     "rank": RANK,
+    "auction-settings": AUCTION_SETTINGS,
 }
 
 

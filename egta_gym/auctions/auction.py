@@ -1,6 +1,7 @@
 """What every auction offers, and auctions made from a user's own function."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,7 +29,7 @@ TWO_UNITS, BUNDLE = (2,), (3,)
 
 
 class Auction(ABC):
-    """A sealed-bid auction: a mechanism, which is `settle`, and a setting, which any mechanism takes.
+    """A sealed-bid auction: a mechanism, which is `settle`, in any setting of bidders.
 
     Arrays of values and bids have an auction to a row and a bidder to a column. A tie is settled
     by a fair lottery, and payoffs are means over that lottery, so values and bids fix them.
@@ -204,7 +205,7 @@ class Auction(ABC):
             return function
         if shape == BUNDLE and isinstance(function, BundleBid):
             return function
-        wanted = {TWO_UNITS: "a UnitBids", BUNDLE: "a BundleBid"}
+        wanted: dict[tuple[int, ...], str] = {TWO_UNITS: "a UnitBids", BUNDLE: "a BundleBid"}
         described = wanted.get(shape, "a Linear or Piecewise bid function")
         raise InputError(f"{name} must be {described} in this auction, not {function!r}.")
 
@@ -218,11 +219,13 @@ def checked_functions(auction: Auction, name: str, given: object, count: int) ->
     return [auction.checked(f"Each of {name}", function) for function in given]
 
 
-def seated_opponents(
-    opponents: Sequence[BidFunction], bidder: int
-) -> list[tuple[int, BidFunction]]:
-    """The functions of the players other than `bidder`, each with its player's column."""
-    return [(place + (place >= bidder), function) for place, function in enumerate(opponents)]
+def alike_opponents(
+    auction: Auction, opponents: Sequence[BidFunction], bidder: int
+) -> Counter[tuple[Values, BidFunction]]:
+    """How many of the players other than `bidder` have each distribution and bid function."""
+    setting, others = auction.setting, [i for i in range(len(opponents) + 1) if i != bidder]
+    laws = [setting.signal(setting.kind(other)) for other in others]
+    return Counter(zip(laws, opponents, strict=True))
 
 
 def checked_bidder(auction: Auction, bidder: object) -> int:

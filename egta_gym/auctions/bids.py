@@ -103,8 +103,8 @@ class BundleBid:
 class UnitBids:
     """A bid on each of two units, from values whose last axis is (first unit, second unit).
 
-    Each function reads its own unit's value. If the second would bid more than the first, both units
-    get the mean of the two bids.
+    Each function reads its own unit's value. If the second would bid more than the first, both
+    units get the mean of the two bids.
     """
 
     first: Linear | Piecewise = Linear()

@@ -17,9 +17,10 @@ from egta_gym.auctions.interim import (
     InterimUtility,
 )
 from egta_gym.auctions.quadrature import midpoints
-from egta_gym.auctions.two_units import UnitsInterim
+from egta_gym.auctions.two_unit_interim import UnitsInterim
 
-_ROUGH_CELLS = 64
+_ROUGH_CELLS, _ROUGH_STEP, _CLIMB_STEPS = 64, 1e-4, 1000
+"""A local search for two units: its cells of values, its finite difference and its evaluations."""
 
 
 def zoom(
@@ -76,7 +77,7 @@ def best_of_class(
 
 def _climb_pooled(interim: UnitsInterim, family: Family, start: Floats) -> Floats:
     """A local optimum of the utility from two units, as a rough grid of their values gives it."""
-    from scipy.optimize import minimize  # Slow to import, and needed by this auction alone.
+    from scipy.optimize import Bounds, minimize  # Slow to import, and needed by this auction alone.
 
     values = midpoints(interim.values, np.linspace(0, 1, _ROUGH_CELLS + 1))[0]
     high, low = np.tril_indices(_ROUGH_CELLS)
@@ -88,8 +89,11 @@ def _climb_pooled(interim: UnitsInterim, family: Family, start: Floats) -> Float
         utilities = interim.first.utility(values[high], bids[:, 0])
         return -float(weights @ (utilities + interim.second.utility(values[low], bids[:, 1])))
 
-    bounds, options = np.column_stack([family.low, family.high]), {"eps": 1e-4, "maxfun": 1000}
-    return np.asarray(minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x)
+    bounds = Bounds(family.low, family.high)
+    found = minimize(
+        loss, start, bounds=bounds, options={"eps": _ROUGH_STEP, "maxfun": _CLIMB_STEPS}
+    )
+    return np.asarray(found.x)
 
 
 def _best_curve(
@@ -98,8 +102,7 @@ def _best_curve(
     assert isinstance(interim, CurveInterim) and isinstance(family, CurveFamily)
     if isinstance(family, PiecewiseFamily):
         starts = [f(family.knots) / family.scale for f in (own, best)]
-        starts = np.clip(starts, family.low, family.high)
-        return _best_piecewise(interim, family, starts)
+        return _best_piecewise(interim, family, np.clip(starts, family.low, family.high))
     values = interim.values.at((np.arange(100, 20_000, 200) + 0.5) / 20_000)
     return _best_line(interim, family, family.fit(values, best(values)))
 

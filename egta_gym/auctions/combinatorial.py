@@ -23,8 +23,8 @@ class Combinatorial(Auction):
 
     A value or a bid is (first item, second item, pair). Each item is a draw of its own from
     `values`, by default U[0, 1]. The pair's value is uniform from their sum to twice a high value,
-    and a bidder knows what the pair adds. The seller takes whichever brings most: the pair to either
-    bidder, or an item to each, either way round.
+    and a bidder knows what the pair adds. The seller takes whichever brings most: the pair to
+    either bidder, or an item to each, either way round.
     """
 
     value_shape = BUNDLE

@@ -1,20 +1,20 @@
 """Regret by simulation, for auctions that have no exact form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.auction import payoff_scale
-from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve, curves_of
+from egta_gym.auctions.bids import BidFunction, Curve, Piecewise, UnitBids, as_curve, curves_of
 from egta_gym.auctions.class_optimum import zoom
 from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
 from egta_gym.auctions.simulation import Trial
-from egta_gym.auctions.values import crowded_levels
 
-_STRATA = 64
-"""The signals at which the best bid is sought."""
+_STRATA, _TAIL_STRATA = 64, 8
+"""The signals at which the best bid is sought, and how many of them lie in the upper tail."""
 _SCREENINGS = ((256, 10), (1024, 3))
 """The draws on which the candidates are compared, and how many then go on."""
 _FINAL_DRAWS = 4096
@@ -27,8 +27,12 @@ _LADDER = np.r_[1, -1][:, None] * 2.0 ** -np.arange(0, 11, 2)
 _JUST_ABOVE = 1e-9
 _FUNCTION_DRAWS = 1 << 18
 _CLASS_DRAWS = 8192
-_MARGIN = 2.0
-"""Standard errors in a margin of about 95%."""
+_MOST_ON_A_GRID = 3
+"""A class with more parameters than this is searched one parameter at a time."""
+_CLASS_STEPS = (0.3, 0.1, 0.1, 0.03, 0.01)
+"""The steps of that search, as shares of the spread of the values."""
+_MARGIN = 2.5
+"""Standard errors in a margin. It joins several estimates, so two would cover under 95%."""
 _UNSEEN = 3.0
 """An outcome that n draws never showed may, at 95%, still have a chance of this over n."""
 
@@ -93,22 +97,37 @@ def estimate_class_gain(
 
     `guide` is the best response, as far as that is known.
     """
-    fits = [_fit(*each) for each in zip(family.curves, curves_of(guide), strict=True)]
-    guess = np.concatenate(fits) if fits else family.truthful
-    if family.size <= 3 and not isinstance(family, PiecewiseFamily):
-        signals, values, bids = trial.deal(_EvenDraws(rng), _CLASS_DRAWS)
+    signals, values, bids = trial.deal(_EvenDraws(rng), _CLASS_DRAWS)
 
-        def utilities(points: Floats) -> Floats:
-            tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
-            return np.array([trial.payoffs(values, bids, own[None]).mean() for own in tried])
+    def utilities(points: Floats) -> Floats:
+        tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
+        return np.array([trial.payoffs(values, bids, row[None]).mean() for row in tried])
 
-        guess = zoom(utilities, family.low, family.high, [guess], grid=7, tolerance=0.002)
-    return _gain(trial, family.function(guess), own, rng)
+    # Each curve of the class may start from either function's.
+    each = zip(family.curves, curves_of(guide), curves_of(own), strict=True)
+    options = [_near(curve, first) + _near(curve, second) for curve, first, second in each]
+    starts = np.array(
+        [np.concatenate(row) for row in product(*options)] if options else [family.truthful]
+    )
+    best = starts[utilities(starts).argmax()]
+    if family.size <= _MOST_ON_A_GRID:
+        best = zoom(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
+    else:
+        for step, place in product(_CLASS_STEPS, range(family.size)):
+            points = np.tile(best, (3, 1))
+            points[:, place] += step * _spread(trial) / trial.auction.scale * np.array([0, -1, 1])
+            points = points.clip(family.low, family.high)
+            best = points[utilities(points).argmax()]
+    return _gain(trial, family.function(best), own, rng)
 
 
-def _fit(family: CurveFamily, guide: BidFunction) -> Floats:
+def _near(family: CurveFamily, function: Curve) -> list[Floats]:
+    """Parameters that come near `function`: by least squares, and by its bids at the knots."""
     values = family.values.at((np.arange(_STRATA) + 0.5) / _STRATA)
-    return family.fit(values, guide(values))
+    near = [family.fit(values, function(values))]
+    if isinstance(family, PiecewiseFamily):
+        near.append(np.clip(function(family.knots) / family.scale, family.low, family.high))
+    return near
 
 
 def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Generator) -> Gain:
@@ -125,8 +144,7 @@ def _spread(trial: Trial) -> float:
 
 def _stake(trial: Trial) -> float:
     """The utility of gaining the spread of the values."""
-    auction, power = trial.auction, trial.auction.setting.power(trial.bidder)
-    return float(payoff_scale(auction, trial.bidder) * (_spread(trial) / auction.scale) ** power)
+    return float(_spread(trial) ** trial.auction.setting.power(trial.bidder))
 
 
 def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -134,15 +152,16 @@ def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
     auction = trial.auction
     drawn = auction.deal(rng, _FUNCTION_DRAWS // 4).signals[:, trial.bidder]
     order = np.argsort(drawn.reshape(len(drawn), -1)[:, 0])
-    # Finer toward the top, where a long tail can hold much of the regret.
-    edges = (np.linspace(0, 1, _STRATA + 1) + 2 * crowded_levels(2 * _STRATA)[_STRATA:] - 1) / 2
+    # The top stratum is halved again and again, since a long tail can hold much of the regret.
+    even = _STRATA - _TAIL_STRATA
+    edges = np.r_[np.arange(even) / even, 1 - 0.5 ** np.arange(1, _TAIL_STRATA + 1) / even, 1]
     chances = np.diff(edges)
     levels = edges[:-1] + chances * rng.random(_STRATA)
     return drawn[order[(levels * len(drawn)).astype(np.int64)]], chances
 
 
 def _stratified_mean(gains: Floats, chances: Floats) -> tuple[float, float]:
-    """The mean and its margin. With one draw to a stratum, neighbours' differences show the noise."""
+    """The mean and its margin. A stratum has one draw, so its neighbours must show the noise."""
     steps = np.diff(gains) ** 2 / 2
     variances = np.maximum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
     return float(chances @ gains), _MARGIN * float(np.sqrt(chances**2 @ variances))
@@ -168,8 +187,8 @@ def _best_bid(
     *auctions, fresh = [trial.deal(rng, count, signal[None])[1:] for count in counts]
     marks = _candidates(trial, auctions[0][1], np.r_[signal, own, hint])
     best, unresolved = np.array(own), 0.0
-    # With two units the search runs along each bid, then along equal bids, then each bid again.
-    moves: list[Any] = [[0], [1], [0, 1], [1], [0]] if best.ndim else [...]
+    # With two units the search runs along each bid, then along equal bids, then the first again.
+    moves: list[Any] = [[0], [1], [0, 1], [0]] if best.ndim else [...]
     for move in moves:
 
         def along(points: Floats, stage: int, move: Any = move, best: Floats = best) -> Floats:
@@ -191,7 +210,7 @@ def _candidates(trial: Trial, bids: Floats, near: Floats) -> Floats:
     auction, levels = trial.auction, np.linspace(0, 1, _MARKS)
     rivals = np.delete(bids, trial.bidder, axis=1).reshape(len(bids), -1)
     made = np.r_[np.quantile(rivals.max(axis=1), levels), np.quantile(rivals, levels[::3])]
-    return np.r_[
+    marks: Floats = np.r_[
         0.0,
         auction.reserve,
         made + _JUST_ABOVE * _spread(trial),
@@ -199,14 +218,17 @@ def _candidates(trial: Trial, bids: Floats, near: Floats) -> Floats:
         2 * levels * max(auction.scale, near.max()),
         near,
         (near[:, None] + _spread(trial) * _LADDER.ravel()).ravel(),
-    ].clip(0)
+    ]
+    return marks.clip(0)
 
 
-def _line_search(along: Any, points: Floats) -> tuple[float, float, float]:
+def _line_search(
+    along: Callable[[Floats, int], Floats], points: Floats
+) -> tuple[float, float, float]:
     """The best point on a line, its utility, and what a finer search might add to that.
 
-    `along(points, stage)` gives mean utilities, on more draws at each stage. The better points go on
-    to the next stage, with new ones halfway to their neighbours.
+    `along(points, stage)` gives mean utilities, on more draws at each stage. The better points go
+    on to the next stage, with new ones halfway to their neighbours.
     """
     known = points
     for stage, (_, kept) in enumerate(_SCREENINGS):
@@ -227,4 +249,4 @@ def _halfway(known: Floats, points: Floats) -> Floats:
     """The points halfway from each of `points` to its two neighbours among the rising `known`."""
     places = np.searchsorted(known, points)
     neighbours = known[np.r_[places - 1, places + 1].clip(0, len(known) - 1)]
-    return (neighbours + np.tile(points, 2)) / 2
+    return np.asarray((neighbours + np.tile(points, 2)) / 2)

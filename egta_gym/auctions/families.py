@@ -29,7 +29,7 @@ class Family(ABC):
 
     @abstractmethod
     def function(self, parameters: Floats) -> Any:
-        """The bid function, or in a class for several kinds of bidder a tuple with each bidder's."""
+        """The bid function, or where the setting lists the bidders a tuple with one for each."""
 
     @property
     def curves(self) -> "list[CurveFamily]":
@@ -198,8 +198,8 @@ class BiddersFamily(JointFamily):
 def family_for(auction: Auction, bids: str, knots: int = 21) -> Family:
     """The class called `bids`: "linear", "piecewise" or "bundle".
 
-    With two units it has such a function for each, and where the setting lists the bidders, for each
-    kind of bidder.
+    With two units it has such a function for each, and where the setting lists the bidders, for
+    each kind of bidder.
     """
     knots = whole_number("knots", knots, 2)
     choices = ("bundle",) if auction.value_shape == BUNDLE else ("linear", "piecewise")

@@ -96,7 +96,7 @@ class QuadratureInterim(CurveInterim):
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        """Signals of equal chance, and their utilities with `bids`, to guide a search of a class."""
+        """Signals of equal chance, and their utilities with `bids`, to guide class searches."""
         signals = midpoints(self.values, np.linspace(0, 1, _CELLS + 1))[0]
         return signals, np.ascontiguousarray(self.utilities_of(self.bids)(signals))
 

@@ -119,7 +119,7 @@ class StateSignals(Signals):
         def mean(signals: Floats) -> Floats:
             start, stop = self._possible(signals)
             weight = self._running_weight[stop] - self._running_weight[start]
-            return (running[stop] - running[start]) / weight[:, None]
+            return np.asarray((running[stop] - running[start]) / weight[:, None])
 
         return mean
 
@@ -128,7 +128,7 @@ class CommonValue(StateSignals):
     """The item is worth the same to all, and each sees that value with an error of its own.
 
     A signal is uniform from `1 - noise` to `1 + noise` times the value, which is drawn from
-    `values`. The defaults give the mineral-rights model: a value U[0, 1], and signals up to twice it.
+    `values`. The defaults give the mineral-rights model: a value U[0, 1], signals up to twice it.
     """
 
     def __init__(self, values: Any = None, noise: float = 1.0) -> None:

@@ -4,7 +4,6 @@ A bid below the reserve is no bid: it neither wins nor is charged.
 """
 
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
@@ -13,7 +12,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions import closed_forms
-from egta_gym.auctions.auction import Auction, seated_opponents
+from egta_gym.auctions.auction import Auction, alike_opponents
 from egta_gym.auctions.bids import BidFunction, Curve, Profile, as_curve
 from egta_gym.auctions.interim import CurveInterim, Interim, pieces
 from egta_gym.auctions.quadrature import QuadratureInterim, Utilities
@@ -72,14 +71,11 @@ class SingleItem(Auction):
     def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> CurveInterim | None:
         setting, model = self.setting, self.setting.values
         own, power = setting.signal(bidder), setting.power(bidder)
-        alike = Counter(
-            (setting.signal(setting.kind(seat)), as_curve(function))
-            for seat, function in seated_opponents(opponents, bidder)
-        )
-        groups = [(pieces(*rival), number) for rival, number in alike.items()]
+        alike = alike_opponents(self, opponents, bidder)
+        groups = [(pieces(law, as_curve(f)), number) for (law, f), number in alike.items()]
         every = np.concatenate([rows for rows, _ in groups])
         grid = bid_grid(every, len(opponents), self.reserve, self.scale)
-        functions = [(function, number) for (_, function), number in alike.items()]
+        functions = [(as_curve(function), number) for (_, function), number in alike.items()]
 
         def highest_rival(bids: Floats) -> BidToBeat:
             return highest(bids, [Rivals(*bid_cdf(rows, bids), number) for rows, number in groups])
@@ -111,7 +107,7 @@ class SingleItem(Auction):
     def _affiliated(
         self, model: AffiliatedValues, functions: list[tuple[Curve, int]], bids: Floats
     ) -> Utilities:
-        """A winner gains a share of its own signal, and of the signal of each rival that it beat."""
+        """A winner gains a share of its own signal, and of that of each rival that it beat."""
         groups = [rivals_by_state(model, *each, bids) for each in functions]
         weighed = [rivals_by_state(model, *each, bids, by_signal=True) for each in functions]
         rival = highest(bids, groups)

@@ -5,8 +5,22 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from egta_gym.auctions import LLG, AllPay, Auction, Combinatorial, FirstPrice, Linear, SharedGood
-from egta_gym.auctions.auction import checked_functions
+from egta_gym.auctions import (
+    LLG,
+    AffiliatedValues,
+    AllPay,
+    Auction,
+    Combinatorial,
+    CommonValue,
+    CorrelatedValues,
+    FirstPrice,
+    Linear,
+    SharedGood,
+    TwoUnits,
+    Values,
+    Vickrey,
+)
+from egta_gym.auctions.auction import BUNDLE, checked_functions
 from egta_gym.auctions.interim import CurveInterim
 from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
@@ -48,7 +62,7 @@ class _AuctionTask:
 
     def draw(self, axes: "Axes", picture: list[float]) -> None:
         # The exact curves come first, and the rest of the points are the policy's.
-        curves = len(self._panel.names(""))
+        curves = len(self._panel.names)
         halves = np.split(np.reshape(picture, (2, -1)), [curves * POINTS], axis=1)
         exact, found = (np.split(half, curves, axis=1) for half in halves)
         known = self.kind == "equilibrium" and self.auction.equilibrium() is not None
@@ -145,7 +159,7 @@ def _response(name: str, what: str, auction: Auction, episodes: int) -> SearchTa
 
 
 def _equilibrium(name: str, what: str, auction: Auction, episodes: int, *rivals: str) -> SearchTask:
-    bids = "bundle" if auction.value_shape else "piecewise-linear"
+    bids = "bundle" if auction.value_shape == BUNDLE else "piecewise-linear"
     description = f"Bayes-Nash equilibrium; {what}, {bids} bids from a random start"
     policies = ("iterated-response", *rivals)
     return SearchTask(
@@ -182,3 +196,31 @@ AUCTION_TASKS: tuple[BenchTask, ...] = (
         ("random-bid", "shading-bandit"),
     ),
 )
+
+
+def _uniform(low: float, high: float) -> Values:
+    """Made from its table, since scipy.stats is slow to import."""
+    return Values.from_table(np.array([0.0, 1.0]), np.array([low, high], dtype=float), low, high)
+
+
+_SETTINGS: dict[str, tuple[str, Auction]] = {
+    "risk-averse": ("first-price, 3 bidders, risk aversion 0.5", FirstPrice(3, risk_aversion=0.5)),
+    "asymmetric": (
+        "first-price, values U[0, 1] against U[0, 2]",
+        FirstPrice(values=[_uniform(0, 1), _uniform(0, 2)]),
+    ),
+    "far-values": ("first-price, values U[100, 101]", FirstPrice(values=_uniform(100, 101))),
+    "affiliated": ("first-price, 2 affiliated signals", FirstPrice(values=AffiliatedValues())),
+    "common-value": ("second-price, 3 signals of one value", Vickrey(3, values=CommonValue())),
+    "all-pay-reserve": ("all-pay, 2 bidders, reserve 0.25", AllPay(2, 0.25)),
+    "llg-correlated": (
+        "LLG under the nearest-VCG rule, the locals' values equal half the time",
+        LLG(values=CorrelatedValues(0.5)),
+    ),
+    "uniform-price": ("two units at the highest losing bid, 2 bidders", TwoUnits("uniform-price")),
+    "pay-as-bid": ("two units at the winning bids, 2 bidders", TwoUnits("pay-as-bid")),
+}
+SETTING_TASKS: tuple[BenchTask, ...] = tuple(
+    _equilibrium(name, what, auction, 6, _DAMPED) for name, (what, auction) in _SETTINGS.items()
+)
+"""Equilibria beyond symmetric, independent, risk-neutral bidders with one smooth bid function."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from egta_gym.bench.auction_tasks import AUCTION_TASKS
+from egta_gym.bench.auction_tasks import AUCTION_TASKS, SETTING_TASKS
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.task import BenchTask
 from egta_gym.loop.named import NAMED
@@ -57,8 +57,10 @@ TASKS: dict[str, BenchTask] = {
     **{name: SamplingTask(*NAMED[name], episodes.alone) for name, episodes in EPISODES.items()},
     **{task.name: task for task in AUCTION_TASKS},
     **{name: SamplingTask(*NAMED[name], episodes) for name, episodes in (LARGE | RANK).items()},
+    **{task.name: task for task in SETTING_TASKS},
 }
 
 QUICK = {"revealed-5x5": 30, "pure-3x5": 40, "mixed-8x3": 40, "certify-4x4": 10}
 """The quick suite's tasks and their episodes."""
-STANDARD = [name for name in TASKS if name not in LARGE | RANK]
+AUCTION_SETTINGS = [task.name for task in SETTING_TASKS]
+STANDARD = [name for name in TASKS if name not in (*LARGE, *RANK, *AUCTION_SETTINGS)]

@@ -13,7 +13,7 @@ from egta_gym.cli.file_options import Reduce, with_file_options
 @with_file_options
 def command(
     suite: Annotated[
-        str | None, Option(help="quick (the default), standard, large or rank.")
+        str | None, Option(help="quick (the default), standard, large, rank or auction-settings.")
     ] = None,
     task: Annotated[list[str] | None, Option(help="A task of `list`; repeatable.")] = None,
     game: Annotated[

@@ -162,10 +162,10 @@ def _arguments(thing: Any) -> dict[str, Any]:
         case auctions.LLG() if thing.global_values is not None:
             raise _NotStorable("distribution of values")
         case auctions.Auction(setting=setting):
-            names = inspect.signature(type(thing)).parameters
+            taken = inspect.signature(type(thing)).parameters
             of_setting = {"values": setting.values, "risk_aversion": setting.risk_aversion}
             return {
-                name: getattr(thing, name) for name in names if name not in of_setting
+                name: getattr(thing, name) for name in taken if name not in of_setting
             } | of_setting
         case simulators.ReducedSimulator(simulator=full) if thing.truth and not truth_of(full):
             raise _NotStorable("true game, which was set from outside")

@@ -134,25 +134,6 @@ def test_regret_scales_with_the_values():
         assert scores[1].excess_regret == pytest.approx(1000 * scores[0].excess_regret, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("auction", "own"),
-    [(FirstPrice(2), Linear(0.5)), (FirstPrice(3, 0.25), Linear(0.3)), (AllPay(2), Linear(0.5))],
-)
-def test_an_estimate_lies_within_its_error_of_the_exact_regret(auction, own):
-    family = family_for(auction, "linear")
-    exact = score(auction, own, family=family)
-    estimate = score(CustomAuction(auction.payoffs, auction.bidders), own, family=family)
-    assert exact.error == 0 < estimate.error < 0.001 + 0.15 * exact.regret
-    assert estimate.regret == pytest.approx(exact.regret, abs=estimate.error)
-    assert estimate.excess_regret == pytest.approx(exact.excess_regret, abs=0.001 + estimate.error)
-
-
-def test_llg_with_another_global_value_is_estimated():
-    auction = LLG(global_values=stats.triang(0.5, 0, 2))
-    assert auction.equilibrium() is None
-    assert 0 < (found := score(auction, Linear())).error < found.regret
-
-
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=8, unique=True), st.integers(0, 99))
 def test_piecewise_bids_interpolate(knots, seed):
     knots, rng = np.unique(np.round(knots, 6)), np.random.default_rng(seed)

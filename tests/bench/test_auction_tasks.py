@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from egta_agents.registry import make_policy
-from egta_gym.bench.auction_tasks import AUCTION_TASKS, spread_share
+from egta_gym.bench.auction_tasks import AUCTION_TASKS, SETTING_TASKS, spread_share
 from egta_gym.bench.task import checkpoints
 from egta_gym.display.figures import new_figure
 from egta_gym.errors import InputError
@@ -32,6 +32,25 @@ def test_a_task_plays_repeatably_and_draws(name):
     assert len(axes.lines) == 2
     with pytest.raises(InputError, match="budget"):
         task.with_budget(0)
+
+
+@pytest.mark.parametrize(("name", "curves"), [("asymmetric", 2), ("all-pay-reserve", 1)])
+def test_a_task_of_the_settings_suite_draws_each_bidder_and_scores_a_jump(name, curves):
+    (task,) = (task for task in SETTING_TASKS if task.name == f"equilibrium-{name}")
+    result = pickle.loads(pickle.dumps(task)).play(make_policy("damped-response"), 0, 0)
+    assert result.curve[-1] == result.regret < 0.002 < result.curve[0]
+    task.draw(axes := new_figure().add_subplot(), result.picture)
+    exact, found = axes.lines[:curves], axes.lines[curves:]
+    assert len(found) == curves
+    for dashed, solid in zip(exact, found, strict=True):
+        assert np.median(np.abs(dashed.get_xydata() - solid.get_xydata())[:, 1]) < 0.01
+
+
+def test_every_policy_of_the_settings_suite_fits_its_task():
+    for task in pickle.loads(pickle.dumps(SETTING_TASKS)):
+        for policy in task.policies:
+            task.check(make_policy(policy))
+        assert task.auction.equilibrium() or task.name == "equilibrium-pay-as-bid"
 
 
 def test_any_run_of_episodes_covers_the_opponents_shares():

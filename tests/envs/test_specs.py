@@ -66,6 +66,17 @@ CASES = [
     (BID, {"auction": auctions.FirstPrice(3, 0.2), "opponents": BIDS["built_in"], "budget": 12}),
     (BID, {"auction": auctions.Vickrey(3), "budget": 12}),
     (BID, {"auction": auctions.SharedGood(), "budget": 12}),
+    (BID, {"auction": auctions.AllPay(risk_aversion=[0, 0.5, 0]), "opponents": [*BIDS.values()]}),
+    (BID, {"auction": auctions.LLG(values=auctions.CorrelatedValues(0.5)), "budget": 12}),
+    (BID, {"auction": auctions.Vickrey(3, values=auctions.CommonValue(noise=0.5)), "budget": 12}),
+    (BID, {"auction": auctions.Combinatorial(auctions.AffiliatedValues(spread=2)), "budget": 12}),
+    (
+        BID,
+        {
+            "auction": auctions.TwoUnits("pay-as-bid"),
+            "opponents": auctions.UnitBids(*BIDS.values()),
+        },
+    ),
     (BID, {"auction": auctions.LLG("proxy"), "budget": 12}),
     (BID, {"auction": auctions.Combinatorial(), "opponents": auctions.BundleBid(0.2), "budget": 9}),
     ("egta/BestResponse-v0", {"opponents": BIDS["model"], "start": np.ones(2) / 2, "budget": 12}),
@@ -134,6 +145,7 @@ class CongestionGames(games.CongestionGames):
         (PURE, "game", markets.RandomDoubleAuctions()[0], "true game"),
         (PURE, "answer", analysis.SafestProfile(lambda game: analysis.posterior(game)), "<lambda>"),
         (BID, "auction", auctions.FirstPrice(values=stats.uniform(1, 2)), "distribution"),
+        (BID, "auction", auctions.FirstPrice(values=[None, stats.uniform(0, 2)]), "distribution"),
         (BID, "auction", auctions.LLG(global_values=stats.uniform()), "distribution"),
     ],
 )

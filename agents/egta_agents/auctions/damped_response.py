@@ -20,7 +20,7 @@ from egta_gym.errors import InputError, real_number, whole_number
 # These were chosen on seeds from 1000 up, over the settings of benchmarks/auctions.py.
 _FIRST_GAP, _LAST_GAP = 0.3, 0.004
 """The least half-gap between two bids compared. It starts as a share of the scale, to reach bids
-that sometimes win, and ends as a share of the spread of the values, however far from zero they lie."""
+that sometimes win. It ends as a share of the spread of the values, however far they are from 0."""
 _LAST_WIDTH = 0.6
 """The share of a segment's rise that two bids compared come to span. Wider pairs are less noisy,
 and misjudge a utility that bends sharply, as a risk-averse one does."""
@@ -38,14 +38,14 @@ _PROBE_SHARE = 0.05
 class DampedResponse(AuctionProcedure):
     """Move each knot of a piecewise-linear bid a small step toward its best response.
 
-    In an equilibrium with rising bids, the value midway between two knots does as well with a bid a
-    little above its own as with one a little below. Each round tries both on common random numbers,
-    against the current functions, and moves the upper knot toward the better one. Listening to the
-    segment below, and never the one above, keeps the iteration from cycling, as full best responses
-    do in the all-pay auction. Each kind of bidder, and each unit, has a function of its own.
+    In an equilibrium with rising bids, the value midway between two knots does as well with a bid
+    a little above its own as with one a little below. Each round tries both on common random
+    numbers, against the current functions, and moves the upper knot toward the better one. Heeding
+    the segment below, and never the one above, keeps the iteration from cycling, as full best
+    responses do in the all-pay auction. Each kind of bidder, and each unit, has its own function.
 
-    If low bids turn out not to count, the value at which bidders enter is moved in the same way. Two
-    bids that always earn the same are compared against opponents who bid around them.
+    If low bids turn out not to count, the value at which bidders enter is moved in the same way.
+    Two bids that always earn the same are compared against opponents who bid around them.
 
     A move is about `step` times half the rise between two knots, falling to `last_step`.
     `smoothing` damps zigzags. The answer is the average over the later half of the rounds.
@@ -124,7 +124,7 @@ class DampedResponse(AuctionProcedure):
         family = self._families[i]
         values, bids = np.tile(pairs.values, 2), np.r_[pairs.higher, pairs.lower]
         if self._families[-1].unit:
-            # The other unit's value is drawn from below the first unit's, or from above the second's.
+            # The other value is drawn from below a first unit's, or from above a second unit's.
             level, draw = family.values.cdf(pairs.values), self.rng.random(len(pairs.values))
             other = np.tile(family.values.at(level + draw * (family.unit - level)), 2)
             order = -1 if family.unit else 1

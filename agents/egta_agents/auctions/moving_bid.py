@@ -49,8 +49,8 @@ class Pressure:
 class MovingBid:
     """Rising bids at evenly spaced knots, from an entry value to the top value.
 
-    The comparisons are, in order: the lowest knot, the middle of each segment, the highest knot, and
-    under a `reserve` entering against staying out. `contested` says that other functions move too.
+    The comparisons are, in order: the lowest knot, the middle of each segment, the highest knot,
+    and under a `reserve` entering against staying out. `contested` says that others move too.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class MovingBid:
         return (self.bids[self._right] - self.bids[self._left]) / 2
 
     def comparisons(self, least_gap: float, width: float) -> Comparisons:
-        """Pairs of bids that span the share `width` of a segment's, and at least twice `least_gap`."""
+        """Pairs of bids that span the share `width` of a rise, and at least twice `least_gap`."""
         knots, gaps = self.knots, np.maximum(width * self._half_rises(), least_gap)
         values = (knots[self._left] + knots[self._right]) / 2
         middles = (self.bids[self._left] + self.bids[self._right]) / 2

@@ -13,14 +13,16 @@ from egta_gym.envs.auctions import Request
 _SECTIONS, _ZOOMS = 16, 9
 """The range is cut into so many sections, so many times: to 1e-11 of the scale."""
 _ZOOM_QUERIES, _CHECK_QUERIES = 2, 64
-MOST_QUERIES = _ZOOMS * (_SECTIONS + 1) * _ZOOM_QUERIES + 2 * 3 * _CHECK_QUERIES
+_JUMP = 1000
+"""How many times more payoffs must change across an edge than over as small a step beyond it."""
+MOST_QUERIES = _ZOOMS * (_SECTIONS + 1) * _ZOOM_QUERIES + 2 * 4 * _CHECK_QUERIES
 
 
 def find_reserve(family: Family) -> Generator[Request, Floats, float | None]:
     """The least bid that counts, if lower ones all earn just what a bid of zero does.
 
-    Payoffs then jump at that bid, and so may an equilibrium: some stay out, and the rest bid at least
-    so much. Where every bid above zero costs a fee, it is a tiny one.
+    Payoffs then jump at that bid, and so may an equilibrium: some stay out, and the rest bid at
+    least so much. Where every bid above zero costs a fee, it is a tiny one.
     """
     keenest = max(family.curves, key=lambda curve: curve.values.high)
     units = 1 + family.curves[-1].unit
@@ -42,9 +44,9 @@ def find_reserve(family: Family) -> Generator[Request, Floats, float | None]:
         ignored, counted = bids[changed[0] - 1], bids[changed[0]]
 
     # The edge may have been a rival's bid, or a tie at zero. A rule holds whatever the others bid.
-    edge = np.array([0.0, ignored, counted])
+    edge = np.array([0.0, ignored, counted, 2 * counted - ignored])
     alone = yield request(edge, _CHECK_QUERIES, Linear(0))
     contested = yield request(edge, _CHECK_QUERIES, Linear())
     flat = alone[0] == alone[1] and contested[0] == contested[1]
-    witness = alone if ignored else contested
-    return float(counted) if flat and witness[1] != witness[2] else None
+    _, across, beyond = np.abs(np.diff(alone if ignored else contested))
+    return float(counted) if flat and across > _JUMP * beyond else None

@@ -22,7 +22,7 @@ try:
     from pettingzoo import ParallelEnv
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "The parallel auction needs PettingZoo. Install the extra: pip install 'egta-gym[pettingzoo]'.",
+        "This environment needs PettingZoo. Install the extra: pip install 'egta-gym[pettingzoo]'.",
         name=error.name,
     ) from error
 

@@ -108,7 +108,7 @@ class AuctionPolicy(ABC):
         return None
 
     def answer_function(self, seen: Any) -> Profile | None:
-        """The answer itself, if the class cannot hold it, as with a jump. `search` then judges this.
+        """The answer itself, if the class cannot hold it, as with a jump. `search` judges this.
 
         `answer` should still give the nearest parameters.
         """

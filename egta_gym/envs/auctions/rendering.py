@@ -1,6 +1,7 @@
 """Pictures of bid functions against the exact ones."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -35,11 +36,12 @@ class Panel(NamedTuple):
     def _axis(self) -> str:
         return "value" if self.auction.setting.private else "signal"
 
-    def names(self, word: str) -> list[str]:
-        """A name for each curve: `word`, and whose curve it is if there are several."""
-        bidders = [f", bidder {i}" for i in self._bidders] if len(self._bidders) > 1 else [""]
-        units = [", first unit", ", second unit"] if self.auction.value_shape == TWO_UNITS else [""]
-        return [word + bidder + unit for bidder in bidders for unit in units]
+    @property
+    def names(self) -> list[str]:
+        """Whose each curve is, and for which unit. A lone curve needs no name."""
+        bidders = [f"bidder {i}" for i in self._bidders] if len(self._bidders) > 1 else [""]
+        units = ["first unit", "second unit"] if self.auction.value_shape == TWO_UNITS else [""]
+        return [", ".join(filter(None, parts)) for parts in product(bidders, units)]
 
     def curves(self, profile: Profile) -> list[Floats]:
         """For each curve, a row of values and a row of bids.
@@ -70,11 +72,11 @@ class Panel(NamedTuple):
             label = None if place else target
             axes.plot(*curve, color="0.25", linestyle="--", linewidth=1.2, label=label, zorder=3)
         style = {"linestyle": "none", "marker": "."} if points else {"linewidth": 2}
-        names = self.names("bids" if points else "answer")
-        for place, (curve, name) in enumerate(zip(found, names, strict=True)):
-            axes.plot(*curve, color=f"C{place}", label=name, **style)
+        for place, (curve, name) in enumerate(zip(found, self.names, strict=True)):
+            label = name or ("bids" if points else "answer")
+            axes.plot(*curve, color=f"C{place}", label=label, **style)
         axes.set(xlabel=self._axis, ylabel="bid")
-        axes.legend(loc="upper left", frameon=False)
+        axes.legend(loc="best" if len(found) > 1 else "upper left", frameon=False)
 
     def render(
         self,
@@ -90,9 +92,9 @@ class Panel(NamedTuple):
             self.draw(figure.add_subplot(title=title), found, exact, target, points)
             return figure_to_rgb(figure)
         lines, every = [title], (POINTS - 1) // (_ROWS_OF_A_TABLE - 1)
-        for curve, best, name in zip(found, exact, self.names(target), strict=True):
+        for curve, best, name in zip(found, exact, self.names, strict=True):
             shown = curve[:, -_LATEST_BIDS:] if points else curve[:, ::every]
             rows = zip(*shown, np.interp(shown[0], *best), strict=True)
-            lines.append(f"{self._axis:>10} {'bid':>10}   {name}")
+            lines.append(f"{self._axis:>10} {'bid':>10}   {target}{', ' * bool(name)}{name}")
             lines += [f"{value:10.4g} {bid:10.4g} {best:10.4g}" for value, bid, best in rows]
         return "\n".join(lines)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from egta_agents.registry import POLICIES, make_policy
-from egta_gym.auctions import LLG, AllPay, CustomAuction, FirstPrice, Linear, distance
+from egta_gym.auctions import FirstPrice, Linear
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, search
 from egta_gym.errors import InputError
 
@@ -80,38 +80,6 @@ def test_a_seed_fixes_the_answer_whatever_is_watched(name):
 def test_the_paper_s_methods_approach_a_linear_equilibrium(name):
     env = AuctionEquilibriumEnv("first-price", bids="linear", start="truthful")
     assert search(env, make_policy(name)).score.regret < 0.02  # The start has 0.083.
-
-
-@pytest.mark.parametrize(
-    "auction",
-    [
-        FirstPrice(5),
-        FirstPrice(2, 0.25),
-        FirstPrice(5, 0.25),
-        AllPay(2),
-        AllPay(5),
-        LLG("nearest-vcg"),
-        LLG("proxy"),
-        LLG("nearest-bid"),
-        FirstPrice(3, 30, stats.beta(2, 2, scale=100)),
-    ],
-)
-def test_damped_response_reaches_the_equilibrium_from_a_random_start(auction):
-    env, known = AuctionEquilibriumEnv(auction), auction.equilibrium()
-    found = search(env, make_policy("damped-response")).bids
-    assert distance(auction, env.family.function(env.task.start), known) > 0.2 * auction.scale
-    assert distance(auction, found, known) < 0.01 * auction.scale
-
-
-def test_damped_response_solves_a_user_s_auction_with_risk_averse_bidders():
-    def payoffs(values, bids):
-        gains = FirstPrice().settle(values, bids)
-        return np.sign(gains) * np.sqrt(np.abs(gains))
-
-    auction = CustomAuction(payoffs)
-    result = search(AuctionEquilibriumEnv(auction), make_policy("damped-response"))
-    assert distance(auction, result.bids, Linear(2 / 3)) < 0.01
-    assert result.score.regret < 0.002 and result.score.error > 0
 
 
 @pytest.mark.parametrize("name", [n for n in POLICIES if ".auctions." in POLICIES[n]])

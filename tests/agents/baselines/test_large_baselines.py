@@ -10,7 +10,7 @@ from scipy import stats
 from egta_gym import InputError
 from egta_gym.analysis import regret
 from egta_gym.api import bench, make_policy, solve
-from egta_gym.bench.suites import LARGE, RANK, STANDARD, TASKS
+from egta_gym.bench.suites import AUCTION_SETTINGS, LARGE, RANK, STANDARD, TASKS
 from egta_gym.games import ActionGraphGames, Game, Structure
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
@@ -89,7 +89,7 @@ def test_the_benchmark_on_a_game_of_ones_own(tmp_path):
 
 def test_the_large_tasks_are_a_suite_apart_that_refuses_policies_which_need_a_list():
     assert {name for name in TASKS if name.startswith("large")} == {*LARGE}
-    assert {*TASKS} - {*STANDARD} == {*LARGE, *RANK}
+    assert {*TASKS} - {*STANDARD} == {*LARGE, *RANK, *AUCTION_SETTINGS}
     with pytest.raises(InputError, match=r"no list of profiles\. Use directed"):
         bench(policies="ecvi", suite="large")
     with pytest.raises(InputError, match="it is for large, large-certify tasks"):
