@@ -1,6 +1,7 @@
 """A damped iteration on piecewise-linear bids, for equilibria that are not linear."""
 
 import copy
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -19,13 +20,15 @@ from egta_gym.errors import InputError, real_number, whole_number
 
 # These were chosen on seeds from 1000 up, over the settings of benchmarks/auctions.py.
 _FIRST_GAP, _LAST_GAP = 0.3, 0.004
-"""The least half-gap between two bids compared. It starts as a share of the scale, to reach bids
-that sometimes win. It ends as a share of the spread of the values, however far they are from 0."""
+"""The least half-gap between two bids compared, as a share of the spread of the values. It starts
+wide, to reach bids that sometimes win."""
 _LAST_WIDTH = 0.6
 """The share of a segment's rise that two bids compared come to span. Wider pairs are less noisy,
 and misjudge a utility that bends sharply, as a risk-averse one does."""
 _NARROWING = 0.3
 """The share of the rounds over which both of those narrow."""
+_LEAST_WEIGHT = 0.03
+"""Rounds get queries in proportion to their progress, or to this if it is more."""
 _PATIENCE = 5
 """Rounds in which two bids earn exactly the same, before they are tried against other opponents."""
 _REACH = 0.5
@@ -85,21 +88,23 @@ class DampedResponse(AuctionProcedure):
         pressures = [(Pressure(size), Pressure(size)) for _ in curves]
         silences = np.zeros((len(curves), size))
         dearest = 4 * silences.size  # Two bids for each comparison, and as many to repeat it.
-        rounds, averaged = min(self.rounds, self._left // dearest), 0
+        rounds, averaged = self._rounds(self._left // dearest), 0
+        weights = np.maximum(rounds, _LEAST_WEIGHT)
 
-        for j in range(rounds):
-            progress, silent = j / rounds, silences >= _PATIENCE
-            # Later rounds get more queries, in proportion to their number.
-            share = 2 * (j + 1) / ((rounds - j) * (rounds + j + 1))
+        for j, progress in enumerate(rounds):
+            silent = silences >= _PATIENCE
+            silent[:, curves[0].local :] = False
+            share, to_come = weights[j] / weights[j:].sum(), len(rounds) - j
             bids_tried = 2 * (silences.size + int(silent.sum()))
-            queries = 1 + int(share * (self._left - (rounds - j) * dearest) / bids_tried)
+            queries = 1 + int(share * (self._left - to_come * dearest) / bids_tried)
             self._left -= queries * bids_tried
 
-            narrowed, first_gap = min(progress / _NARROWING, 1), _FIRST_GAP * task.scale
-            gaps = [first_gap * (_LAST_GAP * c.spread / first_gap) ** narrowed for c in curves]
+            narrowed = min(progress / _NARROWING, 1)
+            gap = _FIRST_GAP * (_LAST_GAP / _FIRST_GAP) ** narrowed
+            gaps = [min(gap * curve.spread, _FIRST_GAP * task.scale) for curve in curves]
             functions, pushes = [curve.function() for curve in curves], []
             for i, (pressure, second_pressure) in enumerate(pressures):
-                pairs = curves[i].comparisons(gaps[i], _LAST_WIDTH**narrowed)
+                pairs = curves[i].comparisons(gaps[i], _LAST_WIDTH ** max(narrowed, 0))
                 slopes = yield from self._compare(i, pairs, functions, functions, queries)
                 pushes.append(pressure.pushes(slopes, slice(None)))
                 silences[i] = np.where(slopes, 0, silences[i] + 1)
@@ -110,12 +115,23 @@ class DampedResponse(AuctionProcedure):
                     )
                     pushes[i][place] = second_pressure.pushes(slope, [place])[0]
 
-            step = self.step * (self.last_step / self.step) ** progress
+            step = self.step * (self.last_step / self.step) ** max(progress, 0)
             for curve, push, gap in zip(curves, pushes, gaps, strict=True):
                 curve.move(push, step, gap, self.smoothing)
             averaged = queries + (averaged if progress > 0.5 else 0)
             for average, curve in zip(self._averages, curves, strict=True):
                 average.blend(curve, queries / averaged)
+
+    def _rounds(self, most: int) -> list[float]:
+        """The progress at each round, which ends at 1.
+
+        It starts from 0, or from less if the values fill only a part of the range of bids. The gaps
+        then narrow at their usual pace, from the width of that range.
+        """
+        spread = min(curve.spread for curve in self._curves)
+        lead = _NARROWING * math.log(self.task.scale / spread) / math.log(_FIRST_GAP / _LAST_GAP)
+        count = min(round(self.rounds * (1 + lead)), most)
+        return [(1 + lead) * j / count - lead for j in range(count)]
 
     def _compare(
         self, i: int, pairs: Comparisons, own: list[Piecewise], met: list[Piecewise], queries: int

@@ -49,8 +49,11 @@ class Pressure:
 class MovingBid:
     """Rising bids at evenly spaced knots, from an entry value to the top value.
 
-    The comparisons are, in order: the lowest knot, the middle of each segment, the highest knot,
-    and under a `reserve` entering against staying out. `contested` says that others move too.
+    The first `local` comparisons are between neighbouring bids: at the lowest knot, in the middle of
+    each segment, and at the highest knot. The next sets the lowest knot's bid against the least that
+    counts. Under a `reserve`, a last one sets it against staying out.
+
+    `contested` says that other functions move too.
     """
 
     def __init__(
@@ -62,7 +65,8 @@ class MovingBid:
         self._least_bid = family.function(family.low).bids[-1] if reserve is None else reserve
         self.entry = float(family.knots[0])
         self.bids = self._rising(np.interp(self.knots, family.knots, family.scale * start))
-        self.comparisons_made = size + 1 + (reserve is not None)
+        self.local = size + 1
+        self.comparisons_made = self.local + 1 + (reserve is not None)
 
         # Each segment's two ends, with a segment of no width at either end of the function.
         self._left = np.maximum(np.arange(size + 1) - 1, 0)
@@ -96,17 +100,18 @@ class MovingBid:
         higher, lower = np.clip(
             [middles + gaps, middles - gaps], self._least_bid, self.family.scale
         )
-        if self._reserve is None:
-            return Comparisons(values, higher, lower)
-        return Comparisons(
-            np.r_[values, self.entry], np.r_[higher, self.bids[0]], np.r_[lower, 0.0]
-        )
+        far = [self._least_bid] + [0.0] * (self._reserve is not None)
+        entry, lowest = np.full(len(far), self.entry), np.full(len(far), self.bids[0])
+        return Comparisons(np.r_[values, entry], np.r_[higher, lowest], np.r_[lower, far])
 
     def move(self, pushes: Floats, step: float, least_gap: float, smoothing: float) -> None:
         """Move each knot by about `step` times half a segment's rise, the way that it is pushed."""
         strides = np.maximum(self._half_rises(), least_gap)
         strides[-1] = strides[-2]
-        moves = strides * pushes[: self.size + 1]
+        moves = strides * pushes[: self.local]
+        if pushes[self.local] < 0:
+            # Bids that crowd together outbid each other for ever, even at a loss, as in all-pay.
+            moves[0] = max(strides[:2]) * min(pushes[self.local], pushes[0])
         if self._contested:
             # Two functions that chase each other pass waves both up and down the values. So a knot
             # listens to both sides, and the last change is counted twice, as in optimistic gradient

@@ -11,7 +11,7 @@ from egta_gym.auctions.families import Family
 from egta_gym.envs.auctions import Request
 
 _SECTIONS, _ZOOMS = 16, 9
-"""The range is cut into so many sections, so many times: to 1e-11 of the scale."""
+"""The range is cut into so many sections, so many times: to about 1e-11 of the scale."""
 _ZOOM_QUERIES, _CHECK_QUERIES = 2, 64
 _JUMP = 1000
 """How many times more payoffs must change across an edge than over as small a step beyond it."""
@@ -34,14 +34,16 @@ def find_reserve(family: Family) -> Generator[Request, Floats, float | None]:
         opponents = family.from_curves([others] * len(family.curves))
         return Request(bids, queries, opponents, common=True, values=values, bidder=keenest.bidder)
 
-    ignored, counted = 0.0, keenest.scale
+    # Half of the first bids lie among the values, which may fill only the very top of the range.
+    shares, values = np.linspace(0, 1, _SECTIONS // 2 + 1), keenest.values
+    bids = np.union1d(keenest.scale * shares, values.low + shares[:-1] * (values.high - values.low))
     for _ in range(_ZOOMS):
-        bids = np.linspace(ignored, counted, _SECTIONS + 1)
         means = yield request(bids, _ZOOM_QUERIES, Linear(0))
         (changed,) = np.nonzero(means != means[0])
         if not len(changed):
             return None
         ignored, counted = bids[changed[0] - 1], bids[changed[0]]
+        bids = np.linspace(ignored, counted, _SECTIONS + 1)
 
     # The edge may have been a rival's bid, or a tie at zero. A rule holds whatever the others bid.
     edge = np.array([0.0, ignored, counted, 2 * counted - ignored])

@@ -20,6 +20,8 @@ from egta_gym.auctions import (
 )
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, search
 
+FAR = stats.uniform(1000, 10)
+
 
 @pytest.mark.parametrize(
     "auction",
@@ -65,6 +67,18 @@ def test_adding_a_constant_to_all_values_changes_nothing(lowest):
     result = search(AuctionEquilibriumEnv(auction), DampedResponse())
     assert distance(auction, result.bids, Linear(0.5, lowest / 2)) < 0.02
     assert result.score.regret < 4e-4  # The equilibrium earns 1.67.
+
+
+@pytest.mark.parametrize(
+    ("auction", "most_regret"),
+    [
+        (AllPay(values=stats.uniform(100, 10)), 0.15),  # The bids run from 0 to 105.
+        (FirstPrice(values=[stats.uniform(1000, 1), stats.uniform(1000, 2)]), 0.003),
+        (CustomAuction(FirstPrice(2, 1003, FAR).settle, values=FAR), 0.003),
+    ],
+)
+def test_values_far_from_zero_with_all_pay_unlike_bidders_or_a_hidden_reserve(auction, most_regret):
+    assert search(AuctionEquilibriumEnv(auction), DampedResponse()).score.regret < most_regret
 
 
 def test_it_nears_an_equilibrium_that_has_no_closed_form():
