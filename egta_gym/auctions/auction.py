@@ -212,7 +212,7 @@ class Auction(ABC):
 
 def checked_functions(auction: Auction, name: str, given: object, count: int) -> list[BidFunction]:
     """`count` bid functions, from a list of so many or from one that stands for all."""
-    if not isinstance(given, list | tuple):
+    if isinstance(given, str) or not isinstance(given, Sequence):
         return [auction.checked(name, given)] * count
     if len(given) != count:
         raise InputError(f"{name} must be {count} bid functions or one, not {len(given)}.")

@@ -142,7 +142,8 @@ def _score_bidder(
         return _score_bundle(_shares(own), _shares(others[0]))
     interim = _interim(auction, others, bidder)
     if interim is None:
-        return _estimate(Trial(auction, profile, bidder), own, family, np.random.default_rng(seed))
+        met = others[0] if others.count(others[0]) == len(others) else profile
+        return _estimate(Trial(auction, met, bidder), own, family, np.random.default_rng(seed))
 
     utility, most, best = interim.judge(own)
     regret = excess = max(most - utility, 0.0)

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.auctions import reserve
-from egta_agents.auctions.moving_bid import Comparisons, MovingBid, Pressure
+from egta_agents.auctions.moving_bid import ComparisonRecord, Comparisons, MovingBid
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Piecewise
 from egta_gym.auctions.bids import Profile, pooled
@@ -29,10 +29,8 @@ _NARROWING = 0.3
 """The share of the rounds over which both of those narrow."""
 _LEAST_WEIGHT = 0.03
 """Rounds get queries in proportion to their progress, or to this if it is more."""
-_PATIENCE = 5
-"""Rounds in which two bids earn exactly the same, before they are tried against other opponents."""
 _REACH = 0.5
-"""How far above those two bids such opponents go, as a share of the gap between them."""
+"""How far opponents who bid around two bids go above them, as a share of the gap between them."""
 _PROBE_SHARE = 0.05
 """The most of the budget that may go on looking for a reserve."""
 
@@ -73,6 +71,7 @@ class DampedResponse(AuctionProcedure):
             raise InputError('damped-response needs piecewise-linear bids: set bids="piecewise".')
         super().reset(task, rng)
         self._curves: list[MovingBid] = []
+        self._records: list[ComparisonRecord] = []
         self._averages: list[MovingBid] = []
         self._left = task.budget
 
@@ -83,44 +82,41 @@ class DampedResponse(AuctionProcedure):
             self._left -= reserve.MOST_QUERIES
         starts = zip(self._families, np.split(task.start, len(self._families)), strict=True)
         curves = [MovingBid(*start, least_bid, len(self._families) > 1) for start in starts]
-        self._curves, size = curves, curves[0].comparisons_made
-        self._averages = copy.deepcopy(curves)
-        pressures = [(Pressure(size), Pressure(size)) for _ in curves]
-        silences = np.zeros((len(curves), size))
-        dearest = 4 * silences.size  # Two bids for each comparison, and as many to repeat it.
+        self._curves, self._averages = curves, copy.deepcopy(curves)
+        self._records = [ComparisonRecord(curve) for curve in curves]
+        pairs = sum(curve.comparisons_made for curve in curves)
+        dearest = 4 * pairs  # Two bids for each comparison, and as many to repeat it.
         rounds, averaged = self._rounds(self._left // dearest), 0
         weights = np.maximum(rounds, _LEAST_WEIGHT)
 
         for j, progress in enumerate(rounds):
-            silent = silences >= _PATIENCE
-            silent[:, curves[0].local :] = False
-            share, to_come = weights[j] / weights[j:].sum(), len(rounds) - j
-            bids_tried = 2 * (silences.size + int(silent.sum()))
-            queries = 1 + int(share * (self._left - to_come * dearest) / bids_tried)
+            bids_tried = 2 * (pairs + sum(len(record.silent) for record in self._records))
+            spare = self._left - (len(rounds) - j) * dearest
+            queries = 1 + int(weights[j] / weights[j:].sum() * spare / bids_tried)
             self._left -= queries * bids_tried
 
-            narrowed = min(progress / _NARROWING, 1)
-            gap = _FIRST_GAP * (_LAST_GAP / _FIRST_GAP) ** narrowed
-            gaps = [min(gap * curve.spread, _FIRST_GAP * task.scale) for curve in curves]
-            functions, pushes = [curve.function() for curve in curves], []
-            for i, (pressure, second_pressure) in enumerate(pressures):
-                pairs = curves[i].comparisons(gaps[i], _LAST_WIDTH ** max(narrowed, 0))
-                slopes = yield from self._compare(i, pairs, functions, functions, queries)
-                pushes.append(pressure.pushes(slopes, slice(None)))
-                silences[i] = np.where(slopes, 0, silences[i] + 1)
-                for place in np.flatnonzero(silent[i] & (slopes == 0)).tolist():
-                    pair = pairs.only(place)
-                    slope = yield from self._compare(
-                        i, pair, functions, self._around(pair), queries
-                    )
-                    pushes[i][place] = second_pressure.pushes(slope, [place])[0]
-
-            step = self.step * (self.last_step / self.step) ** max(progress, 0)
-            for curve, push, gap in zip(curves, pushes, gaps, strict=True):
-                curve.move(push, step, gap, self.smoothing)
+            yield from self._round(progress, queries)
             averaged = queries + (averaged if progress > 0.5 else 0)
             for average, curve in zip(self._averages, curves, strict=True):
                 average.blend(curve, queries / averaged)
+
+    def _round(self, progress: float, queries: int) -> Search:
+        """Make every comparison against the current functions, and then move them all."""
+        narrowed = min(progress / _NARROWING, 1)
+        share = _FIRST_GAP * (_LAST_GAP / _FIRST_GAP) ** narrowed
+        step = self.step * (self.last_step / self.step) ** max(progress, 0)
+        current, moves = [curve.function() for curve in self._curves], []
+        for i, (curve, record) in enumerate(zip(self._curves, self._records, strict=True)):
+            gap = min(share * curve.spread, _FIRST_GAP * self.task.scale)
+            pairs, silent = curve.comparisons(gap, _LAST_WIDTH ** max(narrowed, 0)), record.silent
+            pushes = record.pushes((yield from self._compare(i, pairs, current, current, queries)))
+            for place in silent[pushes[silent] == 0].tolist():
+                pair = pairs.only(place)
+                slope = yield from self._compare(i, pair, current, self._around(pair), queries)
+                pushes[place] = record.second_push(place, slope[0])
+            moves.append((pushes, step, gap, self.smoothing))
+        for curve, move in zip(self._curves, moves, strict=True):
+            curve.move(*move)
 
     def _rounds(self, most: int) -> list[float]:
         """The progress at each round, which ends at 1.

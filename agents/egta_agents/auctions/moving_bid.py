@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
 from egta_gym.auctions import Piecewise
 from egta_gym.auctions.families import PiecewiseFamily
 
@@ -14,8 +14,10 @@ _MOST_KNOTS = 41
 """With more, too few rivals bid between two neighbours for a round to tell them apart."""
 _MEMORY = 20
 """Rounds over which the usual size of each comparison's slope is remembered."""
+_PATIENCE = 5
+"""Rounds in which two bids earn exactly the same, before they are tried against other opponents."""
 _SHARING = 2.0
-"""How strongly neighbouring knots share their moves, in a contest between unlike bids."""
+"""How strongly neighbouring knots share their pushes, in a contest between unlike bids."""
 
 
 class Comparisons(NamedTuple):
@@ -29,29 +31,12 @@ class Comparisons(NamedTuple):
         return Comparisons(*(column[[place]] for column in self))
 
 
-class Pressure:
-    """Turns each comparison's slope into a push of about 1, by measuring it against its own past.
-
-    Low values seldom win, so their slopes are tiny, and yet they should move as fast as the rest.
-    """
-
-    def __init__(self, size: int) -> None:
-        self._mean_squares, self._counts = np.zeros(size), np.zeros(size)
-
-    def pushes(self, slopes: Floats, places: slice | list[int]) -> Floats:
-        self._counts[places] += 1
-        usual = self._mean_squares[places]
-        usual = usual + (slopes**2 - usual) / np.minimum(self._counts[places], _MEMORY)
-        self._mean_squares[places] = usual
-        return np.asarray(slopes / np.sqrt(np.where(usual > 0, usual, 1.0)))
-
-
 class MovingBid:
     """Rising bids at evenly spaced knots, from an entry value to the top value.
 
-    The first `local` comparisons are between neighbouring bids: at the lowest knot, in the middle of
-    each segment, and at the highest knot. The next sets the lowest knot's bid against the least that
-    counts. Under a `reserve`, a last one sets it against staying out.
+    The first `local` comparisons are between neighbouring bids: at the lowest knot, in the middle
+    of each segment, and at the highest knot. The next sets the lowest knot's bid against the least
+    that counts. Under a `reserve`, a last one sets it against staying out.
 
     `contested` says that other functions move too.
     """
@@ -108,18 +93,19 @@ class MovingBid:
         """Move each knot by about `step` times half a segment's rise, the way that it is pushed."""
         strides = np.maximum(self._half_rises(), least_gap)
         strides[-1] = strides[-2]
-        moves = strides * pushes[: self.local]
+        local = pushes[: self.local].copy()
         if pushes[self.local] < 0:
-            # Bids that crowd together outbid each other for ever, even at a loss, as in all-pay.
-            moves[0] = max(strides[:2]) * min(pushes[self.local], pushes[0])
+            # Bids that crowd together go on outbidding each other even at a loss, as in all-pay.
+            local[0] = min(local[0], pushes[self.local])
         if self._contested:
             # Two functions that chase each other pass waves both up and down the values. So a knot
-            # listens to both sides, and the last change is counted twice, as in optimistic gradient
+            # heeds both sides, and the last change is counted twice, as in optimistic gradient
             # ascent, which turns circling into a spiral inward.
-            move = self._sharing @ (moves[:-1] + moves[1:]) / 2
+            shared = self._sharing @ (local[:-1] + local[1:]) / 2
+            move = shared * np.sqrt(strides[:-1] * strides[1:])
             move, self._last_move = 2 * move - self._last_move, move
         else:
-            move = moves[:-1]
+            move = (strides * local)[:-1]
         bids = self.bids + step * move
         self.bids = self._rising(bids - step * smoothing * self._zigzags @ bids)
 
@@ -157,3 +143,36 @@ class MovingBid:
         elif self._reserve is not None:
             nearest = np.where(knots < self._reserve, knots, nearest)
         return np.asarray(np.clip(nearest / family.scale, family.low, family.high))
+
+
+class ComparisonRecord:
+    """Turns each comparison's slope into a push of about 1, by measuring it against its own past.
+
+    Low values seldom win, so their slopes are tiny, and yet they should move as fast as the rest.
+    Slopes against other opponents are of another size, and have a past of their own.
+    """
+
+    def __init__(self, curve: MovingBid) -> None:
+        self._mean_squares, self._counts = np.zeros((2, 2, curve.comparisons_made))
+        self._silences = np.zeros(curve.local)
+
+    @property
+    def silent(self) -> Ints:
+        """The local comparisons whose two bids have lately earned exactly the same."""
+        return np.flatnonzero(self._silences >= _PATIENCE)
+
+    def pushes(self, slopes: Floats) -> Floats:
+        """Take in a round's slopes against the current functions."""
+        self._silences = np.where(slopes[: len(self._silences)], 0, self._silences + 1)
+        return self._scaled(slopes, (0, slice(None)))
+
+    def second_push(self, place: int, slope: float) -> float:
+        """Take in the slope of one silent comparison against other opponents."""
+        return float(self._scaled(np.array(slope), (1, place)))
+
+    def _scaled(self, slopes: Floats, where: tuple[int, int | slice]) -> Floats:
+        self._counts[where] += 1
+        usual = self._mean_squares[where]
+        usual = usual + (slopes**2 - usual) / np.minimum(self._counts[where], _MEMORY)
+        self._mean_squares[where] = usual
+        return np.asarray(slopes / np.sqrt(np.where(usual > 0, usual, 1.0)))

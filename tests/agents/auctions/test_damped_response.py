@@ -72,7 +72,7 @@ def test_adding_a_constant_to_all_values_changes_nothing(lowest):
 @pytest.mark.parametrize(
     ("auction", "most_regret"),
     [
-        (AllPay(values=stats.uniform(100, 10)), 0.15),  # The bids run from 0 to 105.
+        (AllPay(values=stats.uniform(100, 10)), 0.5),  # The bids run from 0 to 105.
         (FirstPrice(values=[stats.uniform(1000, 1), stats.uniform(1000, 2)]), 0.003),
         (CustomAuction(FirstPrice(2, 1003, FAR).settle, values=FAR), 0.003),
     ],

@@ -61,7 +61,7 @@ def test_rendering_shows_each_kind_of_bidder_against_the_equilibrium():
 
 
 def test_mistakes_are_named_and_cost_nothing():
-    env = AuctionParallelEnv(budget=1)
+    env = AuctionParallelEnv(auction="vickrey", budget=1, render_mode=None)
     with pytest.raises(InputError, match="reset"):
         env.step({})
     env.reset(seed=0)
