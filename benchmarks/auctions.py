@@ -172,7 +172,10 @@ def estimates():
     for name, (auction, own) in cases.items():
         units = 2 if auction.value_shape else 1
         blind = CustomAuction(auction.payoffs, auction.bidders, auction.setting.values, units=units)
-        exact, found = score(auction, own).regret, [score(blind, own, seed=s) for s in range(20)]
+        exact, found = (
+            score(auction, own).regret,
+            [score(blind, own, seed=s) for s in range(100, 120)],
+        )
         within = sum(abs(estimate.regret - exact) <= estimate.error for estimate in found)
         error = np.median([estimate.error for estimate in found])
         print(f"| {name} | {exact:.4f} | {error:.2g} | {within} |", flush=True)

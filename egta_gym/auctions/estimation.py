@@ -24,6 +24,7 @@ _MARKS = 16
 """How many candidates each source gives: the rivals' bids, the values, and an even grid."""
 _LADDER = np.r_[1, -1][:, None] * 2.0 ** -np.arange(0, 11, 2)
 """Steps from the own bid and from the signal, as shares of the spread of the values."""
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _JUST_ABOVE = 1e-9
 _FUNCTION_DRAWS = 1 << 18
 _CLASS_DRAWS = 8192
@@ -155,9 +156,14 @@ def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
     # The top stratum is halved again and again, since a long tail can hold much of the regret.
     even = _STRATA - _TAIL_STRATA
     edges = np.r_[np.arange(even) / even, 1 - 0.5 ** np.arange(1, _TAIL_STRATA + 1) / even, 1]
-    chances = np.diff(edges)
-    levels = edges[:-1] + chances * rng.random(_STRATA)
-    return drawn[order[(levels * len(drawn)).astype(np.int64)]], chances
+    strata = np.split(drawn[order], np.round(edges[1:-1] * len(drawn)).astype(np.int64))
+    levels = rng.random(_STRATA)
+    if auction.value_shape:
+        # Gains are skewed along the second signal too, and chance alone would often miss its ends.
+        strata = [rows[np.argsort(rows[:, 1])] for rows in strata]
+        levels = (levels[0] + _GOLDEN_RATIO * np.arange(_STRATA)) % 1
+    signals = [rows[int(level * len(rows))] for rows, level in zip(strata, levels, strict=True)]
+    return np.array(signals), np.diff(edges)
 
 
 def _stratified_mean(gains: Floats, chances: Floats) -> tuple[float, float]:
