@@ -25,7 +25,7 @@ from egta_gym.auctions.values import Values
 from egta_gym.compiled import kernel
 
 _CELLS = 1024
-"""The fewest cells into which the signals are cut. The midpoint rule then errs by under 1e-6."""
+"""The fewest cells into which the signals are cut. The midpoint rule then errs by under 1e-5."""
 _SIGNALS_AT_ONCE = 64
 
 Utilities: TypeAlias = Callable[[Floats], Floats]

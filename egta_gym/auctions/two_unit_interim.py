@@ -23,7 +23,7 @@ from egta_gym.auctions.values import Values, crowded_levels
 from egta_gym.compiled import kernel
 
 _PAIR_CELLS = 256
-"""The fewest cells along each axis, for sums over both of a bidder's values. They err by 1e-5."""
+"""The fewest cells along each axis, for sums over a bidder's two values. They err by under 1e-4."""
 _MOST_JUMPS = 2048
 """Against rivals who make more distinct level bids than this, regret is estimated."""
 
