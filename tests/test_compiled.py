@@ -1,19 +1,39 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from egta_gym.announcing import announce_compiling, announcing
+from egta_gym.compiled.cache import portable_processor, shipped
+
 HEAD = "from egta_gym.compiled import kernel\n"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+WARM_UP = """
+from pathlib import Path
+from egta_gym.cli import warm_up
+warm_up._run_small_jobs = lambda folder: __import__("outer").twice()
+warm_up.main(Path("built").resolve())
+"""
+SHIPPED = """
+from pathlib import Path
+from egta_gym.compiled import cache
+cache.shipped = Path("built")
+import outer; print(outer.twice())
+"""
 
 
-def run(folder, program="import outer; print(outer.twice())", hash_seed=0):
+def run(folder, program="import outer; print(outer.twice())", hash_seed=0, **variables):
     """What the program prints in a new process, and whether it had to compile anything."""
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    environment |= {"EGTA_GYM_ANNOUNCE_COMPILING": "1", "PYTHONDONTWRITEBYTECODE": "1"}
-    environment |= {"PYTHONHASHSEED": str(hash_seed)}
-    command = [sys.executable, "-c", program]
+    environment |= {"PYTHONDONTWRITEBYTECODE": "1", "PYTHONHASHSEED": str(hash_seed)}
+    # The user's cache, on Linux and on macOS.
+    environment |= dict.fromkeys(("XDG_CACHE_HOME", "HOME"), str(folder / "user")) | variables
+    announced = "from egta_gym.announcing import announcing\nwith announcing(): exec(%r)"
+    command = [sys.executable, "-c", announced % program]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip(), "Compiling" in done.stderr
@@ -28,7 +48,7 @@ def test_the_cache_is_used_but_never_stale_and_never_fatal(tmp_path):
     assert [run(tmp_path), run(tmp_path)] == [("2", True), ("2", False)]
     (tmp_path / "inner.py").write_text(inner % 21)
     assert run(tmp_path) == ("42", True)
-    for entry in (tmp_path / "__pycache__").glob("*.nb?"):
+    for entry in tmp_path.rglob("*.nbc"):
         entry.write_bytes(b"damaged")
     assert [run(tmp_path), run(tmp_path)] == [("42", True), ("42", False)]
 
@@ -191,6 +211,54 @@ def test_code_filed_under_another_key_is_not_used(tmp_path):
     (tmp_path / "outer.py").write_text(HEAD + "@kernel\ndef twice():\n    return 2 * N\n")
     program = "import outer; outer.N = %d; print(outer.twice())"
     assert [run(tmp_path, program % n)[0] for n in (1, 2)] == ["2", "4"]
-    first, second = sorted((tmp_path / "__pycache__").glob("*.nbc"))
-    first.write_bytes(second.read_bytes())
+    shutil.rmtree(tmp_path / "user")
+    first, second = (tmp_path / "__pycache__").glob("*.nbc")
+    contents = first.read_bytes(), second.read_bytes()
+    first.write_bytes(contents[1]), second.write_bytes(contents[0])
     assert run(tmp_path, program % 1) == ("2", True)
+
+
+def test_a_copy_and_a_fresh_installation_both_keep_the_cache(tmp_path):
+    source = HEAD + "@kernel\ndef twice():\n    return 2\n"
+    first, copy, fresh = (tmp_path / name for name in ("first", "copy", "fresh"))
+    for folder in (first, fresh):
+        folder.mkdir()
+        (folder / "outer.py").write_text(source)
+    assert run(first) == ("2", True)
+    shutil.move(first / "user", fresh / "user")
+    shutil.copytree(
+        first, copy, copy_function=shutil.copyfile
+    )  # With new times, as on a new machine.
+    assert [run(copy), run(fresh)] == [("2", False)] * 2
+
+
+def test_shipped_code_serves_an_empty_cache_unless_the_processor_lacks_what_it_needs(tmp_path):
+    (tmp_path / "outer.py").write_text(HEAD + "@kernel\ndef twice():\n    return 2\n")
+    run(tmp_path, WARM_UP)
+    assert run(tmp_path, SHIPPED, NUMBA_CACHE_DIR="empty") == ("2", False)
+    assert run(tmp_path, SHIPPED, NUMBA_CACHE_DIR="empty", NUMBA_BOUNDSCHECK="1") == ("2", True)
+    modern = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.2,+xsave"
+    assert portable_processor(modern) == "x86-64-v3"
+    assert portable_processor(modern.replace("+avx2", "-avx2")) == "generic"
+
+
+def test_a_small_analysis_and_run_need_no_kernel_but_those_that_were_shipped(tmp_path):
+    if not shipped.is_dir():
+        pytest.skip("the package was built without compiled kernels")
+    program = (
+        "from egta_gym.api import analyze, solve; from egta_gym.games import Structure\n"
+        f"analyze({str(EXAMPLES / 'matches.csv')!r})\n"
+        "solve(lambda a, rng: {r: {s: rng.normal() for s in a[r]} for r in a}, "
+        "Structure.symmetric(3, 2), epsilon=0.5)"
+    )
+    assert run(tmp_path, program, NUMBA_CACHE_DIR="empty") == ("", False)
+
+
+def test_of_several_processes_that_compile_only_one_says_so(capfd):
+    program = "from egta_gym.announcing import announce_compiling; announce_compiling()"
+    with announcing():
+        token = Path(os.environ["EGTA_GYM_ANNOUNCE_COMPILING"])
+        workers = [subprocess.Popen([sys.executable, "-c", program]) for _ in range(2)]
+        assert [worker.wait() for worker in workers] == [0, 0]
+        announce_compiling()
+    assert capfd.readouterr().err.count("Compiling") == 1 and not token.exists()

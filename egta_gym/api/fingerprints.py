@@ -70,7 +70,8 @@ def _files_of(module: ModuleType, pattern: str) -> list[Path]:
         path for folder in vars(top).get("__path__", ()) for path in Path(folder).rglob(pattern)
     ]
     paths += [Path(file) for each in (top, module) if (file := vars(each).get("__file__"))]
-    return sorted({path for path in paths if path.is_file() and "__pycache__" not in path.parts})
+    written = (path for path in paths if "__pycache__" not in path.parts and path.suffix != ".nbc")
+    return sorted({path for path in written if path.is_file()})
 
 
 def _is_installed(file: str) -> bool:

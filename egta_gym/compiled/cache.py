@@ -1,0 +1,155 @@
+"""Compiled kernels on disk: shipped with the package, or kept from an earlier run.
+
+A file is named after all that went into its code, and not after where or when the source was
+written. So it stays good when an environment is copied or installed again, and is never stale.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.codegen import RuntimeLinker
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
+
+from egta_gym import __version__
+from egta_gym.announcing import announce_compiling
+from egta_gym.atomic import replace_file
+from egta_gym.compiled.ingredients import Ingredients, named_tuples
+
+shipped = Path(__file__).with_name("shipped")
+"""The folder that the package's build fills, with code for a `portable_processor`."""
+
+_MOST_KEPT = 32
+"""Files for one kernel in one folder. Beyond that, the oldest are removed."""
+_X86_64_V3 = {
+    "avx",
+    "avx2",
+    "bmi",
+    "bmi2",
+    "cx16",
+    "f16c",
+    "fma",
+    "lzcnt",
+    "movbe",
+    "popcnt",
+    "xsave",
+}
+"""What that level of x86 processors offers. Nearly all since 2015 have it."""
+
+
+def portable_processor(features: str) -> str:
+    """LLVM's name for a kind of processor that is common, and that one with these features is."""
+    offered = {feature[1:] for feature in features.split(",") if feature.startswith("+")}
+    return "x86-64-v3" if offered >= _X86_64_V3 else "generic"
+
+
+@cache
+def _toolchain() -> tuple[object, ...]:
+    """What decides a kernel's code beside its ingredients. numpy's patch number does not."""
+    versions = __version__, numba.__version__, llvmlite.__version__, np.__version__.split(".")[:2]
+    settings = bool(numba.config.BOUNDSCHECK), int(numba.config.OPT)
+    return sys.implementation.cache_tag, getattr(sys, "abiflags", ""), versions, settings
+
+
+def _is_recursive(compiled: Any) -> bool:
+    """Whether the kernel calls itself, or holds a recursive call that was linked in this process.
+
+    numba links recursive calls only among code that it has just compiled. If either end comes
+    from disk, the call can abort or crash the process.
+    """
+    kinds = compiled.fndesc.typemap.values()
+    if any(isinstance(kind, numba.types.RecursiveCall) for kind in kinds):
+        return True
+    variables = compiled.library._final_module.global_variables
+    return any(variable.name.startswith(RuntimeLinker.PREFIX) for variable in variables)
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
+    """Takes the place of numba's disk cache for one kernel, and never raises.
+
+    A damaged file or a full disk only costs a compilation.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        # Only what any file system takes, and nothing that a pattern would read as a wildcard.
+        name = f"{function.__module__}.{function.__qualname__}"
+        self._name = "".join(letter for letter in name if letter.isalnum() or letter in "._")
+        # The digests under which this process has loaded or compiled the kernel.
+        self._digests: set[str] = set()
+
+    def _folders(self) -> list[Path]:
+        """Where new code is kept: beside the source, to travel with it, and in the user's cache."""
+        if numba.config.CACHE_DIR:
+            return [Path(numba.config.CACHE_DIR)]
+        source = Path(self._function.__code__.co_filename)
+        beside = [source.parent / "__pycache__"] * source.is_file()
+        return [*beside, Path(user_cache_dir("egta-gym", appauthor=False), "kernels")]
+
+    def _file_names(self, signature: Any, *processors: object) -> Iterator[str]:
+        digest = Ingredients(self._function).digest
+        self._digests.add(digest)
+        # numba takes two types of NamedTuple for equal even if the fields have changed places.
+        arguments = *map(str, signature), *named_tuples(signature)
+        for processor in processors:
+            key = repr((_toolchain(), processor, arguments, digest))
+            yield f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
+
+    def is_current(self) -> bool:
+        """Whether the code that this process holds was made from the present ingredients."""
+        return self._digests <= {Ingredients(self._function).digest}
+
+    def load_overload(self, signature: Any, context: Any) -> object:
+        # Not `context.refresh()`, which spends half a second on loading the compiler.
+        rtsys.initialize(context)
+        system, _, features = own = context.codegen().magic_tuple()
+        portable = system, portable_processor(features), ""
+        with suppress(Exception):
+            name, portable_name = self._file_names(signature, own, portable)
+            for path in [shipped / portable_name, *(folder / name for folder in self._folders())]:
+                with suppress(Exception):
+                    return _read(path, context)
+        announce_compiling()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            # A callee that was compiled before a constant was reassigned still has the old value.
+            current = all(callee.is_current() for callee in Ingredients(self._function).caches)
+            holds_addresses = compiled.lifted or compiled.library.has_dynamic_globals
+            if not current or holds_addresses or _is_recursive(compiled):
+                return
+            (name,) = self._file_names(signature, compiled.codegen.magic_tuple())
+            code = dumps(compiled._reduce())
+            for folder in self._folders():
+                with suppress(OSError):
+                    folder.mkdir(parents=True, exist_ok=True)
+                    replace_file(folder / name, _seal(name, code) + code)
+                    kept = sorted(folder.glob(f"{self._name}-*.nbc"), key=os.path.getmtime)
+                    for old in kept[:-_MOST_KEPT]:
+                        old.unlink()
+
+
+def _seal(name: str, code: bytes) -> bytes:
+    """What a file begins with. Damaged machine code, or another file's, could crash the process."""
+    return hashlib.sha256(name.encode() + code).digest()
+
+
+def _read(path: Path, context: Any) -> object:
+    content, length = path.read_bytes(), hashlib.sha256().digest_size
+    if content[:length] != _seal(path.name, content[length:]):
+        raise ValueError(f"{path} is damaged.")
+    return CompileResult._rebuild(context, *pickle.loads(content[length:]))
