@@ -1,4 +1,4 @@
-"""Compile the kernels that a first `analyze` or `solve` needs, by running small jobs.
+"""Compile the kernels that a first `analyze`, `solve` or `bench` needs, by running small jobs.
 
     python -m egta_gym.cli.warm_up [FOLDER]
 
@@ -34,7 +34,7 @@ def _congested(assignment: Any, rng: np.random.Generator) -> dict[str, dict[str,
 
 
 def _run_small_jobs(folder: Path) -> None:
-    from egta_gym.api import analyze, solve
+    from egta_gym.api import analyze, bench, solve
     from egta_gym.games import Structure, UniformGames
 
     structure, store = Structure.symmetric(4, 3), folder / "samples.db"
@@ -49,6 +49,7 @@ def _run_small_jobs(folder: Path) -> None:
     for game in (store, summaries, exact):
         analyze(game)
     analyze(matches, report=folder / "report.html")
+    bench(suite="quick", episodes=2, jobs=1)
 
 
 def main(folder: Path) -> None:
