@@ -1,11 +1,12 @@
 """How time and memory grow with ten times the profiles, samples or episodes; and start-up times.
 
-    python benchmarks/scaling.py
+    python benchmarks/scaling.py [growth] [first-runs]
 
 Times are processor time. Memory is the peak of what Python and numpy allocate, in a second run.
 """
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -90,34 +91,47 @@ def measure(work, size):
     return seconds, peak / 1e6
 
 
-def command_seconds(*arguments, runs=5, **environment):
-    """The median wall time of a whole command."""
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "egta_gym", *map(str, arguments)]
-        subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
-        times.append(time.perf_counter() - start)
-    return f"{np.median(times):.2f} s"
+def command_seconds(*arguments, cache):
+    """The wall time and the processor time of a whole command, with kernels kept in `cache`."""
+    before, start = os.times(), time.perf_counter()
+    command = [sys.executable, "-m", "egta_gym", *map(str, arguments)]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run(command, env=environment, capture_output=True, check=True)
+    after = os.times()
+    used = after.children_user + after.children_system
+    return time.perf_counter() - start, used - before.children_user - before.children_system
 
 
-def main():
+def first_runs():
+    """Each command with an empty cache, and then again. Only the shipped kernels are at hand."""
+    examples = Path(__file__).parents[1] / "examples"
+    simulator = shlex.join([sys.executable, str(examples / "line_simulator.py")])
+    solve = ["solve", "--game", examples / "commute.json", "--simulator", simulator]
+    print("| Command | First run | Later run | First run, processor | Later run, processor |")
+    with tempfile.TemporaryDirectory() as folder:
+        commands = {
+            "--help": lambda run: ["--help"],
+            "analyze": lambda run: ["analyze", examples / "matches.csv"],
+            "solve": lambda run: [*solve, "--epsilon", 0.5],
+            "bench": lambda run: ["bench", "--out", Path(folder, f"results-{run}")],
+        }
+        for name, arguments in commands.items():
+            cache = Path(folder, f"cache-{name}")
+            times = np.array([command_seconds(*arguments(run), cache=cache) for run in range(2)])
+            print(
+                f"| {name} | " + " | ".join(f"{t:.2g}" for t in times.T.ravel()) + " |", flush=True
+            )
+
+
+def growth():
     print("| Work | Seconds | Megabytes |\n|---|---|---|")
     for name, (work, sizes) in WORK.items():
         work(sizes[0])
         (quick, small), (slow, large) = (measure(work, size) for size in sizes)
         print(f"| {name} | {quick:.2g}, {slow:.2g} | {small:.3g}, {large:.3g} |", flush=True)
 
-    print()
-    with tempfile.TemporaryDirectory() as folder:
-        small, cache = Path(folder, "small.csv"), str(Path(folder, "cache"))
-        small.write_text("0,-1,2\n1,0,-1\n-2,1,0\n")
-        print("--help:", command_seconds("--help"))
-        print(
-            "analyze, first run:", command_seconds("analyze", small, runs=1, NUMBA_CACHE_DIR=cache)
-        )
-        print("analyze:", command_seconds("analyze", small, NUMBA_CACHE_DIR=cache))
-
 
 if __name__ == "__main__":
-    main()
+    parts = {"growth": growth, "first-runs": first_runs}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -49,6 +49,7 @@ class Auction(ABC):
 
     value_shape: tuple[int, ...] = ()
     """The shape of one bidder's value, and of one bid."""
+    setting = Setting()
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.bids import BidFunction, as_curve, curves_of, pooled
-from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
+from egta_gym.auctions.families import Family, LinearFamily, PiecewiseFamily
 from egta_gym.auctions.interim import (
     FIRST_BID,
     FIRST_VALUE,
@@ -19,6 +19,8 @@ from egta_gym.auctions.interim import (
 from egta_gym.auctions.quadrature import midpoints
 from egta_gym.auctions.two_unit_interim import UnitsInterim
 
+MOST_ON_A_GRID = 3
+"""The most parameters that `zoom` is asked to search."""
 _ROUGH_CELLS, _ROUGH_STEP, _CLIMB_STEPS = 64, 1e-4, 1000
 """A local search for two units: its cells of values, its finite difference and its evaluations."""
 
@@ -99,15 +101,24 @@ def _climb_pooled(interim: UnitsInterim, family: Family, start: Floats) -> Float
 def _best_curve(
     interim: InterimUtility, family: Family, own: BidFunction, best: BidFunction
 ) -> Floats:
-    assert isinstance(interim, CurveInterim) and isinstance(family, CurveFamily)
+    assert isinstance(interim, CurveInterim)
     if isinstance(family, PiecewiseFamily):
         starts = [f(family.knots) / family.scale for f in (own, best)]
         return _best_piecewise(interim, family, np.clip(starts, family.low, family.high))
     values = interim.values.at((np.arange(100, 20_000, 200) + 0.5) / 20_000)
-    return _best_line(interim, family, family.fit(values, best(values)))
+    fitted = family.fit(values, best(values))
+    if isinstance(family, LinearFamily):
+        return _best_line(interim, family, fitted)
+
+    def utilities(points: Floats) -> Floats:
+        return np.array([interim.mean_utility(family.function(point)) for point in points])
+
+    # Of a user's own class nothing is known, but how to fit it.
+    small = family.size <= MOST_ON_A_GRID
+    return zoom(utilities, family.low, family.high, [fitted], 7, 1e-5) if small else fitted
 
 
-def _best_line(interim: CurveInterim, family: CurveFamily, start: Floats) -> Floats:
+def _best_line(interim: CurveInterim, family: LinearFamily, start: Floats) -> Floats:
     """The best slope and intercept."""
     scale = family.scale
 

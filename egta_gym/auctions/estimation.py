@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.auctions.bids import BidFunction, Curve, Piecewise, UnitBids, as_curve, curves_of
-from egta_gym.auctions.class_optimum import zoom
-from egta_gym.auctions.families import CurveFamily, Family, PiecewiseFamily
+from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve, curves_of
+from egta_gym.auctions.class_optimum import MOST_ON_A_GRID, zoom
+from egta_gym.auctions.families import BundleFamily, Family, PiecewiseFamily
 from egta_gym.auctions.simulation import Trial
 
 _STRATA, _TAIL_STRATA = 64, 8
@@ -28,10 +28,8 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _JUST_ABOVE = 1e-9
 _FUNCTION_DRAWS = 1 << 18
 _CLASS_DRAWS = 8192
-_MOST_ON_A_GRID = 3
-"""A class with more parameters than this is searched one parameter at a time."""
 _CLASS_STEPS = (0.3, 0.1, 0.1, 0.03, 0.01)
-"""The steps of that search, as shares of the spread of the values."""
+"""A large class is searched a parameter at a time, by these shares of the spread of values."""
 _MARGIN = 2.5
 """Standard errors in a margin. It joins several estimates, so two would cover under 95%."""
 _UNSEEN = 3.0
@@ -104,14 +102,9 @@ def estimate_class_gain(
         tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
         return np.array([trial.payoffs(values, bids, row[None]).mean() for row in tried])
 
-    # Each curve of the class may start from either function's.
-    each = zip(family.curves, curves_of(guide), curves_of(own), strict=True)
-    options = [_near(curve, first) + _near(curve, second) for curve, first, second in each]
-    starts = np.array(
-        [np.concatenate(row) for row in product(*options)] if options else [family.truthful]
-    )
+    starts = _starts(trial, family, guide, own)
     best = starts[utilities(starts).argmax()]
-    if family.size <= _MOST_ON_A_GRID:
+    if family.size <= MOST_ON_A_GRID:
         best = zoom(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
     else:
         for step, place in product(_CLASS_STEPS, range(family.size)):
@@ -122,13 +115,18 @@ def estimate_class_gain(
     return _gain(trial, family.function(best), own, rng)
 
 
-def _near(family: CurveFamily, function: Curve) -> list[Floats]:
-    """Parameters that come near `function`: by least squares, and by its bids at the knots."""
-    values = family.values.at((np.arange(_STRATA) + 0.5) / _STRATA)
-    near = [family.fit(values, function(values))]
-    if isinstance(family, PiecewiseFamily):
-        near.append(np.clip(function(family.knots) / family.scale, family.low, family.high))
-    return near
+def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
+    """Parameters near the `functions`. Each curve of the class may come from any of them."""
+    if isinstance(family, BundleFamily):
+        return family.truthful[None]
+    values = trial.auction.setting.signal(trial.bidder).at((np.arange(_STRATA) + 0.5) / _STRATA)
+    options = []
+    for part, *curves in zip(family.curves or [family], *map(curves_of, functions), strict=True):
+        near = [part.fit(values, curve(values)) for curve in curves]
+        if isinstance(part, PiecewiseFamily):
+            near += [np.clip(f(part.knots) / part.scale, part.low, part.high) for f in curves]
+        options.append(near)
+    return np.array([np.concatenate(row) for row in product(*options)])
 
 
 def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Generator) -> Gain:

@@ -12,6 +12,7 @@ from egta_gym.auctions import (
     CommonValue,
     CorrelatedValues,
     CustomAuction,
+    Family,
     FirstPrice,
     Linear,
     Piecewise,
@@ -78,6 +79,21 @@ def test_outbidding_a_rival_whose_value_is_the_same_is_found():
     # Both bid v / 2 and share the gain. A little more takes all of it: v / 4 more.
     found = score(FirstPrice(values=CorrelatedValues(1)), Linear(0.5))
     assert found.regret == pytest.approx(1 / 8, abs=found.error) and found.error < 0.005
+
+
+def test_a_user_s_own_class_of_bids_is_searched_too():
+    class Shares(Family):
+        low, high, truthful = np.zeros(1), np.ones(1), np.ones(1)
+
+        def function(self, parameters):
+            return Linear(parameters[0])
+
+        def fit(self, values, bids):
+            return np.array([0.9])  # A poor fit, which the search must improve on.
+
+    for auction in (FirstPrice(), blind(FirstPrice())):
+        found = score(auction, Linear(), family=Shares())
+        assert found.excess_regret == pytest.approx(1 / 12, abs=1e-6 + found.error)
 
 
 def test_llg_with_another_global_value_is_estimated():
