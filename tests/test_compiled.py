@@ -1,5 +1,6 @@
 import json
 import os
+import secrets
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from egta_gym.announcing import announce_compiling, announcing
 from egta_gym.compiled.cache import portable_processor, shipped
 
 HEAD = "from egta_gym.compiled import kernel\n"
@@ -31,9 +31,9 @@ def run(folder, program="import outer; print(outer.twice())", hash_seed=0, **var
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONDONTWRITEBYTECODE": "1", "PYTHONHASHSEED": str(hash_seed)}
     # The user's cache, on Linux and on macOS.
-    environment |= dict.fromkeys(("XDG_CACHE_HOME", "HOME"), str(folder / "user")) | variables
-    announced = "from egta_gym.announcing import announcing\nwith announcing(): exec(%r)"
-    command = [sys.executable, "-c", announced % program]
+    environment |= dict.fromkeys(("XDG_CACHE_HOME", "HOME"), str(folder / "user"))
+    environment |= {"EGTA_GYM_ANNOUNCE_COMPILING": secrets.token_hex()} | variables
+    command = [sys.executable, "-c", program]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip(), "Compiling" in done.stderr
@@ -254,11 +254,7 @@ def test_a_small_analysis_and_run_need_no_kernel_but_those_that_were_shipped(tmp
     assert run(tmp_path, program, NUMBA_CACHE_DIR="empty") == ("", False)
 
 
-def test_of_several_processes_that_compile_only_one_says_so(capfd):
-    program = "from egta_gym.announcing import announce_compiling; announce_compiling()"
-    with announcing():
-        token = Path(os.environ["EGTA_GYM_ANNOUNCE_COMPILING"])
-        workers = [subprocess.Popen([sys.executable, "-c", program]) for _ in range(2)]
-        assert [worker.wait() for worker in workers] == [0, 0]
-        announce_compiling()
-    assert capfd.readouterr().err.count("Compiling") == 1 and not token.exists()
+def test_of_a_command_s_processes_that_compile_only_one_says_so(tmp_path):
+    program = "from egta_gym.compiled.cache import announce_compiling; announce_compiling()"
+    said = [run(tmp_path, program, EGTA_GYM_ANNOUNCE_COMPILING=name)[1] for name in "aab"]
+    assert said == [True, False, True]

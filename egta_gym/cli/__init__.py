@@ -7,7 +7,6 @@ from importlib import import_module
 
 import typer
 
-from egta_gym.announcing import announcing
 from egta_gym.cli.output import note
 from egta_gym.errors import InputError, SimulatorError
 
@@ -25,13 +24,13 @@ for _name in _COMMANDS.split():
 
 
 def main() -> None:
+    os.environ["EGTA_GYM_ANNOUNCE_COMPILING"] = os.urandom(8).hex()
     # The matrices here are small, and threads for them would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with announcing():
-            app()
+        app()
     except (InputError, SimulatorError, OSError) as error:
         note(f"Error: {error}")
         sys.exit(1 if isinstance(error, SimulatorError) else 2)

@@ -25,7 +25,6 @@ from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
 from egta_gym import __version__
-from egta_gym.announcing import announce_compiling
 from egta_gym.atomic import replace_file
 from egta_gym.compiled.ingredients import Ingredients, named_tuples
 
@@ -64,6 +63,32 @@ def _toolchain() -> tuple[object, ...]:
     return sys.implementation.cache_tag, getattr(sys, "abiflags", ""), versions, settings
 
 
+def _user_folder() -> Path:
+    return Path(numba.config.CACHE_DIR or user_cache_dir("egta-gym", appauthor=False))
+
+
+def _remove_oldest(folder: Path, pattern: str) -> None:
+    for old in sorted(folder.glob(pattern), key=os.path.getmtime)[:-_MOST_KEPT]:
+        old.unlink()
+
+
+def announce_compiling() -> None:
+    """Say so, if the command line asked for it and none of its processes has yet.
+
+    It gives each run a name, which its workers inherit. The first to make a file so named speaks.
+    """
+    if not (run := os.environ.pop("EGTA_GYM_ANNOUNCE_COMPILING", None)):
+        return
+    with suppress(OSError):
+        _user_folder().mkdir(parents=True, exist_ok=True)
+        try:
+            (_user_folder() / f"announced-{run}").touch(exist_ok=False)
+        except FileExistsError:
+            return
+        _remove_oldest(_user_folder(), "announced-*")
+    print("Compiling numerical code. Later runs will start faster.", file=sys.stderr)
+
+
 def _is_recursive(compiled: Any) -> bool:
     """Whether the kernel calls itself, or holds a recursive call that was linked in this process.
 
@@ -93,11 +118,10 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _folders(self) -> list[Path]:
         """Where new code is kept: beside the source, to travel with it, and in the user's cache."""
-        if numba.config.CACHE_DIR:
-            return [Path(numba.config.CACHE_DIR)]
         source = Path(self._function.__code__.co_filename)
-        beside = [source.parent / "__pycache__"] * source.is_file()
-        return [*beside, Path(user_cache_dir("egta-gym", appauthor=False), "kernels")]
+        if numba.config.CACHE_DIR or not source.is_file():
+            return [_user_folder()]
+        return [source.parent / "__pycache__", _user_folder()]
 
     def _file_names(self, signature: Any, *processors: object) -> Iterator[str]:
         digest = Ingredients(self._function).digest
@@ -138,9 +162,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 with suppress(OSError):
                     folder.mkdir(parents=True, exist_ok=True)
                     replace_file(folder / name, _seal(name, code) + code)
-                    kept = sorted(folder.glob(f"{self._name}-*.nbc"), key=os.path.getmtime)
-                    for old in kept[:-_MOST_KEPT]:
-                        old.unlink()
+                    _remove_oldest(folder, f"{self._name}-*.nbc")
 
 
 def _seal(name: str, code: bytes) -> bytes:
