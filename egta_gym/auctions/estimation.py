@@ -1,6 +1,6 @@
 """Regret by simulation, for auctions that have no exact form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -120,8 +120,9 @@ def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
     if isinstance(family, BundleFamily):
         return family.truthful[None]
     values = trial.auction.setting.signal(trial.bidder).at((np.arange(_STRATA) + 0.5) / _STRATA)
+    parts: Sequence[Family] = family.curves
     options = []
-    for part, *curves in zip(family.curves or [family], *map(curves_of, functions), strict=True):
+    for part, *curves in zip(parts or [family], *map(curves_of, functions), strict=True):
         near = [part.fit(values, curve(values)) for curve in curves]
         if isinstance(part, PiecewiseFamily):
             near += [np.clip(f(part.knots) / part.scale, part.low, part.high) for f in curves]
