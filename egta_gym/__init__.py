@@ -5,7 +5,7 @@ import gymnasium
 from egta_gym.errors import InputError, SimulatorError
 
 __all__ = ["InputError", "SimulatorError"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SAMPLING = {
     "Revealed-v0": "Revealed",

@@ -3,8 +3,8 @@ import sys
 import numpy as np
 from numba.core.runtime import _nrt_python, rtsys
 
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 
 
 @kernel

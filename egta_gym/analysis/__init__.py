@@ -20,6 +20,7 @@ from egta_gym.analysis.bounds.normal import equilibrium_probability, normal_regr
 from egta_gym.analysis.bounds.posterior import PosteriorBound, certified_bound
 from egta_gym.analysis.bounds.proved import ProvedBound, strict_bounds
 from egta_gym.analysis.exact.equilibria import mixed_equilibria
+from egta_gym.analysis.exact.one_equilibrium import any_equilibrium
 from egta_gym.analysis.exact.regrets import (
     deviation_payoffs,
     pure_equilibria,
@@ -45,6 +46,7 @@ __all__ = [
     "SafestEquilibrium",
     "SafestMixture",
     "SafestProfile",
+    "any_equilibrium",
     "best_mixture",
     "best_profile",
     "bootstrap_bound",

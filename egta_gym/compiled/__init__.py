@@ -36,11 +36,23 @@ def working_time() -> float:
     return time.perf_counter() - _compiling.seconds
 
 
+def _compiled(function: _Function, **options: bool) -> _Function:
+    dispatcher = numba.njit(**OPTIONS, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the result on disk where that is possible.
 
     Division by zero follows numpy's rules and does not raise. Indices are not checked.
     """
-    dispatcher = numba.njit(**OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(_Function, dispatcher)
+    return _compiled(function)
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """A kernel whose code is copied into the kernels that call it.
+
+    It is for those that do less work than it takes to pass them their arguments.
+    """
+    return _compiled(function, forceinline=True)

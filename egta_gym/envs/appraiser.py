@@ -10,8 +10,8 @@ from egta_gym.analysis.information.appraisal import Appraisal, appraise
 from egta_gym.analysis.information.tracking import EquilibriumTracker
 from egta_gym.analysis.models.independent import POOLING, fit_tables
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games.layout import Layout
 from egta_gym.tasks import Task
 

@@ -17,6 +17,7 @@ from egta_gym.tasks import Task
 
 LARGEST = 1e38
 """Observations are float32, and payoffs are clipped to what that can hold."""
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Observer(Protocol):
@@ -81,8 +82,9 @@ def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
 
 
 def episode_terms(episode: Episode) -> dict[str, NDArray[Any]]:
-    task = episode.task
-    terms = {"budget_left": np.array((1 - episode.spent / task.budget,), np.float32)}
+    task, budget_left = episode.task, np.empty(1, _FLOAT32)
+    budget_left[0] = 1 - episode.spent / task.budget
+    terms = {"budget_left": budget_left}
     if task.needs_candidate:
         pure = isinstance(task.candidate, int)
         shares = task.structure.shares(task.candidate) if pure else task.candidate  # type: ignore[arg-type]
@@ -120,7 +122,7 @@ class DictObserver:
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
         return {
-            "counts": episode.game.counts.astype(np.float32),
+            "counts": episode.game.counts.astype(_FLOAT32),
             "means": self._means.copy(),
             "std_errors": self._errors.copy(),
             "action_mask": mask,

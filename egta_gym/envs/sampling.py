@@ -207,15 +207,15 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         episode = self.episode
-        if self.action == SHARES:
-            for profile in play_round(episode, action):
-                self._observer.update(episode, profile)
-        elif self.action == POINT:
-            self._take(episode, action_at(episode.task, action))
-        else:
+        if self.action == DISCRETE:
             if isinstance(action, np.ndarray) and action.size == 1:
                 action = action.item()
             self._take(episode, action)
+        elif self.action == SHARES:
+            for profile in play_round(episode, action):
+                self._observer.update(episode, profile)
+        else:
+            self._take(episode, action_at(episode.task, action))
         reward = self._pay(episode, action)
         observation, info = self._show(episode)
         return observation, reward, episode.done, False, info

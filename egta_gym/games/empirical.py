@@ -185,7 +185,8 @@ class EmpiricalGame:
     @property
     def moments(self) -> Moments:
         """The counts, means and standard errors, with the last two as tables."""
-        return self._shown.tables.shown_exact if self.exact else self._shown.tables.shown
+        tables = self._shown.tables
+        return tables.shown_exact if self.exact else tables.shown
 
     @property
     def means(self) -> Floats:
@@ -246,3 +247,8 @@ class EmpiricalGame:
                 f"among them {self.structure.assignment(int(missing[0]))}."
             )
         return Game.from_table(self.structure, self.moments.means)
+
+
+def tables_of(game: EmpiricalGame) -> Tables:
+    """Where a listed game keeps its samples, for the episode that owns it."""
+    return game._data.tables

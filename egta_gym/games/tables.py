@@ -1,13 +1,14 @@
 """Samples kept as tables with a place for every payoff of the game."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from egta_gym.arrays import Bools, Floats, Ints, read_only
-from egta_gym.compiled import kernel
+from egta_gym.compiled import inlined_kernel, kernel
 from egta_gym.games.game import MAX_PAYOFF, unusable_payoff
 from egta_gym.games.layout import Payoffs
 from egta_gym.games.structure import Structure
@@ -60,7 +61,7 @@ def merge_moments(
     return new_mean, new_squares, math.sqrt(new_squares / total / (total - 1.0))
 
 
-@kernel
+@inlined_kernel
 def update_moments(moments: Floats, payoffs: Payoffs, count: int, rows: Floats) -> None:
     """Take `rows`, (samples, strategies), into the moments of a profile that had `count`."""
     for payoff in payoffs:
@@ -71,10 +72,10 @@ def update_moments(moments: Floats, payoffs: Payoffs, count: int, rows: Floats) 
             )
 
 
-@kernel
-def _record(
-    profile: int,
+@inlined_kernel
+def record(
     rows: Floats,
+    profile: int,
     logged: int,
     history: Ints,
     samples: Floats,
@@ -183,12 +184,18 @@ class Tables:
         return {name: value for name, value in vars(self).items() if not name.startswith("shown")}
 
     def add(self, profile: int, rows: Floats) -> None:
-        if self.raw + len(rows) > len(self._history):
-            self._grow(self.raw + len(rows))
+        self.add_by(record, (rows,), profile, len(rows))
+
+    def add_by(
+        self, recorder: Callable[..., bool], source: tuple[Any, ...], profile: int, n: int
+    ) -> None:
+        """Add n samples by a kernel like `record`, which takes `source` in place of the rows."""
+        if self.raw + n > len(self._history):
+            self._grow(self.raw + n)
         layout = self.structure.layout
-        if not _record(
+        if not recorder(
+            *source,
             profile,
-            rows,
             self.raw,
             self._history,
             self._samples,
@@ -199,8 +206,8 @@ class Tables:
             self._dense,
         ):
             raise unusable_payoff(self.structure, profile)
-        self.raw += len(rows)
-        self.total += len(rows)
+        self.raw += n
+        self.total += n
 
     def _grow(self, needed: int) -> None:
         history = np.zeros(2 * needed, np.int64)

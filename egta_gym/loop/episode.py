@@ -9,6 +9,7 @@ them. Otherwise, where bad outcomes take longer to simulate, a policy would judg
 
 import copy
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,12 @@ def _limits(task: Task, of_simulator: Ints | None) -> Ints | None:
     return limits
 
 
+@lru_cache(maxsize=8)
+def _all_true(size: int) -> Bools:
+    """Copying this takes a fifth as long as `np.ones`, and a mask is made at every step."""
+    return np.ones(size, bool)
+
+
 class Episode:
     """One task in progress: the samples so far, the budget spent, and how it ended.
 
@@ -82,7 +89,7 @@ class Episode:
         self.settled: Answer | None = None
         """The answer, once a claim or the samples have fixed it whatever the rule."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = RuleOnTask(task)
-        self._num_actions = task.num_actions
+        self._num_actions, self._num_profiles = task.num_actions, task.structure.num_profiles
         self._open: dict[Request, ArrayLike | None] = {}
         """In order, the requests from the first that is unanswered, and the replies held back."""
 
@@ -102,7 +109,7 @@ class Episode:
 
     def is_free(self, action: int) -> bool:
         """Whether an action costs nothing, as a claim does."""
-        return isinstance(action, INTEGERS) and bool(action >= self.task.structure.num_profiles)
+        return isinstance(action, INTEGERS) and bool(action >= self._num_profiles)
 
     def check(self, *, thorough: bool = True) -> None:
         """Raise InputError if the samples refute what the episode assumes; here, nothing."""
@@ -154,8 +161,8 @@ class Episode:
             raise InputError("The episode has ended. Call reset() to begin another.")
         if not (isinstance(action, INTEGERS) and 0 <= action < self._num_actions):
             raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
-        if action >= task.structure.num_profiles:
-            self.done, self.claim = True, task.claims[action - task.structure.num_profiles]
+        if action >= self._num_profiles:
+            self.done, self.claim = True, task.claims[action - self._num_profiles]
             self.settled = task.answer_claimed(self.claim)
             return 0
         n = min(task.batch, task.budget - self.spent)
@@ -172,6 +179,9 @@ class Episode:
 
     def _take_in(self, profile: int, samples: ArrayLike) -> None:
         self.game.add(profile, samples)
+        self._settle_if_due(profile)
+
+    def _settle_if_due(self, profile: int) -> None:
         if (answer := self.task.settled_by(self.view, profile)) is not None:
             self.settle(answer)
 
@@ -186,7 +196,7 @@ class Episode:
 
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
-        mask = np.ones(self._num_actions, bool)
+        mask = _all_true(self._num_actions).copy()
         if self.limits is not None and not self.done:
             mask[: len(self.limits)] = self.game.planned < self.limits
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.

@@ -10,10 +10,12 @@ from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import ActionGraphGame, ActionGraphGames, Game
 from egta_gym.loop.episode import RuleOnTask, SimulatedEpisode
+from egta_gym.loop.known_game import KnownGameEpisode
 from egta_gym.randomness import new_key
 from egta_gym.simulators import Noise, NoisyActionGraphs, NormalNoise, Simulator, Source
 from egta_gym.simulators.action_graphs import ActionGraphSimulator
 from egta_gym.simulators.names import game_named
+from egta_gym.simulators.noise import NoisySimulator
 from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.sources import GameLike, NoisyGames, OneSimulator, as_source
 from egta_gym.tasks import Task
@@ -86,7 +88,9 @@ class Setting:
             )
         if task.needs_candidate and task.candidate is None:
             task = replace(task, candidate=self._candidate(simulator, rng))
-        episode = SimulatedEpisode(task, simulator, new_key(rng))
+        is_known = type(simulator) is NoisySimulator and not task.structure.is_large
+        episode_class = KnownGameEpisode if is_known else SimulatedEpisode
+        episode = episode_class(task, simulator, new_key(rng))
         episode.answer_rule = RuleOnTask(task, self.answer)
         return episode
 

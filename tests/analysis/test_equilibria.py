@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from egta_gym.analysis import mixed_equilibria, regret
-from egta_gym.analysis.exact.equilibria import traced_equilibrium
-from egta_gym.analysis.exact.newton import standardise
+from egta_gym.analysis import any_equilibrium, mixed_equilibria, regret
+from egta_gym.analysis.exact.equilibria import cold_starts, traced_equilibrium
+from egta_gym.analysis.exact.lockstep import search_in_lockstep
+from egta_gym.analysis.exact.newton import newton, replicate, standardise
 from egta_gym.games import Game, Structure, UniformGames
 
 TOURNAMENT = np.array(
@@ -33,6 +34,30 @@ def test_a_thousand_random_games_all_get_true_equilibria():
         game = awkward_game(rng)
         found = mixed_equilibria(game, starts=4)
         assert len(found) and max(regret(game, x) for x in found) <= 1e-6 * game.spread
+
+
+def test_any_equilibrium_is_one_in_awkward_games_and_in_large_ones_of_two_players():
+    rng = np.random.default_rng(2)
+    games = [awkward_game(rng) for _ in range(500)]
+    games += [Game.from_tensors(rng.integers(0, top, (2, 40, 25))) for top in (2, 3, 1000) * 5]
+    games += [Game.from_matrix(TOURNAMENT), Game.from_matrix(rng.random((60, 60)) - np.eye(60))]
+    for game in games:
+        assert regret(game, any_equilibrium(game)) <= 1e-6 * game.spread
+    assert any_equilibrium(Game.from_matrix([[0, 3], [1, 2]])) == pytest.approx([0.5, 0.5])
+
+
+def test_starts_in_lockstep_end_where_they_would_alone_to_the_last_bit():
+    rng = np.random.default_rng(3)
+    for _ in range(100):
+        game = awkward_game(rng)
+        layout, table = game.structure.layout, standardise(game.structure.layout, game.table)
+        starts, warmups = cold_starts(game.structure, int(rng.integers(1, 40)))
+        together, alone = starts.copy(), starts.copy()
+        arrived = search_in_lockstep(layout, table, together, warmups, 24)
+        for mixture, steps, did_arrive in zip(alone, warmups, arrived, strict=True):
+            replicate(layout, table, mixture, steps)
+            assert newton(layout, table, mixture, 24) == did_arrive
+        assert np.array_equal(together, alone, equal_nan=True)
 
 
 def test_the_fallback_converges_by_itself():

@@ -117,17 +117,19 @@ class ResponseGraphUCB(Procedure):
         for profile, payoff in known.items():
             self.graph.bounds[profile_of == profile] = payoff
         awaited = self.task.open_profiles.tolist()
-        choices = (profile for profile in self._choices() if profile not in known)
+        graph, choices = self.graph, self._choices()
+        if known:
+            choices = (profile for profile in choices if profile not in known)
         while True:
             game = self.game
             counts, means, _ = game.moments
             for profile in awaited:
                 self._update(profile, counts.item(profile), means)
             awaited = [p for p in set(awaited) if game.pending[p]] if game.total_pending else []
-            if not self.graph.open_edges:
+            if not graph.open_edges:
                 return
-            awaited.append(next(choices))
-            yield awaited[-1]
+            awaited.append(profile := next(choices))
+            yield profile
 
     def _choices(self) -> Iterator[int]:
         if self.rule == "exhaustive":
@@ -159,9 +161,9 @@ class ResponseGraphUCB(Procedure):
         while self.graph.open_edges:
             order = order[self.graph.degrees[order] > 0]
             planned = self.game.planned[order]
-            yield from (
-                p for p in order[planned == planned.min()].tolist() if self.graph.degrees[p]
-            )
+            for profile in order[planned == planned.min()].tolist():
+                if self.graph.degrees.item(profile):
+                    yield profile
 
     def _update(self, profile: int, n: int, means: Floats) -> None:
         """Set a profile's intervals from its n samples, and resolve what they settle."""

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.exact.homotopy import trace
+from egta_gym.analysis.exact.lockstep import search_in_lockstep, suits_lockstep
 from egta_gym.analysis.exact.newton import newton, project, replicate, standardise
 from egta_gym.analysis.exact.regrets import TIE, table_regret
-from egta_gym.arrays import Floats, Ints
-from egta_gym.borrowing import borrowed
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games import Game, Structure
 from egta_gym.games.layout import Layout
 
@@ -19,7 +20,7 @@ TOLERANCE = 1e-7
 
 _DISTINCT = 1e-4
 """Equilibria whose probabilities all differ by less than this count as one."""
-_NEWTON_STEPS = 24
+NEWTON_STEPS = 24
 _WARM_UP_STEPS = 24
 """Of replicator dynamics, which bring a start near a stable equilibrium."""
 _FALLBACK_PATHS = 24
@@ -38,24 +39,32 @@ def _is_new(mixture: Floats, found: Floats) -> bool:
 
 
 @kernel
+def _distinct(mixtures: Floats, wanted: Bools) -> Floats:
+    """The wanted rows, less those that repeat an earlier one. They overwrite the first rows."""
+    n = 0
+    for i in range(len(mixtures)):
+        if wanted[i] and _is_new(mixtures[i], mixtures[:n]):
+            for j in range(mixtures.shape[1]):
+                mixtures[n, j] = mixtures[i, j]
+            n += 1
+    return mixtures[:n]
+
+
+@kernel
 def polish_starts(
     layout: Layout, table: Floats, starts: Floats, warmups: Ints, steps: int
 ) -> Floats:
     """The distinct equilibria of a standardised table that Newton's method reaches in `steps`.
 
-    Each start first takes its number of replicator steps.
+    Each start first takes its number of replicator steps. Newton's method reports success only
+    well within `TOLERANCE`.
     """
     layout, table = borrowed((layout, table))
-    found, n = np.empty(starts.shape), 0
-    for i in range(len(starts)):
-        mixture = found[n]
-        for j in range(len(mixture)):
-            mixture[j] = starts[i, j]
-        replicate(layout, table, mixture, warmups[i])
-        # Newton's method reports success only well within `TOLERANCE`.
-        if newton(layout, table, mixture, steps) and _is_new(mixture, found[:n]):
-            n += 1
-    return found[:n]
+    mixtures, arrived = starts.copy(), np.empty(len(starts), np.bool_)
+    for i in range(len(mixtures)):
+        replicate(layout, table, mixtures[i], warmups[i])
+        arrived[i] = newton(layout, table, mixtures[i], steps)
+    return _distinct(mixtures, arrived)
 
 
 def traced_equilibrium(
@@ -75,8 +84,14 @@ def traced_equilibrium(
     return None
 
 
+def traced_or_error(structure: Structure, standard: Floats) -> Floats:
+    if (mixture := traced_equilibrium(structure, standard)) is not None:
+        return mixture
+    raise ArithmeticError(f"Rounding kept the solver from any equilibrium of a {structure} game.")
+
+
 @lru_cache(maxsize=64)
-def _cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
+def cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
     """The centre, then points inside the simplex and on its faces. Every fourth is warmed up."""
     rng = np.random.default_rng(0)
     weights = rng.exponential(size=(n, structure.num_strategies))
@@ -87,7 +102,7 @@ def _cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
     return structure.normalise(weights), np.where(np.arange(n) % 4 == 0, _WARM_UP_STEPS, 0)
 
 
-def _pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
+def pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
     """The equilibria in which each role plays a single strategy."""
     contexts, choices = _corner_cells(structure)
     content = table.max(axis=1)[contexts] <= table[contexts, choices] + TIE
@@ -109,10 +124,14 @@ def search_starts(structure: Structure, standard: Floats, starts: int, warm: Arr
     points = np.array(warm, np.float64).reshape(-1, structure.num_strategies)
     warmups: Ints = np.zeros(len(points), np.int64)
     if starts:
-        cold, steps = _cold_starts(structure, starts)
-        points = np.vstack([points, _pure_starts(structure, standard, 4 * starts), cold])
+        cold, steps = cold_starts(structure, starts)
+        points = np.vstack([points, pure_starts(structure, standard, 4 * starts), cold])
         warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
-    return polish_starts(structure.layout, standard, points, warmups, _NEWTON_STEPS)
+    layout = structure.layout
+    if suits_lockstep(layout, len(points)):
+        arrived = search_in_lockstep(layout, standard, points, warmups, NEWTON_STEPS)
+        return _distinct(points, arrived)
+    return polish_starts(layout, standard, points, warmups, NEWTON_STEPS)
 
 
 def solve_table(
@@ -122,9 +141,7 @@ def solve_table(
     standard = standardise(structure.layout, table)
     if len(found := search_starts(structure, standard, starts, warm)):
         return found
-    if (mixture := traced_equilibrium(structure, standard)) is not None:
-        return mixture[None]
-    raise ArithmeticError(f"Rounding kept the solver from any equilibrium of a {structure} game.")
+    return traced_or_error(structure, standard)[None]
 
 
 def nearby_equilibria(
@@ -134,7 +151,7 @@ def nearby_equilibria(
 
     This is quicker than `solve_table`, on which it falls back if it finds none.
     """
-    points = np.vstack([warm, _cold_starts(structure, starts)[0]])
+    points = np.vstack([warm, cold_starts(structure, starts)[0]])
     standard, warmups = standardise(structure.layout, table), np.zeros(len(points), np.int64)
     found = polish_starts(structure.layout, standard, points, warmups, steps)
     return found if len(found) else solve_table(structure, table, 1)

@@ -1,24 +1,33 @@
 """Local search for an equilibrium: replicator dynamics, and Newton's method to polish."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from egta_gym.analysis.exact.regrets import (
     context_weights,
+    fill_gains,
     gains,
     largest,
     powers,
     table_regret,
     weigh,
 )
-from egta_gym.arrays import Floats
-from egta_gym.borrowing import borrowed
-from egta_gym.compiled import kernel
+from egta_gym.arrays import Floats, Ints
+from egta_gym.compiled import inlined_kernel, kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games.layout import Layout
 
 POLISHED = 1e-11
 """The regret, in a standardised table, that Newton's method must reach."""
+MOVING, ARRIVED, LOST = range(3)
+"""How one of Newton's steps ends."""
+
+_LONGEST_STEP = 0.5
+"""Newton's step is shortened until no probability on the support changes by more."""
+_LEAST_GAIN_SCALE = 0.1
+"""Near an equilibrium, this keeps the steps of replicator dynamics from growing without limit."""
 
 
 @kernel
@@ -72,11 +81,12 @@ def payoff_slopes(layout: Layout, table: Floats, mixture: Floats) -> tuple[Float
     return values, slopes
 
 
-@kernel
+@inlined_kernel
 def solve_linear(matrix: Floats, right: Floats) -> float:
     """Solve in place, leaving the solution in `right`, and return the determinant's sign.
 
-    An unknown whose pivot vanishes is left at zero, which picks one point of a continuum.
+    An unknown whose pivot vanishes is left at zero, which picks one point of a continuum. Rows and
+    columns of `matrix` past the length of `right` are ignored.
     """
     size, sign = len(right), 1.0
     for i in range(size):
@@ -105,7 +115,7 @@ def solve_linear(matrix: Floats, right: Floats) -> float:
     return sign
 
 
-@kernel
+@inlined_kernel
 def project(layout: Layout, mixture: Floats, floor: float) -> None:
     """Set entries under `floor` to zero and normalise each role, in place."""
     for r in range(len(layout.starts) - 1):
@@ -117,64 +127,111 @@ def project(layout: Layout, mixture: Floats, floor: float) -> None:
             mixture[j] /= total
 
 
+@inlined_kernel
+def replicator_step(layout: Layout, mixture: Floats, gain: Floats) -> None:
+    """One step of exponential replicator dynamics, in place, scaled to the present gains."""
+    rate = 1.0 / (largest(gain) + _LEAST_GAIN_SCALE)
+    for j in range(len(mixture)):
+        mixture[j] *= math.exp(rate * gain[j])
+    project(layout, mixture, 0.0)
+
+
 @kernel
 def replicate(layout: Layout, table: Floats, mixture: Floats, steps: int) -> None:
-    """Exponential replicator dynamics, in place, with steps scaled to the present gains."""
+    """Follow replicator dynamics, in place."""
     for _ in range(steps):
-        gain = gains(layout, weigh(layout, table, context_weights(layout, mixture)), mixture)
-        rate = 1.0 / (largest(gain) + 0.1)
-        for j in range(len(mixture)):
-            mixture[j] *= math.exp(rate * gain[j])
-        project(layout, mixture, 0.0)
+        values = weigh(layout, table, context_weights(layout, mixture))
+        replicator_step(layout, mixture, gains(layout, values, mixture))
+
+
+class Scratch(NamedTuple):
+    """Room for one of Newton's steps. In a small game, allocating it takes longer than the step."""
+
+    gain: Floats
+    leaving: Floats
+    """The probability of each strategy that drops out of the support."""
+    support: Ints
+    role_of: Ints
+    matrix: Floats
+    right: Floats
+
+
+@kernel
+def scratch_for(layout: Layout) -> Scratch:
+    size = layout.starts[-1]
+    unknowns = size + len(layout.starts) - 1
+    return Scratch(
+        np.empty(size),
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty((unknowns, unknowns)),
+        np.empty(unknowns),
+    )
+
+
+@inlined_kernel
+def newton_step(
+    layout: Layout, table: Floats, mixture: Floats, values: Floats, slopes: Floats, scratch: Scratch
+) -> int:
+    """Move `mixture` in place, given its `payoff_slopes`. Gives ARRIVED, LOST or MOVING.
+
+    At an equilibrium min(x_j, v - u_j) = 0 for every strategy, where v is its role's value. The
+    step guesses the support from which of the two is less, and solves the linear equations on it.
+    """
+    layout, table, mixture, values, slopes, scratch = borrowed(
+        (layout, table, mixture, values, slopes, scratch)
+    )
+    gain, leaving, support, role_of, matrix, right = scratch
+    size, roles = len(mixture), len(layout.starts) - 1
+    fill_gains(layout, values, mixture, gain)
+    if largest(gain) <= POLISHED:
+        project(layout, mixture, POLISHED)
+        return ARRIVED if table_regret(layout, table, mixture) <= 100 * POLISHED else LOST
+    n = 0
+    for r in range(roles):
+        for j in range(layout.starts[r], layout.starts[r + 1]):
+            leaving[j] = mixture[j]
+            if mixture[j] + gain[j] > 0.0:
+                support[n], role_of[n], leaving[j] = j, r, 0.0
+                n += 1
+    # Unknowns: the change on the support, then the roles' values. All else falls to zero.
+    for r in range(roles):
+        right[n + r] = 1.0
+        for b in range(n + roles):
+            matrix[n + r, b] = matrix[b, n + r] = 0.0
+    for a in range(n):
+        j, total = support[a], -values[support[a]]
+        for b in range(n):
+            matrix[a, b] = slopes[support[b], j]
+        matrix[a, n + role_of[a]], matrix[n + role_of[a], a] = -1.0, 1.0
+        for i in range(size):
+            total += slopes[i, j] * leaving[i]
+        right[a] = total
+        right[n + role_of[a]] -= mixture[j]
+    solve_linear(matrix, right[: n + roles])
+    longest = _LONGEST_STEP
+    for a in range(n):
+        longest = max(longest, abs(right[a]))
+    for a in range(n):
+        mixture[support[a]] += right[a] * _LONGEST_STEP / longest
+    for j in range(size):
+        mixture[j] -= leaving[j] * _LONGEST_STEP / longest
+    project(layout, mixture, 0.0)
+    return LOST if np.isnan(largest(mixture)) else MOVING
 
 
 @kernel
 def newton(layout: Layout, table: Floats, mixture: Floats, steps: int) -> bool:
     """Move `mixture`, in place, to an equilibrium of a standardised table; say if it got there.
 
-    At an equilibrium min(x_j, v - u_j) = 0 for every strategy, where v is its role's value. Each
-    step guesses the support from which of the two is less, and takes Newton's step on it. Unlike
-    any dynamics, this converges to unstable equilibria as readily as to stable ones.
+    Unlike any dynamics, this converges to unstable equilibria as readily as to stable ones.
     """
     layout, table, mixture = borrowed((layout, table, mixture))
-    size, roles = len(mixture), len(layout.starts) - 1
-    support, role_of = np.empty(size, np.int64), np.empty(size, np.int64)
-    leaving = np.empty(size)
+    scratch = scratch_for(layout)
     for _ in range(steps):
         values, slopes = payoff_slopes(layout, table, mixture)
-        gain = gains(layout, values, mixture)
-        if largest(gain) <= POLISHED:
-            project(layout, mixture, POLISHED)
-            return table_regret(layout, table, mixture) <= 100 * POLISHED
-        n = 0
-        for r in range(roles):
-            for j in range(layout.starts[r], layout.starts[r + 1]):
-                leaving[j] = mixture[j]
-                if mixture[j] + gain[j] > 0.0:
-                    support[n], role_of[n], leaving[j] = j, r, 0.0
-                    n += 1
-        # Unknowns: the change on the support, then the roles' values. All else falls to zero.
-        matrix, right = np.zeros((n + roles, n + roles)), np.zeros(n + roles)
-        for r in range(roles):
-            right[n + r] = 1.0
-        for a in range(n):
-            j = support[a]
-            for b in range(n):
-                matrix[a, b] = slopes[support[b], j]
-            matrix[a, n + role_of[a]], matrix[n + role_of[a], a] = -1.0, 1.0
-            right[a] = -values[j]
-            for i in range(size):
-                right[a] += slopes[i, j] * leaving[i]
-            right[n + role_of[a]] -= mixture[j]
-        solve_linear(matrix, right)
-        longest = 0.5
-        for a in range(n):
-            longest = max(longest, abs(right[a]))
-        for a in range(n):
-            mixture[support[a]] += right[a] * 0.5 / longest
-        for j in range(size):
-            mixture[j] -= leaving[j] * 0.5 / longest
-        project(layout, mixture, 0.0)
-        if np.isnan(largest(mixture)):
-            return False
+        state = newton_step(layout, table, mixture, values, slopes, scratch)
+        if state != MOVING:
+            return state == ARRIVED
     return False

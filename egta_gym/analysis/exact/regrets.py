@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.arrays import INTEGERS, Floats, Ints
-from egta_gym.compiled import kernel
+from egta_gym.compiled import inlined_kernel, kernel
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import Layout
 
@@ -58,10 +58,9 @@ def weigh(layout: Layout, table: Floats, weights: Floats) -> Floats:
     return sums
 
 
-@kernel
-def gains(layout: Layout, values: Floats, mixture: Floats) -> Floats:
-    """What each strategy, paying `values`, earns above its role's part of `mixture`."""
-    result = np.empty(len(values))
+@inlined_kernel
+def fill_gains(layout: Layout, values: Floats, mixture: Floats, result: Floats) -> None:
+    """Write into `result` what `gains` returns."""
     for r in range(len(layout.starts) - 1):
         # Measured from a strategy that is played, so that a large common payoff cancels exactly.
         anchor, mean = np.nan, 0.0
@@ -71,10 +70,17 @@ def gains(layout: Layout, values: Floats, mixture: Floats) -> Floats:
                 mean += mixture[j] * (values[j] - anchor)
         for j in range(layout.starts[r], layout.starts[r + 1]):
             result[j] = values[j] - anchor - mean
-    return result
 
 
 @kernel
+def gains(layout: Layout, values: Floats, mixture: Floats) -> Floats:
+    """What each strategy, paying `values`, earns above its role's part of `mixture`."""
+    result = np.empty(len(values))
+    fill_gains(layout, values, mixture, result)
+    return result
+
+
+@inlined_kernel
 def largest(values: Floats) -> float:
     """The greatest of zero and `values`, or NaN if one of them is."""
     best = 0.0

@@ -6,9 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from egta_gym.analysis.exact.equilibria import TOLERANCE, search_starts, traced_equilibrium
-from egta_gym.analysis.exact.minimax import minimax_mixture
 from egta_gym.analysis.exact.newton import payoff_slopes, standardise
-from egta_gym.analysis.exact.pivoting import pivot_to_equilibrium
+from egta_gym.analysis.exact.one_equilibrium import two_player_equilibrium
 from egta_gym.analysis.exact.regrets import table_regret
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import Structure
@@ -57,12 +56,8 @@ def _last_resort(structure: Structure, table: Floats, work: float) -> Floats | N
     standard = standardise(structure.layout, table)
     if structure.num_strategies <= _LARGE:
         return traced_equilibrium(structure, standard)
-    if sum(role.players for role in structure.roles) == 2:
-        mixture = pivot_to_equilibrium(structure, standard)
-        if mixture is None:
-            mixture = minimax_mixture(structure, table)
-        if mixture is not None and table_regret(structure.layout, standard, mixture) <= TOLERANCE:
-            return mixture
+    if (mixture := two_player_equilibrium(structure, table, standard)) is not None:
+        return mixture
     return traced_equilibrium(structure, standard, 1, int(_MOST_TRACING_WORK / work))
 
 

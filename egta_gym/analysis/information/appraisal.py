@@ -10,8 +10,8 @@ from egta_gym.analysis.information.measures import FALL, MEASURES
 from egta_gym.analysis.information.mixed import candidate_mixtures, mixed_marginal_values
 from egta_gym.analysis.information.pure import pure_marginal_values
 from egta_gym.arrays import Floats, Ints
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 

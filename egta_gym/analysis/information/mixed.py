@@ -21,8 +21,8 @@ from egta_gym.analysis.information.measures import (
     softplus,
 )
 from egta_gym.arrays import Bools, Floats
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 

@@ -23,8 +23,8 @@ from egta_gym.analysis.information.measures import (
     softplus,
 )
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games.layout import Layout, Payoffs
 
 _OUT_OF_THE_RUNNING = math.exp(12.0)

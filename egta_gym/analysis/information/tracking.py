@@ -6,8 +6,8 @@ from egta_gym.analysis.exact.equilibria import polish_starts, solve_table
 from egta_gym.analysis.exact.newton import standardise
 from egta_gym.analysis.information.mixed import are_corners, starts_and_corners
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.borrowing import borrowed
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 
