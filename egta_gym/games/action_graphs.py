@@ -23,6 +23,9 @@ it, an equilibrium typically plays from half to three quarters of the strategies
 _PERIODS = (0.5, 2.5)
 """How many periods a sine has, from none of a role's players to all of them."""
 _DEGREE = 4
+"""The degree of the random polynomials."""
+_ROUGH_QUANTILES = (0.1, 0.9)
+"""A threshold or peak lies between these quantiles of the number of players, where it is met."""
 _PEAK_HEIGHT, _PEAK_WIDTH = 4.0, 0.01
 """In deviations of the other functions, and as a share of the players (but at least one count)."""
 _SCALING_PROFILES = 2000
@@ -31,18 +34,20 @@ _SCALING_PROFILES = 2000
 
 @dataclass(frozen=True, eq=False)
 class ActionGraphGame:
-    """A game in which strategy j pays the sum over f of weights[j, f] * tables[f, n_f].
+    """A game of any size whose regret is known exactly, as drawn by `ActionGraphGames`.
 
-    Here n_f is the number of players, oneself included, whose strategies are in subsets[f].
+    Strategy j pays the sum over f of `weights[j, f] * tables[f, n_f]`. Here `n_f` is the number of
+    players, oneself included, whose strategies are in `subsets[f]`.
     """
 
     structure: Structure
+    """The roles, their players and their strategies."""
     subsets: Bools
-    """(functions, strategies). Each lies within one role, and is not empty."""
+    """(functions, strategies): those whose players each function counts, all of one role."""
     tables: Floats
-    """(functions, the most players in a role + 1)."""
+    """(functions, the most players in a role + 1): each function's value at each count."""
     weights: Floats
-    """(strategies, functions)."""
+    """(strategies, functions): the weight of each function in each strategy's payoff."""
     spread: float
     """The standard deviation of a payoff, over all profiles and strategies alike."""
 
@@ -83,6 +88,7 @@ class ActionGraphGames:
     also depends on four sines or polynomials of the shares of random subsets.
 
     Args:
+        structure: the roles, their players and their strategies.
         rough: whether half of those functions are thresholds or lone peaks instead, placed at
             numbers of players that are likely to occur.
         spread: the standard deviation of a payoff, over all profiles and strategies alike.
@@ -131,7 +137,8 @@ class ActionGraphGames:
         structure = self.structure
         members = np.flatnonzero(structure.role_of == rng.integers(len(structure.roles)))
         size = rng.integers(max(len(members) // 2, 1)) + 1
-        return np.isin(np.arange(structure.num_strategies), rng.choice(members, size, False))
+        chosen = rng.choice(members, size, replace=False)
+        return np.isin(np.arange(structure.num_strategies), chosen)
 
 
 def _uniform_profiles(structure: Structure, n: int, rng: np.random.Generator) -> Ints:
@@ -156,7 +163,7 @@ def _smooth_function(shares: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _rough_function(numbers: Ints, players: int, typical: Ints, rng: np.random.Generator) -> Floats:
-    place = np.quantile(typical, rng.uniform(0.1, 0.9), method="lower")
+    place = np.quantile(typical, rng.uniform(*_ROUGH_QUANTILES), method="lower")
     if rng.random() < 0.5:
         return _standardised(np.where(numbers > place, 1.0, 0.0), typical)
     width = max(round(_PEAK_WIDTH * players), 1)

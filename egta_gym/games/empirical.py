@@ -21,12 +21,16 @@ class EmpiricalGame:
     """Counts, means, variances and raw samples, updated in constant time per sample.
 
     Memory follows the payoffs that exist, which `moments` gives as tables. The arrays by (profiles,
-    strategies) are made on first use. They hold 0 where nobody plays the strategy, and NaN where
-    a value is not known: a mean without samples, a variance with fewer than two. With `exact`,
+    strategies) are made on first use. They hold 0 where nobody plays the strategy, and NaN where a
+    value is not known: a mean without samples, a variance with fewer than two. With `exact`,
     samples have no noise, so one of them settles a profile.
 
     If the structure `is_large`, memory follows the samples, which `observations` gives. Whatever
     has an entry for each profile is then made on first use, or raises InputError if it cannot fit.
+
+    Args:
+        structure: the roles, their players and their strategies.
+        exact: whether samples are free of noise.
     """
 
     def __init__(self, structure: Structure, *, exact: bool = False) -> None:
@@ -37,7 +41,7 @@ class EmpiricalGame:
 
     @classmethod
     def from_game(cls, game: Game) -> Self:
-        """A game that is known in full."""
+        """An exact empirical game, with one sample of every profile of a known game."""
         ones = np.ones(game.structure.num_profiles, np.int64)
         return cls.from_tables(
             game.structure, Moments(ones, game.table, 0 * game.table), exact=True
@@ -53,7 +57,17 @@ class EmpiricalGame:
         *,
         exact: bool = False,
     ) -> Self:
-        """A game without raw samples. Entries that the counts cannot support are ignored."""
+        """A game of summaries, without raw samples.
+
+        A mean without samples is ignored, and so is an error with fewer than two.
+
+        Args:
+            structure: the roles, their players and their strategies.
+            counts: (profiles,): the number of samples of each.
+            means: (profiles, strategies): the mean payoffs.
+            std_errors: their standard errors, in any shape that broadcasts to theirs.
+            exact: whether samples are free of noise.
+        """
         shape = structure.num_profiles, structure.num_strategies
         if np.shape(counts) != shape[:1] or np.shape(means) != shape:
             raise InputError(f"Means of shape {np.shape(means)} do not fit a {structure} game.")
@@ -96,7 +110,7 @@ class EmpiricalGame:
         return f"EmpiricalGame({self.structure}, {self.total} samples of {seen} profiles)"
 
     def view(self) -> Self:
-        """A read-only game that follows this one."""
+        """A read-only game that shows every sample added to this one, now or later."""
         view = copy.copy(self)
         view._writable = False
         return view
@@ -134,7 +148,7 @@ class EmpiricalGame:
         data.add_summary(profile, n, mean, sd)
 
     def expect(self, profile: int, n: int) -> None:
-        """Note that n simulations have started, or, if n is negative, ended."""
+        """Note that n simulations of a profile have started, or, if n is negative, ended."""
         data, profile = self._open(profile)
         data.expect(profile, n)
 
@@ -170,7 +184,7 @@ class EmpiricalGame:
 
     @property
     def planned(self) -> Ints:
-        """(profiles,): what the counts will be once those have ended."""
+        """(profiles,): what the counts will be once the pending simulations have ended."""
         return self.counts + self.pending
 
     def planned_of(self, profile: int) -> int:
@@ -190,10 +204,15 @@ class EmpiricalGame:
 
     @property
     def means(self) -> Floats:
+        """(profiles, strategies): the mean of the samples of each payoff; NaN without any."""
         return self._shown.tables.shown_dense[0]
 
     @property
     def std_errors(self) -> Floats:
+        """(profiles, strategies): the standard error of each mean; NaN with under two samples.
+
+        In an `exact` game, it is 0 from the first sample on.
+        """
         return read_only(self.means * 0.0) if self.exact else self._shown.tables.shown_dense[1]
 
     @property
@@ -221,7 +240,14 @@ class EmpiricalGame:
         return self._shown.unpack(which)
 
     def observations(self, first: int = 0) -> Observations:
-        """All that is known, as rows from the `first` on. Raw samples are in order of arrival."""
+        """All that is known, as rows, for a game of any size.
+
+        Raw samples are a row each, in order of arrival. The result has the fields `counts` (the
+        players of each strategy), `payoffs`, `samples` (how many a row is the mean of) and `sds`.
+
+        Args:
+            first: how many rows to skip.
+        """
         return self._shown.observations(first)
 
     @property

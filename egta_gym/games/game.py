@@ -23,11 +23,19 @@ def unusable_payoff(structure: Structure, profile: int) -> InputError:
 
 
 class Game:
-    """`payoffs[p, j]` is what a player of strategy j earns in profile p, and 0 if none plays it."""
+    """A game whose payoffs are known exactly.
+
+    Args:
+        structure: the roles, their players and their strategies.
+        payoffs: (profiles, strategies). `payoffs[p, j]` is what a player of strategy j earns in
+            profile p. It is ignored if nobody plays j there.
+    """
 
     structure: Structure
+    """The roles, their players and their strategies."""
     table: Floats
-    """The payoffs by (context, choice), as they are held. Not to be changed."""
+    """The payoffs by (context, choice), as they are held; see `Structure.layout`. Do not change
+    them."""
 
     def __init__(self, structure: Structure, payoffs: ArrayLike) -> None:
         array = np.asarray(payoffs, dtype=np.float64)
@@ -49,7 +57,7 @@ class Game:
 
     @classmethod
     def from_table(cls, structure: Structure, table: Floats) -> Self:
-        """From payoffs by (context, choice)."""
+        """The game whose payoffs by (context, choice) are these; see `Structure.layout`."""
         if np.shape(table) != structure.layout.profile_of.shape:
             raise InputError(f"A table of shape {np.shape(table)} does not fit a {structure} game.")
         game = cls.__new__(cls)
@@ -85,7 +93,7 @@ class Game:
 
     @cached_property
     def payoffs(self) -> Floats:
-        """(profiles, strategies), made on first use."""
+        """(profiles, strategies): what a player of each strategy earns, or 0 if there is none."""
         return read_only(self.structure.untable(self.table))
 
     @cached_property

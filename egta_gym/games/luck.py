@@ -21,8 +21,9 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 
 _UPDATES = 4
-"""Of the loadings and variances, from an even split between luck and the remainder."""
-_IMAGINED = 8.0
+"""How often the loadings and variances are refitted. At first, luck and the remainder are given
+half of the variance each."""
+_POOLING = 8.0
 """How many payoffs' worth of weight a strategy's variance has in that of each of its cells, and the
 role's loading and variance in each strategy's."""
 _LOADINGS_DIFFER = 0.2
@@ -30,6 +31,7 @@ _LOADINGS_DIFFER = 0.2
 _LEAST_VARIANCE = 1e-6
 """As a share of the noise's. It keeps the equations solvable if luck explains all."""
 _TOLERANCE, _MOST_STEPS = 1e-6, 400
+"""Conjugate gradients stop at this relative residual, or after so many steps."""
 _ROUNDING = 1e-9
 
 
@@ -128,40 +130,41 @@ class LuckFit:
     def _fit_variances(self) -> None:
         """One step toward the restricted maximum likelihood."""
         (cells, slots, _, _, seated), weights = self._seats, self._weights
-        unsure = weights.slot_variances[slots]
-        own = weights.precisions - weights.pulls**2 * unsure
+        luck_variance = weights.slot_variances[slots]
+        own = weights.precisions - weights.pulls**2 * luck_variance
         # A cell's only payoff is fitted exactly, and says nothing of its slot or of the variances.
-        speaks = (1 - own / self._information[cells]).clip(0) * seated
-        luck = _sums(slots, weights.pulls * self._residuals)[slots] * unsure
-        moved, exposed, missed, free = (
-            _sums(cells, each)
-            for each in (
-                self._residuals * luck * (speaks > _ROUNDING),
-                (luck**2 + unsure) * (speaks > _ROUNDING),
-                (self._scores / weights.precisions) ** 2 * seated,
-                own / weights.precisions * speaks,
-            )
-        )
+        freedom = (1 - own / self._information[cells]).clip(0) * seated
+        informative = freedom > _ROUNDING
+        luck = _sums(slots, weights.pulls * self._residuals)[slots] * luck_variance
+
+        # A cell's loading is the slope of its residuals on the luck: `products / luck_squares`.
+        # Its remainder's variance is `squares / degrees`.
+        products = _sums(cells, self._residuals * luck * informative)
+        luck_squares = _sums(cells, (luck**2 + luck_variance) * informative)
+        squares = _sums(cells, (self._scores / weights.precisions) ** 2 * seated)
+        degrees = _sums(cells, own / weights.precisions * freedom)
+
         # Ratios are pooled in each cell's own units, so that a few wild cells do not set them all.
         totals = self._loadings**2 + self._variances
-        loadings = self._pooled(moved / totals, exposed / totals)
-        variances = self._pooled(missed / self._variances, free / self._variances)
-        doubt = self._variances / (_LOADINGS_DIFFER**2 * (loadings**2 + variances))
-        scale = np.sqrt(np.mean(luck**2 + unsure, where=seated))
-        self._loadings = scale * (moved + doubt * loadings) / (exposed + doubt)
-        variances = (missed + _IMAGINED * variances) / (free + _IMAGINED)
+        loadings = self._pooled(products / totals, luck_squares / totals)
+        variances = self._pooled(squares / self._variances, degrees / self._variances)
+        prior_weight = self._variances / (_LOADINGS_DIFFER**2 * (loadings**2 + variances))
+        total_weight = luck_squares + prior_weight
+        scale = np.sqrt(np.mean(luck**2 + luck_variance, where=seated))
+        self._loadings = scale * (products + prior_weight * loadings) / total_weight
+        variances = (squares + _POOLING * variances) / (degrees + _POOLING)
         self._variances = np.maximum(variances, _LEAST_VARIANCE)
-        self._overfit = 1 + exposed / (exposed + doubt) / np.maximum(free - 1, 1)
+        self._overfit = 1 + luck_squares / total_weight / np.maximum(degrees - 1, 1)
 
     def _pooled(self, tops: Floats, bottoms: Floats) -> Floats:
         """For each cell, the ratio of two sums over its strategy's cells, leaning on the role's."""
         of_role = (tops.sum() + 1) / (bottoms.sum() + 1)
-        weight = _IMAGINED * (bottoms.sum() + 1) / self._seats.seated.sum()
+        weight = _POOLING * (bottoms.sum() + 1) / self._seats.seated.sum()
         top, bottom = (_sums(self._strategy_of, each) for each in (tops, bottoms))
         return np.asarray((top + weight * of_role) / (bottom + weight))[self._strategy_of]
 
     @property
-    def _honest_scores(self) -> Floats:
+    def _corrected_scores(self) -> Floats:
         """A cell's own loading uses up to one of its payoffs, which would hide some noise."""
         return np.asarray(self._unit * self._scores * np.sqrt(self._overfit)[self._seats.cells])
 
@@ -173,7 +176,7 @@ class LuckFit:
         """
         means, cells = self._raw_means + self._unit * self._shifts, self._seats.cells
         return np.asarray(
-            means[cells] + self._honest_scores * (self._sizes / self._information)[cells]
+            means[cells] + self._corrected_scores * (self._sizes / self._information)[cells]
         )
 
     def influences(self, contrasts: Floats) -> Floats:
@@ -181,7 +184,7 @@ class LuckFit:
         effects = np.zeros(contrasts.shape)
         for k, contrast in enumerate(contrasts.T):
             effects[:, k] = _solve(self._weights, self._information, contrast.copy())
-        return np.asarray(effects[self._seats.cells] * self._honest_scores[:, None])
+        return np.asarray(effects[self._seats.cells] * self._corrected_scores[:, None])
 
     def compared(self) -> tuple[Floats, Floats]:
         """Twice (payoffs, strategies): the `influences` on a strategy's lead over the others, and

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from egta_gym.games.layout import Shape, count_profiles
 
 
-def _passed_over(later_strategies: int, players: int) -> int:
+def passed_over(later_strategies: int, players: int) -> int:
     """How many of a role's profiles come earlier because so many play after some strategy."""
     return math.comb(players - 1 + later_strategies, later_strategies)
 
@@ -22,7 +22,7 @@ def index_of(shape: Shape, counts: Sequence[int]) -> int:
         index, left = index * count_profiles(((players, size),)), players
         for j in range(size - 1):
             left -= counts[first + j]
-            index += _passed_over(size - 1 - j, left)
+            index += passed_over(size - 1 - j, left)
         first += size
     return index
 
@@ -33,8 +33,8 @@ def counts_of(shape: Shape, index: int) -> tuple[int, ...]:
     for r, (players, size) in enumerate(shape):
         (within, index), left = divmod(index, count_profiles(shape[r + 1 :])), players
         for later in range(size - 1, 0, -1):
-            after = bisect_right(range(left + 1), within, key=partial(_passed_over, later)) - 1
+            after = bisect_right(range(left + 1), within, key=partial(passed_over, later)) - 1
             counts.append(left - after)
-            within, left = within - _passed_over(later, after), after
+            within, left = within - passed_over(later, after), after
         counts.append(left)
     return tuple(counts)

@@ -177,10 +177,8 @@ class PairedGame(EmpiricalGame):
         keys = profiles * self.structure.num_strategies + strategies
         influences = np.zeros((len(self._runs.numbers), weights.shape[1]))
         for _, cell_keys, fit in self._fit.roles:
-            contrasts, known = (
-                np.zeros((len(cell_keys), weights.shape[1])),
-                np.isin(keys, cell_keys),
-            )
+            contrasts = np.zeros((len(cell_keys), weights.shape[1]))
+            known = np.isin(keys, cell_keys)
             contrasts[np.searchsorted(cell_keys, keys[known])] = weights[known]
             by_run = self._by_run(fit.influences(contrasts))
             influences += self._by_seed(by_run)

@@ -34,19 +34,27 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, init=False)
 class Reduction:
-    """Which profile of the `full` game stands behind each payoff of a smaller `structure`.
+    """A game of many players, approximated by a game of a few.
 
-    Under "hr", each of a role's n players stands for N / n of its N. Under "dpr", the player whose
-    payoff is wanted stays one player, and each other one of its role stands for (N - 1) / (n - 1).
-    Where these are not whole, counts are rounded by largest remainder.
+    It says which profile of the `full` game stands behind each payoff of the smaller `structure`.
+    Where counts do not scale to whole numbers, they are rounded by largest remainder.
 
-    `players` is one number for every role that has at least so many, or numbers by role name.
-    Other roles keep their players.
+    Args:
+        method: under `"hr"` (hierarchical), each of a role's n players stands for N / n of its N.
+            Under `"dpr"` (deviation-preserving), the player whose payoff is wanted stays one
+            player, and each other one of its role stands for (N - 1) / (n - 1).
+        full: the structure of the full game.
+        players: how many to keep. Give one number for every role that has at least so many, or
+            numbers by role name. Other roles keep their players.
+        guessed: whether it was inferred from a file, which reports then mention.
     """
 
     method: str
+    """`"hr"` or `"dpr"`."""
     full: Structure
+    """The structure of the full game."""
     structure: Structure
+    """The structure of the reduced game."""
     guessed: bool = field(compare=False)
     """Whether it was inferred from a file's counts, and stated by nobody."""
 
@@ -154,7 +162,7 @@ def reduction_notes(reduction: Reduction | None) -> list[str]:
     if reduction is None or reduction.structure == reduction.full:
         return []
     full, kept = (sum(n for n, _ in game.shape) for game in (reduction.full, reduction.structure))
-    source = ", guessed from the file's counts" * reduction.guessed
+    source = ", guessed from the file's counts" if reduction.guessed else ""
     return [
         f"This is a reduced game ({reduction}{source}), whose players are {kept:,} in place of "
         f"{full:,}. Regrets, bounds and welfare are those of the reduced game, not the full one."
@@ -253,7 +261,15 @@ def reduce_game(game: Game, reduction: Reduction) -> Game: ...
 @overload
 def reduce_game(game: EmpiricalGame, reduction: Reduction) -> EmpiricalGame: ...
 def reduce_game(game: Game | EmpiricalGame, reduction: Reduction) -> Game | EmpiricalGame:
-    """The reduced form of a game. An empirical one may be incomplete; see `reduce_records`."""
+    """The reduced form of a known or an empirical game.
+
+    An empirical game may be incomplete. A reduced profile then has as many samples as the least
+    sampled full profile behind it, and none if one is missing.
+
+    Args:
+        game: the full game.
+        reduction: one that was made for `game.structure`.
+    """
     check_reducible(game.structure, reduction)
     structure = reduction.structure
     profiles, strategies = np.nonzero(structure.played)

@@ -37,8 +37,10 @@ class SelfPlay:
     def added_to(self, game: EmpiricalGame) -> EmpiricalGame:
         """A copy in which self-play has as many samples as any profile."""
         completed, most = game.copy(), int(game.counts.max())
+        # A game of summaries gets only two, which are enough to show that there is no noise.
+        n = min(most, len(game.history) or 2)
         for profile in sorted(self.profiles):
-            completed.add(profile, self.samples(min(most, len(game.history)) or min(most, 2)))
+            completed.add(profile, self.samples(n))
         return completed
 
     def check(self, game: EmpiricalGame) -> None:

@@ -1,6 +1,5 @@
 """Who plays, with which strategies, and how profiles are numbered."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from egta_gym.games.layout import (
     count_profiles,
     layout,
 )
-from egta_gym.games.numbering import counts_of, index_of
+from egta_gym.games.numbering import counts_of, index_of, passed_over
 
 _MOST_LISTED_PAYOFFS = 200_000
 """With more, a round of a search that works through them all takes over a second."""
@@ -29,11 +28,21 @@ _FEWEST_PLAYERS, _MOST_PLAYERS = 5, 100_000
 """Of a large game. With fewer, payoffs are not smooth in the players' shares."""
 _MOST_STRATEGIES, _MOST_STRATEGIES_IF_LISTABLE = 64, 40
 """Past the first, a model in the shares is too slow. Past the second, listing is as quick."""
+_SUM_TOLERANCE = 1e-5
+"""A mixture's probabilities may miss 1 by this much, as single-precision numbers do."""
+SUM_ROUNDING = 1e-15
+"""Probabilities that miss 1 by no more than this are normalised already."""
 
 
 @dataclass(frozen=True)
 class Role:
-    """Interchangeable players who choose among the same strategies."""
+    """Interchangeable players who choose among the same strategies.
+
+    Args:
+        name: the role's name, such as `"buyers"`.
+        players: how many players it has.
+        strategies: the names of their strategies, all different.
+    """
 
     name: str
     players: int
@@ -71,6 +80,7 @@ class Structure:
     """
 
     roles: tuple[Role, ...]
+    """The roles, in the order in which their strategies are numbered."""
 
     def __init__(self, roles: Iterable[Role]) -> None:
         object.__setattr__(self, "roles", tuple(roles))
@@ -81,7 +91,14 @@ class Structure:
 
     @classmethod
     def of(cls, players: Sequence[int], strategies: Sequence[int]) -> Self:
-        """Numbered roles with these numbers of players and of numbered strategies."""
+        """A structure with made-up names: roles `r1`, `r2`, ... and strategies `s1`, `s2`, ...
+
+        A lone role is named `all`.
+
+        Args:
+            players: the number of players in each role.
+            strategies: the number of strategies in each role.
+        """
         if len(players) != len(strategies):
             raise InputError("Give one number of players and one of strategies for each role.")
         names = ["all"] if len(players) == 1 else [f"r{r + 1}" for r in range(len(players))]
@@ -92,7 +109,12 @@ class Structure:
 
     @classmethod
     def symmetric(cls, players: int, strategies: int | Iterable[str]) -> Self:
-        """One role, with a number of strategies or their names."""
+        """A structure with one role, named `all`.
+
+        Args:
+            players: the number of players.
+            strategies: the number of strategies, or their names.
+        """
         if isinstance(strategies, Iterable):
             return cls([Role("all", players, strategies)])
         return cls.of([players], [strategies])
@@ -110,10 +132,12 @@ class Structure:
 
     @cached_property
     def num_profiles(self) -> int:
+        """The number of profiles. Counting them does not list them."""
         return count_profiles(self.shape)
 
     @cached_property
     def num_strategies(self) -> int:
+        """The number of strategies, over all roles."""
         return sum(size for _, size in self.shape)
 
     def check_size(self) -> None:
@@ -122,6 +146,7 @@ class Structure:
 
     @cached_property
     def can_be_listed(self) -> bool:
+        """Whether the game is small enough to hold a payoff table for all its profiles."""
         try:
             self.check_size()
         except InputError:
@@ -130,7 +155,11 @@ class Structure:
 
     @cached_property
     def is_large(self) -> bool:
-        """Whether it is slow or impossible to list, and suits a model in the players' shares."""
+        """Whether the game is analysed by a model in the players' shares, and not by its profiles.
+
+        That is so if listing them is slow or impossible, and it has many players and few
+        strategies.
+        """
         players = sum(role.players for role in self.roles)
         if (
             self.num_strategies > _MOST_STRATEGIES
@@ -177,11 +206,19 @@ class Structure:
 
     @cached_property
     def layout(self) -> Layout:
-        """The same game indexed by what a player faces; see `Layout`."""
+        """The index tables behind payoff tables, which have a row for each context.
+
+        A *context* is a role, and what all players but one of that role are doing. The remaining
+        player has a *choice* for each strategy of the role.
+        """
         return layout(self.shape)
 
     def payoffs_of(self, profile: int) -> Payoffs:
-        """The part of `Layout.payoffs` that belongs to a profile."""
+        """A record for each strategy that is played in a profile.
+
+        Its fields are `profile`, `strategy`, `players` (who use it), `context` and `choice` (where
+        its payoff stands in a table), and `choices` (how many strategies its role has).
+        """
         first = self.layout.first_payoff
         return self.layout.payoffs[first[profile] : first[profile + 1]]
 
@@ -192,8 +229,11 @@ class Structure:
         return self.payoffs_of(profile)["strategy"]
 
     def locate(self, profiles: Ints) -> tuple[Ints, Ints, Payoffs]:
-        """The payoffs of some profiles: for each its row in `profiles`, its place among its own
-        profile's payoffs, and its record.
+        """Find the payoffs of several profiles at once.
+
+        Returns:
+            Three arrays with an entry for each payoff: its profile's position in `profiles`, its
+            place among that profile's payoffs, and its record, as from `payoffs_of`.
         """
         first = self.layout.first_payoff[:-1][profiles]
         sizes = self.layout.first_payoff[1:][profiles] - first
@@ -224,7 +264,7 @@ class Structure:
         for r, (players, size) in enumerate(self.shape):
             stride = count_profiles(self.shape[r + 1 :])
             for later in range(1, size):
-                counts = [stride * math.comb(m - 1 + later, later) for m in range(1, players + 1)]
+                counts = [stride * passed_over(later, m) for m in range(1, players + 1)]
                 table[self.slices[r].stop - 1 - later, 1 : players + 1] = counts
         return table
 
@@ -265,7 +305,12 @@ class Structure:
         raise unknown("role", role, (known.name for known in self.roles))
 
     def named(self, values: ArrayLike, *, zeros: bool = True) -> dict[str, dict[str, Any]]:
-        """A value per strategy as {role: {strategy: value}}."""
+        """A value for each strategy, as `{role: {strategy: value}}`.
+
+        Args:
+            values: one for each strategy, such as a mixture.
+            zeros: whether to keep the strategies whose value is zero.
+        """
         plain = np.asarray(values).tolist()
         return {
             role.name: {s: v for s, v in zip(role.strategies, plain[at], strict=True) if v or zeros}
@@ -281,7 +326,7 @@ class Structure:
         return values
 
     def assignment(self, profile: int) -> dict[str, dict[str, int]]:
-        """A profile as {role: {strategy: count}}, for the strategies played."""
+        """A profile as `{role: {strategy: count}}`, for the strategies played."""
         if self.is_large:
             return self.named(self.counts(profile), zeros=False)
         played: dict[str, dict[str, int]] = {role.name: {} for role in self.roles}
@@ -292,7 +337,7 @@ class Structure:
         return played
 
     def seats(self, strategies: Iterable[int]) -> dict[str, list[str]]:
-        """A strategy's number for each seat, as {role: [the name of each seat's strategy]}."""
+        """The number of each player's strategy, as `{role: [each player's strategy, by name]}`."""
         names = list(self._columns)
         seats: dict[str, list[str]] = {role.name: [] for role in self.roles}
         for role, strategy in map(names.__getitem__, strategies):
@@ -323,10 +368,18 @@ class Structure:
         return np.asarray(weights / self._role_sums(weights)[..., self.role_of])
 
     def uniform_mixture(self) -> Floats:
+        """The mixture in which all strategies of a role are equally likely."""
         return self.normalise(np.ones(self.num_strategies))
 
     def random_mixtures(self, n: int, rng: np.random.Generator, alpha: float = 1.0) -> Floats:
-        """(n, strategies) Dirichlet draws."""
+        """(n, strategies): mixtures drawn from a Dirichlet distribution in each role.
+
+        Args:
+            n: how many to draw.
+            rng: the source of randomness.
+            alpha: 1 makes all mixtures equally likely. Less favours those with few strategies, and
+                more the even ones.
+        """
         return self.normalise(rng.gamma(alpha, size=(n, self.num_strategies)) + 1e-300)
 
     def shares(self, profiles: int | Ints | slice) -> Floats:
@@ -367,8 +420,8 @@ def _normalise(mixture: Floats, slices: tuple[slice, ...]) -> bool:
     values = mixture.tolist()
     for at in slices:
         total = sum(values[at])
-        if not (abs(total - 1) <= 1e-5 and min(values[at]) >= 0):
+        if not (abs(total - 1) <= _SUM_TOLERANCE and min(values[at]) >= 0):
             return False
-        if abs(total - 1) > 1e-15:
+        if abs(total - 1) > SUM_ROUNDING:
             mixture[at] /= total
     return True
