@@ -21,7 +21,8 @@ MODEL = "a model of payoffs as smooth in the players' shares"
 _SAMPLES_PER_STRATEGY = 2
 """With fewer, the model cannot tell the size of the payoffs from that of the noise."""
 _STARTS, _CONCENTRATION = 32, 0.3
-"""Of the search for further equilibria, whose starting points lean to the faces of the simplex."""
+"""The search for further equilibria has so many starts. The second number is their Dirichlet
+parameter, which makes them lean to the faces of the simplex."""
 _CONVERGED = 0.01
 """The regret at which a search has arrived, as a share of the greatest gain at its start."""
 _DISTINCT = 0.1

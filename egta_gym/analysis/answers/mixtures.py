@@ -48,7 +48,13 @@ def likeliest_mixture(belief: Belief, counts: Ints, epsilon: float) -> Floats:
 
 
 def best_mixture(belief: Belief, warm: ArrayLike = (), starts: int = 16) -> Floats:
-    """That equilibrium of the believed means whose expected regret is least."""
+    """That equilibrium of the believed means whose expected regret is least.
+
+    Args:
+        belief: what is believed of the payoffs, as from `smooth_belief`.
+        warm: mixtures from which the solver starts first, such as earlier answers.
+        starts: how many fixed starts it tries besides.
+    """
     mixtures = solve_table(belief.structure, belief.means, starts, warm)
     return np.array(mixtures[expected_regrets(belief, mixtures).argmin()])
 
@@ -58,6 +64,7 @@ class SafestEquilibrium:
     """Answer with that equilibrium of the believed game whose expected regret is least."""
 
     model: Model = smooth_belief
+    """Turns the samples into the belief that the answer is chosen by."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
         return best_mixture(self.model(game))
@@ -68,6 +75,7 @@ class SafestMixture:
     """Answer with the mixture of least expected regret, equilibrium or not."""
 
     model: Model = smooth_belief
+    """Turns the samples into the belief that the answer is chosen by."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
         return safest_mixture(self.model(game), game.counts)
@@ -78,6 +86,7 @@ class LikeliestMixture:
     """Answer with the mixture most likely to be within the task's epsilon."""
 
     model: Model = smooth_belief
+    """Turns the samples into the belief that the answer is chosen by."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
         return likeliest_mixture(self.model(game), game.counts, task.epsilon)

@@ -56,7 +56,7 @@ def _shortlist(belief: Belief) -> Ints:
 
 
 def best_profile(belief: Belief) -> int:
-    """The pure profile whose expected regret is least."""
+    """The index of the pure profile whose expected regret under a belief is least."""
     belief, structure = belief.marginal(), belief.structure
     profiles = _shortlist(belief)
     normals = normals_by_strategy(structure.num_strategies * belief.means.shape[1])
@@ -69,6 +69,7 @@ class SafestProfile:
     """Answer with the pure profile of least expected regret."""
 
     model: Model = smooth_belief
+    """Turns the samples into the belief that the answer is chosen by."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> int:
         return best_profile(self.model(game))

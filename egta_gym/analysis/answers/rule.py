@@ -20,7 +20,8 @@ DRAWS = 256
 class AnswerRule(Protocol):
     """Gives the best guess from a task's public terms and the samples, and from nothing else.
 
-    The built-in rules take a `model`, and work with any.
+    It is any callable `rule(task, game)`. It returns a profile's index, a mixture, a verdict or an
+    order, as the task asks. The built-in rules take a `model`, and work with any.
     """
 
     def __call__(self, task: Any, game: EmpiricalGame, /) -> Answer: ...

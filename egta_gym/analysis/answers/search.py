@@ -29,22 +29,26 @@ from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.randomness import normal, subkey, uniform
 
 _MOST_CORNERS = 16
+"""At most so many pure mixtures serve as starts."""
 _FAVOURITES = 3
 """So many of the most sampled profiles serve as starts."""
 _COLD_STARTS, _MOST_COLD_STARTS, _NEWTON_STEPS = 3, 24, 10
 """The solver's fixed starts for each strategy, their limit, and its steps from each."""
 _DRAWS = 64
+"""An expected regret is a mean over so many draws of the payoffs."""
 _STAGES = ((8, 3), (3, 4), (1, 12))
 """Successive halving: how many candidates go on, and their steps for each strategy."""
 _MOST_STRATEGIES = 16
 """Past this many, the steps grow no further."""
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.07, 0.3, 1e-4
+"""The length of the first step from a start, and the limits on later ones."""
 _GROWTH, _SHRINKAGE = 1.5, 0.7
 """A step grows when it succeeds, and shrinks when a direction has failed both ways."""
 _NEGLIGIBLE = 1e-5
 """A pure mixture needs no search if its expected regret, as a share of one sample's noise, or its
 chance of missing epsilon, is under this."""
 _ENTRANTS = 1.0
+"""A step tries each unplayed strategy with this chance, divided by the number of strategies."""
 _DUST = 0.005
 """A step drops the strategies that it leaves with less probability than this."""
 

@@ -9,7 +9,7 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Structure
 
 _STEPS = 60
-"""Of the dynamics. They then reach an equilibrium from most starts near one."""
+"""Steps along the path toward an equilibrium. They reach it from most starts near one."""
 _FIRST_STRIDE, _LONGEST_STRIDE, _SHRINKING, _GROWTH = 0.06, 0.12, 0.5, 1.2
 """A step moves a mixture by at most its stride, which shrinks when the path turns back."""
 _NEGLIGIBLE = 1e-9

@@ -17,6 +17,7 @@ class LikelierVerdict:
     """Accept the task's candidate if it is more likely within epsilon than not."""
 
     model: Model = smooth_belief
+    """Turns the samples into the belief that the answer is chosen by."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> bool:
         if task.candidate is None:

@@ -91,7 +91,7 @@ def resample(
         _, heads, groups = np.unique(contrasts.profiles, return_index=True, return_inverse=True)
         sizes = counts[heads]
     offsets = np.append(0, sizes.cumsum())
-    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
+    first = contrasts.first_by_profile(game.structure)
     cells = np.stack([contrasts.places, groups], axis=1)
     raw = game.packed_samples, game.history
     terms = _sample_terms(*raw, offsets[:-1].copy(), first, cells, contrasts.weights, offsets[-1])
@@ -126,7 +126,7 @@ def _sum_products(
 def resampled_covariance(game: EmpiricalGame, contrasts: FactoredContrasts) -> Floats:
     """(sums, sums): the covariance that endless resampling of whole rows would give the sums."""
     terms = contrasts.terms
-    first = np.searchsorted(terms.profiles, np.arange(game.structure.num_profiles + 1))
+    first = terms.first_by_profile(game.structure)
     cells = np.stack([terms.places, contrasts.sums], axis=1)
     means, weights = terms.at(game.moments.means), terms.weights[:, 0] / game.counts[terms.profiles]
     raw = game.packed_samples, game.history
@@ -141,7 +141,17 @@ def bootstrap_regrets(
     resamples: int = 1000,
     indexing: Indexing = "profile",
 ) -> Floats:
-    """The regret of a profile or mixture in each of many games resampled from the raw samples."""
+    """The regret of a profile or mixture in each of many games resampled from the raw samples.
+
+    Args:
+        game: it needs raw samples of every profile that the candidate's regret rests on.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        rng: the source of randomness.
+        resamples: how many games to resample.
+        indexing: what is resampled together. `"profile"` keeps the payoffs of one sample together,
+            and so their correlation. `"payoff"` resamples each alone. `"game"` keeps the k-th
+            samples of all profiles together, for common random numbers.
+    """
     gains = resample(game, deviation_gains(game.structure, candidate), rng, resamples, indexing)
     return np.asarray(gains.max(axis=1, initial=0.0))
 
@@ -159,6 +169,14 @@ def bootstrap_bound(
 
     It is an approximation: too low with very few samples, and when the same samples were used to
     choose among many candidates or to decide when to stop.
+
+    Args:
+        game: the samples.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        rng: the source of randomness.
+        confidence: the quantile of the resampled regrets to return.
+        resamples: how many games to resample.
+        indexing: what is resampled together; see `bootstrap_regrets`.
     """
     level = real_number("confidence", confidence, 0.0, 1.0)
     regrets = bootstrap_regrets(game, candidate, rng, resamples=resamples, indexing=indexing)
@@ -170,12 +188,15 @@ class BootstrapBound:
     """Percentiles of the bootstrap distribution of regret, as the sampling papers use them."""
 
     resamples: int = 1000
+    """How many games to resample."""
     indexing: Indexing = "profile"
+    """What is resampled together; see `bootstrap_regrets`."""
 
     guarantee = (
         "A percentile bound, and only approximate: it allows neither for the choice among "
         "candidates nor for stopping when the samples look good. " + assumption(None)
     )
+    """What the bound assumes and promises, in words for a report."""
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
         if game.counts[reachable(game.structure, candidate)].min() < 2:

@@ -41,6 +41,9 @@ class Figures(NamedTuple):
 class Bound(Protocol):
     """Says how large a candidate's true regret can be. Any bound can stop any sampler.
 
+    It is called as `bound(terms, game, candidate)`, where `terms` is the task, and returns a lower
+    and an upper bound, `low` and `high`. Each is one-sided at the task's confidence.
+
     It may also have any of these:
 
     - `review(terms, game, candidate)`, which gives a `Review`, if it asks for samples of its own.

@@ -26,9 +26,9 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame
 
 _FIRST_SHARE = 0.75
-"""Of the risk, for the first candidate. The a-th after it gets 1 / (a (a + 1)) of the rest."""
+"""The first candidate's share of the risk. The a-th after it gets 1 / (a (a + 1)) of the rest."""
 _FREEZING_CONFIDENCE = 0.7
-"""With which the measured bound must put a candidate within the `aim`."""
+"""A candidate is frozen once the measured bound puts it within the `aim` with this confidence."""
 _PATIENCE = 3.0
 """A candidate is given up when the rest of its test would cost so many times what was expected at
 first, and more than all the samples so far."""
@@ -42,6 +42,7 @@ _SPARE_FOR_RANGE = 1.3
 _MOST_OVERSHOOT = 3.0
 """No block is staked to win more than so many times what is left to win."""
 _PRICE_UPDATES = 8
+"""How often `_Plan.samples` repeats Neyman's allocation."""
 
 
 class _Plan(NamedTuple):
@@ -117,7 +118,7 @@ def share_of_risk(notebook: Notebook) -> float:
 class FreshSampleBound:
     """A proved bound, given a payoff range or a noise scale, for any sampler through `Method`.
 
-    When the measured bound puts a candidate well within epsilon, the candidate is frozen and tested
+    When `PosteriorBound` puts a candidate well within epsilon, the candidate is frozen and tested
     on samples of the bound's own choosing. If it fails, the sampler goes on, and the next candidate
     gets a share of the risk that is left.
 
@@ -130,12 +131,15 @@ class FreshSampleBound:
         "The bound is proved, by a test on fresh samples, if samples are independent and keep to "
         "the declared payoff range or noise scale."
     )
+    """What the bound assumes and promises, in words for a report."""
     aim = 0.7
+    """The share of epsilon that a sampler should work toward, so that the test has room."""
 
     def __init__(self, notebook: Notebook | None = None) -> None:
         self._shared_notebook = notebook
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if neither a range nor a noise scale is declared."""
         check_declared(terms.payoff_range, terms.noise_scale)
         self._notebook, self._rng = self._shared_notebook or Notes(), rng
         self._frozen: Candidate | None = None
@@ -167,6 +171,7 @@ class FreshSampleBound:
         self._notebook.note("proof", test)
 
     def rarest(self, terms: Terms) -> float:
+        """Zero, since it allows for every outcome, however rare."""
         return 0.0
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
@@ -180,6 +185,7 @@ class FreshSampleBound:
         return self._frozen is not None and np.array_equal(self._frozen, candidate)
 
     def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+        """Begin or advance the candidate's test. Gives its bounds, and the samples wanted next."""
         if not self._is_frozen(candidate):
             assumed = Assumed(
                 _FREEZING_CONFIDENCE, terms.rarest, terms.payoff_range, terms.noise_scale
@@ -250,7 +256,7 @@ class FreshSampleBound:
 
 
 def _terms_of_test(terms: Terms, game: EmpiricalGame) -> list[object]:
-    """What the bets rest on. Epsilon is not among it: they give a bound for any."""
+    """What the bets rest on. Epsilon is not part of it, since they give a bound for any epsilon."""
     roles = [[role.name, *role.strategies] for role in game.structure.roles]
     numbers = terms.confidence, terms.noise_scale, *(terms.payoff_range or ())
     return [roles, *(None if number is None else float(number) for number in numbers)]

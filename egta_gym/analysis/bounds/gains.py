@@ -20,10 +20,13 @@ from egta_gym.games import EmpiricalGame
 from egta_gym.games.paired import PairedGame, has_replays
 
 ENOUGH_TO_SPEAK = 8
-"""With so many samples, a payoff has shown its own mean and noise."""
+"""From so many samples on, a payoff's own mean and noise count beside what a model says of it."""
 _HEAVIEST_SAMPLE = 3.0
 """In measuring what seeds share, a sample has at most so many times its strategy's usual weight."""
+_ESTIMATION_PENALTY = 4
+"""Errors that were estimated from n samples grow by this number over n + 1, as a share."""
 _BISECTIONS = 50
+"""Each halves the interval, so these narrow it to about the precision of a float."""
 _BEYOND_ANY_RISK = 9.0
 """Standard deviations past which a normal's tail is below rounding."""
 _ROUNDING = 1e-9
@@ -57,7 +60,7 @@ def _dependence(
 
 
 def _seen_variances(game: EmpiricalGame, contrasts: Contrasts) -> tuple[Floats, Floats]:
-    first = np.searchsorted(contrasts.profiles, np.arange(game.structure.num_profiles + 1))
+    first = contrasts.first_by_profile(game.structure)
     listed = contrasts.places, contrasts.at(game.moments.means), contrasts.weights
     return _dependence(game.history, game.packed_samples, game.counts, first, *listed)
 
@@ -78,7 +81,7 @@ def seed_influences(game: PairedGame, contrasts: Contrasts) -> Floats:
 
 def for_estimated_variance(samples: int) -> float:
     """By what factor errors must grow because they are themselves estimates."""
-    return 1 + 4 / (samples + 1)
+    return 1 + _ESTIMATION_PENALTY / (samples + 1)
 
 
 def _effect_of_seeds(
@@ -146,8 +149,8 @@ class Gains(NamedTuple):
         errors = belief.contrast_errors(contrasts) * for_estimated_variance(game.total)
         # The prior may not explain away what a payoff's own samples show: it could be an outlier.
         believed, weights = contrasts.at(belief.means), contrasts.weights
-        speaks = game.counts[contrasts.profiles] >= ENOUGH_TO_SPEAK
-        own = np.where(speaks, contrasts.at(game.moments.means), believed)
+        well_sampled = game.counts[contrasts.profiles] >= ENOUGH_TO_SPEAK
+        own = np.where(well_sampled, contrasts.at(game.moments.means), believed)
         return cls(contrasts, np.maximum(believed @ weights, own @ weights), errors)
 
     def with_shape_of_noise(self, game: EmpiricalGame, belief: Belief, z: float) -> Self:

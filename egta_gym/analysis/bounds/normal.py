@@ -28,6 +28,12 @@ def normal_regrets(
 
     Unlike the bootstrap this needs only means and standard errors, and ignores the correlation
     between the payoffs of one sample. Of samples that share a seed, it takes only the first.
+
+    Args:
+        game: the samples.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        rng: the source of randomness.
+        draws: how many games to draw. The result has a regret for each.
     """
     whole_number("draws", draws)
     game = independent(game)
@@ -52,6 +58,13 @@ def equilibrium_probability(
     """The posterior probability that a candidate is an epsilon-equilibrium (after Vorobeychik).
 
     The prior is flat, and the sample variances are taken for the true ones.
+
+    Args:
+        game: the samples.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        epsilon: the greatest regret that counts as an equilibrium.
+        rng: the source of randomness.
+        draws: how many games to draw.
     """
     real_number("epsilon", epsilon, 0.0)
     regrets = normal_regrets(game, candidate, rng, draws=draws)

@@ -35,8 +35,10 @@ _HEAVY = 0.1
 _SAMPLES_IF_ALL_EQUAL = 20
 """A long shot's samples are often equal several times running."""
 _SAMPLES_OF_GAME = 30
+"""No bound is given on fewer samples in all."""
 _SAMPLES_IF_NO_NOISE = 100
-_GROWTH_IF_UNBOUNDED, GROWTH_IF_BOUNDED = 1.5, 1.15
+"""Nor on fewer than this, if no sample has yet shown any noise."""
+_GROWTH_IF_UNBOUNDED, _GROWTH_IF_BOUNDED = 1.5, 1.15
 """By what factor the search for unseen outcomes grows between looks. Where something is declared,
 it can end early, so its steps are shorter."""
 
@@ -115,6 +117,7 @@ class Examination:
         return self._guard(side, self._allowances(side, self._game.counts))
 
     def guarded(self) -> Interval:
+        """The bounds on regret, allowing for outcomes that no sample has shown."""
         if len(undersampled(self._game, self.gains.contrasts)):
             return UNKNOWN
         losses, gains = self._guarded(self._losses), self._guarded(self.gains)
@@ -139,7 +142,9 @@ class Examination:
         allowed = allowed_regret(epsilon, self.belief.means)
         if self._high(self.gains) <= allowed:
             return True
-        return False if False in claims and self._low(self._losses) > allowed else None
+        if False in claims and self._low(self._losses) > allowed:
+            return False
+        return None
 
     def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review:
         """The guarded interval, and the samples that a claim in sight still needs.
@@ -152,7 +157,7 @@ class Examination:
         if len(thin := undersampled(game, self.gains.contrasts)):
             return Review(UNKNOWN, thin[game.pending[thin] == 0])
         interval, allowed = self.guarded(), allowed_regret(epsilon, self.belief.means)
-        if interval.high <= allowed if within else interval.low > allowed:
+        if (interval.high <= allowed) if within else (interval.low > allowed):
             return Review(interval)
         return Review(interval, self._search_for_unseen(within, allowed))
 
@@ -161,20 +166,19 @@ class Examination:
         side, planned = self.gains if within else self._losses, self._game.planned
         allowances = self._allowances(side, planned)
         guarded = self._guard(side, allowances)
-        if self._high(guarded) <= allowed if within else self._low(guarded) > allowed:
+        if (self._high(guarded) <= allowed) if within else (self._low(guarded) > allowed):
             return np.empty(0, np.int64)  # What is pending may be enough.
         if within:
             before, after = (chances_above(side.means, g.errors, allowed) for g in (side, guarded))
             in_the_way = gains_in_the_way(before, after, self._risk)
         else:
             in_the_way = np.arange(len(side.means)) == self._lowest(side).argmax()
-        allowances = allowances[:, in_the_way]
-        largest = (allowances > 0) & (allowances >= allowances.max(axis=0) / GROWTH_IF_BOUNDED)
-        lotteries = np.flatnonzero(largest.any(axis=1))
+        lotteries = np.flatnonzero(among_largest(allowances[:, in_the_way]).any(axis=1))
         return self._exposure(side).top_up(planned, lotteries, growth_of_search(self._terms))
 
 
 def chances_above(means: Floats, errors: Floats, level: float) -> Floats:
+    """The chance that each of these normal variables exceeds `level`."""
     scores = (level - means) / np.maximum(errors, 1e-150)
     return np.array([NormalDist().cdf(-score) for score in scores])
 
@@ -186,9 +190,15 @@ def gains_in_the_way(before: Floats, after: Floats, risk: float) -> Bools:
     return np.asarray(after - before >= min(spare, (after - before).max()))
 
 
+def among_largest(allowances: Floats) -> Bools:
+    """Which allowances are within one step of the search of the largest in their column."""
+    threshold = allowances.max(axis=0) / _GROWTH_IF_BOUNDED
+    return np.asarray((allowances > 0) & (allowances >= threshold))
+
+
 def growth_of_search(terms: Assumptions) -> float:
     declared = terms.payoff_range is not None or terms.noise_scale is not None
-    return GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
+    return _GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
 
 
 class Examined(Protocol):
@@ -208,9 +218,16 @@ def _examined(terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Examin
 def certified_bound(
     game: EmpiricalGame, candidate: ArrayLike, confidence: float = 0.95, *, rarest: float = RAREST
 ) -> float:
-    """The upper bound on a candidate's regret; infinite while the samples are too few for one.
+    """An upper bound on a candidate's regret; infinite while the samples are too few for one.
 
-    It allows for any outcome whose chance is at least `rarest`.
+    Unlike a bootstrap bound, it allows for the same samples having chosen the candidate and the
+    time to stop. It is a posterior quantile, whose coverage is measured and not proved.
+
+    Args:
+        game: the samples.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        confidence: the probability with which the bound is to hold.
+        rarest: it allows for any outcome with at least this chance in a sample, seen or not.
     """
     return Examination(Assumed(confidence, check_rarest(rarest)), game, candidate).guarded().high
 
@@ -226,12 +243,15 @@ class PosteriorBound:
         "The bound is a posterior probability that allows for adaptive sampling and stopping. "
         "Its coverage is measured on benchmarks, not proved."
     )
+    """What the bound assumes and promises, in words for a report."""
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
         return _examined(terms, game, candidate).guarded()
 
     def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+        """The bounds, and any samples that are still needed before a claim can be made."""
         return _examined(terms, game, candidate).review(terms.epsilon, terms.claims)
 
     def rarest(self, terms: Terms) -> float:
+        """The least chance of an outcome that it allows for, which is the task's `rarest`."""
         return terms.rarest

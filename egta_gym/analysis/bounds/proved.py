@@ -88,7 +88,18 @@ def strict_bounds(
     payoff_range: tuple[float, float] | None = None,
     noise_scale: float | None = None,
 ) -> tuple[float, float]:
-    """A lower and an upper bound on regret, given bounds on all samples or a sub-Gaussian sigma."""
+    """A lower and an upper bound on regret that are proved to hold, whenever sampling stops.
+
+    They need a `payoff_range`, a `noise_scale`, or both, and are far wider than `certified_bound`.
+
+    Args:
+        game: the samples.
+        candidate: a pure profile, by its index, or a mixture, with a probability for each strategy.
+        confidence: the probability with which they hold, for all candidates and times at once.
+        payoff_range: the least and the greatest value that any sample can have.
+        noise_scale: a sigma for which the noise is sub-Gaussian, such as the standard deviation of
+            normal noise.
+    """
     gains = deviation_gains(game.structure, candidate)
     low, high = gain_intervals(game, gains, confidence, payoff_range, noise_scale)
     return float(low.max(initial=0.0)), float(high.max(initial=0.0))
@@ -102,10 +113,12 @@ class ProvedBound:
         "The bound is proved to hold at any stopping time, if samples are independent and "
         "keep to the declared payoff range or noise scale."
     )
+    """What the bound assumes and promises, in words for a report."""
 
     def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
         declared = terms.payoff_range, terms.noise_scale
         return Interval(*strict_bounds(game, candidate, terms.confidence, *declared))
 
     def rarest(self, terms: Terms) -> float:
+        """Zero, since it allows for every outcome, however rare."""
         return 0.0

@@ -13,8 +13,8 @@ import numpy as np
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
 from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, for_estimated_variance, union_quantile
 from egta_gym.analysis.bounds.posterior import (
-    GROWTH_IF_BOUNDED,
     RISK_SPENT,
+    among_largest,
     chances_above,
     gains_in_the_way,
     growth_of_search,
@@ -105,8 +105,8 @@ class SelectionExamination:
         self._z = NormalDist().inv_cdf(1 - self._risk)
 
         # The ratings may not explain away what a pair's own matches show.
-        speaks = match_counts(game) >= ENOUGH_TO_SPEAK
-        own = np.where(speaks, game.moments.means.T, belief.payoffs).mean(axis=1)
+        well_sampled = match_counts(game) >= ENOUGH_TO_SPEAK
+        own = np.where(well_sampled, game.moments.means.T, belief.payoffs).mean(axis=1)
         self.means = np.maximum(self._gains(belief.scores), self._gains(own))
 
         of_scores, shown = belief.covariance.diagonal(), belief.shown
@@ -177,7 +177,6 @@ class SelectionExamination:
         if self._highest(errors) <= allowed:
             return np.empty(0, np.int64)  # What is pending may be enough.
         before, after = (chances_above(self.means, each, allowed) for each in (self.errors, errors))
-        largest = (allowances > 0) & (allowances >= allowances.max(axis=0) / GROWTH_IF_BOUNDED)
-        largest &= gains_in_the_way(before, after, self._risk)
+        largest = among_largest(allowances) & gains_in_the_way(before, after, self._risk)
         strategies = np.unique(np.array([self.left_out, self.taken])[largest])
         return evidence.exposure.top_up(planned, strategies, growth_of_search(evidence.assumed))

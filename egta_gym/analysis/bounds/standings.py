@@ -26,6 +26,9 @@ AVERAGE_ELO = 1000.0
 ALPHA = 100.0
 """The default strength of selection in alpha-rank, which is also OpenSpiel's."""
 _NORMAL_DRAWS, _LEAGUE_DRAWS = 2000, 200
+"""Draws of scores that are normal, and of whole leagues, each of which has to be scored afresh."""
+_WIN_RATE_ROUNDING = 0.02
+"""Means are win rates if each pair's add up to 1 within this, as rounded percentages do."""
 _IMAGINED_UPSETS = 1.5
 """Where payoffs have a range, a score's variance gains that of so many matches that went the other
 way. Without that, a strategy that has won all of its few matches would seem certain."""
@@ -136,7 +139,8 @@ class Standings:
             return wins, ()
         means = np.where(matches > 0, game.moments.means.T, 0.0)
         margins, seen = means - means.T, means[matches > 0]
-        if seen.min() >= 0 and np.allclose((means + means.T)[matches > 0], 1.0, atol=0.02):
+        totals = (means + means.T)[matches > 0]
+        if seen.min() >= 0 and np.allclose(totals, 1.0, atol=_WIN_RATE_ROUNDING):
             return matches * (1 + margins.clip(-1, 1)) / 2, ()
         low, high = self.evidence.assumed.payoff_range or (-1.0, 1.0)
         sweep = max(high - low, np.abs(margins).max())
@@ -155,10 +159,13 @@ class Standings:
 
         values, mixture = against_equilibrium(self.belief.payoffs)
         scores = self._drawn(values, lambda payoffs: against_equilibrium(payoffs)[0])
-        notes = (
-            "The two payoffs of a match have no constant sum, so the equilibrium and the scores "
-            "are those of the game in which each side wants only to earn more than the other.",
-        ) * (len(self.belief.halves) > 1)
+        notes: tuple[str, ...] = ()
+        if len(self.belief.halves) > 1:
+            notes = (
+                "The two payoffs of a match have no constant sum, so the equilibrium and the "
+                "scores are those of the game in which each side wants only to earn more than the "
+                "other.",
+            )
         order = np.lexsort((-mixture.round(9), -values))
         return scores._replace(order=order, mixture=mixture, notes=notes)
 

@@ -52,6 +52,7 @@ METHODS = {
 """Each `Uncertainty.method` that rests on samples, in words."""
 
 _DRAWS = 2000
+"""A bound is a quantile of so many draws, which puts 100 of them beyond a 95% one."""
 _ENOUGH_EQUAL = 30
 """After so many equal samples of each payoff, a role is believed to have no noise."""
 _CAUTION = 3.0
@@ -62,7 +63,7 @@ _MOST_RESAMPLED = 200_000
 
 
 class Uncertainty:
-    """Bounds for candidates of one game. None is a bound that its samples do not allow."""
+    """Bounds for candidates of one game. A bound is None where the samples do not allow one."""
 
     def __init__(
         self,
@@ -153,9 +154,8 @@ class Uncertainty:
         """The least chance of an outcome that the candidate's regret bound allows for."""
         terms = factored_gains(self.game.structure, candidate).terms
         counts = np.where(self._fixed, samples_needed(self.assumed), self.game.counts)
-        return Exposure(terms, self.assumed, self.game, pure=np.ndim(candidate) == 0).rarest_met(
-            counts
-        )
+        exposure = Exposure(terms, self.assumed, self.game, pure=np.ndim(candidate) == 0)
+        return exposure.rarest_met(counts)
 
     @cached_property
     def _jumps(self) -> Jumps:

@@ -25,9 +25,11 @@ _RISK_SPENT = 0.4
 """The share of the allowed risk with which an outcome may stay unseen. The rest is for its being
 seen too seldom."""
 _ROUNDING = 1 + 1e-9
+"""A factor of slack, so that rounding does not make exactly enough samples seem too few."""
 
 
 def _level(assumed: Assumptions) -> float:
+    """log(1 / risk), for the risk with which an outcome may stay unseen."""
     return -math.log(_RISK_SPENT * (1 - assumed.confidence))
 
 

@@ -32,6 +32,10 @@ class Contrasts(NamedTuple):
         """The listed entries of a table."""
         return table[self.cells]
 
+    def first_by_profile(self, structure: Structure) -> Ints:
+        """(profiles + 1,): where each profile's payoffs begin in the list."""
+        return np.searchsorted(self.profiles, np.arange(structure.num_profiles + 1))
+
     @classmethod
     def of(cls, structure: Structure, listed: Ints, weights: Floats) -> "Contrasts":
         """From rising positions in `Layout.payoffs`, and a row of weights for each."""

@@ -21,10 +21,19 @@ TOLERANCE = 1e-7
 _DISTINCT = 1e-4
 """Equilibria whose probabilities all differ by less than this count as one."""
 NEWTON_STEPS = 24
-_WARM_UP_STEPS = 24
-"""Of replicator dynamics, which bring a start near a stable equilibrium."""
-_FALLBACK_PATHS = 24
-_FALLBACK_STEPS = 20_000
+"""A start from which Newton's method has not arrived in so many steps is given up."""
+_WARM_UP_STEPS, _WARM_UP_EVERY = 24, 4
+"""Every fourth start first takes so many steps of replicator dynamics, which bring it near a stable
+equilibrium. The others can reach unstable ones."""
+_LEAST_SUPPORT, _OFF_SUPPORT = 0.15, 1e-3
+"""A start near a face of the simplex keeps each strategy with a chance from the first number up to
+1. The weights of the others are multiplied by the second."""
+_PURE_PER_START = 4
+"""Ties can make all pure mixtures equilibria, so only so many are taken for each fixed start."""
+_FALLBACK_PATHS, _FALLBACK_STEPS = 24, 20_000
+"""If no start arrives, up to so many paths are traced, the first for so many steps."""
+_PRIOR_CONCENTRATION = 20.0
+"""The Dirichlet parameter of the mixture at which a path begins, which puts it near the centre."""
 
 
 @kernel
@@ -76,7 +85,8 @@ def traced_equilibrium(
     """
     rng = np.random.default_rng(0)
     for attempt in range(paths):
-        prior, caution = structure.random_mixtures(1, rng, alpha=20.0)[0], 1 + attempt // 2
+        prior = structure.random_mixtures(1, rng, _PRIOR_CONCENTRATION)[0]
+        caution = 1 + attempt // 2
         mixture = trace(structure.layout, table, prior, float(caution), caution * steps)
         project(structure.layout, mixture, 0.0)
         if table_regret(structure.layout, table, mixture) <= TOLERANCE:
@@ -95,18 +105,19 @@ def cold_starts(structure: Structure, n: int) -> tuple[Floats, Ints]:
     """The centre, then points inside the simplex and on its faces. Every fourth is warmed up."""
     rng = np.random.default_rng(0)
     weights = rng.exponential(size=(n, structure.num_strategies))
-    sparse = rng.random(weights.shape) > rng.uniform(0.15, 1.0, (n, 1))
-    sparse[::4] = False
-    weights[sparse] *= 1e-3
+    sparse = rng.random(weights.shape) > rng.uniform(_LEAST_SUPPORT, 1.0, (n, 1))
+    warmed_up = np.arange(n) % _WARM_UP_EVERY == 0
+    sparse[warmed_up] = False
+    weights[sparse] *= _OFF_SUPPORT
     weights[:1] = 1.0
-    return structure.normalise(weights), np.where(np.arange(n) % 4 == 0, _WARM_UP_STEPS, 0)
+    return structure.normalise(weights), np.where(warmed_up, _WARM_UP_STEPS, 0)
 
 
 def pure_starts(structure: Structure, table: Floats, most: int) -> Floats:
     """The equilibria in which each role plays a single strategy."""
     contexts, choices = _corner_cells(structure)
-    content = table.max(axis=1)[contexts] <= table[contexts, choices] + TIE
-    played = choices[content.all(axis=1)][:most] + structure.layout.starts[:-1]
+    is_best = table.max(axis=1)[contexts] <= table[contexts, choices] + TIE
+    played = choices[is_best.all(axis=1)][:most] + structure.layout.starts[:-1]
     mixtures = np.zeros((len(played), structure.num_strategies))
     np.put_along_axis(mixtures, played, 1.0, axis=1)
     return mixtures
@@ -125,7 +136,8 @@ def search_starts(structure: Structure, standard: Floats, starts: int, warm: Arr
     warmups: Ints = np.zeros(len(points), np.int64)
     if starts:
         cold, steps = cold_starts(structure, starts)
-        points = np.vstack([points, pure_starts(structure, standard, 4 * starts), cold])
+        pure = pure_starts(structure, standard, _PURE_PER_START * starts)
+        points = np.vstack([points, pure, cold])
         warmups = np.append(np.zeros(len(points) - starts, np.int64), steps)
     layout = structure.layout
     if suits_lockstep(layout, len(points)):
@@ -158,11 +170,16 @@ def nearby_equilibria(
 
 
 def mixed_equilibria(game: Game, *, starts: int = 128, warm: ArrayLike = ()) -> Floats:
-    """(equilibria, strategies): distinct role-symmetric equilibria, never none.
+    """(equilibria, strategies): distinct role-symmetric equilibria, at least one.
 
-    The search begins from the `warm` mixtures, whose results come first, then from the pure
-    role-symmetric equilibria and `starts` fixed points. It is deterministic, and not exhaustive:
-    more starts may find more, and a continuum appears as a few of its points.
+    The search is deterministic, and not exhaustive: more starts may find more, and a continuum
+    appears as a few of its points.
+
+    Args:
+        game: the game to solve. For an empirical game, give its `mean_game()`.
+        starts: how many fixed points to search from. The pure role-symmetric equilibria are tried
+            before them.
+        warm: mixtures to search from first. Their results come first.
     """
     points = np.asarray(warm, np.float64).reshape(-1, game.structure.num_strategies)
     checked = [game.structure.check_mixture(point) for point in points]

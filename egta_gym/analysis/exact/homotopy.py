@@ -21,6 +21,16 @@ from egta_gym.games.layout import Layout
 
 _END = 1e-4
 """Where the curve is left, with regret 1e-8, should polishing never succeed."""
+_FIRST_POLISH, _POLISHING_STEPS = 0.2, 8
+"""So many of Newton's steps are tried once t is this small, and again whenever it has halved."""
+_FIRST_STEP, _SHORTEST_STEP = 1e-2, 1e-13
+"""A step along the curve doubles after a success and halves after a failure, down to rounding."""
+_CORRECTIONS, _ON_CURVE = 8, 1e-9
+"""After a step, at most so many corrections must bring the point this close to the curve."""
+_MOST_CORRECTION = 0.3
+"""The first may be this share of the step. A longer one could be heading for another curve."""
+_MOST_TURN = 1.1
+"""One over the cosine of the greatest angle between successive tangents, about 25 degrees."""
 
 
 @kernel
@@ -77,12 +87,12 @@ def trace(layout: Layout, table: Floats, prior: Floats, caution: float, steps: i
         point[i] = prior[i] - 1.0 if i < len(prior) else 1.0
     tangent[-1] = -1.0
     mixture = prior.copy()
-    step, orientation, polish_at = 0.0, 0.0, 0.2
+    step, orientation, polish_at = 0.0, 0.0, _FIRST_POLISH
     for _ in range(steps):
         for i in range(size):
             trial[i] = point[i] + step * tangent[i]
-        allowed, error = 0.3 * step / caution + 1e-9, np.inf
-        for _ in range(8):
+        allowed, error = _MOST_CORRECTION * step / caution + _ON_CURVE, np.inf
+        for _ in range(_CORRECTIONS):
             matrix, right = _linearise(layout, table, prior, trial, tangent, mixture)
             solve_linear(matrix, right)
             error = _length(right)
@@ -91,16 +101,16 @@ def trace(layout: Layout, table: Floats, prior: Floats, caution: float, steps: i
             for i in range(size):
                 trial[i] += right[i]
             allowed = error / 2.0
-            if error < 1e-9:
+            if error < _ON_CURVE:
                 break
         matrix, turned = _linearise(layout, table, prior, trial, tangent, mixture)
         for i in range(size):
             turned[i] = 1.0 if i == size - 1 else 0.0
         sign, length = solve_linear(matrix, turned), _length(turned)
         # A sharp turn, or a change of orientation, means that the step left this curve for another.
-        if step > 0.0 and not (error < 1e-9 and sign == orientation and length < 1.1):
+        if step > 0.0 and not (error < _ON_CURVE and sign == orientation and length < _MOST_TURN):
             step /= 2.0
-            if step < 1e-13:
+            if step < _SHORTEST_STEP:
                 break
             continue
         orientation = sign
@@ -108,9 +118,9 @@ def trace(layout: Layout, table: Floats, prior: Floats, caution: float, steps: i
             point[i], tangent[i] = trial[i], turned[i] / length
         if point[-1] < polish_at:
             polish_at, polished = point[-1] / 2.0, mixture.copy()
-            if newton(layout, table, polished, np.int64(8)):  # type: ignore[arg-type]
+            if newton(layout, table, polished, np.int64(_POLISHING_STEPS)):  # type: ignore[arg-type]
                 return polished
         if point[-1] < _END:
             break
-        step = min(2.0 * step + 1e-2 * (step == 0.0), point[-1] / 2.0 / caution)
+        step = min(2.0 * step + _FIRST_STEP * (step == 0.0), point[-1] / 2.0 / caution)
     return mixture

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.analysis.exact.equilibria import TOLERANCE
-from egta_gym.analysis.exact.regrets import context_weights, gains, reachable, weigh
+from egta_gym.analysis.exact.regrets import mixture_gains, reachable
 from egta_gym.analysis.exact.supports import many_equilibria
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
@@ -22,6 +22,8 @@ from egta_gym.games.layout import Payoffs
 MOST_RESTRICTIONS = 200
 _MOST_WORK = 6e8
 """A limit on the summed cubes of their sizes: three of 600 strategies, or 200 of 144."""
+_SAME_DECIMALS = 5
+"""Mixtures that agree to so many decimals count as one."""
 
 
 class Finding(NamedTuple):
@@ -155,9 +157,11 @@ def survey(game: EmpiricalGame) -> Survey:
             for mixture in mixtures:
                 finding = _judge(structure, table, mixture, tolerance)
                 # With two players, equilibria on one support are points of one continuum.
-                key = (mixture > 0 if two_players else mixture.round(5)).tobytes(), finding.refuted
+                identity = mixture > 0 if two_players else mixture.round(_SAME_DECIMALS)
+                key = identity.tobytes(), finding.refuted
                 if findings.setdefault(key, finding) is finding and finding.refuted:
                     reply = int(np.nanargmax(finding.gains))
+                    # The refuted support comes first, since `promise` is under 1.
                     priority = promise + 2.0 * (mixture > 0) + mixture
                     queue.appendleft(restrictions.with_strategy(reply, priority))
             queue.append(restrictions.neighbours(inside))
@@ -174,7 +178,7 @@ def _observed(game: EmpiricalGame) -> tuple[Payoffs, Floats]:
 def observed_spread(game: EmpiricalGame) -> float:
     """`Game.spread` of the payoffs that have been seen."""
     means = _observed(game)[1]
-    return float(np.ptp(means)) or 1.0 if len(means) else 1.0
+    return (float(np.ptp(means)) or 1.0) if len(means) else 1.0
 
 
 def _promise(game: EmpiricalGame) -> Floats:
@@ -201,8 +205,7 @@ def _solve(game: EmpiricalGame, inside: Bools, effort: float) -> Floats:
 
 
 def _judge(structure: Structure, table: Floats, mixture: Floats, tolerance: float) -> Finding:
-    layout = structure.layout
-    gain = gains(layout, weigh(layout, table, context_weights(layout, mixture)), mixture)
+    gain = mixture_gains(structure, table, mixture)
     return Finding(mixture, gain, bool(np.nanmax(gain) > tolerance))
 
 

@@ -19,9 +19,11 @@ _SHORT_PATH = 100
 """Pivots in all, on each later path. About one in a hundred of a random game's paths ends so soon
 when it has 600 strategies."""
 _MOST_PATHS = 2000
+"""Each path begins from another strategy, and at most so many are tried."""
 _NUDGE = 1e-9
 """Random changes of this size to the right-hand side break ties, so that no path cycles."""
 _SMALLEST_PIVOT = 1e-9
+"""A smaller entry may be a rounding error, and is never divided by."""
 
 
 @kernel

@@ -14,9 +14,12 @@ ELO = 400 / math.log(10)
 POPULATION = 50
 """Of alpha-rank's evolutionary chain, as in the paper."""
 _NEWTON_STEPS, _LONGEST_STEP, _CONVERGED = 200, 2.0, 1e-10
+"""Newton's method for Bradley-Terry strengths takes at most so many steps, of at most this length
+in log odds, and stops at one as short as the last number."""
 _TIE = 1e-9
 """As a share of the largest margin, a payoff that is only a rounding error."""
 _FIRST_ENTRANTS = 8
+"""The search for the equilibrium begins among so many of the best strategies."""
 
 
 def over_opponents(matrix: Floats, sign: int) -> Floats:

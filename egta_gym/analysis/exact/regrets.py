@@ -12,6 +12,7 @@ from egta_gym.arrays import INTEGERS, Floats, Ints
 from egta_gym.compiled import inlined_kernel, kernel
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import Layout
+from egta_gym.games.structure import SUM_ROUNDING
 
 Candidate: TypeAlias = int | Floats
 """A pure profile, by its index, or a mixture."""
@@ -123,7 +124,7 @@ def _regret_if_mixture(layout: Layout, table: Floats, values: Floats) -> float:
         total = 0.0
         for j in range(layout.starts[r], layout.starts[r + 1]):
             total += values[j] if values[j] >= 0.0 else np.nan
-        if not abs(total - 1.0) <= 1e-15:
+        if not abs(total - 1.0) <= SUM_ROUNDING:
             return np.nan
     return table_regret(layout, table, values)
 
@@ -142,7 +143,7 @@ def deviation_payoffs(game: Game, mixture: ArrayLike) -> Floats:
 
 
 def mixture_gains(structure: Structure, table: Floats, mixture: Floats) -> Floats:
-    """What each strategy earns above the mixture; NaN where that needs a payoff that is."""
+    """What each strategy earns above the mixture; NaN where that rests on a missing payoff."""
     layout = structure.layout
     return gains(layout, weigh(layout, table, context_weights(layout, mixture)), mixture)
 
@@ -172,12 +173,12 @@ def summed_gain(game: Game, mixture: ArrayLike) -> float:
 
 
 def pure_regrets(game: Game) -> Floats:
-    """The regret of every pure profile."""
+    """(profiles,): the regret of every pure profile."""
     return table_pure_regrets(game.structure.layout, game.table)
 
 
 def pure_equilibria(game: Game) -> Ints:
-    """Every profile without regret, weak equilibria included."""
+    """The index of every profile without regret, weak equilibria included."""
     return np.flatnonzero(pure_regrets(game) <= TIE * game.spread)
 
 

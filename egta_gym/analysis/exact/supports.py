@@ -13,7 +13,13 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.games import Structure
 
 _MOST_SUPPORTS = 20_000
+"""A two-player game with no more supports than this has them all tried."""
+_FEWEST_STARTS, _MOST_STARTS, _USUAL_SEARCH_WORK = 16, 2048, 1e7
+"""Within these limits, the starts times the arithmetic of one linear system come to the third."""
 _DUST = 1e-6
+"""A probability under this may be only a trace that the solver left."""
+_SINGULAR, _TIE = 1e-8, 1e-9
+"""In a standardised table, a singular value and a gain that are zero but for rounding."""
 _LARGE = 150
 """Past so many strategies, tracing a path can take minutes or hours."""
 _MOST_SEARCH_WORK, _MOST_TRACING_WORK = 3e9, 3e10
@@ -38,11 +44,11 @@ def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) ->
     """
     standard = standardise(structure.layout, table)
     work = table.size * structure.layout.opponents.shape[1] + structure.num_strategies**3 / 3
-    fewest = min(16, _MOST_SEARCH_WORK // work + 1)
-    starts = int(np.clip(effort * 1e7 / work, fewest, effort * 2048))
+    fewest = min(_FEWEST_STARTS, _MOST_SEARCH_WORK // work + 1)
+    starts = int(np.clip(effort * _USUAL_SEARCH_WORK / work, fewest, effort * _MOST_STARTS))
     warm = _by_support(structure, standard) if enumerable(structure) and effort >= 1 else ()
     found = search_starts(structure, standard, starts, warm)
-    if not len(found) and (last := _last_resort(structure, table, work)) is not None:
+    if not len(found) and (last := _last_resort(structure, table, standard, work)) is not None:
         found = last[None]
     distinct: dict[object, Floats] = {}
     for i, mixture in enumerate(_without_dust(structure, standard, x) for x in found):
@@ -51,9 +57,10 @@ def many_equilibria(structure: Structure, table: Floats, effort: float = 1.0) ->
     return np.array(list(distinct.values())).reshape(-1, structure.num_strategies)
 
 
-def _last_resort(structure: Structure, table: Floats, work: float) -> Floats | None:
+def _last_resort(
+    structure: Structure, table: Floats, standard: Floats, work: float
+) -> Floats | None:
     """One equilibrium, by the quickest method that finds one."""
-    standard = standardise(structure.layout, table)
     if structure.num_strategies <= _LARGE:
         return traced_equilibrium(structure, standard)
     if (mixture := two_player_equilibrium(structure, table, standard)) is not None:
@@ -73,7 +80,7 @@ def on_continuum(structure: Structure, standard: Floats, mixture: Floats) -> boo
     slopes = payoff_slopes(structure.layout, standard, mixture)[1][np.ix_(support, support)]
     roles = np.eye(len(structure.roles))[structure.role_of[support]]
     system = np.block([[slopes.T, roles], [roles.T, np.zeros((len(roles.T),) * 2)]])
-    return bool(np.linalg.svd(system, compute_uv=False)[-1] < 1e-8)
+    return bool(np.linalg.svd(system, compute_uv=False)[-1] < _SINGULAR)
 
 
 def _by_support(structure: Structure, standard: Floats) -> Floats:
@@ -105,6 +112,6 @@ def _indifferent(matrix: Floats, own: Ints, other: Ints) -> Floats:
     solution = np.linalg.solve(system, np.eye(k + 1)[k])
     mixtures = np.zeros((n, matrix.shape[1]))
     np.put_along_axis(mixtures, other, solution[:, :k].clip(0.0, 1.0), axis=1)
-    best = (mixtures @ matrix.T).max(axis=1) <= 1e-9 - solution[:, k]
+    best = (mixtures @ matrix.T).max(axis=1) <= _TIE - solution[:, k]
     mixtures[singular | ~best | (solution[:, :k] <= 0).any(axis=1)] = np.nan
     return mixtures

@@ -8,6 +8,9 @@ from egta_gym.analysis.exact.regrets import check_candidate
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Game, Structure
 
+_ROUNDING = 1e-9
+"""Totals that differ by less than this share of the payoffs' spread are the same."""
+
 
 def welfare_contrast(structure: Structure, candidate: ArrayLike) -> Contrasts:
     """The expected welfare of a profile or mixture, as one weighted sum of payoffs."""
@@ -60,7 +63,7 @@ def constant_sum(game: EmpiricalGame) -> bool:
         payoffs = means[counts[profile_of] > 0]
     if len(totals) < 2:
         return False
-    return bool(np.ptp(totals) < 1e-9 * (np.ptp(payoffs) + np.nan_to_num(errors).max()))
+    return bool(np.ptp(totals) < _ROUNDING * (np.ptp(payoffs) + np.nan_to_num(errors).max()))
 
 
 def win_or_lose(game: EmpiricalGame) -> bool:

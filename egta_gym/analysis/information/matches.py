@@ -7,6 +7,7 @@ from egta_gym.analysis.models.ratings import Half, RatingBelief
 from egta_gym.arrays import Floats
 
 _MOST_SURPRISE = 1e9
+"""A gap counts for at most so many standard errors, so that its square stays finite."""
 _ONCE_CHOSEN = 0.5
 """By what factor a strategy's other matches lose worth when one of them is recommended."""
 

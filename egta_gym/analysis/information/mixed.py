@@ -27,7 +27,13 @@ from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 
 _MOST_CORNERS = 64
+"""The pure mixtures are all candidates, unless there are more than so many."""
 _UNPLAYED = 1e-6
+"""A strategy with less probability is outside the support."""
+_FEW_STRATEGIES, _UNEVEN_ODDS = 4, 3
+"""The solver starts from each pair of strategies at even odds, and with so few also at these."""
+_OFF_SUPPORT = 1e-3
+"""The weight that a start gives to every other strategy, so that any can enter."""
 _SPREAD = 0.2
 """For breadth, this share of a candidate's probability is spread over all strategies."""
 _RIVALRY = 4
@@ -129,9 +135,9 @@ def starts_and_corners(structure: Structure) -> tuple[Floats, Floats]:
     unit = np.eye(structure.num_strategies)
     first, second = np.triu_indices(len(unit))
     leaning = unit[first] + unit[second]
-    if len(unit) <= 4:
-        leaning = np.vstack([leaning, (3 * unit[:, None] + unit)[unit == 0]])
-    starts = structure.normalise(np.vstack([np.ones(len(unit)), leaning + 1e-3]))
+    if len(unit) <= _FEW_STRATEGIES:
+        leaning = np.vstack([leaning, (_UNEVEN_ODDS * unit[:, None] + unit)[unit == 0]])
+    starts = structure.normalise(np.vstack([np.ones(len(unit)), leaning + _OFF_SUPPORT]))
     if math.prod(size for _, size in structure.shape) > _MOST_CORNERS:
         return starts, unit[:0]
     return starts, np.array([sum(rows) for rows in product(*(unit[s] for s in structure.slices))])

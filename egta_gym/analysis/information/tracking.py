@@ -16,8 +16,8 @@ _GROWTH = 1.25
 with unreported seeds, sampling by the expected fall left the same regret with any from 1.1 to 1.5.
 """
 _NEWTON_STEPS = 8
-"""From each start. With these, the best profile on mixed-8x3 is that of a thorough search as often
-as when each game is solved afresh. With six it is not."""
+"""Steps from each start. With these, the best profile on mixed-8x3 is that of a thorough search as
+often as when each game is solved afresh. With six it is not."""
 
 
 @kernel

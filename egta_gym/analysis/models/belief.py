@@ -1,6 +1,6 @@
 """A normal belief about every payoff, and the protocol of the models that give one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -25,10 +25,16 @@ class Trend(NamedTuple):
 
 @dataclass(frozen=True)
 class Belief:
-    """Tables by (context, choice), zero in the padding. All their entries are finite."""
+    """A normal distribution over every payoff of a game: what a `Model` makes of the samples.
+
+    Its arrays are tables by (context, choice); see `Structure.layout`. `structure.untable` turns
+    one into an array by (profiles, strategies). All entries are finite, and zero in the padding.
+    """
 
     structure: Structure
+    """The roles, their players and their strategies."""
     means: Floats
+    """The expected value of each payoff."""
     errors: Floats
     """The standard deviation of each payoff's own error, which is independent of all others."""
     noise: Floats
@@ -65,7 +71,7 @@ class Belief:
         return tables
 
     def contrast_errors(self, contrasts: Contrasts) -> Floats:
-        """The standard deviation of each contrast."""
+        """The standard deviation of each contrast, which is a weighted sum of payoffs."""
         variances = contrasts.at(self.errors) ** 2 @ contrasts.weights**2
         if self.trend is not None:
             slopes = _slopes(self.trend, contrasts)
@@ -86,9 +92,24 @@ class Belief:
 
 
 class Model(Protocol):
-    """Says what the samples show of the payoffs. Any model goes with any answer rule."""
+    """Says what the samples show of the payoffs. Any model goes with any answer rule.
+
+    It is any callable that takes an `EmpiricalGame` and returns a `Belief`, such as
+    `sample_belief`, `posterior` or `smooth_belief`.
+    """
 
     def __call__(self, game: EmpiricalGame, /) -> Belief: ...
+
+
+def with_pending(belief: Belief, game: EmpiricalGame) -> Belief:
+    """The belief with the smaller errors that it will have once the running simulations end."""
+    if not game.total_pending:
+        return belief
+    errors = belief.errors_after(game.pending[game.structure.layout.profile_of].astype(np.float64))
+    if (trend := belief.trend) is not None:
+        kept = np.divide(errors, belief.errors, np.ones_like(errors), where=belief.errors > 0)
+        trend = trend._replace(reliance=trend.reliance * kept**2)
+    return replace(belief, errors=errors, trend=trend)
 
 
 @kernel

@@ -19,6 +19,7 @@ _RIVAL_SHARE, _LOG_ODDS = 1 / 4, 5.0
 """One of those must beat this share by these log odds, about 150 to 1. With a weaker test, markets
 whose welfare is only hidden by noise passed for constant-sum, and their answers got worse."""
 _FEWEST_PROFILES = 4
+"""With fewer sampled profiles, totals could agree by chance."""
 
 
 @kernel

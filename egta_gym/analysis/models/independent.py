@@ -13,8 +13,6 @@ from egta_gym.games.tables import Moments
 
 POOLING = 8.0
 """How many samples' worth of weight the role's pooled variance has in each payoff's own."""
-
-
 MOST_POOLED = 20.0
 """No payoff counts for more degrees of freedom in the pooled variance, so that a few much-sampled
 ones do not speak for all."""

@@ -11,8 +11,9 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.games import Structure
 
 DEGREES = 4
-"""From constant to cubic."""
+"""How many degrees a curve can have: constant, linear, quadratic and cubic."""
 _MOST_TERMS = 40
+"""A curve has at most so many terms, since the time to fit it grows with their square."""
 _MOST_STRATEGIES = 160
 """With more, even the linear terms would not fit, and each strategy gets only a constant."""
 _CONTEXTS_PER_TERM = 3

@@ -23,7 +23,7 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.games import EmpiricalGame
 
 _STEPS = 6
-"""Of Gauss and Newton for the ratings, each with one of Fisher scoring for the residuals."""
+"""Gauss-Newton steps for the ratings, each with a step of Fisher scoring for the residuals."""
 _WORTH_OF_RATINGS = 8.0
 """Ratings say at most as much of a pair as so many of its own matches. However well they fit the
 other pairs, one strategy may have another's measure."""
@@ -32,6 +32,8 @@ _FIRST_RESIDUAL, _LEAST_RESIDUAL, _MOST_RESIDUAL = 0.1, 1e-9, 2.0
 _LEAST_FREEDOM = 0.1
 """The least share of the pairs' degrees of freedom that is taken to be left to the residuals."""
 _FEWEST_TO_BE_CONSTANT, _ROUNDING = 3, 1e-9
+"""The sum is constant if so many pairs or more have met, and their totals agree to this share of
+the largest payoff."""
 
 
 class Half(NamedTuple):

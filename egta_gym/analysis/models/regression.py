@@ -14,14 +14,16 @@ from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 
 _UPDATES = 3
-"""Of the prior. More changed no regret on the benchmark's tasks."""
+"""How often the prior is refitted. More updates changed no regret on the benchmark's tasks."""
 _FIRST_LEVEL, _FIRST_RESIDUAL = 0.2, 0.5
+"""First guesses at the prior variance of each degree, and at that of the residuals."""
 _IMAGINED_LEVEL, _IMAGINED_DECAY = 0.3, 3.0
 """Each degree has one imagined weight, so that its variance does not collapse on little evidence.
 That of the constant has this square, and each degree's is so many times smaller than the last."""
 _LEAST_RESIDUAL, _MOST_RESIDUAL = 0.002, 2.0
 """No game is taken to be perfectly smooth."""
 _CROWDING_RESIDUAL = 0.001
+"""The residuals' variance under the prior of a congestion game, whose curves miss little."""
 _LEAST_FREEDOM = 0.1
 """The least share of the samples' degrees of freedom that is taken to be left to the residuals."""
 
@@ -118,11 +120,8 @@ def fit_by_degree(
     degrees, sizes = basis.degrees, np.zeros(DEGREES)
     for degree in degrees:
         sizes[degree] += 1.0
-    levels, residual, prior = (
-        np.full(DEGREES, _FIRST_LEVEL),
-        _FIRST_RESIDUAL,
-        np.empty(len(degrees)),
-    )
+    levels, residual = np.full(DEGREES, _FIRST_LEVEL), _FIRST_RESIDUAL
+    prior = np.empty(len(degrees))
     for updates_left in range(_UPDATES, -1, -1):
         log_prior = 0.0
         for f in range(len(degrees)):

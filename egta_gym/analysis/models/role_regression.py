@@ -24,7 +24,8 @@ _LEAST_NOISE = 1e-7
 _ROWS_OF_ROLE, _WEIGHTS_OF_ROLE = 10.0, 3.0
 """A strategy's variances are drawn toward its role's, as if by so many rows, or so many weights."""
 _TOLERANCE, _MOST_ITERATIONS = 0.2, 40
-"""Of the mean weights. The first is in their standard errors."""
+"""Conjugate gradients for the mean weights stop within so many of their standard errors, or after
+so many iterations."""
 _ROLE_UPDATES, _STRATEGY_UPDATES = 2, 5
 """Iterations within one pass. They need not converge, since the next pass goes on from them."""
 _RIDGE = 1e-6
@@ -48,7 +49,7 @@ class Design(NamedTuple):
     """(groups,): a first guess at the variance that each explains, where the payoffs' is 1."""
 
 
-class Evidence(NamedTuple):
+class RoleSamples(NamedTuple):
     """Rows of samples. The players and the payoffs have a column for each strategy of the role."""
 
     features: Floats
@@ -78,31 +79,31 @@ class RoleFit(NamedTuple):
     """Better ones than the fit was made with."""
 
 
-def fit_role(evidence: Evidence, design: Design, variances: Variances | None) -> RoleFit:
+def fit_role(data: RoleSamples, design: Design, variances: Variances | None) -> RoleFit:
     """One pass: the posterior for these variances, and one step toward the likeliest ones."""
-    played, size = evidence.players > 0, len(design.columns)
-    seen = evidence.payoffs[played]
+    played, size = data.players > 0, len(design.columns)
+    seen = data.payoffs[played]
     centre = float(seen.mean()) if len(seen) else 0.0
     unit = max(float(seen.std()) if len(seen) else 0.0, _ROUNDING * abs(centre)) or _ROUNDING
-    payoffs = np.where(played, evidence.payoffs - centre, 0.0) / unit
+    payoffs = np.where(played, data.payoffs - centre, 0.0) / unit
     variances = _starting_variances(variances, design, unit)
 
-    parts = _parts_of_noise(evidence)
+    parts = _parts_of_noise(data)
     precisions = played / (np.einsum("rsp,sp->rs", parts, variances.noise) + _LEAST_NOISE)
     # A wave has two columns, whose squares add up to 1.
     waves_in_group = np.bincount(design.groups)[design.groups] / 2
     priors = variances.levels[:, design.groups] / waves_in_group
     roots, freedom = np.empty((*priors.shape, priors.shape[1])), np.empty(played.shape)
     for j, columns in enumerate(design.columns):
-        roots[j], leverages = _posterior(evidence.features, columns, precisions[:, j], priors[j])
+        roots[j], leverages = _posterior(data.features, columns, precisions[:, j], priors[j])
         freedom[:, j] = played[:, j] * (1 - leverages).clip(0)
 
     # Given the weights, a row's luck has this variance, and a mean that is so many times the sum of
     # its misses, each times its precision.
-    luck_variances = variances.luck / evidence.samples[:, None]
+    luck_variances = variances.luck / data.samples[:, None]
     luck_errors = luck_variances / (1 + luck_variances * precisions.sum(axis=1, keepdims=True))
-    weights = _mean_weights(evidence.features, design, roots, payoffs, precisions, luck_errors)
-    misses = played * (payoffs - evidence.features @ weights.T)
+    weights = _mean_weights(data.features, design, roots, payoffs, precisions, luck_errors)
+    misses = played * (payoffs - data.features @ weights.T)
     luck = luck_errors * (precisions * misses).sum(axis=1, keepdims=True)
 
     used = np.take_along_axis(weights, design.columns, axis=1)
@@ -112,7 +113,7 @@ def fit_role(evidence: Evidence, design: Design, variances: Variances | None) ->
         unit,
         _levels(design, used**2 * waves_in_group, determined),
         _noise(variances.noise, parts, squares, freedom * (1 - luck_errors * precisions)),
-        _luck(misses, precisions, freedom, evidence.samples),
+        _luck(misses, precisions, freedom, data.samples),
     )
     weights, roots = unit * weights, np.multiply(unit, roots, out=roots)
     weights[np.arange(size), design.columns[:, 0]] += centre
@@ -199,10 +200,10 @@ def _mean_weights(
     )
 
 
-def _parts_of_noise(evidence: Evidence) -> Floats:
+def _parts_of_noise(data: RoleSamples) -> Floats:
     """(rows, strategies, 4): what multiplies each part of the noise."""
-    each = 1 / evidence.samples[:, None]
-    parts = each / evidence.players.clip(1), each, 1.0, evidence.remoteness[:, None]
+    each = 1 / data.samples[:, None]
+    parts = each / data.players.clip(1), each, 1.0, data.remoteness[:, None]
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 

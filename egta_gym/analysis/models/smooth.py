@@ -110,10 +110,14 @@ def _with_trend(flat: Belief, counts: Ints, attitude: _Attitude) -> Belief:
 
 
 def smooth_belief(game: EmpiricalGame) -> Belief:
-    """The model of the shared answers, which needs only the counts, means and standard errors.
+    """A belief in which a sample of one profile also informs on similar profiles.
 
-    Besides a smooth game, it notices one whose payoffs add up to a constant, and one in which they
-    depend only on the number who use the same strategy.
+    Each strategy's payoff is a polynomial in how many opponents play what, plus a residual. How
+    much the polynomial explains is learnt from the samples, so the payoffs of a random game stay
+    independent. It also notices payoffs that add up to a constant, and payoffs that depend only on
+    the number who use the same strategy.
+
+    The -v1 environments answer by this model. It needs only the counts, means and standard errors.
     """
     flat = sample_belief(game, POOLING)
     condition_on_totals(game.structure.layout, game.counts, flat.means, flat.errors)

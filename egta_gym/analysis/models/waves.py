@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from egta_gym.analysis.models.role_regression import (
     ROWS_AT_ONCE,
     Design,
-    Evidence,
+    RoleSamples,
     Variances,
     fit_role,
 )
@@ -36,13 +36,14 @@ _SLOW = 0.5
 _OWN_SHARE = {_SLOW: 100.0, 4.0: 0.1, 10.0: 0.03, 24.0: 0.01, 56.0: 0.003, 130.0: 0.002}
 _OTHER_SHARES = {_SLOW: 200.0, 8.0: 0.3, 30.0: 0.05}
 _ALL_SHARES = {3.0: 0.3, 8.0: 0.1, 24.0: 0.02}
-"""Of random waves in all shares at once. The key is the deviation of each share's frequency."""
+"""Random waves in all shares at once. The key is the deviation of each share's frequency."""
 _RANDOM_WAVES = 20
-"""For each of those."""
+"""How many waves are drawn for each entry of `_ALL_SHARES`."""
 _OWN_DECAYS = {0.7: 0.002, 0.15: 0.002}
 """By how much a term falls with each player of one's own strategy, as a shared prize does."""
 _PASSES = 4
-"""Of the regression, for its variances to settle if there is no earlier belief to start from."""
+"""The regression is fitted so many times for its variances to settle, if there is no earlier belief
+to start from."""
 _ROWS_TO_SETTLE = 4000
 """With more rows, the variances settle on a selection of so many."""
 _REFERENCE_PROFILES, _NEIGHBOUR_SHARE = 128, 0.1
@@ -250,11 +251,11 @@ def wave_belief(
     waves, fits = waves_for(structure), []
     features, remoteness = waves.of_profiles(counts), _remoteness(counts / structure.players_of)
     for r, own in enumerate(structure.slices):
-        evidence = Evidence(features, counts[:, own], payoffs[:, own], samples, remoteness)
+        data = RoleSamples(features, counts[:, own], payoffs[:, own], samples, remoteness)
         design = waves.design._replace(columns=waves.design.columns[own])
-        fit = fit_role(evidence, design, earlier.variances[r] if earlier else None)
+        fit = fit_role(data, design, earlier.variances[r] if earlier else None)
         for _ in range(0 if earlier else _PASSES - 1):
-            fit = fit_role(evidence, design, fit.variances)
+            fit = fit_role(data, design, fit.variances)
         fits.append(fit)
     weights, roots, variances = zip(*fits, strict=True)
     return WaveBelief(waves, np.concatenate(weights), np.concatenate(roots), variances)
