@@ -43,7 +43,8 @@ POLICIES: dict[str, str] = {
     "damped-response": "egta_agents.auctions.damped_response:DampedResponse",
 }
 
-_USERS = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?")
+_OWN_POLICY = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?")
+"""The name of a user's own policy: `module:Class`, and then perhaps `:` and its parameters."""
 
 
 def policy_class(name: str) -> Any:
@@ -84,14 +85,19 @@ def _build(name: str, make: Any, parameters: dict[str, object]) -> Any:
 
 
 def make_policy(name: str | os.PathLike[str]) -> Any:
-    """A new policy from a name such as `igs`, `mrfs:samples=30`, `mine:Greedy:k=2` or a path."""
+    """A new policy, from its name as the command line takes it.
+
+    Args:
+        name: a built-in policy (`igs`), one with parameters (`mrfs:samples=30`), a class of your
+            own (`mine:Greedy:k=2`), or the path of a file of learned weights.
+    """
     name = os.fspath(name)
     head, _, settings = name.partition(":")
     if head in POLICIES and (not settings or "=" in settings or settings[0].islower()):
         make, parameters = policy_class(head), _parameters(name, settings)
     elif os.path.isfile(name) and not name.endswith(".py"):
         make, parameters = policy_class("learned"), {"weights": name}
-    elif match := _USERS.fullmatch(name):
+    elif match := _OWN_POLICY.fullmatch(name):
         make, parameters = load_object(match["target"]), _parameters(name, match["settings"] or "")
     elif name.endswith(".py"):
         raise InputError(f"Name the class too, as in {name}:MyPolicy.")

@@ -19,10 +19,12 @@ class CIBEF(InRounds):
     """
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, in which no equilibrium has passed yet."""
         super().reset(task, rng)
         self._passed: tuple[int, list[Candidate]] = -1, []
 
     def enough(self) -> bool:
+        """Whether some equilibrium of this round has a bound within epsilon."""
         game, task = self.game, self.task
         passed = [
             candidate
@@ -37,5 +39,4 @@ class CIBEF(InRounds):
         """The equilibria that passed or, if none did, the one with the least bound."""
         if self._passed[0] == game.total and self._passed[1]:
             return self._passed[1]
-        found = self.equilibria(game)
-        return [min(found, key=lambda x: self.bound_of(game, x))] if len(found) > 1 else found
+        return [self._with_least_bound(game, self.equilibria(game))]

@@ -27,12 +27,14 @@ class CIBSR(StoppingRule):
     """At this many samples of each, the median decides."""
 
     kinds: ClassVar[tuple[str, ...]] = ("verify",)
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number("cap", self.cap, self.step)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if the task names no candidate."""
         if task.candidate is None:
             raise InputError("CIBSR judges a candidate, and the task names none.")
         super().reset(task, rng)
@@ -40,6 +42,7 @@ class CIBSR(StoppingRule):
         self._profiles = reachable(task.structure, task.candidate)
 
     def run(self) -> Steps:
+        """Sample in rounds, and accept or reject once the interval lies on one side of epsilon."""
         task, level = self.task, self.step
         tail = (1 - task.confidence) / 2
         while True:
@@ -55,6 +58,7 @@ class CIBSR(StoppingRule):
             level = min(level + self.step, self.cap)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """Whether the median of the candidate's regret is within epsilon."""
         if self._fewest(game) < 2:
             return default_answer(self.task, game)
         return bool(np.median(self.regrets(game, self._candidate)) <= self.task.epsilon)

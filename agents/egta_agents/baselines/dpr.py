@@ -23,16 +23,18 @@ class DPR(FixedDesign):
     """Reduce the game to as many players as the budget can fill, and solve the reduced game.
 
     It samples the reduced game's profiles in turn. The answer is that game's equilibrium, as the
-    shared rule of the mixed task finds it. `players` sets how many each role keeps instead.
+    shared rule of the mixed task finds it.
     """
 
     players: int | None = None
+    """How many players each role keeps. By default, as many as the budget can fill."""
 
     def __post_init__(self) -> None:
         if self.players is not None:
             whole_number("players", self.players, 2)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, and choose its `reduction`."""
         super().reset(task, rng)
         if self.players is None:
             self.reduction = _largest_reduction(task.structure, task.budget // task.batch)
@@ -40,6 +42,7 @@ class DPR(FixedDesign):
             self.reduction = Reduction("dpr", task.structure, self.players)
 
     def run(self) -> Steps:
+        """Sample, in turn, the full profiles that stand behind the reduced game."""
         reduction = self.reduction
         order = self.rng.permutation(reduction.structure.num_profiles).tolist()
         behind = (part.counts for profile in order for part in reduction.parts(profile))
@@ -50,6 +53,7 @@ class DPR(FixedDesign):
             yield from (p for p, n in zip(profiles, planned, strict=True) if n == fewest)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The mixture of least expected regret in the reduced game."""
         counts, payoffs, *_ = game.observations()
         rows: defaultdict[tuple[int, ...], list[Floats]] = defaultdict(list)
         for profile, row in zip(counts.tolist(), payoffs, strict=True):

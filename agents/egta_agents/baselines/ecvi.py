@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from egta_agents.baselines.parts.estimated_error import error_changes, stance_of
+from egta_agents.baselines.parts.estimated_error import error_changes, pack_answer
 from egta_agents.baselines.parts.value_of_information import ValueOfInformation
 from egta_gym.analysis import Belief
 from egta_gym.analysis.exact.regrets import Candidate
@@ -18,6 +18,7 @@ class ECVI(ValueOfInformation):
     """
 
     def values(self, belief: Belief, answer: Candidate, normals: Floats) -> Floats:
+        """For each profile, how far `horizon` more samples would lower the estimated error."""
         layout, narrowed = belief.structure.layout, belief.errors_after(self.horizon)
-        stance = stance_of(layout, answer)
-        return -error_changes(layout, stance, belief.means, belief.errors, narrowed, normals)
+        packed = pack_answer(layout, answer)
+        return -error_changes(layout, packed, belief.means, belief.errors, narrowed, normals)

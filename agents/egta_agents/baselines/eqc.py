@@ -24,10 +24,12 @@ class EQC(InRounds):
         real_number("distance", self.distance, 0.0)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, with no earlier round to compare with."""
         super().reset(task, rng)
         self._last = np.empty((0, task.structure.num_strategies))
 
     def enough(self) -> bool:
+        """Whether this round's equilibria match those of the last."""
         shares = self.task.structure.shares
         now = np.array([shares(x) if isinstance(x, int) else x for x in self.solve()])
         close = np.linalg.norm(now[:, None] - self._last, axis=2) <= self.distance

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from egta_agents.baselines.parts.sampling import EquilibriumTracker, in_rounds
+from egta_agents.baselines.parts.sampling import WarmStartedSolver, in_rounds
 from egta_gym.analysis import sample_belief
 from egta_gym.analysis.answers.scoring import expected_regrets
 from egta_gym.errors import real_number, whole_number
@@ -29,6 +29,7 @@ class EquilibriumWeighted(Procedure):
     """The chance that a player picks its strategy uniformly instead."""
 
     kinds: ClassVar[tuple[str, ...]] = ("mixed",)
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         whole_number("initial", self.initial)
@@ -36,8 +37,9 @@ class EquilibriumWeighted(Procedure):
         real_number("explore", self.explore, 0.0, 1.0)
 
     def run(self) -> Steps:
+        """After the initial samples, keep solving the game and drawing `step` profiles from it."""
         yield from in_rounds(self, self.initial)
-        structure, tracker = self.task.structure, EquilibriumTracker()
+        structure, tracker = self.task.structure, WarmStartedSolver()
         actions = math.ceil(self.step / self.task.batch)
         while True:
             belief = sample_belief(self.game)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from egta_agents.baselines.parts.estimated_error import (
-    Stance,
+    PackedAnswer,
     error_changes,
     estimated_error,
-    mixed_stance,
-    pure_stance,
-    stance_of,
+    pack_answer,
+    pack_mixture,
+    pack_profile,
 )
 from egta_agents.baselines.parts.value_of_information import ValueOfInformation, antithetic
 from egta_gym.analysis import Belief
@@ -25,7 +25,8 @@ FORMS = ("hybrid", "literal", "refutation")
 _STARTS = 4
 """A future is solved from at most so many of the present equilibria."""
 _NEAR_STEPS, _RESTART_STEPS, _WARM_UP_STEPS = 8, 12, 24
-"""Of Newton's method from a present equilibrium and from a restart, and of replicator dynamics."""
+"""Steps of Newton's method from a present equilibrium, of the same after a restart, and of the
+replicator dynamics with which a restart begins."""
 _BLEND = 0.1
 """A restart moves this share of the way to the centre, so that any strategy can enter."""
 
@@ -56,26 +57,27 @@ class EVI(ValueOfInformation):
         whole_number("shortlist", self.shortlist)
 
     def values(self, belief: Belief, answer: Candidate, normals: Floats) -> Floats:
+        """For each profile, how much better the answer is expected to be after sampling it."""
         layout, means, errors = belief.structure.layout, belief.means, belief.errors
-        stance = stance_of(layout, answer)
+        packed = pack_answer(layout, answer)
         if self.form == "refutation":
-            return error_changes(layout, stance, means, np.zeros_like(errors), errors, normals)
+            return error_changes(layout, packed, means, np.zeros_like(errors), errors, normals)
         shocks = antithetic(self.rng, belief.structure.num_strategies, self.futures)
         starts = np.empty((0, 0)) if isinstance(answer, int) else self._starts(answer)
         tables = means, errors, belief.errors_after(self.horizon)
-        profiles, hybrid = self._shortlisted(belief, stance), self.form == "hybrid"
-        return _values(layout, stance, starts, *tables, profiles, shocks, normals, hybrid)
+        profiles, hybrid = self._shortlisted(belief, packed), self.form == "hybrid"
+        return _values(layout, packed, starts, *tables, profiles, shocks, normals, hybrid)
 
     def _starts(self, answer: Floats) -> Floats:
         """The equilibria from which a future is solved, the answer first."""
         known = self.tracker.equilibria
         return np.asarray(known[np.abs(known - answer).sum(axis=1).argsort()[:_STARTS]])
 
-    def _shortlisted(self, belief: Belief, stance: Stance) -> Ints:
+    def _shortlisted(self, belief: Belief, packed: PackedAnswer) -> Ints:
         structure, layout = belief.structure, belief.structure.layout
         if structure.num_profiles <= self.shortlist:
             return np.arange(structure.num_profiles)
-        chance = stance.chance
+        chance = packed.chance
         if self.pure:
             # Any profile of low regret may become the answer, so its neighbours count too.
             regrets = np.append(table_pure_regrets(layout, belief.means), np.inf)
@@ -87,7 +89,7 @@ class EVI(ValueOfInformation):
 @kernel
 def _values(
     layout: Layout,
-    current: Stance,
+    current: PackedAnswer,
     starts: Floats,
     means: Floats,
     errors: Floats,
@@ -117,11 +119,16 @@ def _values(
 
 @kernel
 def _future_answer(
-    layout: Layout, current: Stance, starts: Floats, means: Floats, errors: Floats, normals: Floats
-) -> Stance:
+    layout: Layout,
+    current: PackedAnswer,
+    starts: Floats,
+    means: Floats,
+    errors: Floats,
+    normals: Floats,
+) -> PackedAnswer:
     """The answer in an imagined game; the current one, should the solver find nothing."""
     if not current.summed:
-        return pure_stance(layout, int(table_pure_regrets(layout, means).argmin()))
+        return pack_profile(layout, int(table_pure_regrets(layout, means).argmin()))
     table, best, least = standardise(layout, means), current, np.inf
     for i in range(len(starts)):
         mixture = starts[i].copy()
@@ -129,10 +136,10 @@ def _future_answer(
         if newton(layout, table, mixture, np.int64(_NEAR_STEPS)) or (  # type: ignore[arg-type]
             i == 0 and _restart(layout, table, starts[0], mixture)
         ):
-            stance = mixed_stance(layout, mixture)
-            error = estimated_error(stance, means, errors, normals) if len(starts) > 1 else 0.0
+            packed = pack_mixture(layout, mixture)
+            error = estimated_error(packed, means, errors, normals) if len(starts) > 1 else 0.0
             if error < least:
-                best, least = stance, error
+                best, least = packed, error
     return best
 
 

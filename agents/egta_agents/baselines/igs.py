@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from egta_agents.baselines.mrfs import regret_first
-from egta_agents.baselines.parts.sampling import with_pending
 from egta_gym.analysis import Belief, sample_belief
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import table_pure_regrets
+from egta_gym.analysis.models.belief import with_pending
 from egta_gym.analysis.models.independent import POOLING
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
@@ -38,10 +38,12 @@ class IGS(Procedure):
     prior: float | None = None
     """If given, skip the opening pass and start from a normal prior with this deviation."""
     prior_mean: float = 0.0
+    """The mean of that prior."""
     itself: bool = True
     """Whether the sum includes the sampled profile, which the paper's printed one omits."""
 
     kinds: ClassVar[tuple[str, ...]] = ("pure",)
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         whole_number("initial", self.initial)
@@ -51,6 +53,7 @@ class IGS(Procedure):
             raise InputError("prior is a standard deviation, and must be above 0.")
 
     def run(self) -> Steps:
+        """After the opening pass, always sample the profile of greatest information gain."""
         if self.prior is None:
             yield from regret_first(self, self.initial)
         layout, taken = self.task.structure.layout, max(self.step, self.task.batch)
@@ -58,11 +61,12 @@ class IGS(Procedure):
             belief = with_pending(self.belief(self.game), self.game)
             tables = belief.means, belief.errors, belief.errors_after(taken)
             gains = information_gains(layout, *tables, rival_regrets(belief), self.itself)
-            best = np.flatnonzero(gains >= gains.max() * (1 - 1e-9))
+            best = np.flatnonzero(gains >= gains.max() * (1 - _TIE))
             best = best[self.game.planned[best] == self.game.planned[best].min()]
             yield from self.sample(best[self.rng.integers(len(best))], self.step)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The profile that is likeliest to have the least regret."""
         if self.prior is None and not game.complete:
             # Profiles without samples all look alike, and so would seem to have no regret.
             return default_answer(self.task, game)
@@ -71,6 +75,7 @@ class IGS(Procedure):
         return int(p.argmax())
 
     def belief(self, game: EmpiricalGame) -> Belief:
+        """The sample means with pooled errors, drawn toward the prior if there is one."""
         # The paper knows the noise. Pooling is the nearest thing to that.
         belief = sample_belief(game, POOLING)
         if self.prior is None:
@@ -100,15 +105,21 @@ def _quadrature(n: int) -> Floats:
 
 
 _PAYOFF, _OUTCOME = _quadrature(12), _quadrature(7)
+"""For the integrals over a player's own payoff, and over the outcome of further samples."""
 _REACH, _GRID = 6.0, 128
-_CDF = np.array([math.erfc((_REACH - i / _GRID) / 2**0.5) / 2 for i in range(12 * _GRID + 2)])
+"""The normal distribution is tabulated out to so many deviations, with so many points in each."""
+_CDF_POINTS = int(2 * _REACH * _GRID) + 2
+_CDF = np.array([math.erfc((_REACH - i / _GRID) / 2**0.5) / 2 for i in range(_CDF_POINTS)])
 _NEGLIGIBLE = 1e-3
 """Profiles whose p is under this share of the greatest add nothing to any gain."""
 _FLOOR = 1e-9
+"""Chances are kept this far from 0 and 1, so that divergences stay finite."""
+_TIE = 1e-9
+"""Gains or regrets that differ by less than this share are equal, but for rounding."""
 
 
 @kernel
-def _within(margin: float, sd: float) -> float:
+def _normal_cdf(margin: float, sd: float) -> float:
     """The chance that a centred normal is at most `margin`, from a table: ten times as fast."""
     if margin >= _REACH * sd:
         return 1.0
@@ -120,14 +131,16 @@ def _within(margin: float, sd: float) -> float:
 
 
 @kernel
-def _content(means: Floats, errors: Floats, c: int, size: int, own: int, regret: float) -> float:
+def _chance_within(
+    means: Floats, errors: Floats, c: int, size: int, own: int, regret: float
+) -> float:
     """The chance that a player of choice `own` in context c has at most this regret."""
     total = 0.0
     for node in range(_PAYOFF.shape[1]):
         ceiling, chance = errors[c, own] * _PAYOFF[0, node] + regret, _PAYOFF[1, node]
         for k in range(size):
             if k != own:
-                chance *= _within(means[c, own] - means[c, k] + ceiling, errors[c, k])
+                chance *= _normal_cdf(means[c, own] - means[c, k] + ceiling, errors[c, k])
         total += chance
     return total
 
@@ -145,7 +158,8 @@ def chances(
                 s = layout.profile_of[c, own]
                 if p[s] > 0.0:
                     # A hair of slack, lest rounding refute a profile that ties with its rival.
-                    factors[c, own] = _content(means, errors, c, size, own, regrets[s] * (1 + 1e-9))
+                    allowed = regrets[s] * (1 + _TIE)
+                    factors[c, own] = _chance_within(means, errors, c, size, own, allowed)
                     p[s] *= factors[c, own]
     return p, factors
 
@@ -183,7 +197,7 @@ def information_gains(
                     new_errors[c, k] = narrowed[c, k]
                     for node in range(_OUTCOME.shape[1]):
                         new_means[c, k] = means[c, k] + shift * _OUTCOME[0, node]
-                        factor = _content(new_means, new_errors, c, size, own, regrets[s])
+                        factor = _chance_within(new_means, new_errors, c, size, own, regrets[s])
                         change = _divergence(p[s], p[s] * factor / factors[c, own])
                         gains[layout.profile_of[c, k]] += _OUTCOME[1, node] * change
                     new_means[c, k], new_errors[c, k] = means[c, k], errors[c, k]

@@ -41,6 +41,7 @@ class MRFS(Procedure):
     of its sides have `samples`."""
 
     kinds: ClassVar[tuple[str, ...]] = ("revealed", "pure")
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         whole_number("samples", self.samples)
@@ -48,6 +49,7 @@ class MRFS(Procedure):
             real_number("significance", self.significance, 1e-12, 0.99)
 
     def run(self) -> Steps:
+        """Search once if payoffs are exact, and otherwise again and again with more samples."""
         if self.task.exact:
             yield from regret_first(self, 1)
             return
@@ -55,9 +57,13 @@ class MRFS(Procedure):
             z = 0.0
             if self.significance is not None:
                 z = -NormalDist().inv_cdf(self.significance / 2 ** (search + 1))
-            yield from regret_first(self, min(self.samples << search, 2**62), z)
+            yield from regret_first(self, min(self.samples * 2**search, 2**62), z)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The profile of least regret among those whose deviations have all been sampled.
+
+        Until there is one, and with `significance`, it is the task's default answer.
+        """
         if self.significance is not None:
             # Some means rest on five samples and some on hundreds, so none can pass for exact.
             return default_answer(self.task, game)
@@ -98,7 +104,7 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
             key, born, profile = heap[0]
             if not unseen and key >= (best_regret if z else 0.0):
                 return
-            bound, chosen, new, context, choice, own = _inspect(
+            bound, chosen, new, context, choice, own = _bound_and_next_deviation(
                 *tables, means, errors, asked, wins, profile, first, samples, z
             )
             if chosen < 0:
@@ -135,7 +141,7 @@ def regret_first(policy: Procedure, samples: int, z: float = 0.0) -> Steps:
 
 
 @kernel
-def _inspect(
+def _bound_and_next_deviation(
     payoffs: Payoffs,
     first_payoff: Ints,
     profile_of: Ints,
@@ -161,10 +167,8 @@ def _inspect(
             if k == own:
                 continue
             if asked[other] >= first:
-                gain, variance = (
-                    means[c, k] - means[c, own],
-                    errors[c, k] ** 2 + errors[c, own] ** 2,
-                )
+                gain = means[c, k] - means[c, own]
+                variance = errors[c, k] ** 2 + errors[c, own] ** 2
                 if min(asked[other], asked[profile]) >= samples or gain**2 >= z**2 * variance:
                     bound = gain if gain > bound else bound
                     continue

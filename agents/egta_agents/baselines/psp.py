@@ -42,10 +42,12 @@ class ProgressiveSampling(Procedure):
     growth: float = 1.1
 
     kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "certify")
+    """The kinds of task that it fits."""
     guarantee: ClassVar[str] = (
         "If the declared payoff range or noise scale is right, the bound is proved to hold at the "
         "stated confidence. It rests on intervals for all payoffs in all rounds at once."
     )
+    """What the bound assumes and promises, in words for a report."""
 
     def __post_init__(self) -> None:
         if self.accuracy is not None:
@@ -56,6 +58,7 @@ class ProgressiveSampling(Procedure):
         real_number("growth", self.growth, 1.01, 100.0)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if neither a range nor a noise scale is declared."""
         self._sigma = noise_scale(task, "psp")
         super().reset(task, rng)
         real = task.structure.layout.profile_of >= 0
@@ -70,13 +73,13 @@ class ProgressiveSampling(Procedure):
         self._radii = np.full(real.shape, np.inf)
 
     def run(self) -> Steps:
+        """In each round, sample the profiles that have a payoff not yet retired, until none has."""
         structure = self.task.structure
         order = self.rng.permutation(structure.num_profiles)
         profile_of = structure.layout.profile_of
         real = profile_of >= 0
-        active = real & (
-            real.sum(axis=1, keepdims=True) > 1
-        )  # A player with no choice has no regret.
+        # A player with no choice has no regret.
+        active = real & (real.sum(axis=1, keepdims=True) > 1)
         for samples in self._schedule:
             needed = np.zeros(len(order), bool)
             needed[profile_of[active]] = True
@@ -90,10 +93,8 @@ class ProgressiveSampling(Procedure):
                 return
 
     def _set_intervals(self) -> None:
-        profile_of, (counts, means, errors) = (
-            self.task.structure.layout.profile_of,
-            self.game.moments,
-        )
+        profile_of = self.task.structure.layout.profile_of
+        counts, means, errors = self.game.moments
         seen = (profile_of >= 0) & (counts[profile_of] > 0)
         m = counts[profile_of[seen]].astype(np.float64)
         radii = self._sigma * np.sqrt(2 * self._log / m)

@@ -23,7 +23,7 @@ from egta_gym.tasks import Task
 Strategies: TypeAlias = tuple[int, ...]
 """The strategies of a restricted game, in rising order."""
 _STARTS = 16
-"""Of the solver, in each restricted game: as many as the environments' rule has."""
+"""The solver's starts in each restricted game: as many as the environments' rule has."""
 
 
 def restrict(structure: Structure, strategies: Strategies) -> tuple[Structure, Ints]:
@@ -69,6 +69,7 @@ class Quiesce(Procedure):
     extra: int = 2
 
     kinds: ClassVar[tuple[str, ...]] = ("mixed", "certify")
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         whole_number("samples", self.samples)
@@ -76,10 +77,12 @@ class Quiesce(Procedure):
         whole_number("extra", self.extra, 0)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, with no solution known."""
         super().reset(task, rng)
         self._standing: list[tuple[Strategies, Floats]] = []
 
     def run(self) -> Steps:
+        """Grow restricted games until a solution stands. Then stop, or repeat with more samples."""
         for repeat in itertools.count():
             yield from self._quiesce(self.samples * 2**repeat)
             if self.task.claims:

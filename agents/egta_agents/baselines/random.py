@@ -13,6 +13,7 @@ class Random(Policy):
     """Sample a profile at random; with exact payoffs, one not yet evaluated."""
 
     def act(self, game: EmpiricalGame) -> int:
+        """A profile drawn uniformly."""
         refuse_observation(game)
         profile = int(self.rng.integers(game.structure.num_profiles))
         if game.exact and game.counts[profile] and not game.complete:

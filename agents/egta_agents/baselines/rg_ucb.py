@@ -68,11 +68,11 @@ class ResponseGraph:
         self.degrees = np.bincount(ends, minlength=structure.num_profiles)
         self.open_edges = len(ends) // 2
         self.bounds = np.full((*real.shape, 2), np.nan)
-        self._arrays = layout.payoffs, layout.first_payoff, layout.profile_of, self.is_open
+        indices = layout.payoffs, layout.first_payoff, layout.profile_of
+        self._arrays = self.bounds, *indices, self.is_open, self.degrees
 
     def resolve(self, profile: int, means: Floats, radius: float = math.nan) -> None:
-        arrays = self._arrays
-        self.open_edges -= _resolve(profile, self.bounds, *arrays, self.degrees, means, radius)
+        self.open_edges -= _resolve(profile, *self._arrays, means, radius)
 
 
 @dataclass
@@ -96,6 +96,7 @@ class ResponseGraphUCB(Procedure):
     simultaneous: bool = False
 
     kinds: ClassVar[tuple[str, ...]] = ("pure", "mixed", "rank")
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
@@ -106,12 +107,14 @@ class ResponseGraphUCB(Procedure):
             raise InputError(f"delta must lie between 0 and 1, not {self.delta}.")
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if neither a range nor a noise scale is declared."""
         self._sigma = noise_scale(task, "rg-ucb")
         super().reset(task, rng)
         self.graph = ResponseGraph(task.structure)
         self._payoffs = len(task.structure.layout.payoffs)
 
     def run(self) -> Steps:
+        """Sample every profile once, and then by the `rule` until no comparison is open."""
         yield from in_rounds(self, 1)
         known, profile_of = self.task.known_payoffs, self.task.structure.layout.profile_of
         for profile, payoff in known.items():
@@ -143,9 +146,8 @@ class ResponseGraphUCB(Procedure):
         graph = self.graph
         while edges := graph.open_edges:
             running = np.cumsum(graph.degrees**power, dtype=np.float64)
-            for profile in running.searchsorted(
-                self.rng.random(_DRAWN_AHEAD) * running[-1], "right"
-            ).tolist():
+            draws = self.rng.random(_DRAWN_AHEAD) * running[-1]
+            for profile in running.searchsorted(draws, "right").tolist():
                 yield profile
                 if graph.open_edges < edges:
                     break

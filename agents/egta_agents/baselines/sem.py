@@ -21,4 +21,5 @@ class SEM(InRounds):
         real_number("threshold", self.threshold, 0.0)
 
     def enough(self) -> bool:
+        """Whether every standard error is under the `threshold`."""
         return bool(self.game.std_errors.max() < self.threshold)

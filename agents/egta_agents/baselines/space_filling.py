@@ -18,11 +18,15 @@ _BLOCK = 64
 class SpaceFilling(FixedDesign):
     """Spread the profiles evenly over each role's simplex, by a scrambled Sobol sequence.
 
-    The points follow a Dirichlet distribution. A `concentration` of 1 is uniform, and more leans
-    to the middle, where a strategy's payoff averages more players. Of the powers of two from 1/4
-    to 4, the last two did best on the large tasks, with other seeds than the benchmark's. With
-    `cover`, a role that has players to spare gives one to every strategy, so that each simulation
-    shows every payoff. The answer is the shared one.
+    The answer is that of the task's own rule.
+
+    Args:
+        concentration: the parameter of the Dirichlet distribution that the points follow. 1 is
+            uniform, and more leans to the middle, where a strategy's payoff averages more players.
+            Of the powers of two from 1/4 to 4, the last two did best on the large tasks, with other
+            seeds than the benchmark's.
+        cover: let a role that has players to spare give one to every strategy, so that each
+            simulation shows every payoff.
     """
 
     concentration: float = 3.0
@@ -32,6 +36,7 @@ class SpaceFilling(FixedDesign):
         real_number("concentration", self.concentration, 0.01, 100.0)
 
     def run(self) -> Steps:
+        """Sample a profile near each point of the sequence."""
         from scipy.stats import qmc  # It is slow to import, and `list` loads every policy.
 
         structure = self.task.structure

@@ -31,6 +31,7 @@ class Tabu(Procedure):
     """Whether a search that times out pays for it by evaluating the rest in random order."""
 
     kinds: ClassVar[tuple[str, ...]] = ("revealed",)
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         if self.memory not in MEMORIES:
@@ -39,11 +40,13 @@ class Tabu(Procedure):
             whole_number("tenure", self.tenure)
 
     def run(self) -> Steps:
+        """Search from a random profile, and then, with `sweep`, evaluate whatever is left."""
         yield from self._search()
         if self.sweep:
             yield from self.top_up(self.rng.permutation(np.flatnonzero(self.game.planned == 0)), 1)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The profile of least regret among those whose deviations have all been evaluated."""
         return least_confirmed(self.task, game)
 
     def _search(self) -> Steps:

@@ -28,9 +28,11 @@ class _WithoutSamplesOfItsOwn(PosteriorBound):
 class Uniform(Procedure):
     """Round-robin: sample every profile in turn.
 
-    The order is shuffled once, so that a budget that ends mid-round favours no strategy. With
-    `stop`, it answers by the shared rule, and stops as soon as the shared bound allows: the
-    baseline to beat wherever stopping counts.
+    The order is shuffled once, so that a budget that ends mid-round favours no strategy.
+
+    Args:
+        stop: answer by the rule of the -v1 environments, and stop as soon as `PosteriorBound`
+            allows. This is the baseline to beat wherever stopping counts.
     """
 
     stop: bool = False
@@ -40,26 +42,32 @@ class Uniform(Procedure):
         return Method(Uniform(), bound=_WithoutSamplesOfItsOwn()) if self.stop else None
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, with a new order of the profiles."""
         super().reset(task, rng)
         if self._method:
             self._method.reset(task, rng)
 
     def act(self, game: EmpiricalGame) -> Action:
+        """The next profile in turn; or, with `stop`, a claim once the bound supports one."""
         return self._method.act(game) if self._method else super().act(game)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The task's default answer; or, with `stop`, that of the -v1 environments."""
         return self._method.answer(game) if self._method else super().answer(game)
 
     @property
     def bound(self) -> Callable[[EmpiricalGame], float]:
+        """Call it with the game for an upper bound on the answer's regret. Only with `stop`."""
         return self._stopping().bound
 
     @property
     def guarantee(self) -> str:
+        """What that bound assumes and promises. Only with `stop`."""
         return self._stopping().guarantee
 
     @property
     def stopping_bound(self) -> Bound:
+        """The `Bound` by which it stops. Only with `stop`."""
         return self._stopping().stopping_bound
 
     def _stopping(self) -> Method:
@@ -68,6 +76,7 @@ class Uniform(Procedure):
         return self._method
 
     def run(self) -> Steps:
+        """Go round the profiles, passing over those that already have more samples than others."""
         order = self.rng.permutation(self.task.open_profiles)
         while True:
             planned = self.game.planned[order]

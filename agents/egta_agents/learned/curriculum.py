@@ -43,6 +43,7 @@ class SmoothGames:
             (shares @ rng.normal(size=(size, size))) * (shares @ rng.normal(size=(size, size))),
             rng.normal(size=shares.shape),
         ]
+        # The weights of those parts are lognormal, so that now one leads and now another.
         sizes = np.exp(rng.normal([-0.5, 0, 0, -0.5, -1.5, -3], [1, 1.2, 0.7, 1, 1, 1.5]))
         payoffs = sum(weight * part for weight, part in zip(sizes, parts, strict=True))
         return Game(self.structure, payoffs).rescaled(0, 100)
@@ -61,18 +62,16 @@ class AnyNoise:
         return self.games.structure
 
     def draw(self, rng: np.random.Generator) -> Simulator:
-        width, varying = (
-            self.least * (self.most / self.least) ** rng.random(),
-            rng.random() < _VARYING_SHARE,
-        )
-        return NormalNoise(width * (_VARYING_WIDTH if varying else 1), varying).simulator(
-            self.games(rng), rng
-        )
+        width = self.least * (self.most / self.least) ** rng.random()
+        varying = rng.random() < _VARYING_SHARE
+        noise = NormalNoise(width * (_VARYING_WIDTH if varying else 1), varying)
+        return noise.simulator(self.games(rng), rng)
 
 
 def varied() -> dict[str, Setting]:
     """Uniform, smooth, congestion and zero-sum games of several sizes, with normal noise."""
     of = Structure.of
+    # The kind of task, a name, the games, the budget, and the least and greatest noise.
     plan: list[tuple[str, str, GameGenerator, int, float, float]] = [
         ("pure", "uniform", UniformGames(of([3], [5]), rescale=True), 1000, 35, 90),
         ("mixed", "uniform", UniformGames(of([8], [3])), 2000, 10, 40),

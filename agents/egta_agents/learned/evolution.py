@@ -16,7 +16,7 @@ from egta_gym.arrays import Floats
 from egta_gym.loop.setting import Setting
 
 PAIRS = {"pure": 64, "mixed": 24, "certify": 12}
-"""Of episodes in a step. Each kind then takes about the same time."""
+"""Pairs of episodes in a step. Each kind of task then takes about the same time."""
 _EXPLORATION = {"direct": 2.0, "timed": 1.5, "out": 1.0, "outlook": 0.3, "stop": 1.0}
 """The standard deviation of the changes that are tried. The hidden layer is left as it is: returns
 are too noisy to steer so many weights."""
@@ -24,7 +24,7 @@ _RATE = 0.25
 """The first step, as a share of the exploration. Later ones shrink with the root of their number,
 so that a weight which does not matter wanders by less than its exploration in any run."""
 _MEMORY = 0.9
-"""Of a setting's usual cost, from one step to the next."""
+"""The share of a setting's usual cost that is carried from one step to the next."""
 
 
 class Evolution:

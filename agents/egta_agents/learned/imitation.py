@@ -15,6 +15,7 @@ from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.play import play
 
 _UPDATES, _LESSONS_PER_UPDATE, _RATE = 300, 4, 0.2
+"""Adam's updates, the episodes behind each, and its first learning rate, which falls to zero."""
 
 
 class Lesson(NamedTuple):

@@ -40,6 +40,7 @@ class Outlook(NamedTuple):
 
 
 _HIDDEN = 8
+"""The width of the scoring network's one hidden layer."""
 SHAPES = {
     "in": (len(FEATURES), _HIDDEN),
     "bias": (_HIDDEN,),
@@ -61,7 +62,8 @@ _FIRST_SLOPES = {
 _WIDEST_OUTLOOK = 3.0
 """No default is scaled by more than e to this power."""
 _USUAL_SHARE, _LEAST_SHARE = 0.03, 0.001
-"""Of the budget, spent by the time that a certificate is in sight."""
+"""The share of the budget that is usually spent by the time that a certificate is in sight, and the
+least share that the stopping rule tells apart."""
 _FIRST_CAUTION = 1.0
 """The bound spends only part of the task's risk, so any less caution would change nothing."""
 _MOST_CAUTION = 8.0

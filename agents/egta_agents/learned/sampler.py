@@ -23,22 +23,28 @@ from egta_gym.tasks import Task
 class LearnedSampler(Procedure):
     """Share out each round of simulations by a network that was trained on the -v1 return.
 
-    `weights` is a file from `egta-gym train`; the default is the shipped one. The budget is spent
-    in about `rounds` rounds. The weights may put off a claim, but a certificate rests on the shared
-    bound alone.
+    The weights may put off a claim, but a certificate rests on `PosteriorBound` alone.
+
+    Args:
+        weights: a file from `egta-gym train`. The default is the one that comes with the package.
+        rounds: the budget is spent in about so many rounds.
     """
 
     weights: str | None = None
     rounds: int = 100
     kinds: ClassVar[tuple[str, ...]] = KINDS
+    """The kinds of task that it fits."""
     stopping_bound: ClassVar[PosteriorBound] = PosteriorBound()
+    """The `Bound` that a claim must pass."""
     guarantee: ClassVar[str] = PosteriorBound.guarantee
+    """What the bound assumes and promises, in words for a report."""
 
     def __post_init__(self) -> None:
         whole_number("rounds", self.rounds)
         self._trained = load(SHIPPED if self.weights is None else str(self.weights))
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if the weights do not serve this kind of task."""
         if not self._trained.serves(task.kind):
             raise InputError(
                 f"{self.weights or 'The shipped sampler'} was not trained for {task.kind} tasks."
@@ -60,6 +66,7 @@ class LearnedSampler(Procedure):
         return learned_belief(self._trained.version1, game)
 
     def run(self) -> Steps:
+        """Score the profiles and share out a round by the scores, until a claim can be made."""
         # A study that is reopened for every round would otherwise never come to a claim.
         looks_first = bool(self.task.claims and self.game.total)
         while True:
@@ -79,6 +86,7 @@ class LearnedSampler(Procedure):
         yield from self.rng.permutation(np.repeat(np.arange(len(actions)), actions)).tolist()
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The mixture that was certified, if any, and otherwise the best guess."""
         return self._strategist.answer(game) if self._certified is None else self._certified
 
     def bound(self, game: EmpiricalGame) -> float:

@@ -18,6 +18,7 @@ from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.information import measures
 from egta_gym.analysis.information.pure import pure_marginal_values
+from egta_gym.analysis.models.belief import with_pending
 from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
@@ -66,7 +67,7 @@ class ByWorth(ABC):
         return np.asarray(network.score(self._weights, self.features(game)))
 
     def features(self, game: EmpiricalGame) -> Floats:
-        belief, unit = worth.standardised(worth.once_finished(self.belief(game), game))
+        belief, unit = worth.standardised(with_pending(self.belief(game), game))
         belief = replace(belief, errors=self._outlook.residuals * belief.errors)
         alone = belief.marginal()
         explained = self._explained(game, belief, alone, unit)

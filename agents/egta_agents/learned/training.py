@@ -25,11 +25,13 @@ _WATCH_UNTIL = 0.08
 _LESSONS = 24
 """Episodes of the teacher's in a step, for each kind of task."""
 _VALIDATIONS = 5
+"""The weights are validated so many times during practice, at even intervals."""
 _VALIDATION_SHARE = 0.04
 """Validation games for each pair of training episodes. All looks take about a tenth of a run."""
 _FEWEST_GAMES = 4
+"""Each setting is validated on at least so many games, which give a standard error."""
 _NEGLIGIBLE_COST = 1e-6
-"""Is added to each setting's cost, so that one of zero does not hide the others."""
+"""This is added to each setting's cost, so that one of zero does not hide the others."""
 _LAST_PACE = 0.2
 """The steps shrink to this share by the end, so that the weights settle."""
 _TRAINING, _VALIDATION = 2, 3
@@ -61,9 +63,8 @@ class Clock:
 
     @property
     def used(self) -> float:
-        return min(
-            1.0, self._taken / self.steps if self.steps else self.seconds / 60 / self.minutes
-        )
+        share = self._taken / self.steps if self.steps else self.seconds / 60 / self.minutes
+        return min(1.0, share)
 
     def length(self, seconds_per_step: float) -> float:
         """In steps."""
@@ -166,10 +167,8 @@ class Run:
         lessons: dict[str, list[Lesson]] = {kind: [] for kind in teachers}
         while self.clock.used < _WATCH_UNTIL or not all(lessons.values()):
             for kind, seen in lessons.items():
-                settings, seeds = (
-                    self._by_kind[kind],
-                    self._rng.integers(1 << 63, size=(_LESSONS, 2)),
-                )
+                settings = self._by_kind[kind]
+                seeds = self._rng.integers(1 << 63, size=(_LESSONS, 2))
                 trials = [
                     Trial(teachers[kind], settings[turn % len(settings)], seed)
                     for turn, seed in enumerate(seeds.tolist(), len(seen))

@@ -7,7 +7,6 @@ what it tells of all the others.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,24 +21,12 @@ from egta_gym.analysis.exact.regrets import context_weights, gains
 from egta_gym.analysis.information.measures import LOGISTIC, MOST_LOG_ODDS, TINY
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
-from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout
 
 _ERROR, _RELIANCE = 1, 3
 """Places in `PackedBelief.tables`."""
 _DEVIATIONS_IN_RANGE = 4
 """About so many standard deviations span a set of payoffs."""
-
-
-def once_finished(belief: Belief, game: EmpiricalGame) -> Belief:
-    """The belief with the smaller errors that the pending simulations will leave."""
-    if not game.total_pending:
-        return belief
-    errors = belief.errors_after(game.pending[game.structure.layout.profile_of].astype(np.float64))
-    if (trend := belief.trend) is not None:
-        kept = np.divide(errors, belief.errors, np.ones_like(errors), where=belief.errors > 0)
-        trend = trend._replace(reliance=trend.reliance * kept**2)
-    return replace(belief, errors=errors, trend=trend)
 
 
 def standardised(belief: Belief) -> tuple[Belief, float]:

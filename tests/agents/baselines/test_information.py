@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from egta_agents.baselines.ecvi import ECVI
 from egta_agents.baselines.evi import EVI
-from egta_agents.baselines.parts.estimated_error import estimated_error, stance_of
+from egta_agents.baselines.parts.estimated_error import estimated_error, pack_answer
 from egta_agents.baselines.parts.value_of_information import antithetic
 from egta_gym.analysis import Belief, regret, summed_gain
 from egta_gym.games import Game, Structure, UniformGames
@@ -23,7 +23,7 @@ def random_belief(rng):
 
 
 def error_of(belief, answer, errors, normals):
-    return estimated_error(stance_of(TWO_ROLES.layout, answer), belief.means, errors, normals)
+    return estimated_error(pack_answer(TWO_ROLES.layout, answer), belief.means, errors, normals)
 
 
 @pytest.mark.parametrize("answer", ANSWERS)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.baselines.parts.replicator import replicator_equilibria
-from egta_agents.baselines.parts.sampling import EquilibriumTracker, in_rounds
+from egta_agents.baselines.parts.sampling import WarmStartedSolver, in_rounds
 from egta_agents.baselines.parts.stopping_rule import StoppingRule
 from egta_gym.analysis import best_mixture, posterior, pure_equilibria, sample_belief
 from egta_gym.analysis.exact.regrets import Candidate
@@ -28,10 +28,12 @@ class InRounds(StoppingRule):
     """Whether to consider only the mixtures that replicator dynamics reaches, as the paper does."""
 
     kinds: ClassVar[tuple[str, ...]] = ("certify",)
+    """The kinds of task that it fits."""
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, with no equilibria known."""
         super().reset(task, rng)
-        self._tracker = EquilibriumTracker()
+        self._tracker = WarmStartedSolver()
         self._found: tuple[int, list[Candidate]] = -1, []
 
     @abstractmethod
@@ -39,6 +41,7 @@ class InRounds(StoppingRule):
         """Whether to stop after this round."""
 
     def run(self) -> Steps:
+        """Add `step` samples of every profile in each round, and stop once that is `enough`."""
         level = self.step
         while True:
             yield from in_rounds(self, level)
@@ -73,13 +76,16 @@ class InRounds(StoppingRule):
         return self.equilibria(game)
 
     def bound_of(self, game: EmpiricalGame, candidate: Candidate) -> float:
+        """A candidate's one-sided bound on regret, at the task's confidence."""
         return float(np.quantile(self.regrets(game, candidate), self.task.confidence))
 
     def answer(self, game: EmpiricalGame) -> Candidate:
         """The candidate with the least bound."""
         if game.counts.min() < 2:
             return best_mixture(posterior(game))
-        found = self.candidates(game)
+        return self._with_least_bound(game, self.candidates(game))
+
+    def _with_least_bound(self, game: EmpiricalGame, found: list[Candidate]) -> Candidate:
         return min(found, key=lambda x: self.bound_of(game, x)) if len(found) > 1 else found[0]
 
     def bound(self, game: EmpiricalGame) -> float:

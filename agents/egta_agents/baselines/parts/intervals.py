@@ -7,6 +7,9 @@ from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.tasks import Task
 
+_NO_WINS = 1e-6
+"""A number of wins or losses under this is none, but for rounding."""
+
 
 def noise_scale(task: Task, policy: str) -> float:
     """The least sigma for which the task's terms make the noise sub-Gaussian."""
@@ -36,6 +39,6 @@ def empirical_bennett(variance: Floats, m: Floats, width: float, log: float) -> 
 def clopper_pearson(share: float, n: int, delta: float) -> tuple[float, float]:
     """The exact two-sided interval for a chance of winning, after winning this share of n."""
     wins = min(max(share, 0.0), 1.0) * n
-    lower = betaincinv(wins, n - wins + 1, delta / 2) if wins > 1e-6 else 0.0
-    upper = 1 - betaincinv(n - wins, wins + 1, delta / 2) if n - wins > 1e-6 else 1.0
+    lower = betaincinv(wins, n - wins + 1, delta / 2) if wins > _NO_WINS else 0.0
+    upper = 1 - betaincinv(n - wins, wins + 1, delta / 2) if n - wins > _NO_WINS else 1.0
     return float(lower), float(upper)

@@ -17,6 +17,7 @@ from egta_gym.games.layout import Layout
 _BIAS = 0.9
 """The probability that a start gives its favourite strategy."""
 _STEPS = 600
+"""A start whose dynamics are not at rest after so many steps is dropped."""
 _SETTLED = 1e-4
 """The dynamics are at rest when no probability moves by more than this in a step."""
 _RARE = 30

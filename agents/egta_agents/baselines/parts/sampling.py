@@ -1,16 +1,14 @@
 """Steps that several of the published policies share."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from egta_gym.analysis import Belief
 from egta_gym.analysis.exact.equilibria import solve_table
 from egta_gym.arrays import Floats
-from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Procedure, Steps
 
 _GROWTH = 1.1
+"""A full search is repeated whenever the samples have grown by this factor."""
 _WARM_STARTS = 8
 """A full search also starts from so many of the last equilibria."""
 
@@ -24,15 +22,7 @@ def in_rounds(policy: Procedure, n: int) -> Steps:
     yield from policy.wait()
 
 
-def with_pending(belief: Belief, game: EmpiricalGame) -> Belief:
-    """The belief, narrowed as it will be when the running simulations have ended."""
-    if not game.total_pending:
-        return belief
-    pending = game.pending[game.structure.layout.profile_of].astype(np.float64)
-    return replace(belief, errors=belief.errors_after(pending))
-
-
-class EquilibriumTracker:
+class WarmStartedSolver:
     """Follows the equilibria of a game whose means drift.
 
     Each solution starts from the last. Whenever the samples have grown by a tenth, the solver

@@ -30,12 +30,15 @@ class StoppingRule(Procedure):
     step: int = 5
     """Samples of each profile in a round."""
     resamples: int = 1000
+    """Draws of a candidate's regret behind each bound."""
     method: str = "bootstrap"
-    """Or `normal`, Reeves's distribution, which also serves when only summaries are stored."""
+    """`bootstrap`, or `normal` for Reeves's distribution, which also serves when only summaries are
+    stored."""
     indexing: Indexing = "profile"
     """What shares a resampling index. `game` is fastest, and is used while counts are equal."""
 
     guarantee: ClassVar[str] = BootstrapBound.guarantee
+    """What the bound assumes and promises, in words for a report."""
 
     def __post_init__(self) -> None:
         whole_number("step", self.step, 2)
@@ -46,6 +49,7 @@ class StoppingRule(Procedure):
             raise unknown("indexing", self.indexing, get_args(Indexing))
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, and fix the seed of its resampling."""
         super().reset(task, rng)
         self._key = new_key(rng)
 

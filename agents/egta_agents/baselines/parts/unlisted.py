@@ -10,3 +10,4 @@ class FixedDesign(Procedure):
     """Chooses its profiles without looking at the samples. It has no bound, and so never stops."""
 
     kinds: ClassVar[tuple[str, ...]] = (LargeTask.kind, LargeCertifyTask.kind)
+    """The kinds of task that it fits."""

@@ -8,15 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from egta_agents.baselines.mrfs import regret_first
-from egta_agents.baselines.parts.estimated_error import estimated_error, mixed_stance
-from egta_agents.baselines.parts.sampling import EquilibriumTracker, in_rounds, with_pending
+from egta_agents.baselines.parts.estimated_error import estimated_error, pack_mixture
+from egta_agents.baselines.parts.sampling import WarmStartedSolver, in_rounds
 from egta_gym.analysis import Belief, sample_belief
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import Candidate, table_pure_regrets
+from egta_gym.analysis.models.belief import with_pending
 from egta_gym.analysis.models.independent import POOLING
 from egta_gym.arrays import Floats
 from egta_gym.errors import real_number, whole_number
-from egta_gym.games import EmpiricalGame
+from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.loop.policy import Procedure, Steps, default_answer
 from egta_gym.tasks import Task
 
@@ -52,6 +53,7 @@ class ValueOfInformation(Procedure):
     """If given, stop once no profile is worth more than this, the cost of a step."""
 
     kinds: ClassVar[tuple[str, ...]] = ("mixed", "pure")
+    """The kinds of task that it fits."""
 
     def __post_init__(self) -> None:
         if self.initial is not None:
@@ -63,15 +65,17 @@ class ValueOfInformation(Procedure):
             real_number("cost", self.cost, 0.0)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Begin an episode, with no equilibria known."""
         super().reset(task, rng)
         self.pure = task.pure_answer
-        self.tracker = EquilibriumTracker()
+        self.tracker = WarmStartedSolver()
 
     @abstractmethod
     def values(self, belief: Belief, answer: Candidate, normals: Floats) -> Floats:
         """What more samples of each profile are worth, in units of the answer's error."""
 
     def run(self) -> Steps:
+        """Sample every profile `initial` times, and then always the one of greatest value."""
         if self.pure:
             yield from regret_first(self, self.initial or _INITIAL_PURE)
         else:
@@ -94,17 +98,12 @@ class ValueOfInformation(Procedure):
                         return
                     yield from self.wait()
                     continue
-                if isinstance(answer, int):
-                    best = answer
-                else:
-                    best = int(
-                        ((structure.profiles / structure.players_of - answer) ** 2)
-                        .sum(axis=1)
-                        .argmin()
-                    )
+                # No sample is worth anything, so the budget goes to the answer itself.
+                best = answer if isinstance(answer, int) else _nearest_profile(structure, answer)
             yield from self.sample(best, self.step)
 
     def answer(self, game: EmpiricalGame) -> Answer:
+        """The mean game's equilibrium of least estimated error, or its profile of least regret."""
         if not game.complete:
             # Profiles without samples all look alike, and so would seem to have no regret.
             return default_answer(self.task, game)
@@ -124,6 +123,11 @@ class ValueOfInformation(Procedure):
         return antithetic(rng, values, self.draws)
 
 
+def _nearest_profile(structure: Structure, mixture: Floats) -> int:
+    shares = structure.profiles / structure.players_of
+    return int(((shares - mixture) ** 2).sum(axis=1).argmin())
+
+
 def _least_regret(belief: Belief) -> int:
     return int(table_pure_regrets(belief.structure.layout, belief.means).argmin())
 
@@ -131,6 +135,6 @@ def _least_regret(belief: Belief) -> int:
 def _least_error(belief: Belief, equilibria: Floats, normals: Floats) -> Floats:
     if len(equilibria) == 1:
         return np.array(equilibria[0])
-    stances = (mixed_stance(belief.structure.layout, mixture) for mixture in equilibria)
-    errors = [estimated_error(stance, belief.means, belief.errors, normals) for stance in stances]
+    answers = (pack_mixture(belief.structure.layout, mixture) for mixture in equilibria)
+    errors = [estimated_error(packed, belief.means, belief.errors, normals) for packed in answers]
     return np.array(equilibria[np.argmin(errors)])

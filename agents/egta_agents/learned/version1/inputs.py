@@ -28,6 +28,7 @@ INPUTS = 5 * VOTES + 9
 role. The votes come first. Then come the payoff's own belief and its place in the game."""
 
 _KNOTS = 8
+"""The first regression is piecewise linear in the share, with at most so many knots."""
 
 
 class Regression(NamedTuple):

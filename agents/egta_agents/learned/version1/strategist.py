@@ -1,7 +1,5 @@
 """A strategist that samples and answers by a learned belief."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from egta_agents.learned.network import Weights
@@ -11,6 +9,7 @@ from egta_gym.analysis import Belief, best_profile
 from egta_gym.analysis.answers.mixtures import safest_mixture
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.information.mixed import candidate_mixtures
+from egta_gym.analysis.models.belief import with_pending
 from egta_gym.analysis.models.independent import posteriors
 from egta_gym.arrays import Floats
 from egta_gym.envs.features import profile_features
@@ -42,10 +41,8 @@ class Version1Strategist:
         return learned_belief(self._weights, game)
 
     def scores(self, game: EmpiricalGame) -> Floats:
-        task, belief, planned = self._task, self.belief(game), game.planned[None]
-        if game.total_pending:
-            running = game.pending[task.structure.layout.profile_of].astype(np.float64)
-            belief = replace(belief, errors=belief.errors_after(running))
+        task, planned = self._task, game.planned[None]
+        belief = with_pending(self.belief(game), game)
         if not task.pure_answer:
             near = self._candidates[0] if self._round % _SEARCH_EVERY else None
             self._candidates = [candidate_mixtures(task.structure, belief.means, near)]
