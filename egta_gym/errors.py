@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
 
+_CHOICES_SHOWN = 40
+
 
 class InputError(ValueError):
     """A mistake in a file, an argument or a setting. The command line exits with status 2."""
@@ -25,8 +27,11 @@ def real_number(name: str, value: object, low: float = -math.inf, high: float = 
     """`value` as a float, if it is finite and lies in [low, high]."""
     if isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high:
         return float(value)
-    limits = [f"at least {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (high < math.inf)
-    wanted = ", ".join(["a finite number", *limits])
+    wanted = "a finite number"
+    if low > -math.inf:
+        wanted += f", at least {low:g}"
+    if high < math.inf:
+        wanted += f", at most {high:g}"
     raise InputError(f"{name} must be {wanted}, not {value!r}.")
 
 
@@ -35,5 +40,5 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     known = list(choices)
     close = get_close_matches(str(name), known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    listed = ", ".join(known[:_CHOICES_SHOWN]) + (", ..." if len(known) > _CHOICES_SHOWN else "")
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or 'none'}.")

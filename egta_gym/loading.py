@@ -68,6 +68,7 @@ def folders_in_use() -> dict[Path, bool]:
 
 
 def inherit_folders(folders: dict[Path, bool]) -> None:
+    """In a worker, take over what `folders_in_use` gave in its parent."""
     _folders.update(folders)
 
 
@@ -131,7 +132,10 @@ def _enter(folder: Path, *, first: bool) -> None:
     added = [str(other) for other in others if _folders[other]]
     moved = {*added, str(folder)} if first or ours else set(added)
     rest = [entry for entry in sys.path if entry not in moved]
-    sys.path[:] = [str(folder), *rest, *added] if first else [*rest, *[str(folder)] * ours, *added]
+    if first:
+        sys.path[:] = [str(folder), *rest, *added]
+    else:
+        sys.path[:] = [*rest, str(folder), *added] if ours else [*rest, *added]
 
 
 def _import_file(file: Path) -> ModuleType:

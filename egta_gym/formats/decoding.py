@@ -124,6 +124,11 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def marked_as_utf8(text: str) -> str:
+    """`text` behind a byte order mark, if it needs one: Excel would assume the local code page."""
+    return text if text.isascii() else "\ufeff" + text
+
+
 def _unicode_encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

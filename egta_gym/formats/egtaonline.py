@@ -187,10 +187,11 @@ def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, 
         for r in structure.roles
     ]
     most = max(role.players for role in structure.roles)
-    recording.notes.append(
+    note = (
         f"The game is too large to hold, so the {len(unplayed):,} of its {len(pairs):,} strategies "
         "that have no data were left out. No equilibrium can be confirmed against them."
-        + f" Give --reduce hr:{most} to read the game as it is declared."
-        * structure.is_large
     )
+    if structure.is_large:
+        note += f" Give --reduce hr:{most} to read the game as it is declared."
+    recording.notes.append(note)
     return recording.recast(Structure(roles)), unplayed

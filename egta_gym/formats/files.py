@@ -14,7 +14,7 @@ from egta_gym.errors import InputError, unknown
 from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, gamut
 from egta_gym.formats.containers import frames, parquet, pgn, records, workbook
 from egta_gym.formats.decoding import decode, read_bytes
-from egta_gym.formats.gamefile import GameFile
+from egta_gym.formats.gamefile import GameFile, as_game_file
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.progress import Progress
@@ -40,10 +40,28 @@ def read_game(
     progress: Progress | None = None,
     **options: Any,
 ) -> GameFile:
-    """Read any file that docs/files.md lists, or a pandas or Polars data frame.
+    """Read a game from a file, a store, or a pandas or Polars data frame.
 
-    That page also lists the options. The format is recognised by content. Any fault in the file
-    raises InputError. While a long file is read, `progress` gets the rows done and their total.
+    The format is recognised by content; docs/files.md lists the formats. Options are needed only
+    where the content does not settle how to read it:
+
+    - `symmetric`: True to pool all players into one role.
+    - `reduce`: a reduction to fewer players, such as `"dpr:3"`.
+    - `table`: the kind of table: `"samples"`, `"matches"`, `"matrix"` or `"heuristic"`.
+    - `names`, `winner`, `score`: the columns of a match log that hold the two names, the winner,
+      and one or both scores.
+    - `scores`: what a match log's scores pay: `"own"`, `"difference"` or `"win"`.
+    - `matrix`: what a matrix holds: `"symmetric"`, `"zero-sum"` or `"wins"`.
+    - `separator`, `decimal`, `encoding`: in place of those that would be detected.
+    - `keep_case`: True to tell apart names in a table that differ only in letter case.
+
+    Args:
+        path: the file or the data frame.
+        progress: a function of `(done, total)` rows, called while a long file is read.
+        **options: those listed above.
+
+    Raises:
+        InputError: for any fault in the file.
     """
     chosen = ReadOptions(**options)
     notes: list[str] = []
@@ -225,14 +243,18 @@ def _pooled(recording: Recording) -> Recording:
 def write_game(
     game: Game | EmpiricalGame | GameFile, path: str | os.PathLike[str], format: str | None = None
 ) -> tuple[str, ...]:
-    """Write a game, and return notes on whatever the format could not keep.
+    """Write a game to a file. An existing file is replaced only by a complete new one.
 
-    `format` is one of json, nfg, gambit, csv and tsv, by default the path's suffix. A further
-    suffix of .gz compresses the file. An existing file is replaced only by a complete new one.
+    Args:
+        game: the game. The configuration of a `GameFile` is written too, in JSON.
+        path: the file. A last suffix of `.gz` compresses it.
+        format: `"json"`, `"nfg"`, `"gambit"` (.nfg with labels, which OpenSpiel cannot read),
+            `"csv"` or `"tsv"`. The default is the path's suffix.
+
+    Returns:
+        Notes on whatever the format could not keep.
     """
-    if isinstance(game, Game):
-        game = EmpiricalGame.from_game(game)
-    source = game if isinstance(game, GameFile) else GameFile(game)
+    source = as_game_file(game)
     name = Path(path).name.lower()
     notes: list[str] = []
     source = replace(source, game=independent(source.game, notes))

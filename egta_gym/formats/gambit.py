@@ -19,6 +19,7 @@ from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.games.layout import MAX_PLAYERS, MAX_PROFILES, check_size
 
 _TOKEN = re.compile(r'[\s,]*+("(?:[^"\\]++|\\.)*+"|[{}"]|[^\s,{}"]++|)', re.DOTALL)
+_MOST_STRATEGIES = 100_000
 _NAMED_TITLE = "Strategies (egta-gym.1): "
 """OpenSpiel reads neither labels nor comments, so the portable form has its labels in the title."""
 
@@ -103,7 +104,7 @@ def _structure(tokens: _Tokens) -> Structure:
     sizes = []
     for _ in tokens.braces("sets of strategies", len(players)):
         if tokens.next == "{":
-            strategies = tokens.braces("strategies", 100_000)
+            strategies = tokens.braces("strategies", _MOST_STRATEGIES)
             labels.append([tokens.string("a strategy") for _ in strategies])
             sizes.append(len(labels[-1]))
         else:

@@ -92,6 +92,6 @@ def read_gametracer(text: str, notes: list[str]) -> EmpiricalGame | None:
     payoffs = np.array(list(map(as_payoff, text.split()[1 + players :])))
     notes.append(
         f"Read as GAMUT's .gam output, with a role for each of {counted(players, 'player')}."
-        + " For a matrix, give --table matrix." * is_rectangle
+        + (" For a matrix, give --table matrix." if is_rectangle else "")
     )
     return normal_form(structure, payoffs.reshape(players, -1).T)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from egta_gym.formats.places import counted, quoted
-from egta_gym.text import from_cell, printable
+from egta_gym.text import from_cell, printable, to_cell
 
 
 @lru_cache(maxsize=4096)
@@ -19,6 +19,11 @@ def clean(cell: str) -> str:
 def without_controls(name: str) -> str:
     """`name` with nothing in it that a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda control: printable(control[0]), name)
+
+
+def as_cell(name: str) -> str:
+    """`name` as it is written into a table: harmless to a terminal and to a spreadsheet."""
+    return to_cell(without_controls(name))
 
 
 def folded(name: str) -> str:

@@ -13,13 +13,12 @@ from typing import Any
 from egta_gym.errors import InputError
 from egta_gym.formats import documents
 from egta_gym.formats.containers import workbook
-from egta_gym.formats.decoding import decode, read_bytes
-from egta_gym.formats.names import clean, folded, without_controls
+from egta_gym.formats.decoding import decode, marked_as_utf8, read_bytes
+from egta_gym.formats.names import as_cell, clean, folded
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.store_file import is_database
 from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading, text_sheets
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
-from egta_gym.text import to_cell
 
 _COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
 _NEEDED = {"id", "strategy", "payoff"}
@@ -75,13 +74,9 @@ class FilledRows:
         }
 
 
-def _cell(name: str) -> str:
-    return to_cell(without_controls(name))
-
-
 def _name_in(cell: str, names: Iterable[str]) -> str:
     """The name that a cell held before a spreadsheet changed its case, or took it for a number."""
-    written, numbers = {name: clean(_cell(name)) for name in names}, set(readings(cell).values())
+    written, numbers = {name: clean(as_cell(name)) for name in names}, set(readings(cell).values())
     for matches in (
         [name for name, text in written.items() if text == clean(cell)],
         [name for name, text in written.items() if folded(text) == folded(clean(cell))],
@@ -111,10 +106,9 @@ def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
             if "seats" in request:
                 groups = [(seat, name, 1) for seat, name in enumerate(request["seats"][role], 1)]
             for seat, name, count in groups:
-                where = [request["id"], request["seed"], _cell(role), *[seat] * paired]
-                writer.writerow([*where, _cell(name), count, ""])
-    # Excel takes a file without the mark for the local code page.
-    return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
+                where = [request["id"], request["seed"], as_cell(role), *[seat] * paired]
+                writer.writerow([*where, as_cell(name), count, ""])
+    return marked_as_utf8(out.getvalue())
 
 
 def read_entries(

@@ -105,9 +105,10 @@ def _check_same_game(held: Contents, start: GameFile) -> None:
         for key in sorted({*stored, *given}):
             was, now = (canonical(d[key]) if key in d else "absent" for d in (stored, given))
             if was != now:
+                unit = " (players)" if what == "game" else ""
                 raise InputError(
                     f"this store was made for another {what}: {key!r} was {was:.200} and is "
-                    f"now {now:.200}{' (players)' * (what == 'game')}. Use another store."
+                    f"now {now:.200}{unit}. Use another store."
                 )
     strategies = {role.name: role.strategies for role in structure.roles}
     for role in held.structure.roles:
@@ -137,7 +138,7 @@ class Store:
         features: Sequence[str] = (),
     ) -> None:
         self.path, self._structure, self._features = Path(path), start.game.structure, features
-        self._turn, self._deferring = threading.Lock(), False
+        self._lock, self._deferring = threading.Lock(), False
         self._opening: list[_Statement] = []
         """What goes before this run's first write, if there is one."""
         self._queue: deque[list[_Statement]] = deque()
@@ -237,7 +238,7 @@ class Store:
     def mention(self, key: str, value: object) -> None:
         """Set a fact, which is written only if this run writes anything else."""
         self.facts[key] = value
-        with self._turn:
+        with self._lock:
             self._opening.append(_fact(key, value))
 
     def note(self, key: str, value: object) -> None:
@@ -273,7 +274,7 @@ class Store:
         if self._deferring:
             self._queue.append(list(statements))
         else:
-            with self._turn:
+            with self._lock:
                 self._commit(statements)
 
     @contextmanager
@@ -319,13 +320,13 @@ class Store:
 
     def _commit_when_late(self) -> None:
         while self._has_queue.wait() and not self._closed.is_set():
-            with self._turn:
+            with self._lock:
                 self._has_queue.clear()
                 first = self._queue[0] if self._queue else None
             if self._closed.wait(_LATE):
                 return
             # The run's own next commit reports a failure.
-            with self._turn, suppress(OSError):
+            with self._lock, suppress(OSError):
                 if self._queue and self._queue[0] is first and not self._deferring:
                     self._commit(())
 

@@ -121,10 +121,8 @@ def profile_of(structure: Structure, assignment: str) -> int:
 def rows_of(structure: Structure, assignment: str, payoffs: Sequence[str]) -> Floats:
     """(records, strategies), from the `payoffs` or `sds` of some records of one profile."""
     columns = _columns(structure, json.loads(assignment))
-    rows, values = (
-        np.zeros((len(payoffs), structure.num_strategies)),
-        list(map(json.loads, payoffs)),
-    )
+    rows = np.zeros((len(payoffs), structure.num_strategies))
+    values = list(map(json.loads, payoffs))
     rows[:, columns] = np.array(values, float).reshape(len(payoffs), len(columns))
     return rows
 

@@ -20,7 +20,7 @@ _Value = TypeVar("_Value")
 
 _CONNECT_SECONDS = 10
 _residents: dict[str, tuple[Any, Callable[[Any], None]]] = {}
-_moving = threading.Lock()
+_residents_lock = threading.Lock()
 
 
 class ClusterExecutor(Executor):
@@ -118,7 +118,7 @@ class Resident(Generic[_Value]):
     def get(self) -> _Value:
         if self._here:
             return self._here[0]
-        with _moving:
+        with _residents_lock:
             if self._token not in _residents:
                 _residents[self._token] = pickle.loads(self._pickled), self._close
                 if self._owner:
@@ -134,7 +134,7 @@ class Resident(Generic[_Value]):
 
 
 def _evict(token: str) -> None:
-    with _moving:
+    with _residents_lock:
         value, close = _residents.pop(token, (None, None))
     if close:
         close(value)

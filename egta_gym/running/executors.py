@@ -45,7 +45,7 @@ def capacity(executor: Executor, jobs: int | None) -> int:
     return jobs or getattr(executor, "threads", 1) or 1
 
 
-def _follow(parent: int, folders: dict[Path, bool]) -> None:
+def _set_up_worker(parent: int, folders: dict[Path, bool]) -> None:
     """Make a worker find code as its parent does, leave Ctrl-C to it, and end if it is killed."""
 
     def watch() -> None:
@@ -59,7 +59,7 @@ def _follow(parent: int, folders: dict[Path, bool]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _mend_killing() -> None:
+def _patch_loky_kill() -> None:
     """Let loky end its workers where it has neither psutil nor pgrep to find their children.
 
     Its own last resort raises, and the pool then hangs. Killing the worker alone is enough, since
@@ -92,9 +92,12 @@ def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
     else:
         from loky import ProcessPoolExecutor
 
-        _mend_killing()
+        _patch_loky_kill()
         pool = ProcessPoolExecutor(
-            jobs, initializer=_follow, initargs=(os.getpid(), folders_in_use()), env=_ONE_THREAD
+            jobs,
+            initializer=_set_up_worker,
+            initargs=(os.getpid(), folders_in_use()),
+            env=_ONE_THREAD,
         )
         try:
             yield pool

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from egta_gym.arrays import Floats
 from egta_gym.errors import real_number, whole_number
 from egta_gym.games import ActionGraphGame, ActionGraphGames, Structure
+from egta_gym.simulators.noise import MAX_WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class ActionGraphSimulator:
     noise: float
 
     def __post_init__(self) -> None:
-        real_number("noise", self.noise, 0.0, 1e90)
+        real_number("noise", self.noise, 0.0, MAX_WIDTH)
 
     @property
     def structure(self) -> Structure:
@@ -43,17 +44,21 @@ class ActionGraphSimulator:
 
 @dataclass(frozen=True)
 class NoisyActionGraphs:
-    """A `Source`: a new game each time, with normal noise of this deviation for each player."""
+    """A `Source` of games of any size: a new action-graph game each time, with normal noise."""
 
     games: ActionGraphGames
+    """The generator of the games."""
     noise: float = 50.0
+    """The standard deviation of the noise on each player's payoff."""
 
     def __post_init__(self) -> None:
-        real_number("noise", self.noise, 0.0, 1e90)
+        real_number("noise", self.noise, 0.0, MAX_WIDTH)
 
     @property
     def structure(self) -> Structure:
+        """The roles, players and strategies that all its games have."""
         return self.games.structure
 
     def draw(self, rng: np.random.Generator) -> ActionGraphSimulator:
+        """The simulator of a new game."""
         return ActionGraphSimulator(self.games(rng), self.noise)

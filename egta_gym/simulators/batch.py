@@ -16,22 +16,29 @@ from egta_gym.games import Structure
 from egta_gym.simulators import folder_copy
 from egta_gym.simulators.archives import broken_links, unpack
 from egta_gym.simulators.children import MAX_REPLY, SCRATCH_PREFIX, Child, Failure, scratch_folder
-from egta_gym.simulators.external import Crew, ExternalSimulator
+from egta_gym.simulators.external import ChildPool, ExternalSimulator
 from egta_gym.simulators.orders import Order
 from egta_gym.simulators.replies import parse_reply
 
 _SCRIPT = "script/batch"
 
-_idle_copies: WeakKeyDictionary[Crew, list[Path]] = WeakKeyDictionary()
-"""Each crew's copies of its simulator's root in which no job is working."""
+_idle_copies: WeakKeyDictionary[ChildPool, list[Path]] = WeakKeyDictionary()
+"""Each pool's copies of its simulator's root in which no job is working."""
 
 
 class BatchSimulator(ExternalSimulator):
-    """A folder or zip that holds `defaults.json` and `script/batch`.
+    """A simulator in EGTAOnline's form: a script that is run afresh for each request.
 
-    A job runs in the folder itself only while no other does, and else in a copy of its own, which
-    lasts until the simulator is closed.
-    `configuration` overrides the defaults, key by key. `timeout` is in seconds per sample.
+    It is run as `script/batch FOLDER N`, reads `simulation_spec.json` in that folder, and leaves N
+    files named `*observation*.json` there. A job runs in the simulator's own folder only while no
+    other does, and else in a copy, which lasts until the simulator is closed.
+
+    Args:
+        structure: the game's roles, players and strategies.
+        path: a folder or zip that holds `script/batch` and, if wanted, `defaults.json`.
+        configuration: settings that override the defaults, key by key. A value `"{seed}"` is
+            replaced by the request's seed.
+        timeout: seconds that a sample may take.
     """
 
     def __init__(
@@ -50,7 +57,7 @@ class BatchSimulator(ExternalSimulator):
             defaults = _defaults(root / "defaults.json", shown / "defaults.json")
             if not os.access(root / _SCRIPT, os.X_OK):
                 raise InputError(f"{shown / _SCRIPT} is not executable. Run chmod +x on it.")
-            self._suspects = _suspects(root, unpacked=top != self.path)
+            self._possible_causes = _possible_causes(root, unpacked=top != self.path)
         super().__init__(structure, {**defaults, **(configuration or {})}, timeout)
 
     @contextmanager
@@ -75,25 +82,25 @@ class BatchSimulator(ExternalSimulator):
         return twin
 
     @contextmanager
-    def _working_folder(self, crew: Crew) -> Iterator[Path]:
+    def _working_folder(self, pool: ChildPool) -> Iterator[Path]:
         """The root, or a copy, that no other job is using, so that none reads another's files."""
         with _claimed(self.path / self._inside) if self._in_place else nullcontext() as root:
             if root:
                 yield root
                 return
-        idle = _idle_copies.setdefault(crew, [])
+        idle = _idle_copies.setdefault(pool, [])
         try:
             root = idle.pop()
         except IndexError:
-            root = self._new_copy(crew)
+            root = self._new_copy(pool)
         try:
             yield root
         finally:
             idle.append(root)
 
-    def _new_copy(self, crew: Crew) -> Path:
+    def _new_copy(self, pool: ChildPool) -> Path:
         try:
-            job = Path(tempfile.mkdtemp(prefix="job-", dir=crew.folder(lambda _: None)))
+            job = Path(tempfile.mkdtemp(prefix="job-", dir=pool.folder(lambda _: None)))
         except OSError as error:
             raise Failure(f"it got no working folder: {error.strerror}") from None
         if not self.path.is_dir():
@@ -104,23 +111,23 @@ class BatchSimulator(ExternalSimulator):
         # closing any handle on its file.
         command = [sys.executable, "-I", "-S", folder_copy.__file__, str(root), str(job)]
         try:
-            with _run(crew, [*command, SCRATCH_PREFIX], None, None):
+            with _run(pool, [*command, SCRATCH_PREFIX], None, None):
                 return folder_copy.place_of(root, job)
         except Failure as failure:
             raise Failure(f"its folder could not be copied to {job}", failure.output) from None
 
-    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+    def _attempt(self, pool: ChildPool, order: Order, n: int, seed: int) -> list[list[float]]:
         spec = {"assignment": order.players, "configuration": self._configured(seed)}
         timeout = None if self.timeout is None else n * self.timeout
-        with self._working_folder(crew) as root, scratch_folder() as folder:
+        with self._working_folder(pool) as root, scratch_folder() as folder:
             (folder / "simulation_spec.json").write_text(json.dumps(spec))
             # Through env, which like a shell can run a script that has no #! line.
             command = ["/usr/bin/env", _SCRIPT, str(folder), str(n)]
             try:
-                with _run(crew, command, str(root), timeout):
+                with _run(pool, command, str(root), timeout):
                     return [order.row(reply, self.structure) for reply in _replies(folder, n)]
             except Failure as failure:
-                raise Failure(f"{failure}{self._suspects}", failure.output) from None
+                raise Failure(f"{failure}{self._possible_causes}", failure.output) from None
 
 
 @contextmanager
@@ -139,16 +146,18 @@ def _claimed(folder: Path) -> Iterator[Path | None]:
 
 
 @contextmanager
-def _run(crew: Crew, command: list[str], cwd: str | None, timeout: float | None) -> Iterator[None]:
+def _run(
+    pool: ChildPool, command: list[str], cwd: str | None, timeout: float | None
+) -> Iterator[None]:
     """Run a program to its end. A Failure, even in the block, carries the program's output."""
-    child = crew.take(lambda: Child(command, cwd, {}, talks=False))
+    child = pool.take(lambda: Child(command, cwd, {}, talks=False))
     try:
         child.finish(timeout)
         yield
     except Failure as failure:
         raise child.failure(str(failure)) from None
     finally:
-        crew.give_back(child, reusable=False)
+        pool.give_back(child, reusable=False)
 
 
 def _root(top: Path, path: Path) -> Path:
@@ -159,12 +168,12 @@ def _root(top: Path, path: Path) -> Path:
     # A link to the simulator's folder, such as `latest`, is not a second simulator.
     found = [inner for inner in found if not inner.is_symlink()] or found
     if len(found) != 1:
-        suspects = _suspects(top, unpacked=top != path)
-        raise InputError(f"{path} is not a batch simulator: it has no {_SCRIPT}{suspects}.")
+        causes = _possible_causes(top, unpacked=top != path)
+        raise InputError(f"{path} is not a batch simulator: it has no {_SCRIPT}{causes}.")
     return found[0]
 
 
-def _suspects(root: Path, *, unpacked: bool) -> str:
+def _possible_causes(root: Path, *, unpacked: bool) -> str:
     """What packing may have broken, as a remark to follow a failure. It may also be harmless."""
     causes = []
     if unpacked and (links := broken_links(root)):

@@ -20,12 +20,12 @@ MAX_REPLY = 64_000_000
 """Bytes in one line, or in one observation file."""
 SCRATCH_PREFIX = "egta-gym-"
 
-_TAIL = 4000
-_TICK = 0.25
-_GRACE = 0.5
+_ERROR_BYTES_KEPT = 4000
+_POLL_SECONDS = 0.25
+_SECONDS_TO_EXIT = 0.5
 
 # Its input is a pipe that only this process holds, so `read` returns however this process ends.
-_WARDEN = """trap '' TERM HUP; read -r _; kill -s TERM 0; sleep 1
+_WATCHDOG_SCRIPT = """trap '' TERM HUP; read -r _; kill -s TERM 0; sleep 1
 if [ -n "$1" ]; then rm -rf -- "$1"; fi; kill -s KILL 0"""
 
 
@@ -37,15 +37,15 @@ class Failure(Exception):
         self.output = output
 
 
-class Warden:
+class Watchdog:
     """Leads a process group. Should this process die, it kills the group and removes `scratch`."""
 
     def __init__(self, scratch: str = "") -> None:
         if os.name != "posix":
             raise InputError("Running a simulator in another process needs Linux, macOS or WSL.")
-        self._owner, self._turn = os.getpid(), threading.Lock()
+        self._owner, self._lock = os.getpid(), threading.Lock()
         self._process = subprocess.Popen(
-            ["/bin/sh", "-c", _WARDEN, "egta-gym-warden", scratch],
+            ["/bin/sh", "-c", _WATCHDOG_SCRIPT, "egta-gym-warden", scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -54,15 +54,15 @@ class Warden:
         self.group = self._process.pid
 
     def send(self, number: signal.Signals) -> None:
-        # Once the warden has been waited for, its number may belong to somebody else.
-        with self._turn, suppress(ProcessLookupError, PermissionError):
+        # Once the watchdog has been waited for, its number may belong to somebody else.
+        with self._lock, suppress(ProcessLookupError, PermissionError):
             if self._process.returncode is None and os.getpid() == self._owner:
                 os.killpg(self.group, number)
 
     def dismiss(self) -> None:
         """Kill the group now."""
         self.send(signal.SIGKILL)
-        with self._turn, self._process:
+        with self._lock, self._process:
             pass
 
 
@@ -70,13 +70,13 @@ class Warden:
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder that is removed even if this process is killed."""
     folder, owner = tempfile.mkdtemp(prefix=SCRATCH_PREFIX), os.getpid()
-    warden = Warden(folder)
+    watchdog = Watchdog(folder)
     try:
         yield Path(folder)
     finally:
         if os.getpid() == owner:
             shutil.rmtree(folder, ignore_errors=True)
-            warden.dismiss()
+            watchdog.dismiss()
 
 
 class Child:
@@ -86,7 +86,7 @@ class Child:
         self, command: Sequence[str], folder: str | None, env: Mapping[str, str], *, talks: bool
     ) -> None:
         """A program that `talks` is sent lines and replies on its standard output."""
-        self._warden = Warden()
+        self._watchdog = Watchdog()
         try:
             self._process = process = subprocess.Popen(
                 command,
@@ -96,10 +96,10 @@ class Child:
                 stderr=subprocess.PIPE if talks else subprocess.STDOUT,
                 cwd=folder,
                 env={**os.environ, **env},
-                process_group=self._warden.group,
+                process_group=self._watchdog.group,
             )
         except OSError as error:
-            self._warden.dismiss()
+            self._watchdog.dismiss()
             raise Failure(f"{shlex.join(command)} could not start: {error.strerror}") from None
         self.replies = 0
         self._reply, self._tail, self._unsent = bytearray(), b"", b""
@@ -128,7 +128,7 @@ class Child:
         self._write()
         while True:
             searched = len(self._reply)
-            heard = self._pump(_TICK if timeout is None else min(_TICK, timeout))
+            heard = self._pump(_POLL_SECONDS if timeout is None else min(_POLL_SECONDS, timeout))
             if self._reply.find(b"\n", searched) >= 0 or self._out not in self._open:
                 self._reply = self._reply.lstrip()
                 if b"\n" in self._reply or (self._reply and self._out not in self._open):
@@ -156,9 +156,9 @@ class Child:
             if timeout is not None and time.monotonic() - start > timeout:
                 raise self.failure(f"it did not finish within the time-out of {timeout:g} s")
             if self._open:
-                self._pump(_TICK)
+                self._pump(_POLL_SECONDS)
             else:
-                self._wait(_TICK)
+                self._wait(_POLL_SECONDS)
         ending = self._ending()
         if self._process.returncode:
             raise self.failure(f"it {ending}")
@@ -186,7 +186,7 @@ class Child:
             elif pipe == self._out:
                 self._reply += data
             else:
-                self._tail = (self._tail + data)[-_TAIL:]
+                self._tail = (self._tail + data)[-_ERROR_BYTES_KEPT:]
         return bool(events)
 
     def _wait(self, seconds: float) -> None:
@@ -212,7 +212,7 @@ class Child:
             self._reap()
 
     def _reap(self) -> None:
-        self._warden.dismiss()
+        self._watchdog.dismiss()
         self._process.kill()
         self._process.wait()
         for pipe in self._pipes:
@@ -228,17 +228,17 @@ class Child:
     def kill(children: Sequence["Child"]) -> None:
         """End their groups, asking first so that a wrapper such as `docker run` can pass it on."""
         for child in children:
-            child._warden.send(signal.SIGTERM)
-        Child._await(children, _GRACE)
+            child._watchdog.send(signal.SIGTERM)
+        Child._await(children, _SECONDS_TO_EXIT)
         for child in children:
-            child._warden.send(signal.SIGKILL)
+            child._watchdog.send(signal.SIGKILL)
 
     @staticmethod
     def retire(children: Sequence["Child"]) -> None:
         """End idle programs by closing their input, giving them a moment to tidy up."""
         for child in children:
             child._pipes[0].close()
-        Child._await(children, 2 * _GRACE)
+        Child._await(children, 2 * _SECONDS_TO_EXIT)
         Child.kill(children)
         for child in children:
             child._reap()
@@ -246,4 +246,4 @@ class Child:
 
 def quoted(output: bytes | bytearray) -> str:
     """The start of a program's output, for a message."""
-    return repr(output[:200].decode(errors="replace")) + "..." * (len(output) > 200)
+    return repr(output[:200].decode(errors="replace")) + ("..." if len(output) > 200 else "")

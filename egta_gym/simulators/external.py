@@ -46,20 +46,20 @@ def collected_failures() -> Iterator[list[str]]:
         _causes.reset(token)
 
 
-class Crew:
+class ChildPool:
     """The processes of one simulator: as many as there have been threads asking at once."""
 
     def __init__(self) -> None:
-        self.disbanded = False
-        self._turn = threading.Lock()
+        self.is_closed = False
+        self._lock = threading.Lock()
         self._idle: list[Child] = []
         self._busy: set[Child] = set()
         self._folder: Path | None = None
         self._scratch = ExitStack()
 
     def folder(self, fill: Callable[[Path], None]) -> Path:
-        """A temporary folder that is filled once, and lasts as long as the crew."""
-        with self._turn:
+        """A temporary folder that is filled once, and lasts as long as the pool."""
+        with self._lock:
             if self._folder is None:
                 folder = self._scratch.enter_context(scratch_folder())
                 fill(folder)
@@ -67,29 +67,29 @@ class Crew:
             return self._folder
 
     def take(self, start: Callable[[], Child]) -> Child:
-        with self._turn:
+        with self._lock:
             idle = self._idle.pop() if self._idle else None
         child = idle or start()  # Outside the lock, so that many can start at once.
-        with self._turn:
-            if not self.disbanded:
+        with self._lock:
+            if not self.is_closed:
                 self._busy.add(child)
                 return child
         child.close()
         raise Failure("it was closed")
 
     def give_back(self, child: Child, *, reusable: bool) -> None:
-        with self._turn:
+        with self._lock:
             self._busy.remove(child)
-            if reusable and not self.disbanded:
+            if reusable and not self.is_closed:
                 self._idle.append(child)
                 return
         child.close()
 
-    def disband(self, owner: int) -> None:
+    def close(self, owner: int) -> None:
         if os.getpid() != owner:
             return
-        with self._turn:
-            self.disbanded = True
+        with self._lock:
+            self.is_closed = True
             idle, self._idle, busy = self._idle, [], list(self._busy)
         Child.kill(busy)
         Child.retire(idle)
@@ -107,6 +107,7 @@ class ExternalSimulator(ABC):
         self, structure: Structure, configuration: Mapping[str, Any] | None, timeout: float | None
     ) -> None:
         self.structure = structure
+        """The roles, players and strategies of the game."""
         if timeout is not None and real_number("timeout", timeout, 0.0) == 0:
             raise InputError("timeout must be above 0. Leave it out to wait without limit.")
         self.timeout = timeout
@@ -118,9 +119,10 @@ class ExternalSimulator(ABC):
         self._seeded = json.dumps(SEED) in text
         self.failures = 0
         """How many attempts have failed in this process."""
-        self._crews: dict[int, Crew] = {}
+        self._child_pools: dict[int, ChildPool] = {}
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
         structure, profile = self.structure, self.structure.check_profile(profile)
         if type(self).sample_counts is not ExternalSimulator.sample_counts:  # A subclass's own.
             return self.sample_counts(structure.counts(profile), n, seed)
@@ -142,23 +144,23 @@ class ExternalSimulator(ABC):
         return self._sample(Order(_assignment(self.structure, profile), None, names), n, seed)
 
     def _sample(self, order: Order, n: int, seed: int) -> Floats:
-        crew = self._crew()
+        pool = self._child_pool()
         rows: list[list[float]] = []
         failed = 0
         while len(rows) < n:
             try:
                 first_seed = outward_seed(seed + len(rows))
-                rows += self._attempt(crew, order, n - len(rows), first_seed)
+                rows += self._attempt(pool, order, n - len(rows), first_seed)
                 failed = 0
             except Failure as failure:
-                if crew.disbanded:
+                if pool.is_closed:
                     raise SimulatorError("The simulator was closed while it ran.") from None
                 failed += 1
                 self._report(failure, order.assignment, failed)
         return np.array(rows) if rows else np.empty((0, self.structure.num_strategies))
 
     @abstractmethod
-    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+    def _attempt(self, pool: ChildPool, order: Order, n: int, seed: int) -> list[list[float]]:
         """From one to n samples, or a Failure."""
 
     def _report(self, failure: Failure, assignment: Assignment, in_a_row: int) -> None:
@@ -177,17 +179,17 @@ class ExternalSimulator(ABC):
     def _configured(self, seed: int) -> dict[str, Any]:
         return with_seed(self.configuration, seed) if self._seeded else self.configuration
 
-    def _crew(self) -> Crew:
-        crew = self._crews.get(pid := os.getpid())
-        if crew is None:
-            crew = self._crews.setdefault(pid, Crew())
-            weakref.finalize(self, crew.disband, pid)
-        return crew
+    def _child_pool(self) -> ChildPool:
+        pool = self._child_pools.get(pid := os.getpid())
+        if pool is None:
+            pool = self._child_pools.setdefault(pid, ChildPool())
+            weakref.finalize(self, pool.close, pid)
+        return pool
 
     def close(self) -> None:
         """End its processes, even busy ones. It starts new ones if it is used again."""
-        if crew := self._crews.pop(os.getpid(), None):
-            crew.disband(os.getpid())
+        if pool := self._child_pools.pop(os.getpid(), None):
+            pool.close(os.getpid())
 
     def __enter__(self) -> Self:
         return self
@@ -196,7 +198,7 @@ class ExternalSimulator(ABC):
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_crews": {}}
+        return {**self.__dict__, "_child_pools": {}}
 
 
 def outward_seed(seed: int) -> int:

@@ -16,7 +16,7 @@ from egta_gym.errors import InputError
 from egta_gym.games import Structure
 from egta_gym.simulators import function_worker
 from egta_gym.simulators.children import Child, Failure
-from egta_gym.simulators.external import Crew, ExternalSimulator
+from egta_gym.simulators.external import ChildPool, ExternalSimulator
 from egta_gym.simulators.line import exchange
 from egta_gym.simulators.orders import Order
 from egta_gym.simulators.replies import parse_reply
@@ -25,14 +25,21 @@ _OFFERED = ("configuration", "rng", "seed")
 
 
 class FunctionSimulator(ExternalSimulator):
-    """`function(assignment)` maps {role: {strategy: count}} to {role: {strategy: payoff}}.
+    """A Python function as a simulator.
 
-    If its first parameter is called `seats`, it maps {role: [the strategy of each seat]} to
-    {role: [the payoff of each seat]} instead, and can be paired.
+    `function(assignment)` maps `{role: {strategy: count}}` to `{role: {strategy: payoff}}`. If its
+    first parameter is called `seats`, it maps `{role: [the strategy of each seat]}` to `{role: [the
+    payoff of each seat]}` instead, and can be paired.
 
-    It is also given `configuration`, `rng` (a seeded numpy Generator) and `seed`, if it has
-    parameters of those names. With a `timeout` in seconds, or if `isolated`, it runs in processes
-    of its own, so that even a hang or a segmentation fault is only a failed attempt.
+    Args:
+        structure: the game's roles, players and strategies.
+        function: it is also given `configuration`, `rng` (a seeded numpy Generator) and `seed`, if
+            it has parameters of those names.
+        configuration: the simulator's settings. A value `"{seed}"` is replaced by the seed of each
+            sample.
+        timeout: seconds that a sample may take. It implies `isolated`.
+        isolated: run the function in processes of its own, so that even a segmentation fault is
+            only a failed attempt.
     """
 
     def __init__(
@@ -87,15 +94,15 @@ class FunctionSimulator(ExternalSimulator):
         command = [sys.executable, "-u", "-P", function_worker.__file__]
         return Child(command, None, {}, talks=True)
 
-    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+    def _attempt(self, pool: ChildPool, order: Order, n: int, seed: int) -> list[list[float]]:
         try:
-            row = self._row(crew, order, seed, by_seat=self._takes_seats)
+            row = self._row(pool, order, seed, by_seat=self._takes_seats)
         except Failure as failure:
             if not self._takes_seats or self._has_replied or order.seats:
                 raise
             # Release 0.1 gave the assignment to a first parameter of any name.
             try:
-                row = self._row(crew, order, seed, by_seat=False)
+                row = self._row(pool, order, seed, by_seat=False)
             except Failure:
                 raise failure from failure.__cause__
             self._takes_seats = False
@@ -109,7 +116,7 @@ class FunctionSimulator(ExternalSimulator):
                 "{role: [the payoff of each seat]}."
             )
 
-    def _row(self, crew: Crew, order: Order, seed: int, *, by_seat: bool) -> list[float]:
+    def _row(self, pool: ChildPool, order: Order, seed: int, *, by_seat: bool) -> list[float]:
         if order.seats:
             self._check_takes_seats()
         played = order.players if by_seat else order.assignment
@@ -128,7 +135,7 @@ class FunctionSimulator(ExternalSimulator):
                 child.ask(setup, None)
             return understood(parse_reply(child.ask(request, self.timeout)))
 
-        return exchange(crew, self._start, converse, order, self.structure)
+        return exchange(pool, self._start, converse, order, self.structure)
 
     def _call(self, request: dict[str, Any]) -> object:
         if self._function is None:

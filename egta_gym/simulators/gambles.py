@@ -72,18 +72,21 @@ class GambleSimulator:
 
 @dataclass(frozen=True)
 class GambleGames:
-    """Symmetric games in which one strategy, drawn for each game, is a gamble. Nothing is declared.
+    """Symmetric games in which one strategy, drawn for each game, is a gamble.
 
     A safe strategy pays U[0, 10], less one for each player who uses it. The gamble pays what the
     best of them does, crowding aside, plus a share of `worth` that is drawn from `lead`. But the
     whole of `worth` comes by luck, so in most samples a prize looks the worse choice, and a loss
-    the better one.
+    the better one. No payoff range or noise scale is declared.
 
     Args:
+        players: the number of players.
+        strategies: the number of strategies, the gamble included.
         worth: the mean of the gamble: positive for a prize, and negative for a loss.
         chance: that the gamble pays anything in a sample. It then pays `worth / chance`.
         sigma: if positive, that amount is the mean of a lognormal with this sigma.
         noise: the standard deviation of the normal noise on every sample.
+        lead: the range from which the share of `worth` is drawn, uniformly.
     """
 
     players: int = 3
@@ -105,9 +108,11 @@ class GambleGames:
 
     @cached_property
     def structure(self) -> Structure:
+        """The roles, players and strategies that all its games have."""
         return Structure.symmetric(self.players, self.strategies)
 
     def draw(self, rng: np.random.Generator) -> GambleSimulator:
+        """The simulator of a new game."""
         structure, gamble = self.structure, rng.integers(self.strategies)
         pay = rng.uniform(0, _SAFE_SPREAD, self.strategies)
         pay[gamble] = np.delete(pay, gamble).max() + self.worth * rng.uniform(*self.lead)

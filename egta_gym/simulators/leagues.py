@@ -30,29 +30,35 @@ def _results(payoffs: Payoffs, chances: Floats, n: int, seed: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class League:
-    """Matches that pay the winner 1 and the loser 0. `truth` holds the chances of winning."""
+    """A simulator of two-player matches that pay the winner 1 and the loser 0."""
 
     truth: Game
+    """The symmetric game whose payoffs are the chances of winning."""
     payoff_range = (0.0, 1.0)
+    """Every sample lies in this range."""
     constant_sum = 1.0
+    """What the two sides' payoffs add up to."""
 
     @property
     def structure(self) -> Structure:
+        """The roles, players and strategies of the game."""
         return self.truth.structure
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
         payoffs = self.structure.payoffs_of(self.structure.check_profile(profile))
         return _results(payoffs, self.truth.table, n, seed)
 
 
 @dataclass(frozen=True)
 class Leagues:
-    """A new league for each episode.
+    """A `Source` that draws a new `League` of players with Elo ratings for each episode.
 
     Args:
+        strategies: the number of players in the league.
         spread: the standard deviation of the ratings, in Elo points.
-        cycles: that of what the two styles of play add to a gap in rating. They follow the
-            multidimensional Elo of Balduzzi and others (2018).
+        cycles: the standard deviation of what the two sides' styles of play add to their gap in
+            rating. Styles follow the multidimensional Elo of Balduzzi and others (2018).
     """
 
     strategies: int = 30
@@ -60,7 +66,9 @@ class Leagues:
     cycles: float = 0.0
 
     payoff_range = League.payoff_range
+    """Every sample lies in this range."""
     constant_sum = League.constant_sum
+    """What the two sides' payoffs add up to."""
 
     def __post_init__(self) -> None:
         whole_number("strategies", self.strategies, 2)
@@ -69,9 +77,11 @@ class Leagues:
 
     @cached_property
     def structure(self) -> Structure:
+        """The roles, players and strategies that all its games have."""
         return Structure.symmetric(2, self.strategies)
 
     def draw(self, rng: np.random.Generator) -> League:
+        """A league with new ratings and styles."""
         ratings = rng.normal(0, self.spread, self.strategies)
         attack, defence = rng.standard_normal((2, self.strategies, _STYLES))
         styles = (attack @ defence.T - defence @ attack.T) / math.sqrt(2 * _STYLES)

@@ -9,7 +9,7 @@ from typing import Any
 from egta_gym.errors import InputError
 from egta_gym.games import Structure
 from egta_gym.simulators.children import Child, Failure
-from egta_gym.simulators.external import Crew, ExternalSimulator, log
+from egta_gym.simulators.external import ChildPool, ExternalSimulator, log
 from egta_gym.simulators.orders import Order
 from egta_gym.simulators.replies import parse_reply
 
@@ -18,10 +18,17 @@ LONG_SILENCE = 15.0
 
 
 class LineSimulator(ExternalSimulator):
-    """A program that reads requests on standard input and replies on standard output.
+    """A long-lived program that reads requests on standard input and replies on standard output.
 
-    A `command` given as text is split as a shell would split it, but run without a shell.
-    `timeout` is in seconds per sample; a process's first sample includes its start-up.
+    Each sample is one line of JSON each way. A failed attempt is repeated in a new process.
+
+    Args:
+        structure: the game's roles, players and strategies.
+        command: the program and its arguments. Text is split as a shell would split it, but run
+            without a shell.
+        configuration: the simulator's settings. A value `"{seed}"` is replaced by the seed of each
+            sample.
+        timeout: seconds that a sample may take. A process's first sample includes its start-up.
     """
 
     def __init__(
@@ -70,7 +77,7 @@ class LineSimulator(ExternalSimulator):
                 seconds,
             )
 
-    def _attempt(self, crew: Crew, order: Order, n: int, seed: int) -> list[list[float]]:
+    def _attempt(self, pool: ChildPool, order: Order, n: int, seed: int) -> list[list[float]]:
         request = {"configuration": self._configured(seed), "assignment": order.assignment}
         if order.seats:
             request["seats"] = order.seats
@@ -80,22 +87,22 @@ class LineSimulator(ExternalSimulator):
             self._hint = False
             return parse_reply(line)
 
-        return [exchange(crew, self._start, converse, order, self.structure)]
+        return [exchange(pool, self._start, converse, order, self.structure)]
 
 
 def exchange(
-    crew: Crew,
+    pool: ChildPool,
     start: Callable[[], Child],
     converse: Callable[[Child], object],
     order: Order,
     structure: Structure,
 ) -> list[float]:
     """One sample from an idle or new process, which is kept only if all goes well."""
-    child, row = crew.take(start), None
+    child, row = pool.take(start), None
     try:
         row = order.row(converse(child), structure)
         return row
     except Failure as failure:
         raise child.failure(str(failure)) from None
     finally:
-        crew.give_back(child, reusable=row is not None)
+        pool.give_back(child, reusable=row is not None)

@@ -18,6 +18,8 @@ from egta_gym.simulators.protocol import Simulator
 Range: TypeAlias = tuple[float, float]
 
 _NORMAL, _UNIFORM, _BIMODAL, _GUMBEL, _STUDENT, _TWO_POINT = range(6)
+MAX_WIDTH = 1e90
+"""The widest noise that is allowed, which keeps samples and their squares finite."""
 
 
 @kernel
@@ -91,7 +93,8 @@ class NoisySimulator:
 class Noise(Protocol):
     """Turns a game into a simulator, and declares what a policy may assume about its samples."""
 
-    def simulator(self, game: Game, rng: np.random.Generator) -> Simulator: ...
+    def simulator(self, game: Game, rng: np.random.Generator) -> Simulator:
+        """A simulator whose expected payoffs are `game`'s. `rng` draws what is fixed for a game."""
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:
         """Bounds on every sample, given bounds on the true payoffs, if there are any."""
@@ -114,23 +117,29 @@ class _Additive:
     """Noise of a given `width`, or, if `varying`, of a width drawn from U[0, width] per payoff."""
 
     width: float
+    """The size of the noise, in the units of the payoffs."""
     varying: bool = False
+    """Whether each payoff has a width of its own, drawn from U[0, width]."""
     family: ClassVar[int]
+    """The number by which the compiled sampler knows the distribution."""
 
     def __post_init__(self) -> None:
-        real_number("The width of the noise", self.width, 0.0, 1e90)
+        real_number("The width of the noise", self.width, 0.0, MAX_WIDTH)
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
+        """A simulator of `game` with this noise."""
         parameters = np.zeros((3, *game.table.shape))
         parameters[0] = game.table
         parameters[1] = self.width * (_per_payoff(rng.random, game) if self.varying else 1.0)
         return NoisySimulator(game, self.family, parameters)
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:
+        """Bounds on every sample, given any bounds on the true payoffs; or None."""
         return payoff_range if self.width == 0 else None
 
     @property
     def scale(self) -> float | None:
+        """None, since no sub-Gaussian scale is declared."""
         return None
 
 
@@ -141,19 +150,22 @@ class NormalNoise(_Additive):
 
     @property
     def scale(self) -> float:
+        """The sub-Gaussian scale, which is the width."""
         return self.width
 
 
 class UniformNoise(_Additive):
-    """Uniform on [-width, width]."""
+    """Noise that is uniform from `-width` to `width`."""
 
     family = _UNIFORM
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:
+        """The payoffs' range, if there is one, widened by the width at each end."""
         return payoff_range and (payoff_range[0] - self.width, payoff_range[1] + self.width)
 
     @property
     def scale(self) -> float:
+        """The sub-Gaussian scale, which is the standard deviation."""
         return self.width / math.sqrt(3)
 
 
@@ -163,6 +175,7 @@ class BimodalNoise(_Additive):
     family = _BIMODAL
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
+        """A simulator of `game`, with the modes of each payoff drawn from `rng`."""
         simulator = super().simulator(game, rng)
         simulator.parameters[2] = self.width * _per_payoff(rng.standard_normal, game)
         return simulator
@@ -185,13 +198,16 @@ class BernoulliNoise:
     """Win or lose: every sample is `low` or `high`, which must enclose the payoffs."""
 
     low: float = 0.0
+    """The payoff of a loss."""
     high: float = 100.0
+    """The payoff of a win."""
 
     def __post_init__(self) -> None:
         if real_number("high", self.high) <= real_number("low", self.low):
             raise InputError(f"Bernoulli noise needs low < high, not {self.low} and {self.high}.")
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
+        """A simulator of `game` with this noise."""
         if not self.low <= game.bounds[0] <= game.bounds[1] <= self.high:
             raise InputError(
                 f"Payoffs run from {game.bounds[0]:g} to {game.bounds[1]:g}, so they cannot be "
@@ -202,10 +218,12 @@ class BernoulliNoise:
         return NoisySimulator(game, _TWO_POINT, parameters)
 
     def sample_range(self, payoff_range: Range | None) -> Range:
+        """`(low, high)`, whatever the payoffs."""
         return self.low, self.high
 
     @property
     def scale(self) -> float:
+        """The sub-Gaussian scale, which is half the range."""
         return (self.high - self.low) / 2
 
 
@@ -214,19 +232,23 @@ class SparseNoise:
     """Mostly zeros: with the given chance a sample is payoff / chance, and otherwise 0."""
 
     chance: float = 0.2
+    """The chance that a sample is not zero."""
 
     def __post_init__(self) -> None:
         real_number("chance", self.chance, 1e-9, 1.0)
 
     def simulator(self, game: Game, rng: np.random.Generator) -> NoisySimulator:
+        """A simulator of `game` with this noise."""
         parameters = np.broadcast_arrays(0.0, game.table / self.chance, float(self.chance))
         return NoisySimulator(game, _TWO_POINT, np.stack(parameters))
 
     def sample_range(self, payoff_range: Range | None) -> Range | None:
+        """Bounds on every sample, given any bounds on the true payoffs; or None."""
         if payoff_range is None:
             return None
         return min(payoff_range[0] / self.chance, 0.0), max(payoff_range[1] / self.chance, 0.0)
 
     @property
     def scale(self) -> None:
+        """None, since no sub-Gaussian scale is declared."""
         return None

@@ -61,7 +61,13 @@ def _roshambo_bot(name: str, throws: int, game: Any, seat: int, seed: int) -> An
 class RoundRobin(FunctionSimulator):
     """The symmetric game whose strategies are bots. A sample is one match of an OpenSpiel game.
 
-    Seats are drawn at random for each match, so the game itself need not be symmetric.
+    Seats are drawn at random for each match, so the game itself need not be symmetric. It needs the
+    extra `openspiel`.
+
+    Args:
+        game: the game's name and parameters, as `pyspiel.load_game` takes them.
+        bots: by name, a function that makes a fresh `pyspiel.Bot` from the game, a seat and a seed.
+        timeout: seconds that a match may take.
     """
 
     def __init__(
@@ -82,6 +88,11 @@ class RoundRobin(FunctionSimulator):
         """Rock-paper-scissors among entrants of the RoShamBo competitions, by default all 43.
 
         A payoff is throws won less throws lost.
+
+        Args:
+            bots: the names of the entrants.
+            throws: the length of a match.
+            timeout: seconds that a match may take.
         """
         known = _pyspiel().roshambo_bot_names()
         names = list(known if bots is None else bots)

@@ -20,10 +20,11 @@ Seats: TypeAlias = dict[str, list[str]]
 
 
 class Order(NamedTuple):
-    """Its reply is read as a row: the mean payoff of each strategy, and then any *details*.
+    """One profile to play, and what is wanted of the reply.
 
-    Those are the payoff of each seat, if there are `seats`; or for each of the `features` in turn,
-    its mean over the players of each strategy.
+    The reply is read as a row: the mean payoff of each strategy, and then any *details*. Those are
+    the payoff of each seat, if there are `seats`; or for each of the `features` in turn, its mean
+    over the players of each strategy.
     """
 
     assignment: Assignment

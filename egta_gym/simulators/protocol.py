@@ -22,13 +22,21 @@ class Simulator(Protocol):
     """
 
     @property
-    def structure(self) -> Structure: ...
+    def structure(self) -> Structure:
+        """The roles, players and strategies of the game."""
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
-        """(n, strategies) payoffs of the profile with this index.
+        """Simulate one profile `n` times.
 
-        Row i should depend on the profile and `seed + i` alone, so that samples are the same
-        however they are batched. Entries of strategies that nobody plays are ignored.
+        Args:
+            profile: the profile's index in `structure`.
+            n: the number of samples.
+            seed: row i should depend on the profile and `seed + i` alone, so that samples are the
+                same however they are batched.
+
+        Returns:
+            An array of shape `(n, strategies)`, with the mean payoff of each strategy's players.
+            Entries of strategies that nobody plays are ignored.
         """
 
 
@@ -44,4 +52,5 @@ def sample_seed(key: int, profile: int, k: int) -> int:
 
 
 def truth_of(simulator: Simulator) -> Game | None:
+    """A simulator's expected payoffs, if it knows them."""
     return getattr(simulator, "truth", None)

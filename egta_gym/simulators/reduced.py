@@ -25,13 +25,17 @@ class _Reduced:
 
 
 class ReducedSimulator(_Reduced):
-    """Samples a reduced game by running the full one. `reduction` may be text, such as "dpr:3".
+    """Samples a reduced game by running the full one.
 
     A sample of a reduced profile takes `reduction.costs[profile]` simulations of the full game,
     all with the same seed. Budgets count it as one; `reduction.simulations` gives the full cost.
 
     If the full game is too large to number, its simulator needs `sample_counts(counts, n, seed)`:
     `sample` with a count vector in place of the index.
+
+    Args:
+        simulator: that of the full game.
+        reduction: a `Reduction`, or text such as `"dpr:3"`.
     """
 
     def __init__(self, simulator: Simulator, reduction: Reduction | str) -> None:
@@ -54,6 +58,7 @@ class ReducedSimulator(_Reduced):
 
     @cached_property
     def limits(self) -> Ints | None:
+        """How many samples each reduced profile can give, if the full simulator has limits."""
         limits = getattr(self.simulator, "limits", None)
         if limits is None:
             return None
@@ -65,6 +70,7 @@ class ReducedSimulator(_Reduced):
         return part.counts if self._by_counts else self.simulator.structure.index(part.counts)
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
         profile = self.structure.check_profile(profile)
         if profile not in self._parts:
             parts = self.reduction.parts(profile)
@@ -83,11 +89,17 @@ class ReducedSimulator(_Reduced):
 
 
 class ReducedSource(_Reduced):
-    """Reduces each simulator that a source draws; see `ReducedSimulator`."""
+    """A `Source` that reduces each simulator of another; see `ReducedSimulator`.
+
+    Args:
+        source: draws the simulators of the full game.
+        reduction: a `Reduction`, or text such as `"dpr:3"`.
+    """
 
     def __init__(self, source: Source, reduction: Reduction | str) -> None:
         super().__init__(source, reduction)
         self.source = source
 
     def draw(self, rng: np.random.Generator) -> Simulator:
+        """The source's next simulator, reduced."""
         return ReducedSimulator(self.source.draw(rng), self.reduction)

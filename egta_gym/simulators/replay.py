@@ -23,10 +23,12 @@ def _pick(recorded: Floats, profile: int, n: int, seed: int) -> Floats:
 
 
 class Replay:
-    """Gives a complete game's recorded samples at random. The truth is taken to be their means.
+    """A simulator that gives recorded samples at random. The truth is taken to be their means.
 
-    Without `replace`, each episode deals a profile's samples in a shuffled order until they run
-    out; environments then mask that profile.
+    Args:
+        game: a game with raw samples of every profile.
+        replace: whether to draw with replacement. If not, each episode deals a profile's samples in
+            a shuffled order until they run out; environments then mask that profile.
     """
 
     def __init__(self, game: EmpiricalGame, *, replace: bool = True) -> None:
@@ -38,6 +40,7 @@ class Replay:
         self._rows, self._offsets = game.grouped()
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
         profile = self.structure.check_profile(profile)
         recorded = self._rows[self._offsets[profile] : self._offsets[profile + 1]]
         if self.limits is None:

@@ -22,9 +22,11 @@ class Source(Protocol):
     """
 
     @property
-    def structure(self) -> Structure: ...
+    def structure(self) -> Structure:
+        """The roles, players and strategies that all its games have."""
 
-    def draw(self, rng: np.random.Generator) -> Simulator: ...
+    def draw(self, rng: np.random.Generator) -> Simulator:
+        """The simulator for one episode. All chance must come from `rng`."""
 
 
 GameLike: TypeAlias = (

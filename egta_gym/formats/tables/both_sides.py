@@ -81,8 +81,7 @@ def repeated_rows(
             notes.append(
                 f"Two rows with the same {quoted(ids.name)}, one from each side, were counted as "
                 "one match."
-                + f" No such partner was found for {counted(alone, 'row')}."
-                * bool(alone)
+                + (f" No such partner was found for {counted(alone, 'row')}." if alone else "")
             )
             return pairs[:, 1]
         if found.one_sided and agreed.mean() >= MOSTLY:

@@ -106,10 +106,8 @@ def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> C
         return None
 
     others = {text: c for c, text in reversed(list(enumerate(headings))) if c not in names}
-    pairs, sided = (
-        [pair for pair in pairs if not set(pair.columns) & set(names)],
-        any(set(pair.columns) == set(names) and not pair.one_sided for pair in pairs),
-    )
+    sided = any(set(pair.columns) == set(names) and not pair.one_sided for pair in pairs)
+    pairs = [pair for pair in pairs if not set(pair.columns) & set(names)]
     found = Columns(
         names,
         repeats=next((others[word] for word in _COUNTS if word in others), None),

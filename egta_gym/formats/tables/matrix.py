@@ -69,12 +69,12 @@ def _is_blank(cell: str) -> bool:
 
 def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     found = grid.read(sheet, notes)
-    doubts = [] if options.decimal else _doubts_about_pairs(found)
+    warnings = [] if options.decimal else _warnings_about_pairs(found)
     try:
         reading = _read_numbers(found, sheet, options, notes)
     except InputError as error:
-        raise type(error)(" ".join([str(error), *doubts])) from None
-    notes += doubts
+        raise type(error)(" ".join([str(error), *warnings])) from None
+    notes += warnings
     return reading
 
 
@@ -116,7 +116,7 @@ def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Floats:
     return matrix
 
 
-def _doubts_about_pairs(found: Grid) -> list[str]:
+def _warnings_about_pairs(found: Grid) -> list[str]:
     cells = [cell for row in found.rows for cell in row.cells if not _is_blank(cell)]
     bracketed = [cell for cell in cells if cell.startswith("(") and split_pair(cell)]
     if not bracketed and not (cells and all(map(split_pair, cells))):

@@ -9,10 +9,10 @@ import numpy as np
 
 from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.names import clean, folded, without_controls
+from egta_gym.formats.decoding import marked_as_utf8
+from egta_gym.formats.names import as_cell, clean, folded
 from egta_gym.formats.payoffs import observed_profiles
 from egta_gym.games import EmpiricalGame
-from egta_gym.text import to_cell
 
 
 def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
@@ -38,8 +38,8 @@ def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
     writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     header = [f"{field}_{seat + 1}" for field in fields for seat in range(seats)]
     out.write(separator.join(header + ["samples"] * ("sd" in fields)) + "\n")
-    roles = [_cell(structure.roles[r].name) for r in structure.role_of]
-    strategies = [_cell(name) for role in structure.roles for name in role.strategies]
+    roles = [as_cell(structure.roles[r].name) for r in structure.role_of]
+    strategies = [as_cell(name) for role in structure.roles for name in role.strategies]
     for seen in observed_profiles(game):
         values: dict[str, Sequence[object]] = {
             "role": [roles[j] for j in seen.strategies],
@@ -52,8 +52,7 @@ def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
             values["payoff"] = payoffs
             row = [cell for field in fields for cell in [*values[field], *padding]]
             writer.writerow(row + [seen.size] * ("sd" in fields))
-    # Excel takes a file without the mark for the local code page.
-    return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
+    return marked_as_utf8(out.getvalue())
 
 
 def _strategies_played(game: EmpiricalGame) -> tuple[Ints, Ints]:
@@ -65,14 +64,10 @@ def _strategies_played(game: EmpiricalGame) -> tuple[Ints, Ints]:
     return rows, strategies
 
 
-def _cell(name: str) -> str:
-    return to_cell(without_controls(name))
-
-
 def _note_losses(game: EmpiricalGame, played: Ints, notes: list[str]) -> None:
     roles = game.structure.roles
     for names in ([role.name for role in roles], *(role.strategies for role in roles)):
-        back = [clean(_cell(name)) for name in names]
+        back = [clean(as_cell(name)) for name in names]
         if "" in back or len(set(back)) < len(back):
             raise InputError("A table would blur the names in this game. Write JSON instead.")
         notes += [

@@ -54,5 +54,5 @@ def _built_in(name: str) -> Simulator:
 
 
 BUILT_IN: dict[str, Callable[[], Simulator]] = {name: partial(_built_in, name) for name in _MARKETS}
-"""By name, what makes each simulator."""
+"""The built-in simulators: by name, a function without arguments that makes each."""
 DESCRIPTIONS = {name: description for name, (_, description) in _MARKETS.items()}

@@ -36,10 +36,15 @@ class _RowGenerator:
 
 
 class AuctionGame(Market):
-    """One sample is one auction, with fresh values. `strategies` maps names to bid functions.
+    """An auction as a finite game, whose strategies are a few bid functions.
 
-    `truth` comes from the auction's exact utilities, and is None where it has none. A
-    `payoff_range`, within which every bidder's payoff must lie, is passed on to policies.
+    One sample is one auction, with fresh values.
+
+    Args:
+        auction: one whose bidders are all alike.
+        strategies: by name, the bid functions.
+        payoff_range: `(low, high)`, within which every bidder's payoff must lie. It is passed on to
+            policies.
     """
 
     def __init__(
@@ -60,9 +65,11 @@ class AuctionGame(Market):
 
     @property
     def structure(self) -> Structure:
+        """One role, `bidders`, with a strategy for each bid function."""
         return self._structure
 
     def play(self, seatings: Ints, n: int, seed: int) -> Floats:
+        """`(n, seatings, seats)` payoffs. A seating is a strategy for each seat, role by role."""
         signals, values = self.auction.deal(cast(np.random.Generator, _RowGenerator(seed)), n)
         payoffs, bids = np.empty((n, *seatings.shape)), signals.copy()
         for m, seating in enumerate(seatings.tolist()):
@@ -73,6 +80,7 @@ class AuctionGame(Market):
 
     @cached_property
     def truth(self) -> Game | None:
+        """The game of the auction's exact expected utilities, or None where it has none."""
         try:
             opponents = self.structure.layout.opponents.tolist()
             rivals = [[self.functions[j] for j, n in row for _ in range(n)] for row in opponents]

@@ -147,14 +147,17 @@ class CreditNetwork(MeasuredMarket):
 
     @property
     def settings(self) -> dict[str, Any]:
+        """All that the expected payoffs depend on, which `runs` does not affect."""
         return {"agents": self.agents, "purchases": self.purchases}
 
     @cached_property
     def structure(self) -> Structure:
+        """One role, `agents`, with six rules for giving credit."""
         return Structure([Role("agents", self.agents, STRATEGIES)])
 
     @property
     def payoff_range(self) -> tuple[float, float]:
+        """Bounds on every payoff."""
         # An agent's sales exceed its purchases by at most the credit that it extends, and its
         # purchases exceed its sales by at most the credit that it is given.
         others = self.agents - 1
@@ -167,4 +170,5 @@ class CreditNetwork(MeasuredMarket):
         return np.array(list(STRATEGIES.values()))
 
     def play(self, seatings: Ints, n: int, seed: int) -> Floats:
+        """`(n, seatings, seats)` payoffs. A seating is a strategy for each seat, role by role."""
         return _play(seatings, self._rules, self.purchases, self.runs, n, seed)

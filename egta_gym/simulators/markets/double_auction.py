@@ -106,7 +106,8 @@ class DoubleAuction(MeasuredMarket):
         visits: arrivals per trader. Each arrival is that of a trader picked at random.
         shading: the three fixed shares.
         patience: the share that "wait" wants at the open.
-        gap: see above. The larger it is, the more there is to gain.
+        gap: the least value of a buyer, and how far below 100 a seller's cost stays. The larger
+            it is, the more there is to gain.
     """
 
     traders: int | tuple[int, int] = 6
@@ -116,6 +117,7 @@ class DoubleAuction(MeasuredMarket):
     gap: float = 20.0
 
     payoff_range = (0.0, TOP)
+    """Bounds on every payoff."""
     reference_files = ("double-auction", "double-auction-roles")
 
     def __post_init__(self) -> None:
@@ -134,6 +136,7 @@ class DoubleAuction(MeasuredMarket):
 
     @cached_property
     def structure(self) -> Structure:
+        """One role, `traders`, or two, `buyers` and `sellers`, with five strategies each."""
         if isinstance(self.traders, int):
             return Structure([Role("traders", self.traders, STRATEGIES)])
         buyers, sellers = self.traders
@@ -144,18 +147,23 @@ class DoubleAuction(MeasuredMarket):
         return np.array([*self.shading, self.patience, self.gap])
 
     def play(self, seatings: Ints, n: int, seed: int) -> Floats:
+        """`(n, seatings, seats)` payoffs. A seating is a strategy for each seat, role by role."""
         buyers = 0 if isinstance(self.traders, int) else self.traders[0]
         return _play(seatings, buyers, self.visits, self._terms, n, seed)
 
 
 class RandomDoubleAuctions:
-    """A double auction with other settings in each episode: six traders, reduced to three.
+    """A `Source` of double auctions with varied settings: six traders, reduced to three.
 
-    The settings come from a shipped pool, each with its reference payoffs. Those of the "train"
-    split are for learning, and those of the "test" split for scoring what was learned.
+    The settings come from a shipped pool, each with its reference payoffs.
+
+    Args:
+        split: `"train"` for the pool to learn on, or `"test"` for the one that scores what was
+            learned.
     """
 
     payoff_range = DoubleAuction.payoff_range
+    """Bounds on every payoff."""
 
     def __init__(self, split: str = "test") -> None:
         if split not in ("train", "test"):
@@ -178,4 +186,5 @@ class RandomDoubleAuctions:
         return self._simulators[index]
 
     def draw(self, rng: np.random.Generator) -> ReducedSimulator:
+        """One of the pool's markets, at random."""
         return self[int(rng.integers(len(self)))]

@@ -41,13 +41,15 @@ class Market(ABC):
 
     @property
     @abstractmethod
-    def structure(self) -> Structure: ...
+    def structure(self) -> Structure:
+        """The roles, players and strategies of the game."""
 
     @abstractmethod
     def play(self, seatings: Ints, n: int, seed: int) -> Floats:
         """(n, seatings, seats) payoffs. A seating is a strategy for each seat, role by role."""
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
+        """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
         structure, profile = self.structure, self.structure.check_profile(profile)
         counts = structure.counts(profile) if structure.is_large else structure.profiles[profile]
         return self._sample(counts, n, seed)
@@ -75,6 +77,7 @@ class MeasuredMarket(Market):
     """A market whose true payoffs are known, for the shipped settings, from a long run."""
 
     reference_files: ClassVar[tuple[str, ...]]
+    """The shipped files in which to look for a long run with these settings."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -83,8 +86,10 @@ class MeasuredMarket(Market):
 
     @cached_property
     def reference(self) -> Reference | None:
+        """The shipped long run with just these settings, if there is one."""
         return find_reference(self.reference_files, self.settings)
 
     @cached_property
     def truth(self) -> Game | None:
+        """The mean payoffs of that long run, or None if there is none."""
         return self.reference and Game(self.structure, self.reference.payoffs)
