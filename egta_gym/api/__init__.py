@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from egta_gym.api.ranking import rank
     from egta_gym.api.ranking_results import Ranking
     from egta_gym.api.reproduction import reproduce
-    from egta_gym.api.simulations import Request
     from egta_gym.api.solving import solve
     from egta_gym.api.study import Study
+    from egta_gym.api.study_requests import Request
     from egta_gym.api.training import train
     from egta_gym.bench.results import BenchResults
 
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {
     "BenchResults": "egta_gym.bench.results",
     "Ranking": "egta_gym.api.ranking_results",
-    "Request": "egta_gym.api.simulations",
+    "Request": "egta_gym.api.study_requests",
     "Study": "egta_gym.api.study",
     "analyze": "egta_gym.api.analysis",
     "bench": "egta_gym.api.benchmark",

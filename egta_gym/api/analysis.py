@@ -23,6 +23,7 @@ from egta_gym.api.reporting import check_report_path, write_report
 from egta_gym.api.stored_run import stored_run
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
+from egta_gym.formats.gamefile import as_game_file
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.games.self_play import SelfPlay
@@ -46,16 +47,28 @@ def analyze(
     model: bool | None = None,
     **options: Any,
 ) -> Analysis:
-    """Find equilibria, and bound their true regret and welfare where there are samples.
+    """Find a game's equilibria, and bound their true regret and welfare where there are samples.
 
-    Anything but a game goes to `read_game`, with the `options`. An incomplete game is analysed as
-    far as it goes. Each bound holds for its own equilibrium, not for all of them at once. It
-    allows for any outcome whose chance is at least `rarest`, or a note says that it cannot.
-    `progress(done, total)` is told of the reading, and then of the bounds. `report` is a file
-    to which an HTML page on the first equilibrium is written, with its gains set against `epsilon`.
+    Nothing is simulated. An incomplete game is analysed as far as its data go. Each bound holds for
+    its own equilibrium, not for all of them at once.
 
-    With `model`, no profile is listed: the equilibria are a model's estimates, and have no bounds.
-    That is the default if the profiles are too many, or for the store of a run that listed none.
+    Args:
+        game: a `Game`, an `EmpiricalGame` or a `GameFile`; or a path or data frame for `read_game`.
+        confidence: the level of the bounds and intervals, from 0.5 to 0.999.
+        rarest: each bound allows for any outcome at least this likely, or a note says that the
+            samples are too few for that.
+        seed: fixes the random draws behind the bounds.
+        progress: a function of `(done, total)`, called while the file is read, and then while the
+            bounds are worked out.
+        report: a file to which an HTML page on the first equilibrium is written.
+        epsilon: a regret against which the report draws each gain. It needs `report`.
+        model: whether to estimate equilibria with a model that lists no profiles, and gives no
+            bounds. By default that is done if the profiles are too many, or for the store of a run
+            that listed none.
+        **options: those of `read_game`, if `game` is to be read.
+
+    Returns:
+        An `Analysis`, with the mixed `equilibria`, the `pure` ones, and `notes` on their limits.
     """
     if not 0.5 <= real_number("confidence", confidence) <= 0.999:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}.")
@@ -118,7 +131,7 @@ def _analysis(
 
     bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
     if data.exact:
-        mixed, pure = ([_exactly(found) for found in group] for group in (mixed, pure))
+        mixed, pure = ([_with_exact_bounds(found) for found in group] for group in (mixed, pure))
     else:
         for i, found in enumerate(bounded):
             bounded[i] = _with_bounds(found, uncertainty, rng)
@@ -130,9 +143,20 @@ def _analysis(
         notes += _rarest_notes(bounded, uncertainty.assumed)
         if uncertainty.payoff_range and uncertainty.range_mattered:
             notes.append(_range_note(*uncertainty.payoff_range, assumed=not file.payoff_range))
-    mixed.sort(key=lambda found: (not found.confirmed, found.regret_bound is None, _rank(found)))
-    results = tuple(mixed), tuple(pure), tuple(refuted), tuple(wanted), _standings(data)
-    return Analysis(data, *results, uncertainty.method, uncertainty.confidence, tuple(notes))
+    mixed.sort(
+        key=lambda found: (not found.confirmed, found.regret_bound is None, _margin_of_bound(found))
+    )
+    return Analysis(
+        data,
+        equilibria=tuple(mixed),
+        pure=tuple(pure),
+        refuted=tuple(refuted),
+        next_profiles=tuple(wanted),
+        standings=_standings(data),
+        bound_method=uncertainty.method,
+        confidence=uncertainty.confidence,
+        notes=tuple(notes),
+    )
 
 
 def _as_file(
@@ -142,9 +166,7 @@ def _as_file(
         return read_game(game, progress=progress, **options)
     if options:
         raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
-    if isinstance(game, Game):
-        game = EmpiricalGame.from_game(game)
-    return game if isinstance(game, GameFile) else GameFile(game)
+    return as_game_file(game)
 
 
 def _with_self_play(file: GameFile) -> GameFile:
@@ -218,7 +240,7 @@ def _standings(game: EmpiricalGame) -> dict[str, float]:
     return {role.strategies[j]: float(payoffs[j]) for j in order if not np.isnan(payoffs[j])}
 
 
-def _exactly(found: Equilibrium) -> Equilibrium:
+def _with_exact_bounds(found: Equilibrium) -> Equilibrium:
     bound = found.regret if found.confirmed else None
     return replace(found, regret_bound=bound, welfare_ci=(found.welfare, found.welfare))
 
@@ -235,10 +257,8 @@ def _with_bounds(
     )
 
 
-def _rank(found: Equilibrium) -> float:
-    """A bound that is only the regret's rounding error must not decide the order, and neither
-    must that error among bounds that share a cap.
-    """
+def _margin_of_bound(found: Equilibrium) -> float:
+    """How far the bound lies above the regret, rounded so that rounding error decides no order."""
     return float(f"{(found.regret_bound or found.regret) - found.regret:.6g}")
 
 

@@ -12,7 +12,8 @@ from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.exact.welfare import constant_sum
 from egta_gym.api.analysis_results import Analysis, Equilibrium
-from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.reporting import ONLY_LISTED_DEVIATIONS
+from egta_gym.api.sample_history import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Rival, Verdict
 from egta_gym.games import EmpiricalGame
@@ -154,8 +155,7 @@ def _history(
         "samples, in the order in which they are recorded. It is drawn from the time when every "
         "profile that matters has data. The mixture was chosen with later samples, and fewer "
         "samples allow for fewer rare outcomes, so an earlier point is only a guide."
-        + " Self-play is known from the start."
-        * (replayed is not game),
+        + (" Self-play is known from the start." if replayed is not game else ""),
     )
 
 
@@ -191,4 +191,4 @@ def _assumptions(analysis: Analysis) -> Iterator[str]:
         )
         if (bounds := sum(found.regret_bound is not None for found in analysis.equilibria)) > 1:
             yield f"This mixture has the tightest of {bounds:,} bounds, a choice that flatters it."
-    yield "Only deviations to the strategies listed here are considered."
+    yield ONLY_LISTED_DEVIATIONS

@@ -58,6 +58,8 @@ class Equilibrium:
 
 @dataclass(frozen=True)
 class Analysis:
+    """What `analyze` has found in a game."""
+
     game: EmpiricalGame
     equilibria: tuple[Equilibrium, ...]
     """Role-symmetric mixtures that no known deviation beats, the surest first."""

@@ -71,22 +71,40 @@ def bench(
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> BenchResults:
-    """Play each policy on each task that it fits, with the same games and luck for all.
+    """Compare policies on tasks whose true payoffs are known.
+
+    Each policy plays each task that it fits, with the same games and the same noise for all. A
+    policy that raises an error gets no score on that task, and a warning is given.
 
     Args:
-        tasks: names. With none, and no `suite` or `game`, the quick suite runs.
+        tasks: names of tasks, as `egta-gym list` shows them. With none, and no `suite` or `game`,
+            the quick suite runs.
         policies: names, classes or instances, or a mapping from labels to those. Each task's
-            baseline is always added. With none, each task runs its usual policies, and the
-            standard suite runs all.
-        game: a file, game, generator or simulator, or the name of one, on which to run the mixed
-            task (or the large one, if it cannot be listed), or the kinds of task in `tasks`.
-            `noise`, `epsilon` and `reading` (options of `read_game`) go with it.
-        answer: an answer rule, or its name, by which to judge all samples in place of the shared.
+            baseline is always added. With none, each task runs its usual policies, and the standard
+            suite runs all.
+        suite: a named set of tasks: `"quick"`, `"standard"`, `"large"`, `"rank"` or
+            `"auction-settings"`.
+        game: your own file, game, generator or simulator, or the name of one. The mixed task runs
+            on it (or the large one, if its profiles cannot be listed), or else the kinds of task in
+            `tasks`.
+        noise: with `game`, the noise to add to its mean payoffs. By default, samples are replayed,
+            and exact payoffs get normal noise.
+        epsilon: with `game`, the regret that the certify and verify tasks are about. The default is
+            a small share of the payoffs' range.
+        reading: with `game`, the options of `read_game`.
+        episodes: episodes for each task and policy, in place of each task's usual number.
+        budget: simulations in an episode, in place of each task's own.
+        seed: fixes the games, the noise and the policies' choices.
+        answer: an answer rule, or its name, by which to judge all policies' samples in place of the
+            shared rule.
         jobs: episodes at a time. The default is one, or as many as the cluster has threads.
+        cluster: the address of a Dask scheduler, whose workers then play the episodes.
         out: a folder for the episodes and the report, in which the same run continues if it was
-            interrupted. "{run}" in its name stands for a digest of the run.
+            interrupted. `{run}` in its name stands for a digest of the run.
+        progress: a function of `(done, total, status)`, called as episodes end.
 
-    A policy that raises gets no score on that task, and a warning. `failures` lists such policies.
+    Returns:
+        The scores. Their `failures` list the policies that raised an error.
     """
     names = [tasks] if isinstance(tasks, str) else list(tasks)
     notes: list[str] = []
@@ -221,7 +239,7 @@ def _identity(
         return secrets.token_hex()
 
 
-def _unfit(policy: Any, task: BenchTask) -> str | None:
+def _why_unfit(policy: Any, task: BenchTask) -> str | None:
     """Why the policy cannot enter the task, or None if it can."""
     kinds = kinds_of(policy)
     if task.kind in (unlisted := KINDS.keys() - listed_kinds()) and not unlisted & set(kinds):
@@ -251,12 +269,14 @@ def _lineups(
     """The policies of each task, baseline first. Only in a suite may a task go without."""
     if not makers:
         usual = {t.name: dict.fromkeys([*t.policies, *(POLICIES if every else ())]) for t in tasks}
-        return {t.name: [n for n in usual[t.name] if not _unfit(make_policy(n), t)] for t in tasks}
-    why = {(n, t.name): _unfit(make(), t) for n, make in makers.items() for t in tasks}
+        return {
+            t.name: [n for n in usual[t.name] if not _why_unfit(make_policy(n), t)] for t in tasks
+        }
+    why = {(n, t.name): _why_unfit(make(), t) for n, make in makers.items() for t in tasks}
     for (name, task_name), reason in why.items():
-        homeless = all(why[name, t.name] for t in tasks)
-        empty = not lenient and all(why[n, task_name] for n in makers)
-        if homeless or empty:
+        fits_no_task = all(why[name, t.name] for t in tasks)
+        has_no_policy = not lenient and all(why[n, task_name] for n in makers)
+        if fits_no_task or has_no_policy:
             raise InputError(f"Policy {name!r} does not fit task {task_name!r}: {reason}.")
         if reason and not lenient:
             notes.append(f"{name} is left out of {task_name}: {reason}.")

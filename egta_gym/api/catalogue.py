@@ -29,6 +29,7 @@ def _first_line(thing: Any) -> str:
 
 
 def catalogue() -> dict[str, dict[str, str]]:
+    """For each section of `egta-gym list`, its names and their descriptions."""
     specs = [spec for spec in gymnasium.registry.values() if spec.namespace == "egta"]
     policies = {name: policy_class(name) for name in POLICIES}
     return {

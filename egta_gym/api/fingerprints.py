@@ -109,6 +109,8 @@ def _imported_by(function: FunctionType) -> Iterator[ModuleType]:
 
 
 class _Digest:
+    """The hash behind `fingerprint`. `add` takes a thing and all that its behaviour depends on."""
+
     def __init__(self) -> None:
         self.hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, object]] = {}
@@ -186,7 +188,8 @@ class _Digest:
         if _is_users(name):
             for path in _files_of(module, "*.py"):
                 self.write(path.read_bytes())
-                self._folders += [path.parent] * (path.parent not in self._folders)
+                if path.parent not in self._folders:
+                    self._folders.append(path.parent)
         elif top not in sys.stdlib_module_names:
             self.write(*(str(path.stat().st_mtime_ns) for path in _files_of(module, "*.py")))
 
@@ -247,6 +250,8 @@ class _Digest:
 
 
 class _Outline(_Digest):
+    """The hash behind `outline`, which reads no files and imports nothing."""
+
     def _add_text(self, text: str) -> None:
         self.write(text)
 

@@ -18,6 +18,7 @@ from egta_gym.analysis.answers.unlisted import modelled_mixture
 from egta_gym.analysis.models.waves import WaveBelief
 from egta_gym.api.analysis_results import MODELLED, Analysis, Certificate, Equilibrium
 from egta_gym.api.modelled_findings import modelled_parts
+from egta_gym.api.reporting import ONLY_LISTED_DEVIATIONS
 from egta_gym.api.stored_run import StoredRun
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Findings, Rival, Verdict
@@ -104,7 +105,7 @@ class ModelledAnalyst:
             reduction=self.file.reduction,
             assumptions=[
                 *analysis.notes,
-                "Only deviations to the strategies listed here are considered.",
+                ONLY_LISTED_DEVIATIONS,
             ],
             listed=False,
             figures={"Profiles with data" if game.exact else "Samples": f"{game.total:,}"},
@@ -172,7 +173,7 @@ def _notes(game: EmpiricalGame) -> list[str]:
     names = [name for role in structure.roles for name in role.strategies]
     if unplayed := [names[j] for j in np.flatnonzero(~game.observations().counts.any(axis=0))]:
         shown = ", ".join(map(quoted, unplayed[:_MOST_NAMED]))
-        shown += ", ..." * (len(unplayed) > _MOST_NAMED)
+        shown += ", ..." if len(unplayed) > _MOST_NAMED else ""
         notes.append(
             f"Nobody plays {len(unplayed):,} of the strategies in any sample ({shown}), so their "
             "payoffs are guessed from the others'."

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from egta_gym.api.episodes import check_adjustable
-from egta_gym.api.league import ranking_of_run
-from egta_gym.api.options import Options, Path
+from egta_gym.api.options import FilePath, Options
+from egta_gym.api.ranking_analysis import ranking_of_run
 from egta_gym.api.reporting import check_report_path, report_ranking, report_solution
 from egta_gym.api.run import Run, warn
 from egta_gym.arrays import Ints
@@ -20,8 +20,8 @@ def open_run(
     stack: ExitStack,
     options: Options,
     start: GameFile,
-    store: Path | None,
-    report: Path | None,
+    store: FilePath | None,
+    report: FilePath | None,
     *,
     simulator: str | None = None,
     limits: Ints | None = None,
@@ -55,7 +55,7 @@ def open_run(
     return run
 
 
-def _write_report(run: Run, path: Path) -> None:
+def _write_report(run: Run, path: FilePath) -> None:
     run.look_ahead()
     try:
         if isinstance(run.task, RankTask):

@@ -15,6 +15,7 @@ from egta_gym.api.solution import promise_of_rarest
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
+from egta_gym.formats.gamefile import as_game_file
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.paired import independent
 from egta_gym.games.reductions import parse_reduction, reduce_game
@@ -22,8 +23,8 @@ from egta_gym.loop.policy import kinds_of
 from egta_gym.tasks import CertifyTask, LargeCertifyTask, LargeTask, MixedTask, RankTask, Task
 from egta_gym.tasks.task import kind_class
 
-Path: TypeAlias = str | os.PathLike[str]
-Described: TypeAlias = Path | Structure | Game | EmpiricalGame | GameFile
+FilePath: TypeAlias = str | os.PathLike[str]
+GameOrFile: TypeAlias = FilePath | Structure | Game | EmpiricalGame | GameFile
 
 _DECLARED = ("payoff_range", "noise_scale", "constant_sum")
 
@@ -175,7 +176,7 @@ def _checked_means(means: object) -> dict[str, float]:
 
 
 def starting_point(
-    game: Described, reduce: str | None, configuration: Mapping[str, Any] | None
+    game: GameOrFile, reduce: str | None, configuration: Mapping[str, Any] | None
 ) -> GameFile:
     """The samples to begin with, of the reduced game if there is one."""
     start = as_file(game, reduce)
@@ -185,10 +186,10 @@ def starting_point(
         ignored = "The game's payoffs are not samples, so only its roles and strategies are used."
         notes = (*start.notes, ignored) if start.game.total else start.notes
         start = replace(start, game=EmpiricalGame(start.game.structure), notes=notes)
-    return replace(start, configuration=start.configuration | checked(configuration))
+    return replace(start, configuration=start.configuration | checked_configuration(configuration))
 
 
-def checked(configuration: Mapping[str, Any] | None) -> dict[str, Any]:
+def checked_configuration(configuration: Mapping[str, Any] | None) -> dict[str, Any]:
     """A configuration as it comes back from JSON."""
     try:
         return dict(json.loads(json.dumps({**(configuration or {})})))
@@ -196,19 +197,16 @@ def checked(configuration: Mapping[str, Any] | None) -> dict[str, Any]:
         raise InputError(f"A configuration must be a JSON object: {error}.") from None
 
 
-def as_file(game: Described, reduce: str | None) -> GameFile:
+def as_file(game: GameOrFile, reduce: str | None) -> GameFile:
     if isinstance(game, str | os.PathLike):
         return read_game(game, reduce=reduce)
     if isinstance(game, Structure):
         reduction = None if reduce is None else parse_reduction(reduce, game)
         empty = EmpiricalGame(reduction.structure if reduction else game)
         return GameFile(empty, reduction=reduction)
-    if isinstance(game, Game):
-        game = EmpiricalGame.from_game(game)
-    if isinstance(game, EmpiricalGame):
-        game = GameFile(game)
-    if not isinstance(game, GameFile):
+    if not isinstance(game, Game | EmpiricalGame | GameFile):
         raise InputError(f"game must be a path, a Structure or an EmpiricalGame, not {game!r:.80}.")
+    game = as_game_file(game)
     if reduce is None:
         return game
     if game.reduction:

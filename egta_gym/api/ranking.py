@@ -9,11 +9,11 @@ from egta_gym.analysis.bounds.selection import LeagueEvidence
 from egta_gym.analysis.bounds.standings import ALPHA, ALPHA_RANK, MEAN, METHODS
 from egta_gym.analysis.terms import RAREST
 from egta_gym.api.episodes import check_not_reduced
-from egta_gym.api.league import ranking_of_file, ranking_of_run
-from egta_gym.api.options import Described, Options, Path, as_file
+from egta_gym.api.options import FilePath, GameOrFile, Options, as_file
+from egta_gym.api.ranking_analysis import ranking_of_file, ranking_of_run
 from egta_gym.api.ranking_results import Ranking
 from egta_gym.api.reporting import check_report_path, report_ranking
-from egta_gym.api.run import check_earlier
+from egta_gym.api.run import check_range_of_samples
 from egta_gym.api.simulators import SimulatorLike
 from egta_gym.api.solving import simulate
 from egta_gym.errors import InputError, real_number, unknown, whole_number
@@ -28,7 +28,7 @@ from egta_gym.tasks.rank import check_league
 
 
 def rank(
-    game: Described | Sequence[str] | None = None,
+    game: GameOrFile | Sequence[str] | None = None,
     simulator: SimulatorLike | None = None,
     *,
     top: int | None = None,
@@ -37,7 +37,7 @@ def rank(
     alpha: float | None = None,
     policy: str | Policy | None = None,
     budget: int | None = None,
-    store: Path | None = None,
+    store: FilePath | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     timeout: float | None = None,
@@ -48,26 +48,47 @@ def rank(
     rarest: float | None = None,
     constant_sum: float | None = None,
     configuration: Mapping[str, Any] | None = None,
-    report: Path | None = None,
+    report: FilePath | None = None,
     seed: int = 0,
     watch: Callable[[Ranking], None] | None = None,
     **reading: Any,
 ) -> Ranking:
     """Rank the strategies of a symmetric game of two players.
 
-    Without a simulator, this scores the matches that there are. With one, it plays matches until
-    no strategy that is left out can outscore one of the `top` by more than `within`.
+    Without a simulator, this scores the matches that there are. With one, it plays matches until no
+    strategy that is left out can outscore one of the `top` by more than `within`. The arguments
+    from `policy` to `batch`, and `configuration`, need a simulator.
 
     Args:
-        game: a file or table, which is read with the options of `read_game`, or a game. With a
-            simulator it may be a list of names, or None if the simulator knows them.
+        game: a file or data frame of matches or payoffs, or a game. With a simulator it may be a
+            list of names, or None if the simulator knows them.
+        simulator: what plays the matches, in any form that `solve` takes.
         top: how many of the best to name; by default one, if there is anything to certify.
-        within: in the units of the payoffs. Without it, a run seeks the exact top until its
-            `budget` is spent.
-        method: "mean", "bradley-terry", "nash" or "alpha-rank". Certificates are by "mean".
+        within: the margin to certify, in the units of the payoffs. Without it, a run seeks the
+            exact top until its `budget` is spent.
+        method: how to score: `"mean"`, `"bradley-terry"`, `"nash"` or `"alpha-rank"`. A run or a
+            certificate needs `"mean"`.
         alpha: alpha-rank's strength of selection, for each unit of payoff; by default 100.
+        policy: what chooses the matches; by default `"directed"`.
+        budget: matches in all, earlier ones included.
+        store: a file that keeps each match as it ends. The same call resumes from it.
+        jobs: requests to run at once. The default is one, or as many as the cluster has threads.
+        cluster: the address of a Dask scheduler, whose workers then play the matches.
+        timeout: seconds that a match may take before it counts as failed and is repeated.
+        batch: matches of a pair in each request; by default one.
+        confidence: the level of the intervals and of the certificate.
+        payoff_range: `(low, high)`, if every payoff is known to lie in that range.
+        noise_scale: a sigma for which the noise is known to be sub-Gaussian.
+        rarest: the bound allows for any outcome at least this likely; by default 0.02.
+        constant_sum: what the two sides' payoffs add up to. Self-play is then not played.
+        configuration: the simulator's settings, which override the game file's key by key.
+        report: a file to which the ranking is written as one HTML page.
+        seed: fixes a run's matches, or the random draws behind a file's intervals.
+        watch: a function that a run calls now and then with the ranking so far.
+        **reading: the options of `read_game`, if `game` is to be read.
 
-    The other arguments are those of `solve`.
+    Returns:
+        A `Ranking`, with the `order` of the names and whether its top is `certified`.
     """
     _check_method(method, alpha, claims=simulator is not None or within is not None)
     if within is not None:
@@ -160,7 +181,7 @@ def _evidence(
         RankTask.kind, game.structure, 1, top=1 if top is None else top, rarest=rarest, **terms
     )
     if declared["payoff_range"] is not None:
-        check_earlier(task, game)
+        check_range_of_samples(task, game)
     if task.constant_sum is not None:
         SelfPlay(game.structure, task.constant_sum).check(game)
     if game.counts[game.structure.corners].sum() == game.total:

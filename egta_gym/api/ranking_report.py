@@ -3,7 +3,7 @@
 import math
 
 from egta_gym.api.ranking_results import Ranking
-from egta_gym.api.ranking_words import MEANINGS, bound_figure, columns_of, extent, verdict
+from egta_gym.api.ranking_text import MEANINGS, bound_figure, columns_of, extent, verdict
 from egta_gym.display.league import league_figures
 from egta_gym.display.pages import embedded, render
 from egta_gym.display.report import Scale

@@ -29,9 +29,17 @@ class Ranking:
     """The strategies of a symmetric game of two players, from the best down."""
 
     method: str
+    """How the strategies were scored: `"mean"`, `"bradley-terry"`, `"nash"` or `"alpha-rank"`."""
     standings: tuple[Standing, ...]
+    """Each strategy's place, best first.
+
+    A standing has the `name`, the `score` and its interval from `low` to `high`, the `best_rank`
+    and `worst_rank` that are plausible, and the `matches` against others.
+    """
     confidence: float
+    """The level of the intervals and of `regret_bound`."""
     game: EmpiricalGame
+    """The matches, or the exact payoffs, on which the ranking rests."""
     simulations: int
     """The matches in the file, or those counted toward a run's budget."""
     mixture: dict[str, float] | None = None
@@ -43,22 +51,30 @@ class Ranking:
     next_matches: tuple[tuple[str, str], ...] = ()
     """The pairs whose next match would do most to settle the top, or else the order, by `mean`."""
     notes: tuple[str, ...] = ()
+    """How the data were read, and what limits the ranking."""
 
     top: int | None = None
+    """How many of the best strategies were asked for, if any."""
     within: float | None = None
-    """None if no certificate was asked for."""
+    """The margin that was to be certified, or None if no certificate was asked for."""
     certified: bool = False
     """Whether no other strategy outscores one of the first `top` by more than `within`."""
     regret_bound: float = math.inf
-    """The most by which one could, at this confidence."""
+    """The most by which another strategy may outscore one of the `top`; infinite if unknown."""
     guarantee: str = ""
-    """What that bound means."""
+    """What `regret_bound` means, in words."""
 
     ending: str | None = None
-    """Of a run, as for a `Solution`: "running", "certified", "budget" or "stopped"."""
+    """How a run ended: `"certified"`, `"budget"`, `"stopped"` or not yet, `"running"`.
+
+    It is None if there was no run.
+    """
     budget: int | None = None
+    """The most matches that a run could play, earlier ones included."""
     new_simulations: int = 0
+    """The matches that this run played."""
     failures: int = 0
+    """Attempts at a match that failed and were repeated."""
 
     @property
     def order(self) -> list[str]:
@@ -66,6 +82,7 @@ class Ranking:
         return [standing.name for standing in self.standings]
 
     def to_json(self) -> dict[str, Any]:
+        """The document that `egta-gym rank --json` prints."""
         return {
             "method": self.method,
             "order": self.order,

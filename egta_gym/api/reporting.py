@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from egta_gym.api.solution import Solution
     from egta_gym.display.findings import Findings
 
+ONLY_LISTED_DEVIATIONS = "Only deviations to the strategies listed here are considered."
+"""An assumption that every report on an equilibrium states."""
 _PAGE_START = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype\s+html|html)", re.IGNORECASE)
-_HEAD = 1024
+_HEAD_BYTES = 1024
 
 
 def check_report_path(path: str | os.PathLike[str], *taken: str | os.PathLike[str] | None) -> None:
@@ -48,7 +50,7 @@ def _obstacle(path: str, taken: list[str]) -> str | None:
         return "that file is a store, and would be lost"
     if os.path.lexists(target):
         with target.open("rb") as file:
-            head = file.read(_HEAD)
+            head = file.read(_HEAD_BYTES)
         if head and not _PAGE_START.match(head):
             return "that file is not an HTML page, and would be lost"
         if not os.access(target, os.W_OK):

@@ -50,10 +50,19 @@ def reproduce(
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[float, float, str], None] | None = None,
 ) -> Reproduction:
-    """Run the named experiments, or all of them, and write their plots into the folder `out`.
+    """Rerun published experiments, and set the papers' figures beside those measured here.
 
-    `episodes` replaces the size of every trial; the costliest play a fixed share of it. Results
-    depend on `seed`, and not on `jobs`.
+    Args:
+        names: experiments, as `egta-gym reproduce --list` shows them. The default is all.
+        episodes: episodes for each row, in place of the usual number. The costliest rows play a
+            fixed share of it.
+        seed: fixes the results, which do not depend on `jobs`.
+        jobs: processes that play episodes.
+        out: a folder for a plot of each experiment. Without it, none is drawn.
+        progress: a function of `(done, total, experiment)`, called as episodes end.
+
+    Returns:
+        By experiment, the `rows` of figures, the episodes' `data`, and the paths of the `plots`.
     """
     wanted = dict.fromkeys([names] if isinstance(names, str) else names) or EXPERIMENTS
     for name in wanted:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 from egta_agents.registry import POLICIES
-from egta_gym.api.desk import Desk
+from egta_gym.api.dispatch import Dispatcher
 from egta_gym.api.opening import open_run
 from egta_gym.api.options import Options
 from egta_gym.api.study import Study
@@ -113,32 +113,32 @@ def tell_store(store: str, entries: Iterable[Entry]) -> Receipt:
     receipt = Receipt()
     with ExitStack() as stack:
         run = _when_free(lambda: open_run(stack, options, game, store, None))
-        desk = Desk(run)
+        dispatcher = Dispatcher(run)
         assert run.store
         with run.store.in_one_commit():
             for entry in entries:
                 try:
-                    _tell(desk, entry, receipt)
+                    _tell(dispatcher, entry, receipt)
                 except InputError as error:
                     receipt.refused.append(f"{entry.place}: {error}")
-        receipt.open = len(desk.pending())
+        receipt.open = len(dispatcher.pending())
     return receipt
 
 
-def _tell(desk: Desk, entry: Entry, receipt: Receipt) -> None:
+def _tell(dispatcher: Dispatcher, entry: Entry, receipt: Receipt) -> None:
     if entry.mistake:
         raise InputError(entry.mistake)
-    request, reply = desk.find(entry.id).public, entry.reply
+    request, reply = dispatcher.find(entry.id).public, entry.reply
     if not entry.has_seed(request.seed):
         raise InputError(
             f"Request {request.id} has the seed {request.seed}, and this has another. "
             "Is the file of another study?"
         )
     if entry.failure is not None:
-        receipt.failed += desk.fail(request, entry.failure)
+        receipt.failed += dispatcher.fail(request, entry.failure)
     elif reply is not None:
         if isinstance(reply, FilledRows):
             reply = (reply.by_seat if request.seats else reply.reply_to)(request.assignment)
-        is_news = desk.tell(request, reply)
+        is_news = dispatcher.tell(request, reply)
         receipt.told += is_news
         receipt.repeated += not is_news

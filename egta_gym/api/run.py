@@ -20,7 +20,7 @@ from egta_gym.api.episodes import episode_for
 from egta_gym.api.ledger import Ledger
 from egta_gym.api.options import Options
 from egta_gym.api.proving import proving
-from egta_gym.api.solution import Solution, assess, certificate, recall
+from egta_gym.api.solution import Solution, assess, certificate, solution_from_certificate
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
@@ -41,13 +41,16 @@ from egta_gym.text import printable
 _AHEAD_PER_JOB, _AHEAD_SHARE = 3, 0.5
 """Behind a slow request, the other jobs go on until so many requests for each job are pending, plus
 this share of the samples so far. Past that they wait, since the policy is choosing blind."""
+_CAUSES_KEPT = 3
+"""A solution lists so many of the commonest causes of failure."""
 
 
 class Run:
     """Gives requests for as long as the policy can choose without their replies, and takes those.
 
     Args:
-        sampler, task: what `options` gives for the game.
+        sampler: the policy that `options` names.
+        task: the task that `options` gives for the game.
         limits: how many samples each profile can give.
     """
 
@@ -58,12 +61,12 @@ class Run:
         task: Task,
         start: GameFile,
         store: Store | None,
-        limits: Ints | None = None,
+        limits: Ints | None,
     ) -> None:
         self.task, self.start, self.ledger = task, start, Ledger(start, store, options.features)
         self._options, self.store = options, store
         known = store.game if store else start.game
-        check_earlier(task, known)
+        check_range_of_samples(task, known)
         # Each resumption has seeds of its own for its new requests, so that it repeats none.
         self._rng = np.random.default_rng(
             [options.seed, len(store.runs) if store else 0, known.total]
@@ -82,8 +85,8 @@ class Run:
         """Whether the policy will take no more actions, unless the open requests refute it."""
         self._certified = False
         self._chosen: int | None = None
-        self._course: Iterator[int | None] | None = self._begin()
-        self._verdict = self._recall()
+        self._steps: Iterator[int | None] | None = self._begin()
+        self._verdict = self._stored_solution()
 
     def _inherit(self) -> set[Request]:
         """Take over what earlier runs left open, and return what the budget cannot pay for.
@@ -100,14 +103,14 @@ class Run:
                 unaffordable.add(request)
         return unaffordable
 
-    def _recall(self) -> Solution | None:
+    def _stored_solution(self) -> Solution | None:
         """The stored certificate, if it still answers what is asked."""
         options, kept = self._options, self.store and self.store.facts.get("certificate")
         if not kept or self.ledger.backlog or options.epsilon is None:
             return None
         rarest = 0.0 if options.proved else options.rarest
         game, name = self.episode.simulated, str(options.policy)
-        found = recall(kept, name, self.task, game, rarest, self._constant_sum)
+        found = solution_from_certificate(kept, name, self.task, game, rarest, self._constant_sum)
         if found and kept.get("feature_means") not in (None, options.feature_means):
             return None
         if found and found.rarest is None and "rarest" not in kept:
@@ -153,14 +156,14 @@ class Run:
         self.episode.tell(request, rows)
         self._received += len(rows)
 
-    # The policy's course.
+    # Following the policy.
 
     def _next_action(self) -> int | None:
         """The profile that the policy wants next. It is kept until it has been asked for."""
         if self._chosen is None and self._verdict is None:
             # Should the policy raise, or be interrupted, the next call begins it again.
-            course, self._course = self._course or self._begin(), None
-            self._chosen, self._course = next(course, None), course
+            steps, self._steps = self._steps or self._begin(), None
+            self._chosen, self._steps = next(steps, None), steps
         return self._chosen
 
     def _begin(self) -> Iterator[int | None]:
@@ -275,7 +278,7 @@ class Run:
             simulations=self._received,
             new_simulations=self._received - self._earlier,
             failures=self.ledger.failures,
-            causes=dict(self.ledger.causes.most_common(3)),
+            causes=dict(self.ledger.causes.most_common(_CAUSES_KEPT)),
             reduction=self.start.reduction,
             constant_sum=self._constant_sum,
             epsilon=None if self._options.epsilon is None else self.task.epsilon,
@@ -311,7 +314,8 @@ def check_range(task: Task, profile: int, rows: Floats) -> None:
                 )
 
 
-def check_earlier(task: Task, game: EmpiricalGame) -> None:
+def check_range_of_samples(task: Task, game: EmpiricalGame) -> None:
+    """`check_range` for the least and the greatest payoff that a game already holds."""
     if task.payoff_range:
         game = independent(game)
         counts, payoffs, *_ = game.observations()
@@ -324,5 +328,6 @@ def check_earlier(task: Task, game: EmpiricalGame) -> None:
 
 
 def warn(*notes: str) -> None:
+    """Log each note as a warning, in a form that is safe for a terminal."""
     for note in notes:
         log.warning("%s", printable(note, keep="\n"))

@@ -30,6 +30,7 @@ def make_simulator(
         structure = game.reduction.full if game.reduction else game.game.structure
     found: Any = os.fspath(what) if isinstance(what, os.PathLike) else what
     named = isinstance(found, str)
+    isolated = named or parallel
     if named and found == "roshambo":
         bots = structure.roles[0].strategies if structure else None
         found, timeout = RoundRobin.roshambo(bots, configuration.get("throws", 1000), timeout), None
@@ -42,14 +43,13 @@ def make_simulator(
     if isinstance(found, Simulator) and not isinstance(found, type):
         if parallel and isinstance(found, BatchSimulator):
             found = found._in_copies()
-        return _ready_made(found, structure, timeout, isolated=named or parallel)
+        return _ready_made(found, structure, timeout, isolated=isolated)
     if structure is None:
         raise InputError(
             "Give a game file (--game) with this simulator's roles and strategies. "
             f"Only the built-in ones need none: {', '.join(SIMULATORS)}."
         )
     if callable(found):
-        isolated = named or parallel
         return FunctionSimulator(structure, found, configuration, timeout, isolated=isolated)
     if named and (
         os.path.isdir(found) or (os.path.isfile(found) and found.lower().endswith(".zip"))

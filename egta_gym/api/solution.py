@@ -29,6 +29,7 @@ class Solution:
     """A role-symmetric mixture. Regrets are in the game's own units."""
 
     mixture: dict[str, dict[str, float]]
+    """`{role: {strategy: probability}}`."""
     regret: float
     """In the game of sample means; NaN if, without a bound, it needs payoffs never sampled."""
     regret_bound: float
@@ -36,18 +37,24 @@ class Solution:
     guarantee: str
     """What the bound means."""
     task: Task
+    """The terms of the run, such as its budget and confidence."""
     game: EmpiricalGame
     """All samples, including any that were still in flight when the policy stopped."""
     ending: str = "running"
-    """Then "certified"; "budget", if that ran out; or "stopped", if the policy gave up first."""
+    """`"running"`, and then `"certified"`, `"budget"` if that ran out, or `"stopped"`.
+
+    The last means that the policy gave up first.
+    """
     simulations: int = 0
     """Samples counted toward the budget, those of earlier runs included."""
     new_simulations: int = 0
+    """Those of `simulations` that this run added."""
     failures: int = 0
     """Attempts that failed and were repeated, those in the store included."""
     causes: dict[str, int] = field(default_factory=dict)
     """This run's commonest causes of failure."""
     reduction: Reduction | None = None
+    """The reduction, if the result is about a reduced game."""
     rarest: float | None = None
     """The least chance of an outcome that the bound allows for: 0 if it is proved, and None if it
     makes no such promise."""
@@ -62,6 +69,7 @@ class Solution:
 
     @property
     def certified(self) -> bool:
+        """Whether regret was shown to be at most `epsilon`."""
         return self.ending == "certified"
 
     @property
@@ -70,6 +78,7 @@ class Solution:
         return self.reduction.simulations(self.game.counts) if self.reduction else self.simulations
 
     def to_json(self) -> dict[str, Any]:
+        """The document that `egta-gym solve --json` prints."""
         return {
             "mixture": self.mixture,
             "regret": self.regret if math.isfinite(self.regret) else None,
@@ -102,7 +111,7 @@ def certificate(solution: Solution, policy: str) -> dict[str, Any]:
     return solution.to_json() | {"terms": terms, "constant_sum": solution.constant_sum}
 
 
-def recall(
+def solution_from_certificate(
     kept: Any,
     policy: str,
     task: Task,

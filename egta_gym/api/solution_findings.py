@@ -16,7 +16,8 @@ from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Assumed
 from egta_gym.api.modelled_findings import Parts, modelled_parts
-from egta_gym.api.replay import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
+from egta_gym.api.reporting import ONLY_LISTED_DEVIATIONS
+from egta_gym.api.sample_history import UNORDERED, checkpoints, prefixes, seems_in_order_of_arrival
 from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
 from egta_gym.display.findings import Deviations, Dynamics, Findings, History, Verdict
@@ -41,8 +42,8 @@ class _Limits(NamedTuple):
         return float(self.high.max(initial=0.0))
 
 
-class _Reach(NamedTuple):
-    """How far some samples pin the gains down."""
+class _Intervals(NamedTuple):
+    """The intervals that some samples give for the gains."""
 
     asked: _Limits
     """On the task's terms."""
@@ -67,22 +68,22 @@ class _Bounds(NamedTuple):
     def name(self) -> str:
         return "proved bound" if self.proved else "posterior bound"
 
-    def on(self, game: EmpiricalGame) -> _Reach:
+    def on(self, game: EmpiricalGame) -> _Intervals:
         task = self.solution.task
         gains = deviation_gains(task.structure, self.mixture)
         if self.proved:
             declared = task.payoff_range, task.noise_scale
-            return _Reach(_Limits(*gain_intervals(game, gains, task.confidence, *declared)))
+            return _Intervals(_Limits(*gain_intervals(game, gains, task.confidence, *declared)))
         if len(undersampled(game, gains)):  # Fitting the model of a large game takes seconds.
             unlimited = np.full(len(self.mixture), np.inf)
-            return _Reach(_Limits(-unlimited, unlimited))
+            return _Intervals(_Limits(-unlimited, unlimited))
         belief = wary_belief(game)
         asked = _Limits(*Examination(task, game, self.mixture, belief).gain_intervals())
         if asked.bound < math.inf:
-            return _Reach(asked)
+            return _Intervals(asked)
         lenient = Assumed(task.confidence, rarest=1.0)
         weaker = _Limits(*Examination(lenient, game, self.mixture, belief).gain_intervals())
-        return _Reach(asked, weaker if weaker.bound < math.inf else None)
+        return _Intervals(asked, weaker if weaker.bound < math.inf else None)
 
     @property
     def same_method(self) -> bool:
@@ -98,8 +99,8 @@ def solution_findings(solution: Solution) -> Findings:
     task, game, epsilon = solution.task, solution.game, solution.epsilon
     mixture = task.structure.vector(solution.mixture)
     if task.listed:
-        reach = (bounds := _Bounds(solution, mixture)).on(game)
-        parts = Parts(_deviations(bounds, reach), _history(bounds, reach), _dynamics(game))
+        intervals = (bounds := _Bounds(solution, mixture)).on(game)
+        parts = Parts(_deviations(bounds, intervals), _history(bounds, intervals), _dynamics(game))
     else:
         parts = modelled_parts(game, mixture, task.confidence)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
@@ -124,7 +125,7 @@ def solution_findings(solution: Solution) -> Findings:
         history=parts.history,
         dynamics=parts.dynamics,
         figures=figures,
-        remark_on_samples=_FREE_SAMPLES * _has_free_samples(solution),
+        remark_on_samples=_FREE_SAMPLES if _has_free_samples(solution) else "",
     )
 
 
@@ -164,7 +165,7 @@ def _caveat(solution: Solution) -> str:
     return ""
 
 
-def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
+def _deviations(bounds: _Bounds, intervals: _Intervals) -> Deviations:
     solution, mixture = bounds
     game, task = solution.game, solution.task
     gains = deviation_gains(task.structure, mixture)
@@ -176,7 +177,7 @@ def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
         effect = "their role's average stands in" if guessed else "the gain is unknown"
         meaning.append(f"Profiles that matter and have no sample: {unsampled:,}. There, {effect}.")
 
-    limits = reach.weaker or reach.asked
+    limits = intervals.weaker or intervals.asked
     if limits.bound == math.inf:
         meaning.append("There are too few samples for the intervals.")
     elif bounds.gave_stated_bound(limits):
@@ -196,13 +197,13 @@ def _deviations(bounds: _Bounds, reach: _Reach) -> Deviations:
             meaning.append("The intervals' coverage is measured on benchmarks, not proved.")
     if limits.bound < math.inf:
         meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
-    if reach.weaker:
+    if intervals.weaker:
         met = Exposure(gains, task, game, pure=False).rarest_met(game.counts)
         meaning.append(assumption(met, "Each"))
     return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
 
 
-def _history(bounds: _Bounds, last: _Reach) -> History | str:
+def _history(bounds: _Bounds, last: _Intervals) -> History | str:
     solution, game = bounds.solution, bounds.solution.game
     if not game.total:
         return "There are no samples yet."
@@ -267,7 +268,7 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield "The confidence covers one run. Resuming until a bound looks good weakens it."
     if task.listed:
         yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
-    yield "Only deviations to the strategies listed here are considered."
+    yield ONLY_LISTED_DEVIATIONS
     yield from reduction_notes(solution.reduction)
     if solution.failures:
         yield (

@@ -9,7 +9,13 @@ from dataclasses import replace
 from typing import Any
 
 from egta_gym.api.opening import open_run
-from egta_gym.api.options import Described, Options, Path, checked, starting_point
+from egta_gym.api.options import (
+    FilePath,
+    GameOrFile,
+    Options,
+    checked_configuration,
+    starting_point,
+)
 from egta_gym.api.provenance import check_provenance, label
 from egta_gym.api.run import Run, warn
 from egta_gym.api.simulators import SimulatorLike, make_simulator
@@ -31,12 +37,12 @@ _ASSESSING_SHARE = 0.02
 
 def solve(
     simulator: SimulatorLike,
-    game: Described | None = None,
+    game: GameOrFile | None = None,
     *,
     epsilon: float | None = None,
     budget: int | None = None,
     policy: str | Policy = "directed",
-    store: Path | None = None,
+    store: FilePath | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     timeout: float | None = None,
@@ -51,39 +57,59 @@ def solve(
     feature_means: Mapping[str, float] | None = None,
     constant_sum: float | None = None,
     configuration: Mapping[str, Any] | None = None,
-    report: Path | None = None,
+    report: FilePath | None = None,
     seed: int = 0,
     watch: Callable[[Solution], None] | None = None,
 ) -> Solution:
-    """Simulate until a mixture's regret is certified to be at most epsilon, or the budget is spent.
+    """Find an equilibrium of a simulator's game, and certify that its regret is small.
+
+    It simulates until a mixture's regret is certified to be at most `epsilon`, or until the budget
+    is spent.
 
     Args:
-        simulator: a function, `module:function`, a command, a batch folder or zip, the name of a
-            built-in simulator, or a `Simulator`.
-        game: the roles and strategies, the configuration, and any samples already taken. It is
-            not needed if the simulator knows its own structure.
-        epsilon: without one, the whole budget is spent on the best mixture that it can find.
+        simulator: a function or its `module:function`, a command, a batch folder or zip, the name
+            of a built-in simulator, or a `Simulator`.
+        game: a file, `Structure` or game, which gives the roles and strategies, the configuration,
+            and any samples already taken. It is not needed if the simulator knows its own
+            structure.
+        epsilon: the regret to certify, in the units of the payoffs. Without it, the whole `budget`
+            is spent on the best mixture that can be found. Give at least one of the two.
         budget: simulations in all, earlier ones included. The default suits the game's size.
-        policy: one that fits the certify task, or else the mixed task.
-        store: a file to which samples are committed, and from which the same call resumes.
-        jobs: requests in flight. The default is one, or as many as the cluster has threads.
-        cluster: the address of a Dask scheduler.
-        timeout: seconds that a sample may take.
-        reduce: a reduction to fewer players, such as "dpr:3".
-        batch: samples per request.
-        payoff_range, noise_scale: what the policy may assume; see `Task`.
+        policy: what chooses the profiles to simulate: a policy, or a name that `make_policy` takes.
+            It must fit the certify task, or else the mixed task.
+        store: a file that keeps each sample as it arrives. The same call resumes from it.
+        jobs: requests to run at once. The default is one, or as many as the cluster has threads.
+        cluster: the address of a Dask scheduler, whose workers then run the simulations.
+        timeout: seconds that a sample may take before it counts as failed and is repeated.
+        reduce: a reduction to fewer players, such as `"dpr:3"`. The result is then about the
+            reduced game.
+        batch: samples of a profile in each request.
+        confidence: the level of the bound on regret.
+        payoff_range: `(low, high)`, if every sample is known to lie in that range. A sample outside
+            it is an error.
+        noise_scale: a sigma for which the noise is known to be sub-Gaussian.
         rarest: the bound allows for any outcome at least this likely; by default 0.02. If it is
-            given, the shared bound has the last word even over a policy with a rule of its own.
-        proved: certify by a test on fresh samples, which needs `payoff_range` or `noise_scale`.
+            given, the shared bound decides when to stop, even for a policy with a rule of its own.
+        proved: certify by a test on fresh samples, whose confidence is proved and not only
+            measured. It needs `payoff_range` or `noise_scale`.
         paired: declares that the seed fixes all chance, and that each seat keeps its own draws.
-            Seeds are then replayed with other strategies in the seats, for as long as that pays.
-        feature_means: the true mean of each of some `features` in the replies. What they explain
-            of the payoffs is then taken out.
+            Seeds are then replayed with other strategies in the seats, for as long as that saves
+            simulations.
+        feature_means: the true mean of each of some `features` in the replies. These serve as
+            control variates: the noise that they explain is taken out of the payoffs.
         constant_sum: what all players' payoffs add up to. Self-play is then not simulated.
         configuration: the simulator's settings, which override the game file's key by key. A store
             refuses a run with others.
-        report: a file to write the result to, as a page.
-        watch: called now and then with the solution so far.
+        report: a file to which the result is written as one HTML page.
+        seed: fixes the policy's choices and the seeds that the simulator is given.
+        watch: a function that is called now and then with the solution so far.
+
+    Returns:
+        A `Solution`, with the `mixture`, its `regret_bound`, and whether it is `certified`.
+
+    Raises:
+        InputError: if an argument or a file is wrong.
+        SimulatorError: if the simulator keeps failing.
     """
     options = Options(
         epsilon=epsilon,
@@ -117,15 +143,15 @@ def solve(
 
 def simulate(
     simulator: SimulatorLike,
-    game: Described | None,
+    game: GameOrFile | None,
     options: Options,
     *,
-    store: Path | None,
+    store: FilePath | None,
     jobs: int | None,
     cluster: str | None,
     timeout: float | None,
     configuration: Mapping[str, Any] | None,
-    report: Path | None,
+    report: FilePath | None,
     watch: Callable[[Solution], None] | None,
     reduce: str | None = None,
 ) -> Solution:
@@ -139,7 +165,7 @@ def simulate(
     used = external.configuration if (external := external_part(full)) else {}
     if any(used.get(key) != value for key, value in start.configuration.items()):
         warn("This simulator has settings of its own, and is not given the configuration.")
-    start = replace(start, configuration=checked(configuration) | used)
+    start = replace(start, configuration=checked_configuration(configuration) | used)
     sampled: Simulator = ReducedSimulator(full, start.reduction) if start.reduction else full
 
     _check_abilities(full, options)
@@ -157,7 +183,7 @@ def simulate(
         )
         if not run.done:
             with open_workers(sampled, run.ledger.keep, jobs, cluster, options.features) as workers:
-                _answer_requests(run, workers, _Display(run, watch) if watch else None)
+                _answer_requests(run, workers, _ProgressDisplay(run, watch) if watch else None)
         return run.solution()
 
 
@@ -231,7 +257,7 @@ def _collect_the_rest(run: Run, workers: Workers) -> None:
         run.end_without_the_rest()
 
 
-class _Display:
+class _ProgressDisplay:
     """Shows the solution so far, but not so often that working it out slows the run."""
 
     def __init__(self, run: Run, show: Callable[[Solution], None]) -> None:

@@ -30,11 +30,11 @@ def stored_run(path: str | os.PathLike[str] | None, game: EmpiricalGame) -> Stor
             return None
         policy = str(held.about.get("options", {}).get("policy"))
     answered = all(request.samples for request in held.requests)
-    certificate = _standing(held.about.get("certificate"), game) if answered else None
+    certificate = _valid_certificate(held.about.get("certificate"), game) if answered else None
     return StoredRun(policy.partition(":")[0] == "directed", certificate)
 
 
-def _standing(kept: Any, game: EmpiricalGame) -> Certificate | None:
+def _valid_certificate(kept: Any, game: EmpiricalGame) -> Certificate | None:
     """Later samples might refute a certificate, so it stands only on those that it was given on."""
     with suppress(LookupError, TypeError, ValueError, AttributeError):
         if kept["simulations"] == game.total and not kept["estimated"]:

@@ -7,20 +7,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
-from egta_gym.api.desk import Desk
-from egta_gym.api.league import ranking_of_run
+from egta_gym.api.dispatch import Dispatcher
 from egta_gym.api.opening import open_run
-from egta_gym.api.options import Described, Options, Path, starting_point
+from egta_gym.api.options import FilePath, GameOrFile, Options, starting_point
+from egta_gym.api.ranking_analysis import ranking_of_run
 from egta_gym.api.ranking_results import Ranking
-from egta_gym.api.simulations import Request
 from egta_gym.api.solution import Solution
+from egta_gym.api.study_requests import Request
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError, whole_number
 from egta_gym.tasks import RankTask
 
 
 class Study:
-    """`solve` turned inside out: it asks for simulations, and is told their results.
+    """A search for an equilibrium or a ranking, in which you run the simulations yourself.
 
         with Study(game, epsilon=0.5, store="study.db") as study:
             while not study.done:
@@ -28,18 +28,44 @@ class Study:
                     study.tell(request, simulate(request.assignment, request.seed))
             print(study.solution().mixture)
 
-    The arguments are those of `solve`, and the two can continue each other's stores. The `report`
-    is written when the study is closed. Threads may share a study. With `top` or `within`, it does
-    what `rank` does, and its result is its `ranking()`.
+    A study does what `solve` does, and the two can continue each other's stores. With `top` or
+    `within`, it does what `rank` does. Threads may share a study. `solve` says more about the
+    arguments that the two have in common.
+
+    Args:
+        game: a file, `Structure` or game, which gives the roles and strategies, and any samples
+            already taken.
+        epsilon: the regret to certify. Without it, the whole `budget` is spent.
+        budget: simulations in all, earlier ones included. The default suits the game's size.
+        store: a file that keeps the requests and the samples, so that the study can be opened again
+            later.
+        policy: what chooses the profiles to simulate, as a name or an object.
+        reduce: a reduction to fewer players, such as `"dpr:3"`. Requests are still for the full
+            game.
+        batch: samples of a profile that are chosen at a time. Each is a request of its own.
+        confidence: the level of the bound.
+        payoff_range: `(low, high)`, if every sample is known to lie in that range.
+        noise_scale: a sigma for which the noise is known to be sub-Gaussian.
+        rarest: the bound allows for any outcome at least this likely; by default 0.02.
+        proved: certify by a test on fresh samples, which needs `payoff_range` or `noise_scale`.
+        paired: replay seeds with other strategies in the seats. Requests then have `seats`.
+        feature_means: the true mean of each of some `features` in the replies, which then serve as
+            control variates.
+        constant_sum: what all players' payoffs add up to. Self-play is then not asked for.
+        configuration: the simulator's settings, which every request carries.
+        report: a file to which an HTML page on the result is written when the study is closed.
+        seed: fixes the policy's choices and the seeds of the requests.
+        top: how many of the best strategies to name, in a study that ranks.
+        within: the most by which another strategy may outscore one of the `top`.
     """
 
     def __init__(
         self,
-        game: Described,
+        game: GameOrFile,
         *,
         epsilon: float | None = None,
         budget: int | None = None,
-        store: Path | None = None,
+        store: FilePath | None = None,
         policy: str | Policy = "directed",
         reduce: str | None = None,
         batch: int = 1,
@@ -52,7 +78,7 @@ class Study:
         feature_means: Mapping[str, float] | None = None,
         constant_sum: float | None = None,
         configuration: Mapping[str, Any] | None = None,
-        report: Path | None = None,
+        report: FilePath | None = None,
         seed: int = 0,
         top: int | None = None,
         within: float | None = None,
@@ -78,60 +104,84 @@ class Study:
             seed=seed,
         )
         start = starting_point(game, reduce, configuration)
-        self._turn, self._closed = threading.RLock(), False
+        self._lock, self._closed = threading.RLock(), False
         with ExitStack() as stack:
             self._run = open_run(stack, options, start, store, report)
-            self._desk = Desk(self._run)
+            self._dispatcher = Dispatcher(self._run)
             self._resources = stack.pop_all()
         if self._run.store:  # A study that is dropped unclosed must not keep its store locked.
             weakref.finalize(self, self._run.store.close)
 
     def ask(self, n: int = 1, *, new: bool = False) -> list[Request]:
-        """Up to n requests: fewer or none while the study must wait for replies, or if it is done.
+        """Give out the next simulations to run.
 
-        Requests that failed come first. So do those left open when the study was last closed, since
-        whoever had them may be gone; with `new`, they are taken to be still under way.
+        Requests that have failed come first. So do those left open when the study was last closed,
+        since whoever had them may be gone.
+
+        Args:
+            n: the most requests to give. There are fewer or none while the study must wait for
+                replies, and none once it is `done`.
+            new: leave out the requests that were open when the study was last closed, because they
+                are still under way.
         """
         with self._in_use():
-            return self._desk.ask(whole_number("n", n, 0), new=new)
+            return self._dispatcher.ask(whole_number("n", n, 0), new=new)
 
     def tell(self, request: Request | int, reply: object) -> bool:
-        """Give the reply to a request or to its id, and return whether it was news.
+        """Give the study the result of a simulation. Replies may come in any order.
 
-        The reply is what a function or a line simulator would give. A second one for the same
-        request is ignored. A wrong one raises InputError, and the request stays open.
+        Args:
+            request: one that `ask` gave out, or its id.
+            reply: the payoffs, such as `{role: {strategy: payoff}}`, in any form that a function or
+                a line simulator may give.
+
+        Returns:
+            True, or False if the request already had a reply. The second one is then ignored.
+
+        Raises:
+            InputError: if the reply does not answer the request, which then stays open.
         """
         with self._in_use():
-            return self._desk.tell(request, reply)
+            return self._dispatcher.tell(request, reply)
 
     def fail(self, request: Request | int, cause: str = "no cause was given") -> None:
         """Count a failed attempt. `ask` gives the request out again, with the same seed.
 
-        To drop it would bias the payoffs, if failure depends on the outcome.
+        To drop the request would bias the payoffs, if failure depends on the outcome.
+
+        Args:
+            request: one that `ask` gave out, or its id.
+            cause: what went wrong. The result lists the commonest causes.
         """
         with self._in_use():
-            self._desk.fail(request, str(cause))
+            self._dispatcher.fail(request, str(cause))
 
     @property
     def pending(self) -> list[Request]:
         """The requests that still need a reply, oldest first."""
-        with self._turn:
-            return self._desk.pending()
+        with self._lock:
+            return self._dispatcher.pending()
 
     @property
     def done(self) -> bool:
         """Whether the study has its result, and wants no more replies."""
-        with self._turn:
+        with self._lock:
             return self._run.done
 
     def solution(self) -> Solution:
-        """The result; or until there is one, the best mixture so far, as "running"."""
+        """The result of a search for an equilibrium, as `solve` gives it.
+
+        Until the study is `done`, it is the best mixture so far, and its `ending` is `"running"`.
+        """
         if self._ranks:
             raise InputError("This study ranks, so its result is its ranking().")
         return self._so_far()
 
     def ranking(self) -> Ranking:
-        """The same for a study that ranks."""
+        """The result of a study that ranks, as `rank` gives it.
+
+        Until the study is `done`, it is the order so far, and its `ending` is `"running"`.
+        """
         if not self._ranks:
             raise InputError("This study seeks an equilibrium. To rank, give it `top` or `within`.")
         return ranking_of_run(self._so_far())
@@ -141,26 +191,26 @@ class Study:
         return isinstance(self._run.task, RankTask)
 
     def _so_far(self) -> Solution:
-        with self._turn:
+        with self._lock:
             self._run.look_ahead()
             found = self._run.solution()
             return replace(found, game=found.game.copy())
 
     def close(self) -> None:
-        """Release the store. Open requests stay open in it."""
+        """Write any report, and release the store. Open requests stay open in it."""
         self.__exit__(None, None, None)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: Any) -> None:
-        with self._turn:
+        with self._lock:
             self._closed = True
             self._resources.__exit__(*failure)
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:
-        with self._turn:
+        with self._lock:
             if self._closed:
                 raise InputError("This study is closed. Open it again from its store.")
             yield

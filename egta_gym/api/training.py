@@ -50,6 +50,8 @@ class CurvePoint(NamedTuple):
 
 @dataclass(frozen=True)
 class TrainingResult:
+    """Where `train` saved the weights, and how they did on the validation games."""
+
     path: Path
     curve: list[CurvePoint]
     kept: int
@@ -79,20 +81,32 @@ def train(
     jobs: int | None = None,
     tensorboard: str | os.PathLike[str] | None = None,
 ) -> TrainingResult:
-    """Train a sampler to raise the return of the -v1 environments. Needs the extra `learn`.
+    """Train a sampling policy to raise the return of the -v1 environments.
+
+    It needs the extra `learn`. The path of the weights then serves as a policy's name.
 
     Args:
         out: the file of weights. If it exists, training resumes from it.
-        tasks: names of pure, mixed or certify tasks, or "varied" for the shipped sampler's games.
-            The default is pure-3x5.
+        tasks: names of pure, mixed or certify tasks, or `"varied"` for the games on which the
+            shipped sampler was trained. The default is `"pure-3x5"`.
         game: a generator, game, simulator or file on which to train for the mixed task, or for the
-            kinds of task in `tasks`. `noise` goes with it.
-        steps: a length in place of `minutes`, with which `seed` fixes the result, whatever `jobs`.
-        teacher: a policy to imitate first. Without one, it starts from the value of information.
-        progress: is told the share of the run that is done, and its state in words.
+            kinds of task in `tasks`.
+        noise: with `game`, the noise to add to its mean payoffs.
+        budget: simulations in an episode, in place of each task's own.
+        minutes: how long to train.
+        steps: a length in place of `minutes`. With it, a run can be repeated exactly.
+        teacher: a policy to imitate first, or its name. Without one, training starts from the value
+            of information.
+        seed: with `steps`, fixes the result, whatever the number of `jobs`.
+        device: the torch device on which the network is fitted to a teacher.
+        progress: a function of `(share, status)`: how much of the run is done, and its state in
+            words.
         jobs: processes that play episodes. The default is one for each core, or just this one if
             the game cannot be pickled.
         tensorboard: a folder in which to write the learning curves for TensorBoard.
+
+    Returns:
+        The `path` of the weights, the learning `curve`, and round-robin's scores to compare with.
     """
     if find_spec("torch") is None:
         raise InputError('Training needs torch. Install it with: pip install "egta-gym[learn]"')
@@ -103,16 +117,16 @@ def train(
     names = [tasks] if isinstance(tasks, str) else list(tasks)
     settings = {n: _trainable(n, s, budget) for n, s in _settings(names, game, noise).items()}
     path = Path(out)
-    checkpoint = _open(path) or Checkpoint()
+    checkpoint = _checkpoint_at(path) or Checkpoint()
     resumed = any(map(checkpoint.serves, KINDS))
     new = {n: s for n, s in settings.items() if not checkpoint.serves(s.task.kind)}
-    tutor = _tutor(teacher, new) if new else None
+    teacher_policy = _teacher_policy(teacher, new) if new else None
     check_device(device)
-    jobs, report = _jobs(jobs, (settings, tutor)), progress or (lambda *_: None)
-    with _board(tensorboard) as log, open_executor(jobs) as executor:
+    jobs, report = _jobs(jobs, (settings, teacher_policy)), progress or (lambda *_: None)
+    with _tensorboard_log(tensorboard) as log, open_executor(jobs) as executor:
         run = Run(settings, checkpoint, path, clock, seed, Workers(executor, jobs), report, log)
         try:
-            run.train(tutor, device)
+            run.train(teacher_policy, device)
         except BrokenExecutor:
             raise InputError(
                 "A worker process died, or could not load the game. What was saved is intact, and "
@@ -146,7 +160,7 @@ def _jobs(jobs: int | None, shared: object) -> int:
 
 
 @contextmanager
-def _board(folder: str | os.PathLike[str] | None) -> Iterator[Log]:
+def _tensorboard_log(folder: str | os.PathLike[str] | None) -> Iterator[Log]:
     """What writes figures for TensorBoard, if there is a folder for them."""
     if folder is None:
         yield lambda *_: None
@@ -204,7 +218,7 @@ def _make_folder(folder: Path, label: str) -> None:
         raise InputError(f"Cannot write to {label}. Choose another.")
 
 
-def _open(path: Path) -> Checkpoint | None:
+def _checkpoint_at(path: Path) -> Checkpoint | None:
     """What to resume from. Fails now, and not after training, if `path` cannot be written."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'mine.safetensors'}.")
@@ -217,7 +231,7 @@ def _open(path: Path) -> Checkpoint | None:
         raise InputError(f"{error} It was left as it is; choose another name.") from None
 
 
-def _tutor(teacher: Any, settings: dict[str, Setting]) -> Policy | None:
+def _teacher_policy(teacher: Any, settings: dict[str, Setting]) -> Policy | None:
     if teacher is None:
         return None
     named = isinstance(teacher, str | os.PathLike)

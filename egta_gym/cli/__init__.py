@@ -24,6 +24,7 @@ for _name in _COMMANDS.split():
 
 
 def main() -> None:
+    """Run the command line. A user's mistake or a failing simulator gives one message."""
     os.environ["EGTA_GYM_ANNOUNCE_COMPILING"] = os.urandom(8).hex()
     # The matrices here are small, and threads for them would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

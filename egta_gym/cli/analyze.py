@@ -1,4 +1,4 @@
-"""egta-gym analyze"""
+"""`egta-gym analyze`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,8 +24,8 @@ from egta_gym.text import printable
 if TYPE_CHECKING:
     from egta_gym.api.analysis import Analysis, Equilibrium
 
-_ROWS = 20
-_FEW = 10
+_ROWS, _FEW_ROWS = 20, 10
+"""Without --all, the length of a table of equilibria, and that of the lesser lists."""
 
 
 @with_file_options
@@ -78,15 +78,16 @@ def command(
         for line in analysis.notes:
             note(f"Note: {line}")
     else:
-        _show(analysis, None if everything else _ROWS)
+        _show(analysis, everything=everything)
     if report:
         note(f"Wrote the report to {report}.")
 
 
-def _show(analysis: "Analysis", rows: int | None) -> None:
+def _show(analysis: "Analysis", *, everything: bool) -> None:
+    rows, few_rows = (None, None) if everything else (_ROWS, _FEW_ROWS)
     game, structure = analysis.game, analysis.game.structure
     for role in structure.roles:
-        players = f"{role.players} player" + "s" * (role.players > 1)
+        players = f"{role.players} player" + ("s" if role.players > 1 else "")
         size = len(role.strategies)
         say(f"Role {printable(role.name)}: {players}, {size} strateg{'ies' if size > 1 else 'y'}")
     observed = analysis.observed
@@ -95,7 +96,7 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
     for line in analysis.notes:
         say(f"Note: {printable(line)}")
     if analysis.estimated:
-        _show_estimates(analysis, rows and _FEW)
+        _show_estimates(analysis, few_rows)
         return
 
     sure = [found for found in analysis.equilibria if found.confirmed]
@@ -107,7 +108,7 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
         _table("Confirmed equilibria, with data for every deviation", sure, analysis, rows)
         _table("Confirmed pure equilibria", analysis.pure, analysis, rows)
         title = "Unconfirmed equilibria, which no known deviation beats"
-        _table(title, unsure, analysis, rows and _FEW)
+        _table(title, unsure, analysis, few_rows)
         if analysis.refuted and not analysis.equilibria:
             title = "The closest equilibria of restrictions that a known deviation beats"
             _table(title, analysis.refuted, analysis, rows)
@@ -118,11 +119,11 @@ def _show(analysis: "Analysis", rows: int | None) -> None:
         say(f"from {METHODS[analysis.bound_method]}.")
     if analysis.standings:
         say("\nStrongest strategies, by a fit that allows for the opponents that each has met:")
-        best = list(analysis.standings.items())[: rows and _FEW]
+        best = list(analysis.standings.items())[:few_rows]
         print_table(["Strategy", "Against a random opponent"], [(s, f"{x:.3g}") for s, x in best])
     if analysis.next_profiles:
         say("\nProfiles worth simulating next:")
-        for profile in analysis.next_profiles[: rows and _FEW]:
+        for profile in analysis.next_profiles[:few_rows]:
             say(f"  {printable(describe(structure, profile))}")
 
 
@@ -145,8 +146,7 @@ def _show_estimates(analysis: "Analysis", rows: int | None) -> None:
         for i, each in enumerate(found[:rows], 1)
     ]
     print_table(["", *header], figures)
-    if len(figures) < len(found):
-        say(f"... and {len(found) - len(figures):,} more; see --all or --json.")
+    _say_left_out(len(found) - len(figures))
 
     say("\nTheir probabilities, and what the model expects a deviation from the first to gain:")
     names = [(role.name, name) for role in structure.roles for name in role.strategies]
@@ -194,5 +194,9 @@ def _table(
         columns[f"{level} interval"] = texts
     numbers = [str(i + 1) for i in range(len(shown))]
     print_table(["", *columns], zip(numbers, *columns.values(), strict=True), text_columns=2)
-    if len(shown) < len(found):
-        say(f"... and {len(found) - len(shown):,} more; see --all or --json.")
+    _say_left_out(len(found) - len(shown))
+
+
+def _say_left_out(rows: int) -> None:
+    if rows:
+        say(f"... and {rows:,} more; see --all or --json.")

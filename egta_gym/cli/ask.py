@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from egta_gym.cli import output, rank, run_options, verdict
+from egta_gym.cli import output, rank, run_options, solution_text
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.errors import InputError
 
@@ -87,7 +87,7 @@ def command(
             check_may_replace(out, study)
         requests = [request.to_json() for request in study.ask(n, new=new)]
         still_open, done = len(study.pending), study.done
-        key, words = ("ranking", rank) if study._ranks else ("solution", verdict)
+        key, wording = ("ranking", rank) if study._ranks else ("solution", solution_text)
         result = study.ranking() if study._ranks else study.solution()
 
     is_table = as_table or (out or "").lower().endswith(".csv")
@@ -102,10 +102,10 @@ def command(
 
     if done or not n:
         with output.quiet_stdout():
-            words.show(result)
+            wording.show(result)
     if not done:
-        waiting = " For more, the study needs replies." * (len(requests) < n)
+        waiting = " For more, the study needs replies." if len(requests) < n else ""
         output.note(
             f"Given out: {len(requests):,}. Open in all: {still_open:,}.{waiting} "
-            f"After {result.simulations:,} simulations: {words.status(result)}"
+            f"After {result.simulations:,} simulations: {wording.status(result)}"
         )

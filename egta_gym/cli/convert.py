@@ -1,4 +1,4 @@
-"""egta-gym convert"""
+"""`egta-gym convert`."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,6 +21,12 @@ _PIPE_WIDTH = 400
 _TITLE_WIDTH = 14
 _GAP = 3
 """Characters between two columns of a table."""
+_BAR_WIDTH = 42
+"""Characters that a progress bar takes, with its title, count and time."""
+_SECONDS_BETWEEN_LINES = 10
+"""How often progress is printed where there is no terminal for a bar."""
+INTERRUPTED = 130
+"""The exit status after Ctrl-C, by the shells' convention."""
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, help="Fixes all randomness.")]
@@ -29,9 +36,8 @@ def console(*, stderr: bool = False) -> "Console":
     """A console on which text is only text. In a pipe, only COLUMNS limits the lines."""
     from rich.console import Console
 
-    sized = (sys.stderr if stderr else sys.stdout).isatty() or os.environ.get(
-        "COLUMNS", ""
-    ).isdigit()
+    stream = sys.stderr if stderr else sys.stdout
+    sized = stream.isatty() or os.environ.get("COLUMNS", "").isdigit()
     width = None if sized else _PIPE_WIDTH
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
@@ -57,13 +63,14 @@ def print_json(document: object) -> None:
 
 
 def spending(simulations: int, new: int, budget: int) -> str:
-    earlier = f", {simulations - new:,} of them from before this run" * (new < simulations)
+    """A sentence on how much of the budget has been used."""
+    earlier = f", {simulations - new:,} of them from before this run" if new < simulations else ""
     return f"Simulations: {simulations:,} of a budget of {budget:,}{earlier}."
 
 
 def beside_progress(line: str) -> str:
     """As much of a line as fits beside the bar and the count."""
-    room = max(console(stderr=True).width - 42, 20)
+    room = max(console(stderr=True).width - _BAR_WIDTH, 20)
     return line if len(line) <= room else line[: room - 1] + "…"
 
 
@@ -105,7 +112,8 @@ def print_table(
                 table.add_column(titles[i], justify="right", overflow="fold", width=widths[i])
         for row in cells:
             table.add_row(*(row[i] for i in part))
-        screen.print(*["\n"] * (part is not parts[0]), table, sep="", end="")
+        gap = [] if part is parts[0] else ["\n"]
+        screen.print(*gap, table, sep="", end="")
 
 
 @contextmanager
@@ -118,8 +126,6 @@ def quiet_stdout() -> Iterator[None]:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[..., None]]:
     """Yields `update(done, total, status="")`. Off a terminal, it prints a line now and then."""
-    import time
-
     from rich import progress as bars
 
     if not sys.stderr.isatty():
@@ -127,7 +133,7 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
 
         def log(done: float, total: float, status: str = "") -> None:
             nonlocal last
-            if time.monotonic() - last > 10:
+            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 last = time.monotonic()
                 note(f"{title}: {done:,.0f} of {total:,.0f} {status}".rstrip())
 

@@ -99,7 +99,7 @@ def live(store: str | None) -> Iterator[Callable[..., None]]:
     except KeyboardInterrupt:
         kept = f" Finished samples are in {store}; the same command resumes." if store else ""
         output.note(f"Interrupted.{kept}")
-        raise Exit(130) from None
+        raise Exit(output.INTERRUPTED) from None
     finally:
         signal.signal(signal.SIGTERM, previous)
 

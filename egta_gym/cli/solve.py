@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from egta_gym.cli import output, run_options, verdict
+from egta_gym.cli import output, run_options, solution_text
 from egta_gym.cli.file_options import Reduce, with_file_options
 
 
@@ -66,11 +66,11 @@ def command(
             cluster=cluster,
             timeout=timeout,
             reduce=None if game else reduce,
-            watch=lambda now: progress(now.simulations, now.task.budget, verdict.status(now)),
+            watch=lambda now: progress(now.simulations, now.task.budget, solution_text.status(now)),
             **options,
         )
     if as_json:
         output.print_json(solution.to_json())
-        output.note("\n".join(verdict.account(solution)))
+        output.note("\n".join(solution_text.account(solution)))
     else:
-        verdict.show(solution)
+        solution_text.show(solution)

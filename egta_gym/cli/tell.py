@@ -10,7 +10,7 @@ from typer import Argument, Option
 from egta_gym.cli import output
 from egta_gym.errors import InputError
 
-_SHOWN = 20
+_REFUSALS_SHOWN = 20
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
     receipt = tell_store(store, entries)
     receipt.refused[:0] = unreadable
 
-    for line in (*(f"Note: {note}" for note in notes), *receipt.refused[:_SHOWN]):
+    for line in (*(f"Note: {note}" for note in notes), *receipt.refused[:_REFUSALS_SHOWN]):
         output.note(line)
     if as_json:
         output.print_json(asdict(receipt))
@@ -56,9 +56,8 @@ def command(
             "Failed": receipt.failed,
             "Refused": len(receipt.refused),
         }
-        counts = {"Told": receipt.told} | {k: n for k, n in others.items() if n}
-        output.say(
-            " ".join(f"{k}: {n:,}." for k, n in (counts | {"Still open": receipt.open}).items())
-        )
+        counts = {"Told": receipt.told} | {label: n for label, n in others.items() if n}
+        counts["Still open"] = receipt.open
+        output.say(" ".join(f"{label}: {n:,}." for label, n in counts.items()))
     if receipt.refused:
         raise typer.Exit(2)

@@ -1,5 +1,6 @@
 """`egta-gym train`."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -7,7 +8,7 @@ from typer import Option
 
 from egta_gym.cli import output
 
-_BAR = 20
+_LONGEST_BAR = 20
 
 
 def command(
@@ -40,8 +41,6 @@ def command(
     as_json: output.AsJson = False,
 ) -> None:
     """Train a sampler on the return of the -v1 environments."""
-    import os
-
     from egta_gym.api.training import train
     from egta_gym.simulators import NormalNoise
 
@@ -65,7 +64,7 @@ def command(
     except KeyboardInterrupt:
         if os.path.exists(out):
             output.note(f"Stopped. {out} has the weights so far; the same command resumes.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(output.INTERRUPTED) from None
     points = list(zip(result.curve, result.returns, strict=True))
     if as_json:
         curve = [point._asdict() | {"return": its_return} for point, its_return in points]
@@ -76,16 +75,16 @@ def command(
     worst = min(result.round_robin_return, *result.returns) or -1.0
 
     def row(stage: str, its_return: float, regret: float, *numbers: str) -> list[str]:
-        bar = "#" * round(_BAR * its_return / worst)
+        bar = "#" * round(_LONGEST_BAR * its_return / worst)
         return [stage, bar, f"{its_return:.3g}", f"{regret:.3g}", *numbers]
 
     rows = [row("round-robin", result.round_robin_return, result.round_robin, "", "")]
     for i, (point, its_return) in enumerate(points):
-        stage, effort = point.stage + " (kept)" * (i == result.kept), f"{point.episodes:,}"
+        stage = f"{point.stage} (kept)" if i == result.kept else point.stage
+        effort = f"{point.episodes:,}"
         rows.append(row(stage, its_return, point.regret, f"{point.seconds:.0f}", effort))
-    output.say(
-        f"{'Resumed. ' * result.resumed}Means on the validation games, by the shared answer:"
-    )
+    resumed = "Resumed. " if result.resumed else ""
+    output.say(f"{resumed}Means on the validation games, by the shared answer:")
     heads = ["stage", "loss", "return", "excess regret", "seconds", "episodes"]
     output.print_table(heads, rows, text_columns=2)
     output.say(f"Saved {out}. Give it to bench or solve as --policy {out}.")

@@ -62,14 +62,14 @@ def true_regret(mixture):
 
 KILLED_WHILE_TELLING = """
 import os, sys
-from egta_gym.api import desk
+from egta_gym.api import dispatch
 from egta_gym.cli import main
 
-def tell(*arguments, told=[], real=desk.Desk.tell):
+def tell(*arguments, told=[], real=dispatch.Dispatcher.tell):
     told.append(real(*arguments))
     return len(told) < 3 or os.kill(os.getpid(), 9)
 
-desk.Desk.tell = tell
+dispatch.Dispatcher.tell = tell
 main()
 """
 

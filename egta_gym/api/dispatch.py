@@ -3,36 +3,36 @@
 import numpy as np
 
 from egta_gym.api.run import Run, check_range
-from egta_gym.api.simulations import Request, Simulation, simulation
+from egta_gym.api.study_requests import Request, Simulation, simulation
 from egta_gym.arrays import INTEGERS
 from egta_gym.errors import InputError
 from egta_gym.simulators.children import Failure
 
-_WITH_NOBODY = "with nobody"
+_UNASSIGNED = "with nobody"
 """The store's key for the open requests that nobody is working on."""
 
 
-class Desk:
+class Dispatcher:
     """What `Study` and the `tell` command do with requests. `Study` describes each method."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._ledger, self._store = run, run.ledger, run.store
         earlier = [request.id for request in self.pending()]
-        noted = set(self._store.facts.get(_WITH_NOBODY) or ()) if self._store else set()
-        self._with_nobody = dict.fromkeys(number for number in earlier if number in noted)
+        noted = set(self._store.facts.get(_UNASSIGNED) or ()) if self._store else set()
+        self._unassigned = dict.fromkeys(number for number in earlier if number in noted)
         """The ids of requests that have failed, or belong to a batch that is partly given out."""
-        self._perhaps_lost = dict.fromkeys(number for number in earlier if number not in noted)
-        """The ids of those given out by earlier runs."""
+        self._given_out_earlier = dict.fromkeys(number for number in earlier if number not in noted)
+        """The ids of those given out by earlier runs, which whoever had them may have lost."""
 
     def ask(self, n: int, *, new: bool) -> list[Request]:
         self._run.remember_options()
         jobs = len(self._ledger.open) + n
-        again = [] if new else list(self._perhaps_lost)
-        while len(again) + len(self._with_nobody) < n and (made := self._run.ask(jobs)):
-            self._with_nobody |= dict.fromkeys(self._ledger.numbers(self._ledger.open[made], made))
-        chosen = sorted([*again, *self._with_nobody])[:n]
+        again = [] if new else list(self._given_out_earlier)
+        while len(again) + len(self._unassigned) < n and (made := self._run.ask(jobs)):
+            self._unassigned |= dict.fromkeys(self._ledger.numbers(self._ledger.open[made], made))
+        chosen = sorted([*again, *self._unassigned])[:n]
         for number in chosen:
-            self._take_off_the_lists(number)
+            self._stop_offering(number)
         self._commit()
         return [self.find(number).public for number in chosen]
 
@@ -46,14 +46,16 @@ class Desk:
                 return False
             check_range(task, whole.profile, rows)
         except (Failure, InputError) as error:
-            cause, state = str(error).removesuffix("."), " The request stays open."
+            cause = str(error).removesuffix(".")
+            state = " The request stays open." if self._is_open(asked) else ""
             raise InputError(
                 f"The reply to request {public.id}, for {public.assignment}, is refused: "
-                f"{cause[:1].lower()}{cause[1:]}.{state * self._is_open(asked)}"
+                f"{cause[:1].lower()}{cause[1:]}.{state}"
             ) from None
         is_whole = not np.isnan(rows[:, : task.structure.num_strategies]).any()
-        (self._ledger.keep if is_whole else self._ledger.keep_partial)(whole, rows)
-        self._take_off_the_lists(public.id)
+        keep = self._ledger.keep if is_whole else self._ledger.keep_partial
+        keep(whole, rows)
+        self._stop_offering(public.id)
         if is_whole:
             self._run.tell(whole, rows)
         return True
@@ -62,8 +64,8 @@ class Desk:
         """Returns whether the request was open."""
         if not self._is_open(asked := self.find(request)):
             return False
-        self._take_off_the_lists(asked.public.id)
-        self._with_nobody[asked.public.id] = None
+        self._stop_offering(asked.public.id)
+        self._unassigned[asked.public.id] = None
         self._ledger.keep(asked.whole, np.empty(0), [cause])
         self._ledger.count([cause])
         self._commit()
@@ -94,12 +96,12 @@ class Desk:
             np.isnan(self._ledger.partial(asked.whole)[asked.sample, asked.strategies]).any()
         )
 
-    def _take_off_the_lists(self, number: int) -> None:
-        self._with_nobody.pop(number, None)
-        self._perhaps_lost.pop(number, None)
+    def _stop_offering(self, number: int) -> None:
+        self._unassigned.pop(number, None)
+        self._given_out_earlier.pop(number, None)
 
     def _commit(self) -> None:
         if store := self._store:
-            if store.facts.get(_WITH_NOBODY) != (numbers := list(self._with_nobody) or None):
-                store.note(_WITH_NOBODY, numbers)
+            if store.facts.get(_UNASSIGNED) != (numbers := list(self._unassigned) or None):
+                store.note(_UNASSIGNED, numbers)
             store.commit()

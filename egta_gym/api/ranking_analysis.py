@@ -32,17 +32,17 @@ def ranking_of_file(
     """With `within`, the shared bound says whether the samples certify the top."""
     standings = Standings(evidence, np.random.default_rng(seed))
     scores = standings.by(method, alpha)
-    cut = None if top is None else _cut(evidence, scores.order[:top])
-    ranking = replace(_ranking(standings, method, scores, cut, within or 0.0), top=top)
-    if cut is None or within is None:
+    selection = None if top is None else _examine_top(evidence, scores.order[:top])
+    ranking = replace(_ranking(standings, method, scores, selection, within or 0.0), top=top)
+    if selection is None or within is None:
         return ranking
     if standings.is_known:
         bound, guarantee = 0.0, _EXACT
     else:
-        bound = cut.guarded().high
+        bound = selection.guarded().high
         guarantee = f"{PosteriorBound.guarantee} {assumption(evidence.assumed.rarest)}"
     ranking = replace(ranking, within=within, regret_bound=bound, guarantee=guarantee)
-    is_within = bound <= cut.allowed(within)
+    is_within = bound <= selection.allowed(within)
     return replace(ranking, certified=True, next_matches=()) if is_within else ranking
 
 
@@ -54,8 +54,8 @@ def ranking_of_run(solution: Solution) -> Ranking:
     standings = Standings(evidence, np.random.default_rng(0), modelled=True)
     scores = standings.by(MEAN)
     order = scores.order[np.argsort(~selected[scores.order], kind="stable")]
-    cut = _cut(evidence, order[: task.top])
-    ranking = _ranking(standings, MEAN, scores._replace(order=order), cut, task.epsilon)
+    selection = _examine_top(evidence, order[: task.top])
+    ranking = _ranking(standings, MEAN, scores._replace(order=order), selection, task.epsilon)
     failed = (
         f"Attempts that failed and were repeated: {solution.failures:,}. If failure depends on "
         "the outcome, the scores are biased.",
@@ -74,11 +74,11 @@ def ranking_of_run(solution: Solution) -> Ranking:
         budget=task.budget,
         failures=solution.failures,
         next_matches=() if solution.certified else ranking.next_matches,
-        notes=ranking.notes + failed * bool(solution.failures),
+        notes=ranking.notes + failed if solution.failures else ranking.notes,
     )
 
 
-def _cut(evidence: LeagueEvidence, taken: Ints) -> SelectionExamination:
+def _examine_top(evidence: LeagueEvidence, taken: Ints) -> SelectionExamination:
     return SelectionExamination(evidence, np.isin(np.arange(len(evidence.matches)), taken))
 
 
@@ -86,7 +86,7 @@ def _ranking(
     standings: Standings,
     method: str,
     scores: Scores,
-    cut: SelectionExamination | None,
+    selection: SelectionExamination | None,
     within: float,
 ) -> Ranking:
     evidence, order = standings.evidence, scores.order.tolist()
@@ -99,7 +99,11 @@ def _ranking(
     parts = tuple(sorted(groups, key=len, reverse=True)) if len(groups) > 1 else ()
     circle, in_cycles = standings.cycles()
     cycle = tuple(names[i] for i in circle)
-    weights = cut.as_matrix(urgencies(cut.room(within), cut.errors)) if cut else _in_doubt(evidence)
+    weights = (
+        selection.as_matrix(urgencies(selection.room(within), selection.errors))
+        if selection
+        else _weights_of_all_comparisons(evidence)
+    )
     pairs = [] if standings.is_known else best_matches(evidence.belief, weights, _NEXT_MATCHES)
     mixture = scores.mixture
     return Ranking(
@@ -113,9 +117,9 @@ def _ranking(
         parts=parts,
         next_matches=tuple(_by_rank(names, order, pair) for pair in pairs),
         notes=(
-            *_on_parts(parts),
-            *_on_cycles(cycle, in_cycles, len(names)),
-            *_on_scores(standings, method),
+            *_notes_on_parts(parts),
+            *_notes_on_cycles(cycle, in_cycles, len(names)),
+            *_notes_on_scores(standings, method),
             *scores.notes,
         ),
     )
@@ -126,18 +130,18 @@ def _by_rank(names: tuple[str, ...], order: list[int], pair: tuple[int, int]) ->
     return names[first], names[second]
 
 
-def _in_doubt(evidence: LeagueEvidence) -> Floats:
-    """Without a top, every comparison weighs as much as it is in doubt."""
+def _weights_of_all_comparisons(evidence: LeagueEvidence) -> Floats:
+    """Without a top, a comparison of two strategies weighs more the less sure its outcome is."""
     scores, covariance = evidence.belief.scores, evidence.belief.covariance
     (first, second), own = np.triu_indices(len(scores), 1), covariance.diagonal()
     errors = np.sqrt((own[first] + own[second] - 2 * covariance[first, second]).clip(0))
     weights = np.zeros(covariance.shape)
-    # The slope of the chance of a wrong order, so that a wide doubt counts for more than a narrow.
+    # The slope of the chance of a wrong order, so that a large error counts for more.
     weights[first, second] = urgencies(np.abs(scores[first] - scores[second]), errors) * errors
     return weights
 
 
-def _on_parts(parts: tuple[tuple[str, ...], ...]) -> Iterator[str]:
+def _notes_on_parts(parts: tuple[tuple[str, ...], ...]) -> Iterator[str]:
     def some(items: list[str], joint: str) -> str:
         more = [f"and {len(items) - _NAMED:,} more"] * (len(items) > _NAMED)
         return joint.join(items[:_NAMED] + more)
@@ -151,7 +155,7 @@ def _on_parts(parts: tuple[tuple[str, ...], ...]) -> Iterator[str]:
         )
 
 
-def _on_cycles(cycle: tuple[str, ...], in_cycles: int, size: int) -> Iterator[str]:
+def _notes_on_cycles(cycle: tuple[str, ...], in_cycles: int, size: int) -> Iterator[str]:
     if cycle:
         yield (
             f"There are cycles, which no single rating shows: {cycle[0]} beats "
@@ -160,13 +164,14 @@ def _on_cycles(cycle: tuple[str, ...], in_cycles: int, size: int) -> Iterator[st
         )
 
 
-def _on_scores(standings: Standings, method: str) -> Iterator[str]:
+def _notes_on_scores(standings: Standings, method: str) -> Iterator[str]:
     evidence = standings.evidence
     size, missing = len(evidence.matches), evidence.pairs_missing
     unmet = f"{missing:,} of the {size * (size - 1) // 2:,} pairs have never met"
     model = "a model, with a rating for each strategy and a residual for each pair"
     if method == BRADLEY_TERRY:
-        yield from [f"{unmet}. The ratings rest on the others."] * bool(missing)
+        if missing:
+            yield f"{unmet}. The ratings rest on the others."
     elif missing:
         yield f"{unmet}, so the payoffs come from {model}."
     elif standings.modelled:

@@ -20,19 +20,21 @@ from egta_gym.simulators.replies import Assignment, parse_reply
 
 @dataclass(frozen=True)
 class Request:
-    """One simulation that a study wants."""
+    """One simulation that a `Study` wants. Run it, and give the payoffs to `Study.tell`."""
 
     id: int
     """Its number in the study, which never changes."""
     assignment: Assignment = field(hash=False)
-    """{role: {strategy: players}}."""
+    """The profile to simulate, as `{role: {strategy: players}}`."""
     seed: int
-    """63 bits, of which any 32 will do. It is the same whenever the request is given out, and
-    in a paired run other requests share it."""
+    """The seed to simulate with: 63 bits, of which any 32 will do.
+
+    It is the same whenever the request is given out. In a paired run, other requests share it.
+    """
     configuration: dict[str, Any] = field(default_factory=dict, hash=False)
-    """The study's, with the seed in place of any "{seed}"."""
+    """The simulator's settings, with the seed in place of any `"{seed}"`."""
     seats: Seats | None = field(default=None, hash=False)
-    """In a paired run, {role: [the strategy of each seat]}. The reply must pay each seat."""
+    """In a paired run, `{role: [the strategy of each seat]}`. The reply must pay each seat."""
 
     def to_json(self) -> dict[str, Any]:
         """A request of the line protocol, with `id` and `seed` as well."""
@@ -51,10 +53,8 @@ class Simulation(NamedTuple):
         self, row: Floats, reply: object, structure: Structure, features: Sequence[str]
     ) -> None:
         """Write the payoffs of `strategies`, and any details, from a reply. Raises Failure."""
-        order, size = (
-            Order(self.public.assignment, self.public.seats, features),
-            structure.num_strategies,
-        )
+        order = Order(self.public.assignment, self.public.seats, features)
+        size = structure.num_strategies
         if isinstance(reply, str | bytes):
             reply = parse_reply(
                 reply if isinstance(reply, bytes) else reply.encode(errors="replace")

@@ -39,6 +39,7 @@ def status(solution: "Solution") -> str:
 
 
 def account(solution: "Solution") -> list[str]:
+    """The verdict, the bound and the cost, as lines of text."""
     task, bound = solution.task, solution.regret_bound
     epsilon, level = f"epsilon {task.epsilon:g}", f"{100 * task.confidence:g}%"
     if solution.ending == "running":
@@ -53,10 +54,11 @@ def account(solution: "Solution") -> list[str]:
         verdict = f"Not certified: the budget ran out before a claim about {epsilon} could be made."
     else:
         verdict = f"Not certified: the budget ran out before the bound reached {epsilon}."
+    caveat = ", as estimated" if solution.estimated else ""
     lines = [
         verdict,
         f"Regret in the samples: {_figure(solution.regret)}. "
-        f"Its {level} bound{', as estimated' * solution.estimated}: {_figure(bound)}.",
+        f"Its {level} bound{caveat}: {_figure(bound)}.",
         solution.guarantee if math.isfinite(bound) else "There are too few samples for a bound.",
         output.spending(solution.simulations, solution.new_simulations, task.budget),
     ]
