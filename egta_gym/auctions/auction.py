@@ -12,8 +12,8 @@ from egta_gym.arrays import Floats
 from egta_gym.auctions.bids import (
     BidFunction,
     BundleBid,
+    Curve,
     Linear,
-    Piecewise,
     Profile,
     UnitBids,
     finite_array,
@@ -26,6 +26,10 @@ from egta_gym.errors import InputError, real_number, whole_number
 
 TWO_UNITS, BUNDLE = (2,), (3,)
 """The shapes of a value that is more than one number."""
+_FUNCTION_FOR_SHAPE: dict[tuple[int, ...], type[UnitBids | BundleBid]] = {
+    TWO_UNITS: UnitBids,
+    BUNDLE: BundleBid,
+}
 
 
 class Auction(ABC):
@@ -50,6 +54,7 @@ class Auction(ABC):
     value_shape: tuple[int, ...] = ()
     """The shape of one bidder's value, and of one bid."""
     setting = Setting()
+    """The arguments `values` and `risk_aversion`, checked and tabulated."""
 
     def __init__(
         self,
@@ -95,7 +100,7 @@ class Auction(ABC):
 
     @property
     def entry(self) -> float:
-        """A value that plainly divides those who stay out from those who bid it or more."""
+        """The value below which bidders stay out, where the rules make that plain; else zero."""
         return 0.0
 
     def draw(self, rng: np.random.Generator, auctions: int) -> Floats:
@@ -120,6 +125,7 @@ class Auction(ABC):
         return Deal(values, values)
 
     def _levels(self, rng: np.random.Generator, auctions: int) -> Floats:
+        """Uniform numbers: a column for each bidder, and one for what they have in common."""
         columns = self.bidders + (not self.setting.independent)
         return rng.random((auctions, columns, *self.value_shape))
 
@@ -140,7 +146,7 @@ class Auction(ABC):
         return Deal(*(np.stack(parts, axis=-1) for parts in zip(*deals, strict=True)))
 
     def payoffs(self, values: ArrayLike, bids: ArrayLike) -> Floats:
-        """Every bidder's utility, of shape (auctions, bidders)."""
+        """Every bidder's utility, of shape (auctions, bidders), from all values and bids."""
         values, bids = finite_array("values", values), finite_array("bids", bids)
         shape = (self.bidders, *self.value_shape)
         if values.shape[1:] != shape or bids.shape != values.shape:
@@ -198,17 +204,14 @@ class Auction(ABC):
         return None
 
     def checked(self, name: str, function: object) -> BidFunction:
-        """`function`, if it can bid in this auction."""
-        shape = self.value_shape
-        if not shape and isinstance(function, Linear | Piecewise):
+        """Return `function` if it can bid here. If not, raise an InputError that cites `name`."""
+        kind = _FUNCTION_FOR_SHAPE.get(self.value_shape)
+        if kind and isinstance(function, kind):
             return function
-        if shape == TWO_UNITS and isinstance(function, UnitBids):
+        if not self.value_shape and isinstance(function, Curve):
             return function
-        if shape == BUNDLE and isinstance(function, BundleBid):
-            return function
-        wanted: dict[tuple[int, ...], str] = {TWO_UNITS: "a UnitBids", BUNDLE: "a BundleBid"}
-        described = wanted.get(shape, "a Linear or Piecewise bid function")
-        raise InputError(f"{name} must be {described} in this auction, not {function!r}.")
+        wanted = kind.__name__ if kind else "Linear or Piecewise bid function"
+        raise InputError(f"{name} must be a {wanted} in this auction, not {function!r}.")
 
 
 def checked_functions(auction: Auction, name: str, given: object, count: int) -> list[BidFunction]:
@@ -225,8 +228,8 @@ def alike_opponents(
 ) -> Counter[tuple[Values, BidFunction]]:
     """How many of the players other than `bidder` have each distribution and bid function."""
     setting, others = auction.setting, [i for i in range(len(opponents) + 1) if i != bidder]
-    laws = [setting.signal(setting.kind(other)) for other in others]
-    return Counter(zip(laws, opponents, strict=True))
+    distributions = [setting.signal(setting.kind(other)) for other in others]
+    return Counter(zip(distributions, opponents, strict=True))
 
 
 def checked_bidder(auction: Auction, bidder: object) -> int:
@@ -238,22 +241,27 @@ def checked_bidder(auction: Auction, bidder: object) -> int:
 
 def truthful(auction: Auction) -> BidFunction:
     """The function that bids just what it sees."""
-    functions: dict[tuple[int, ...], BidFunction] = {TWO_UNITS: UnitBids(), BUNDLE: BundleBid()}
-    return functions.get(auction.value_shape, Linear())
+    return _FUNCTION_FOR_SHAPE.get(auction.value_shape, Linear)()
 
 
-def payoff_scale(auction: Auction, player: int = 0) -> float:
-    """The utility of gaining the auction's scale."""
-    return float(auction.scale ** auction.setting.power(player))
+def payoff_scale(auction: Auction) -> float:
+    """The first player's utility from gaining the auction's scale."""
+    return float(auction.scale ** auction.setting.power(0))
 
 
 class CustomAuction(Auction):
     """An auction given by one function from values and bids to payoffs.
 
-    All three arrays have shape (auctions, bidders). With `units=2`, values and bids have a last
-    axis for the first and the second unit. The function must leave its arguments as they are, and
-    treat alike any bidders that the setting does not tell apart. Risk aversion applies to what it
-    returns. Regrets in such an auction are estimated, with an error.
+    Regrets in such an auction are estimated, with an error.
+
+    Args:
+        payoffs: takes values and bids, and returns every bidder's surplus. All three arrays have
+            shape (auctions, bidders). It must leave its arguments as they are, and treat alike any
+            bidders that the setting does not tell apart.
+        bidders: how many. By default two, or as many as the setting lists.
+        values: the distribution of the values, as for `Auction`.
+        risk_aversion: as for `Auction`. It applies to what `payoffs` returns.
+        units: with 2, values and bids have a last axis for the first and the second unit.
     """
 
     def __init__(
@@ -274,6 +282,7 @@ class CustomAuction(Auction):
         self._payoffs = payoffs
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
+        """What the user's function returns, once its shape is checked and all of it is finite."""
         name = f"The payoffs from {getattr(self._payoffs, '__name__', 'the function')}"
         payoffs = finite_array(name, self._payoffs(values, bids))
         if payoffs.shape != values.shape[:2]:

@@ -53,6 +53,10 @@ class Piecewise:
     """Bid `bids[i]` at the value `knots[i]`, with straight lines between and flat ones beyond.
 
     A knot given twice makes a jump, and the second bid holds at the knot itself.
+
+    Args:
+        knots: values, in rising order.
+        bids: the bid at each of them.
     """
 
     def __init__(self, knots: ArrayLike, bids: ArrayLike) -> None:
@@ -73,6 +77,7 @@ class Piecewise:
         return f"Piecewise(knots={self.knots!r}, bids={self.bids!r})"
 
     def graph(self, values: Values) -> tuple[Floats, Floats]:
+        """The knots and the bids there, which already hold for any `values`."""
         return self.knots, self.bids
 
 
@@ -82,6 +87,11 @@ class BundleBid:
 
     An item's bid is a share of its value. The pair's bid is the two items' bids, and the share
     `pair` of what its value exceeds those bids by.
+
+    Args:
+        first: the share of the first item's value that is bid on it, from 0 to 1.
+        second: the same for the second item.
+        pair: the share of the rest of the pair's value that is added, from 0 to 1.
     """
 
     first: float = 1.0
@@ -105,6 +115,10 @@ class UnitBids:
 
     Each function reads its own unit's value. If the second would bid more than the first, both
     units get the mean of the two bids.
+
+    Args:
+        first: the bid on the first unit, as a function of the higher value.
+        second: the bid on the second unit, as a function of the lower value.
     """
 
     first: Linear | Piecewise = Linear()
@@ -129,8 +143,14 @@ def pooled(bids: Floats) -> Floats:
 Curve: TypeAlias = Linear | Piecewise
 """A bid function from one number to one number."""
 BidFunction: TypeAlias = Linear | Piecewise | BundleBid | UnitBids
+"""Any function from an array of values to an array of bids that the auctions accept."""
 Profile: TypeAlias = BidFunction | Sequence[BidFunction]
 """One function that all players use, or a function for each player."""
+
+
+def with_entry(knots: Floats, bids: Floats) -> Piecewise:
+    """The function through these points, with which values below the first knot stay out."""
+    return Piecewise(np.append(knots[0], knots), np.append(0.0, bids))
 
 
 def function_of(profile: Profile, player: int) -> BidFunction:

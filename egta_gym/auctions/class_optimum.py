@@ -16,16 +16,19 @@ from egta_gym.auctions.interim import (
     CurveInterim,
     InterimUtility,
 )
-from egta_gym.auctions.quadrature import midpoints
-from egta_gym.auctions.two_unit_interim import UnitsInterim
+from egta_gym.auctions.two_unit_interim import UnitsInterim, pair_chances
+from egta_gym.auctions.values import middle_levels
 
 MOST_ON_A_GRID = 3
-"""The most parameters that `zoom` is asked to search."""
+"""The most parameters that `pattern_search` is asked to search."""
+_MOST_PATTERN_STEPS = 80
 _ROUGH_CELLS, _ROUGH_STEP, _CLIMB_STEPS = 64, 1e-4, 1000
 """A local search for two units: its cells of values, its finite difference and its evaluations."""
+_FITTED_LEVELS = (np.arange(100, 20_000, 200) + 0.5) / 20_000
+"""The 100 quantiles at which a class is fitted to the best response, to start a search."""
 
 
-def zoom(
+def pattern_search(
     utilities: Callable[[Floats], Floats],
     low: Floats,
     high: Floats,
@@ -43,7 +46,7 @@ def zoom(
     found = []
     for centre in (points[utilities(points).argmax()], *starts):
         width = 1 / (grid - 1) / 2
-        for _ in range(80):
+        for _ in range(_MOST_PATTERN_STEPS):
             near = np.clip(centre + width * span * stencil, low, high)
             best = utilities(near).argmax()
             centre = near[best]
@@ -67,23 +70,24 @@ def best_of_class(
     found = [apart]
     if interim.pools(family.function(apart)):
         # Then the two functions cannot be chosen apart, and a local search must serve.
-        values = midpoints(interim.values, np.linspace(0, 1, _ROUGH_CELLS + 1))[0]
+        values = interim.values.at(middle_levels(_ROUGH_CELLS))
         fits = [
             curve.fit(values, f(values))
             for curve, f in zip(family.curves, curves_of(own), strict=True)
         ]
-        found += [_climb_pooled(interim, family, start) for start in (apart, np.concatenate(fits))]
+        starts = apart, np.concatenate(fits)
+        found += [_climb_pooled(interim, family, values, start) for start in starts]
     functions: list[BidFunction] = [family.function(parameters) for parameters in found]
     return max(functions, key=interim.mean_utility)
 
 
-def _climb_pooled(interim: UnitsInterim, family: Family, start: Floats) -> Floats:
-    """A local optimum of the utility from two units, as a rough grid of their values gives it."""
+def _climb_pooled(interim: UnitsInterim, family: Family, values: Floats, start: Floats) -> Floats:
+    """A local optimum of the utility from two units, summed over equally likely `values`."""
     from scipy.optimize import Bounds, minimize  # Slow to import, and needed by this auction alone.
 
-    values = midpoints(interim.values, np.linspace(0, 1, _ROUGH_CELLS + 1))[0]
-    high, low = np.tril_indices(_ROUGH_CELLS)
-    weights = (1 + (low < high)) / _ROUGH_CELLS**2 / family.curves[0].scale
+    high, low = np.tril_indices(len(values))
+    chances = np.full(len(values), 1 / len(values))
+    weights = pair_chances(chances, high, low) / family.curves[0].scale
 
     def loss(parameters: Floats) -> float:
         first, second = (curve(values) for curve in curves_of(family.function(parameters)))
@@ -105,7 +109,7 @@ def _best_curve(
     if isinstance(family, PiecewiseFamily):
         starts = [f(family.knots) / family.scale for f in (own, best)]
         return _best_piecewise(interim, family, np.clip(starts, family.low, family.high))
-    values = interim.values.at((np.arange(100, 20_000, 200) + 0.5) / 20_000)
+    values = interim.values.at(_FITTED_LEVELS)
     fitted = family.fit(values, best(values))
     if isinstance(family, LinearFamily):
         return _best_line(interim, family, fitted)
@@ -114,8 +118,9 @@ def _best_curve(
         return np.array([interim.mean_utility(family.function(point)) for point in points])
 
     # Of a user's own class nothing is known, but how to fit it.
-    small = family.size <= MOST_ON_A_GRID
-    return zoom(utilities, family.low, family.high, [fitted], 7, 1e-5) if small else fitted
+    if family.size > MOST_ON_A_GRID:
+        return fitted
+    return pattern_search(utilities, family.low, family.high, [fitted], grid=7, tolerance=1e-5)
 
 
 def _best_line(interim: CurveInterim, family: LinearFamily, start: Floats) -> Floats:
@@ -125,7 +130,7 @@ def _best_line(interim: CurveInterim, family: LinearFamily, start: Floats) -> Fl
     def utilities(lines: Floats) -> Floats:
         return interim.line_utilities(lines[:, 0], scale * lines[:, 1])
 
-    found = [zoom(utilities, family.low, family.high, [start], 13, 1e-6)]
+    found = [pattern_search(utilities, family.low, family.high, [start], grid=13, tolerance=1e-6)]
     # Where the chance of winning jumps, as at a reserve, an almost level line can cross that bid at
     # just the right value. The ridge is too thin to find, except by slope and crossing point.
     if (jump := interim.steepest_jump(scale)) is not None:
@@ -136,7 +141,9 @@ def _best_line(interim: CurveInterim, family: LinearFamily, start: Floats) -> Fl
             return np.clip(lines, family.low, family.high)
 
         low, high = np.array([1e-7, 0.0]), np.array([family.high[0], 1.0])
-        best = zoom(lambda points: utilities(crossing(points)), low, high, [], 13, 1e-6)
+        best = pattern_search(
+            lambda points: utilities(crossing(points)), low, high, [], grid=13, tolerance=1e-6
+        )
         found.append(crossing(best[None])[0])
     return np.array(found[utilities(np.array(found)).argmax()])
 
@@ -153,10 +160,10 @@ def _best_piecewise(
     places = np.interp(rows[:, [FIRST_VALUE, LAST_VALUE]], family.knots, np.arange(family.size))
     segments = np.minimum(places.mean(axis=1).astype(np.int64), family.size - 2)
     along = (places - segments[:, None])[:, None, None, :]
-    entry = family.function(family.low).bids[-1]
+    least_bid = family.least_bid
 
     def best_path(choices: Floats) -> Floats:
-        bids = np.maximum(family.scale * choices, entry)
+        bids = np.maximum(family.scale * choices, least_bid)
         left, right = bids[segments, :, None, None], bids[segments + 1][:, None, :, None]
         tried = np.tile(rows[:, None, None, :], (1, bids.shape[1], bids.shape[1], 1))
         tried[..., [FIRST_BID, LAST_BID]] = left + along * (right - left)

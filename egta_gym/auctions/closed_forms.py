@@ -8,13 +8,15 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import Auction
-from egta_gym.auctions.bids import Linear, Piecewise, Profile
+from egta_gym.auctions.bids import Linear, Piecewise, Profile, with_entry
 from egta_gym.auctions.rivals import PARTS
 from egta_gym.auctions.signals import AffiliatedValues, CommonValue
 from egta_gym.auctions.values import Values, crowded_levels
 
 _CURVE = crowded_levels(1024)
 """Where along its range a curved closed form is tabulated."""
+_BISECTIONS = 60
+"""Enough halvings to reach the precision of a float."""
 
 
 def vickrey(auction: Auction) -> Profile | None:
@@ -26,70 +28,65 @@ def vickrey(auction: Auction) -> Profile | None:
         return None
     if isinstance(model, AffiliatedValues) and auction.bidders == 2:
         return Linear()
-    if isinstance(model, CommonValue) and model.noise == 1 and auction.setting.risk_neutral:
-        return _mineral_rights(model.values, auction.bidders) if from_zero(model.values) else None
+    if not isinstance(model, CommonValue) or not auction.setting.risk_neutral:
+        return None
+    if model.noise == 1 and uniform_from_zero(model.values):
+        return _mineral_rights(model.values, auction.bidders)
     return None
 
 
 def first_price(auction: Auction) -> Profile | None:
     setting, model, reserve = auction.setting, auction.setting.values, auction.reserve
-    if _symmetric_and_continuous(auction):
+    if setting.independent and setting.symmetric and not auction.values.discrete:
         # Risk aversion acts as more rivals would.
         rivals = (auction.bidders - 1) / setting.power(0)
         values, bids = _mean_highest(auction.values, rivals, reserve)
-        return Piecewise(np.r_[values[0], values], np.r_[0.0, np.maximum(bids, reserve)])
+        return with_entry(values, np.maximum(bids, reserve))
     if auction.bidders > 2 or reserve or not setting.risk_neutral:
         return None
-    if isinstance(model, tuple) and all(map(from_zero, model)):
+    if isinstance(model, tuple) and all(map(uniform_from_zero, model)):
         first, second = (values.high for values in model)
         return _uneven_uniform(first, second), _uneven_uniform(second, first)
-    if isinstance(model, AffiliatedValues) and from_zero(model.shared):
+    if isinstance(model, AffiliatedValues) and uniform_from_zero(model.shared):
         return Linear(2 / 3) if model.shared.high == model.spread else None
     return None
 
 
 def shared_good(auction: Auction) -> Profile | None:
-    if auction.reserve or not (_symmetric_and_continuous(auction) and auction.setting.risk_neutral):
+    if auction.reserve or auction.values.discrete or not auction.setting.standard:
         return None
     return Piecewise(*_mean_highest(auction.values, auction.bidders, 0.0))
 
 
 def all_pay(auction: Auction) -> Profile | None:
-    if not (_symmetric_and_continuous(auction) and auction.setting.risk_neutral):
+    if auction.values.discrete or not auction.setting.standard:
         return None
     rivals, reserve, cdf = auction.bidders - 1, auction.reserve, auction.values.cdf
     # The last to enter breaks even by paying the reserve and winning when nobody else enters.
     out, entry = 0.0, float(auction.values.quantiles[-1]) if reserve else 0.0
-    for _ in range(60):
+    for _ in range(_BISECTIONS):
         middle = (out + entry) / 2
         if middle * cdf(np.array(middle)) ** rivals < reserve:
             out = middle
         else:
             entry = middle
     values, prices = _mean_highest(auction.values, rivals, entry)
-    bids = np.maximum(prices * cdf(values) ** rivals, reserve)
-    return Piecewise(np.r_[values[0], values], np.r_[0.0, bids])
+    return with_entry(values, np.maximum(prices * cdf(values) ** rivals, reserve))
 
 
-def from_zero(values: Values) -> bool:
-    """Whether the values are uniform from zero."""
+def uniform_from_zero(values: Values) -> bool:
     return values.uniform and values.low == 0
 
 
-def _symmetric_and_continuous(auction: Auction) -> bool:
-    setting = auction.setting
-    return setting.independent and setting.symmetric and not auction.values.discrete
-
-
-def _mean_highest(law: Values, rivals: float, floor: float) -> tuple[Floats, Floats]:
+def _mean_highest(distribution: Values, rivals: float, floor: float) -> tuple[Floats, Floats]:
     """Values t from `floor` up, and the mean of max(floor, best rival value) given it is < t.
 
     By revenue equivalence, each symmetric equilibrium above is this curve in another guise.
     """
-    grid = np.r_[law.at(np.linspace(0, 1, PARTS + 1)), law.quantiles]
+    grid = np.r_[distribution.at(np.linspace(0, 1, PARTS + 1)), distribution.quantiles]
     floor = max(floor, grid[0])
     values = np.unique(np.r_[floor, grid[grid > floor]])
-    levels = law.cdf(values)
+    levels = distribution.cdf(values)
     ratios = np.clip(levels[:-1] / levels[1:], 0, 1 - 1e-9)
     widths = np.diff(values) * (1 - ratios ** (rivals + 1)) / (rivals + 1) / (1 - ratios)
     shading = [0.0]
@@ -104,7 +101,7 @@ def _uneven_uniform(own_top: float, rival_top: float) -> Piecewise:
     return Piecewise(values, values / (1 + np.sqrt(1 - weakness * values**2)))
 
 
-def _mineral_rights(law: Values, bidders: int) -> Piecewise:
+def _mineral_rights(distribution: Values, bidders: int) -> Piecewise:
     """Given two signals x and the rest lower, the value has density V^-bidders from x / 2 up."""
     least = _CURVE[1:-1]
 
@@ -113,4 +110,4 @@ def _mineral_rights(law: Values, bidders: int) -> Piecewise:
         return -np.log(least) if exponent == 1 else (1 - least ** (exponent - 1)) / (exponent - 1)
 
     bids = np.r_[0.0, least * integral(bidders - 1) / integral(bidders), 1.0]
-    return Piecewise(2 * law.high * _CURVE, law.high * bids)
+    return Piecewise(2 * distribution.high * _CURVE, distribution.high * bids)

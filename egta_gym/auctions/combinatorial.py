@@ -25,6 +25,10 @@ class Combinatorial(Auction):
     `values`, by default U[0, 1]. The pair's value is uniform from their sum to twice a high value,
     and a bidder knows what the pair adds. The seller takes whichever brings most: the pair to
     either bidder, or an item to each, either way round.
+
+    Args:
+        values: the distribution of one item's value, in any form that `Auction` takes.
+        risk_aversion: as for `Auction`.
     """
 
     value_shape = BUNDLE
@@ -34,14 +38,13 @@ class Combinatorial(Auction):
 
     @property
     def scale(self) -> float:
+        """A high value for the pair: twice that of one item."""
         return 2 * self._highest_value
 
     @property
     def as_published(self) -> bool:
-        """Whether the setting is the paper's, which is the one that `bundle_utilities` knows."""
-        setting = self.setting
-        plain = setting.independent and setting.symmetric and setting.risk_neutral
-        return plain and self.values.same_as(Values())
+        """Whether the bidders are the paper's: risk-neutral, with independent U[0, 1] items."""
+        return self.setting.standard and self.values.same_as(Values())
 
     def _from_levels(self, levels: Floats, bidder: int = 0, own: Floats | None = None) -> Deal:
         signals, values = self._items(levels[..., :2], bidder, own)
@@ -59,6 +62,7 @@ class Combinatorial(Auction):
         return _settle(utility_of(values - bids, powers[:, None]), bids)
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
+        """Each bidder's value for what the seller gives it, less its bid on that."""
         return _settle(values - bids, bids)
 
 

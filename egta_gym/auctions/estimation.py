@@ -9,9 +9,10 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve, curves_of
-from egta_gym.auctions.class_optimum import MOST_ON_A_GRID, zoom
+from egta_gym.auctions.class_optimum import MOST_ON_A_GRID, pattern_search
 from egta_gym.auctions.families import BundleFamily, Family, PiecewiseFamily
 from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.values import golden_levels, middle_levels
 
 _STRATA, _TAIL_STRATA = 64, 8
 """The signals at which the best bid is sought, and how many of them lie in the upper tail."""
@@ -20,19 +21,19 @@ _SCREENINGS = ((256, 10), (1024, 3))
 _FINAL_DRAWS = 4096
 _HALVINGS = 7
 """How often the gaps beside the best bid are halved, on the final draws."""
-_MARKS = 16
+_CANDIDATES_PER_SOURCE = 16
 """How many candidates each source gives: the rivals' bids, the values, and an even grid."""
-_LADDER = np.r_[1, -1][:, None] * 2.0 ** -np.arange(0, 11, 2)
+_NEARBY_STEPS = np.r_[1, -1][:, None] * 2.0 ** -np.arange(0, 11, 2)
 """Steps from the own bid and from the signal, as shares of the spread of the values."""
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _JUST_ABOVE = 1e-9
-_FUNCTION_DRAWS = 1 << 18
-_CLASS_DRAWS = 8192
+"""By how much a candidate outbids a rival, as a share of the spread of the values."""
+_FUNCTION_DRAWS, _CLASS_DRAWS = 1 << 18, 8192
+"""The auctions on which a function's gain is measured, and those on which a class is searched."""
 _CLASS_STEPS = (0.3, 0.1, 0.1, 0.03, 0.01)
 """A large class is searched a parameter at a time, by these shares of the spread of values."""
 _MARGIN = 2.5
 """Standard errors in a margin. It joins several estimates, so two would cover under 95%."""
-_UNSEEN = 3.0
+_RULE_OF_THREE = 3.0
 """An outcome that n draws never showed may, at 95%, still have a chance of this over n."""
 
 
@@ -45,7 +46,7 @@ class Gain:
     function: BidFunction
 
 
-class _EvenDraws(np.random.Generator):
+class _SobolDraws(np.random.Generator):
     """A generator whose uniform numbers are scrambled Sobol points, a point for each auction.
 
     With few bidders, means over these err far less than over independent draws.
@@ -72,11 +73,11 @@ def estimate_regret(trial: Trial, own: BidFunction, rng: np.random.Generator) ->
     The gain from the best bid found is too high on the draws that chose it, and too low on fresh
     ones. The estimate and its error span both, with their standard errors.
     """
-    even = _EvenDraws(rng)
+    sobol = _SobolDraws(rng)
     signals, chances = _strata(trial, rng)
     found: list[tuple[Floats, float, float]] = []
     for signal, bid in zip(signals, own(signals), strict=True):
-        found.append(_best_bid(trial, signal, bid, found[-1][0] if found else bid, even))
+        found.append(_best_bid(trial, signal, bid, found[-1][0] if found else bid, sobol))
     bids, *gains = (np.array(column) for column in zip(*found, strict=True))
     chosen, fresh = (_stratified_mean(gain, chances) for gain in gains)
 
@@ -96,7 +97,7 @@ def estimate_class_gain(
 
     `guide` is the best response, as far as that is known.
     """
-    signals, values, bids = trial.deal(_EvenDraws(rng), _CLASS_DRAWS)
+    signals, values, bids = trial.deal(_SobolDraws(rng), _CLASS_DRAWS)
 
     def utilities(points: Floats) -> Floats:
         tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
@@ -105,7 +106,7 @@ def estimate_class_gain(
     starts = _starts(trial, family, guide, own)
     best = starts[utilities(starts).argmax()]
     if family.size <= MOST_ON_A_GRID:
-        best = zoom(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
+        best = pattern_search(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
     else:
         for step, place in product(_CLASS_STEPS, range(family.size)):
             points = np.tile(best, (3, 1))
@@ -119,7 +120,7 @@ def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
     """Parameters near the `functions`. Each curve of the class may come from any of them."""
     if isinstance(family, BundleFamily):
         return family.truthful[None]
-    values = trial.auction.setting.signal(trial.bidder).at((np.arange(_STRATA) + 0.5) / _STRATA)
+    values = trial.auction.setting.signal(trial.bidder).at(middle_levels(_STRATA))
     parts: Sequence[Family] = family.curves
     options = []
     for part, *curves in zip(parts or [family], *map(curves_of, functions), strict=True):
@@ -131,8 +132,9 @@ def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
 
 
 def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Generator) -> Gain:
-    gains = np.subtract(*trial.try_functions([better, own], rng, _FUNCTION_DRAWS, True))
-    unseen = _UNSEEN * max(np.abs(gains).max(), _stake(trial)) / _FUNCTION_DRAWS
+    gains = np.subtract(*trial.try_functions([better, own], rng, _FUNCTION_DRAWS, common=True))
+    large_gain = _spread(trial) ** trial.auction.setting.power(trial.bidder)
+    unseen = _RULE_OF_THREE * max(np.abs(gains).max(), large_gain) / _FUNCTION_DRAWS
     error = _MARGIN * gains.std() / np.sqrt(_FUNCTION_DRAWS) + unseen
     return Gain(max(float(gains.mean()), 0.0), float(error), better)
 
@@ -140,11 +142,6 @@ def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Ge
 def _spread(trial: Trial) -> float:
     values = trial.auction.setting.signal(trial.bidder)
     return (values.high - values.low) or values.high
-
-
-def _stake(trial: Trial) -> float:
-    """The utility of gaining the spread of the values."""
-    return float(_spread(trial) ** trial.auction.setting.power(trial.bidder))
 
 
 def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -160,7 +157,7 @@ def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
     if auction.value_shape:
         # Gains are skewed along the second signal too, and chance alone would often miss its ends.
         strata = [rows[np.argsort(rows[:, 1])] for rows in strata]
-        levels = (levels[0] + _GOLDEN_RATIO * np.arange(_STRATA)) % 1
+        levels = golden_levels(levels[0], np.arange(_STRATA))
     signals = [rows[int(level * len(rows))] for rows, level in zip(strata, levels, strict=True)]
     return np.array(signals), np.diff(edges)
 
@@ -190,7 +187,7 @@ def _best_bid(
     """
     counts = [draws for draws, _ in _SCREENINGS] + [_FINAL_DRAWS] * 2
     *auctions, fresh = [trial.deal(rng, count, signal[None])[1:] for count in counts]
-    marks = _candidates(trial, auctions[0][1], np.r_[signal, own, hint])
+    candidates = _candidates(trial, auctions[0][1], np.r_[signal, own, hint])
     best, unresolved = np.array(own), 0.0
     # With two units the search runs along each bid, then along equal bids, then the first again.
     moves: list[Any] = [[0], [1], [0, 1], [0]] if best.ndim else [...]
@@ -201,7 +198,7 @@ def _best_bid(
             tried.T[move] = points
             return np.asarray(trial.payoffs(*auctions[stage], tried[:, None]).mean(axis=1))
 
-        point, utility, left = _line_search(along, np.union1d(marks, best))
+        point, utility, left = _line_search(along, np.union1d(candidates, best))
         if utility > trial.payoffs(*auctions[-1], best[None, None]).mean():
             best, unresolved = best.copy(), left
             best[move] = point
@@ -212,19 +209,19 @@ def _best_bid(
 
 def _candidates(trial: Trial, bids: Floats, near: Floats) -> Floats:
     """Bids worth trying: beside those that the rivals really make, the values, and those `near`."""
-    auction, levels = trial.auction, np.linspace(0, 1, _MARKS)
+    auction, levels = trial.auction, np.linspace(0, 1, _CANDIDATES_PER_SOURCE)
     rivals = np.delete(bids, trial.bidder, axis=1).reshape(len(bids), -1)
     made = np.r_[np.quantile(rivals.max(axis=1), levels), np.quantile(rivals, levels[::3])]
-    marks: Floats = np.r_[
+    candidates: Floats = np.r_[
         0.0,
         auction.reserve,
         made + _JUST_ABOVE * _spread(trial),
         auction.setting.signal(trial.bidder).at(levels),
         2 * levels * max(auction.scale, near.max()),
         near,
-        (near[:, None] + _spread(trial) * _LADDER.ravel()).ravel(),
+        (near[:, None] + _spread(trial) * _NEARBY_STEPS.ravel()).ravel(),
     ]
-    return marks.clip(0)
+    return candidates.clip(0)
 
 
 def _line_search(

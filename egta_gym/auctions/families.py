@@ -12,12 +12,26 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import BUNDLE, TWO_UNITS, Auction
-from egta_gym.auctions.bids import BidFunction, BundleBid, Curve, Linear, Piecewise, UnitBids
+from egta_gym.auctions.bids import (
+    BidFunction,
+    BundleBid,
+    Curve,
+    Linear,
+    Piecewise,
+    UnitBids,
+    with_entry,
+)
 from egta_gym.errors import InputError, unknown, whole_number
 
 
 class Family(ABC):
-    """Bid functions with parameters from `low` to `high`. `truthful` ones bid the value."""
+    """A class of bid functions, each given by an array of parameters. `family_for` makes one.
+
+    Attributes:
+        low: the least that each parameter may be.
+        high: the most that each parameter may be.
+        truthful: the parameters of the function that bids the value.
+    """
 
     low: Floats
     high: Floats
@@ -25,6 +39,7 @@ class Family(ABC):
 
     @property
     def size(self) -> int:
+        """The number of parameters."""
         return len(self.low)
 
     @abstractmethod
@@ -54,6 +69,7 @@ class Family(ABC):
         return np.clip(parameters, self.low, self.high)
 
     def to_action(self, parameters: Floats) -> Floats:
+        """The image of these parameters in [-1, 1]: the inverse of `from_action`."""
         return 2 * (parameters - self.low) / (self.high - self.low) - 1
 
     def _least_squares(self, design: Floats, targets: Floats) -> Floats:
@@ -113,9 +129,12 @@ class PiecewiseFamily(CurveFamily):
 
     def function(self, parameters: Floats) -> Piecewise:
         bids = np.maximum(self.scale * parameters, self._entry)
-        if not self._entry:
-            return Piecewise(self.knots, bids)
-        return Piecewise(np.append(self.knots[0], self.knots), np.append(0.0, bids))
+        return with_entry(self.knots, bids) if self._entry else Piecewise(self.knots, bids)
+
+    @property
+    def least_bid(self) -> float:
+        """The lowest bid that a value which enters can make."""
+        return float(self.function(self.low).bids[-1])
 
     def fit(self, values: Floats, bids: Floats) -> Floats:
         enter = values >= self._entry
@@ -196,10 +215,15 @@ class BiddersFamily(JointFamily):
 
 
 def family_for(auction: Auction, bids: str, knots: int = 21) -> Family:
-    """The class called `bids`: "linear", "piecewise" or "bundle".
+    """A class of bid functions that can bid in this auction.
 
-    With two units it has such a function for each, and where the setting lists the bidders, for
-    each kind of bidder.
+    With two units it has a function for each, and where the setting lists the bidders, for each
+    kind of bidder.
+
+    Args:
+        auction: gives the shape and the range of the values.
+        bids: "linear" or "piecewise"; or in the combinatorial auction, "bundle".
+        knots: how many a piecewise-linear function has.
     """
     knots = whole_number("knots", knots, 2)
     choices = ("bundle",) if auction.value_shape == BUNDLE else ("linear", "piecewise")

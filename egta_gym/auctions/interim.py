@@ -16,7 +16,8 @@ from egta_gym.auctions.values import Values
 from egta_gym.compiled import kernel
 
 # The columns of a piece: a run of values over which both the density and the bid's slope hold.
-MASS, FIRST_VALUE, LAST_VALUE, FIRST_BID, LAST_BID = range(5)
+COLUMNS = 5
+MASS, FIRST_VALUE, LAST_VALUE, FIRST_BID, LAST_BID = range(COLUMNS)
 
 
 def pieces(values: Values, function: Curve) -> Floats:
@@ -93,7 +94,7 @@ class Interim(CurveInterim):
         return self.piece_utilities(rows)
 
     def piece_utilities(self, rows: Floats) -> Floats:
-        flat = np.ascontiguousarray(rows).reshape(-1, 5)
+        flat = np.ascontiguousarray(rows).reshape(-1, COLUMNS)
         return _piece_utilities(flat, self.bids, self.win, self.pay).reshape(rows.shape[:-1])
 
     def mean_utility(self, function: BidFunction) -> float:
@@ -124,7 +125,7 @@ class Interim(CurveInterim):
 
 @kernel
 def _pieces(levels: Floats, quantiles: Floats, knots: Floats, bids: Floats) -> Floats:
-    rows = np.empty((2 * (len(levels) + len(knots)), 5))
+    rows = np.empty((2 * (len(levels) + len(knots)), COLUMNS))
     count = segment = 0
     for cell in range(len(levels) - 1):
         mass, start, end = levels[cell + 1] - levels[cell], quantiles[cell], quantiles[cell + 1]
@@ -160,7 +161,8 @@ def _piece_utilities(rows: Floats, bids: Floats, win: Floats, pay: Floats) -> Fl
     result = np.empty(len(rows))
     last = len(bids) - 2
     for row in range(len(rows)):
-        mass, t0, t1, b0, b1 = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4]
+        mass, t0, t1 = rows[row, MASS], rows[row, FIRST_VALUE], rows[row, LAST_VALUE]
+        b0, b1 = rows[row, FIRST_BID], rows[row, LAST_BID]
         if b1 < b0:
             t0, t1, b0, b1 = t1, t0, b1, b0
         cell = min(count_up_to(bids, b0) - 1, last)

@@ -9,7 +9,7 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import Auction
 from egta_gym.auctions.bids import BidFunction, Piecewise, as_curve
-from egta_gym.auctions.closed_forms import from_zero
+from egta_gym.auctions.closed_forms import uniform_from_zero
 from egta_gym.auctions.interim import CurveInterim, Interim, pieces, subdivide
 from egta_gym.auctions.quadrature import QuadratureInterim, Utilities
 from egta_gym.auctions.setting import utility_of
@@ -25,13 +25,16 @@ _NEAREST_VCG, _PROXY, _NEAREST_BID = range(3)
 class LLG(Auction):
     """Two local bidders each want one item, and a global bidder, the last column, wants both.
 
-    The locals are the players. They win if their bids together beat the global bid, and split it
-    between them by `rule`: "nearest-vcg", "proxy" or "nearest-bid". Otherwise the global bidder
-    wins and pays their two bids, so it does best to bid its value.
+    The locals are the players. They win if their bids together beat the global bid, and then pay
+    that bid between them. Otherwise the global bidder wins and pays their two bids, so it does best
+    to bid its value.
 
-    `values` and `risk_aversion` are the locals'. By default the global value is uniform from zero
-    to twice the highest local one. With `global_values` that are not uniform from zero, regrets are
-    estimated.
+    Args:
+        rule: how the locals split the payment: "nearest-vcg", "proxy" or "nearest-bid".
+        values: the distribution of the locals' values, in any form that `Auction` takes.
+        global_values: a scipy distribution, by default uniform from zero to twice the highest local
+            value. Unless it is uniform from zero, regrets are estimated.
+        risk_aversion: that of the locals, as for `Auction`.
     """
 
     def __init__(
@@ -46,17 +49,18 @@ class LLG(Auction):
             raise unknown("payment rule", rule, _RULES)
         self.bidders, self.rule, self.global_values = 3, rule, global_values
         self._global = Values(global_values)
-        self._stretch = 2 * self.scale if global_values is None else 1.0
+        self._global_factor = 2 * self.scale if global_values is None else 1.0
 
     def _from_levels(self, levels: Floats, bidder: int = 0, own: Floats | None = None) -> Deal:
         locals_ = self.setting.deal(levels[:, :-1], bidder, own)
         signals = np.empty((*locals_.signals.shape[:-1], 3))
-        signals[..., 2] = self._stretch * self._global.at(levels[:, -1])
+        signals[..., 2] = self._global_factor * self._global.at(levels[:, -1])
         values = signals if self.setting.private else signals.copy()
         signals[..., :2], values[..., :2] = locals_
         return Deal(signals, values)
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
+        """The surplus of the two local bidders, and then that of the global one."""
         return _settle(values, bids, _RULES.index(self.rule))
 
     def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
@@ -67,7 +71,7 @@ class LLG(Auction):
     @property
     def _global_top(self) -> float | None:
         """The top of the global value, if that is uniform from zero."""
-        return self._stretch * self._global.high if from_zero(self._global) else None
+        return self._global_factor * self._global.high if uniform_from_zero(self._global) else None
 
     @property
     def _correlation(self) -> float:
@@ -75,7 +79,9 @@ class LLG(Auction):
         return model.correlation if isinstance(model, CorrelatedValues) else 0.0
 
     def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> CurveInterim | None:
-        (other,), top, setting = map(as_curve, opponents), self._global_top, self.setting
+        """What each bid earns, for private values, risk neutrality and a uniform global value."""
+        (other,) = map(as_curve, opponents)
+        top, setting = self._global_top, self.setting
         if top is None or not setting.private or setting.power(bidder) != 1:
             return None
         masses, first, last = subdivide(pieces(setting.signal(1 - bidder), other), 64)
@@ -84,17 +90,17 @@ class LLG(Auction):
         # Once a bid exceeds the other local's by `top`, more changes nothing.
         far = top + others.max()
         grid = np.unique(np.r_[np.linspace(0, top, 2049), np.linspace(top, far, 257), 2 * far])
-        own, rule, equal = setting.signal(bidder), _RULES.index(self.rule), self._correlation
-        apart = Interim(own, grid, *_terms(grid, others, np.tile(masses / 2, 2), top, rule))
-        if not equal:
+        own, rule, correlation = setting.signal(bidder), _RULES.index(self.rule), self._correlation
+        apart = Interim(own, grid, *_win_and_pay(grid, others, np.tile(masses / 2, 2), top, rule))
+        if not correlation:
             return apart
 
         def utilities_of(bids: Floats) -> Utilities:
             win, pay = (np.interp(bids, grid, term) for term in (apart.win, apart.pay))
 
             def utilities(value: float) -> Floats:
-                alike = _terms(bids, other([value]), np.array([equal]), top, rule)
-                return (1 - equal) * (value * win - pay) + value * alike[0] - alike[1]
+                alike = _win_and_pay(bids, other([value]), np.array([correlation]), top, rule)
+                return (1 - correlation) * (value * win - pay) + value * alike[0] - alike[1]
 
             return lambda values: np.array([utilities(value) for value in values])
 
@@ -102,17 +108,17 @@ class LLG(Auction):
 
     def _known_equilibrium(self) -> Piecewise | None:
         """The closed forms of Ausubel and Baranov."""
-        setting, equal = self.setting, self._correlation
-        plain = setting.private and setting.symmetric and setting.risk_neutral and equal < 1
-        if not (plain and from_zero(self.values) and self._global_top == 2 * self.scale):
+        setting, correlation = self.setting, self._correlation
+        plain = setting.private and setting.symmetric and setting.risk_neutral and correlation < 1
+        if not (plain and uniform_from_zero(self.values) and self._global_top == 2 * self.scale):
             return None
-        apart = 1 - equal
+        apart = 1 - correlation
         if self.rule == "nearest-vcg":
             values = np.linspace(apart / (3 + math.sqrt(9 - apart**2)), 1, 1025)
-            bids = 2 / (2 + equal) * (values - values[0])
+            bids = 2 / (2 + correlation) * (values - values[0])
         elif self.rule == "proxy":
-            values = np.linspace((math.exp(-apart) - equal) / apart, 1, 1025)
-            bids = 1 + np.log(equal + apart * values) / apart
+            values = np.linspace((math.exp(-apart) - correlation) / apart, 1, 1025)
+            bids = 1 + np.log(correlation + apart * values) / apart
         else:
             values = np.linspace(0, 1, 1025)
             bids = -np.log1p(-apart * values / 2) / apart
@@ -148,7 +154,7 @@ def _ramp(start: float, end: float) -> float:
 
 
 @kernel
-def _terms(
+def _win_and_pay(
     bids: Floats, others: Floats, weights: Floats, top: float, rule: int
 ) -> tuple[Floats, Floats]:
     """The chance of winning and the mean price: each price is a sum of ramps in the global bid."""

@@ -21,7 +21,7 @@ from egta_gym.auctions.interim import (
     CurveInterim,
     pieces,
 )
-from egta_gym.auctions.values import Values
+from egta_gym.auctions.values import Values, middle_levels
 from egta_gym.compiled import kernel
 
 _CELLS = 1024
@@ -97,12 +97,17 @@ class QuadratureInterim(CurveInterim):
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         """Signals of equal chance, and their utilities with `bids`, to guide class searches."""
-        signals = midpoints(self.values, np.linspace(0, 1, _CELLS + 1))[0]
+        signals = self.values.at(middle_levels(_CELLS))
         return signals, np.ascontiguousarray(self.utilities_of(self.bids)(signals))
 
-    def cut_at(self, knots: Floats) -> Floats:
+    @property
+    def _points(self) -> Floats:
+        """A piece of no width at each signal of the table, and so one that straddles no knot."""
         signals, bids = self._table[0], np.zeros(_CELLS)
         return np.column_stack([np.full(_CELLS, 1 / _CELLS), signals, signals, bids, bids])
+
+    def cut_at(self, knots: Floats) -> Floats:
+        return self._points
 
     def piece_utilities(self, rows: Floats) -> Floats:
         signals, table = self._table
@@ -111,7 +116,7 @@ class QuadratureInterim(CurveInterim):
         return (flat[:, MASS] * utilities).reshape(rows.shape[:-1])
 
     def line_utilities(self, slopes: Floats, intercepts: Floats) -> Floats:
-        rows = np.tile(self.cut_at(np.empty(0)), (len(slopes), 1, 1))
+        rows = np.tile(self._points, (len(slopes), 1, 1))
         lines = slopes[:, None] * rows[..., FIRST_VALUE] + intercepts[:, None]
         rows[..., FIRST_BID] = lines.clip(0)
         return np.asarray(self.piece_utilities(rows).sum(axis=1))

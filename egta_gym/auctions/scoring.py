@@ -10,15 +10,19 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import BUNDLE, Auction, checked_bidder, checked_functions
 from egta_gym.auctions.bids import BidFunction, BundleBid, Profile, UnitBids
-from egta_gym.auctions.class_optimum import best_of_class, zoom
+from egta_gym.auctions.class_optimum import best_of_class, pattern_search
 from egta_gym.auctions.combinatorial import RULES, Combinatorial, bundle_utilities
 from egta_gym.auctions.estimation import estimate_class_gain, estimate_regret
 from egta_gym.auctions.families import BundleFamily, Family
 from egta_gym.auctions.interim import InterimUtility
 from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.values import middle_levels
 from egta_gym.errors import InputError
 
-_LEVELS = (np.arange(20_000) + 0.5) / 20_000
+_LEVELS = middle_levels(20_000)
+"""The quantiles of the signal over which a distance is averaged."""
+_STUDENT_T = 2.45
+"""The 95% margin, in standard errors, of a mean over `RULES - 1` quadrature rules."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,16 @@ def score(
     seed: int = 0,
     bidder: int | None = None,
 ) -> Score:
-    """The regret of `own`, which is one function for all players or a list with one for each.
+    """The regret of a bid function: the largest of any player, or that of one.
 
-    That is the largest regret of any player, or the regret of `bidder`. With `opponents`, which is
-    one function or a list for the other players, it is that of `bidder` or the first against them.
-    `seed` matters only in an auction that has no exact form.
+    Args:
+        auction: the rules and the bidders.
+        own: one function for all players, or a list with one for each.
+        opponents: one function or a list for the other players. If given, the regret is that of
+            `bidder`, by default the first, against them.
+        family: a class of bid functions, within which `excess_regret` is measured.
+        seed: matters only in an auction that has no exact form, where regret is simulated.
+        bidder: the player whose regret is wanted, counted from 0.
     """
     profile = checked_functions(auction, "own", own, auction.players)
     several = isinstance(own, Sequence) or auction.setting.listed
@@ -63,7 +72,14 @@ def score(
 def expected_utility(
     auction: Auction, own: BidFunction, opponents: Profile, bidder: int = 0
 ) -> float:
-    """The exact mean payoff of `own`, against one function for all or a function for each."""
+    """The exact mean payoff of a bid function.
+
+    Args:
+        auction: one that has exact utilities. Any other raises an InputError.
+        own: the function of `bidder`.
+        opponents: one function for all the other players, or a list with one for each.
+        bidder: the player whose payoff is wanted, counted from 0.
+    """
     others = checked_functions(auction, "opponents", opponents, auction.players - 1)
     own, bidder = auction.checked("own", own), checked_bidder(auction, bidder)
     if isinstance(auction, Combinatorial) and auction.as_published:
@@ -79,6 +95,11 @@ def distance(auction: Auction, first: Profile, second: Profile) -> float:
     """The L2 distance between two bid functions: the root mean square gap, over the signals.
 
     With a function for each bidder or for each unit, it is the largest such distance.
+
+    Args:
+        auction: gives the distribution of the signals. Bundle bids have no distance.
+        first: one function for all players, or a list with one for each.
+        second: the function or functions to compare it with.
     """
     if auction.value_shape == BUNDLE:
         raise InputError("Bundle bids far apart can earn the same. Compare their regrets instead.")
@@ -87,12 +108,13 @@ def distance(auction: Auction, first: Profile, second: Profile) -> float:
         for name, profile in (("first", first), ("second", second))
     ]
     distances = []
-    for bidder in _unlike(auction, *profiles):
-        law, one, other = auction.setting.signal(bidder), profiles[0][bidder], profiles[1][bidder]
+    for bidder in _distinct_bidders(auction, *profiles):
+        distribution = auction.setting.signal(bidder)
+        one, other = profiles[0][bidder], profiles[1][bidder]
         if isinstance(one, UnitBids):
-            signals = np.column_stack([law.ranked(unit).at(_LEVELS) for unit in range(2)])
+            signals = np.column_stack([distribution.ranked(unit).at(_LEVELS) for unit in range(2)])
         else:
-            signals = law.at(_LEVELS)
+            signals = distribution.at(_LEVELS)
         distances.append(np.sqrt(np.mean((one(signals) - other(signals)) ** 2, axis=0)).max())
     return float(max(distances))
 
@@ -107,7 +129,8 @@ def _first_alike(auction: Auction, bidder: int, *profiles: Sequence[BidFunction]
     )
 
 
-def _unlike(auction: Auction, *profiles: Sequence[BidFunction]) -> set[int]:
+def _distinct_bidders(auction: Auction, *profiles: Sequence[BidFunction]) -> set[int]:
+    """One player from each group that is alike in kind and in functions."""
     return {_first_alike(auction, bidder, *profiles) for bidder in range(auction.players)}
 
 
@@ -115,7 +138,8 @@ def _score_each(
     auction: Auction, profile: list[BidFunction], family: Family | None, seed: int
 ) -> list[Score]:
     scores = {
-        i: _score_bidder(auction, profile, i, family, seed) for i in _unlike(auction, profile)
+        i: _score_bidder(auction, profile, i, family, seed)
+        for i in _distinct_bidders(auction, profile)
     }
     return [scores[_first_alike(auction, bidder, profile)] for bidder in range(auction.players)]
 
@@ -142,8 +166,8 @@ def _score_bidder(
         return _score_bundle(_shares(own), _shares(others[0]))
     interim = _interim(auction, others, bidder)
     if interim is None:
-        met = others[0] if others.count(others[0]) == len(others) else profile
-        return _estimate(Trial(auction, met, bidder), own, family, np.random.default_rng(seed))
+        faced = others[0] if others.count(others[0]) == len(others) else profile
+        return _estimate(Trial(auction, faced, bidder), own, family, np.random.default_rng(seed))
 
     utility, most, best = interim.judge(own)
     regret = excess = max(most - utility, 0.0)
@@ -172,10 +196,10 @@ def _shares(function: BidFunction) -> Floats:
 def _score_bundle(own: Floats, opponent: Floats) -> Score:
     family = BundleFamily()
     utilities = partial(bundle_utilities, opponent=opponent, rule=0)
-    best = zoom(utilities, family.low, family.high, [], 5, 5e-4)
+    best = pattern_search(utilities, family.low, family.high, [], grid=5, tolerance=5e-4)
     # Rules that had no part in the search, which would flatter its own.
     pairs = [bundle_utilities(np.array([best, own]), opponent, rule) for rule in range(1, RULES)]
     gains = np.subtract(*np.transpose(pairs))
     regret = max(float(gains.mean()), 0.0)
-    error = 2.45 * float(gains.std(ddof=1)) / len(gains) ** 0.5  # Student's t at 95%.
+    error = _STUDENT_T * float(gains.std(ddof=1)) / len(gains) ** 0.5
     return Score(regret, regret, error, family.function(best))

@@ -21,6 +21,8 @@ class Setting:
         values: one `Values` for all players, a tuple with one for each, or a model of `Signals`.
         risk_aversion: one number for all players, or a tuple with one for each.
         listed: for how many players either was listed, or None if neither was.
+        risk_neutral: whether no player is risk-averse.
+        symmetric: whether all players have the same distribution and the same risk aversion.
     """
 
     def __init__(self, values: Any = None, risk_aversion: float | Sequence[float] = 0.0) -> None:
@@ -43,6 +45,8 @@ class Setting:
                 "Give one entry for each bidder, or a single one for all."
             )
         self.listed = lengths[0] if lengths else None
+        self.risk_neutral = not np.any(self.risk_aversion)
+        self.symmetric = all(self.kind(player) == 0 for player in range(self.listed or 0))
 
     @property
     def independent(self) -> bool:
@@ -55,8 +59,9 @@ class Setting:
         return not isinstance(self.values, Signals) or self.values.private
 
     @property
-    def risk_neutral(self) -> bool:
-        return not np.any(self.risk_aversion)
+    def standard(self) -> bool:
+        """Whether the bidders are symmetric and risk-neutral, with independent private values."""
+        return self.independent and self.symmetric and self.risk_neutral
 
     def signal(self, player: int) -> Values:
         """The distribution of what this player sees."""
@@ -77,10 +82,6 @@ class Setting:
             if self.power(other) == self.power(player)
             and self.signal(other).same_as(self.signal(player))
         )
-
-    @property
-    def symmetric(self) -> bool:
-        return not any(map(self.kind, range(self.listed or 0)))
 
     def deal(self, levels: Floats, player: int = 0, own: Floats | None = None) -> Deal:
         """Turn uniform numbers into a column for each player.

@@ -48,6 +48,10 @@ class CorrelatedValues(Signals):
     """Private values that are all equal with the chance `correlation`, and otherwise independent.
 
     This is the model of Ausubel and Baranov for the local bidders of LLG.
+
+    Args:
+        correlation: the chance, from 0 to 1, that all bidders have the same value.
+        values: the scipy distribution of a value. The default is U[0, 1].
     """
 
     private = True
@@ -57,6 +61,7 @@ class CorrelatedValues(Signals):
         self.marginal = self.values = as_values(values)
 
     def complete(self, own: Floats, levels: Floats) -> Deal:
+        """Give the other bidders the value `own`, or with the remaining chance their own draws."""
         equal = levels[..., :1] < self.correlation
         values = _own_first(own, np.where(equal, own[..., None], self.values.at(levels[..., 1:])))
         return Deal(values, values)
@@ -103,6 +108,7 @@ class StateSignals(Signals):
         return start, np.maximum(np.searchsorted(self.lows, signals, "right"), start + 1)
 
     def complete(self, own: Floats, levels: Floats) -> Deal:
+        """Draw a state from its posterior given the signal `own`, and then the other signals."""
         start, stop = self._possible(own)
         first, last = self._running_weight[start], self._running_weight[stop]
         state = np.searchsorted(self._running_weight, first + levels[..., 0] * (last - first))
@@ -127,8 +133,11 @@ class StateSignals(Signals):
 class CommonValue(StateSignals):
     """The item is worth the same to all, and each sees that value with an error of its own.
 
-    A signal is uniform from `1 - noise` to `1 + noise` times the value, which is drawn from
-    `values`. The defaults give the mineral-rights model: a value U[0, 1], signals up to twice it.
+    The defaults give the mineral-rights model: a value U[0, 1], and signals up to twice it.
+
+    Args:
+        values: the scipy distribution of the item's value.
+        noise: from 0.01 to 1. A signal is uniform from `1 - noise` to `1 + noise` times the value.
     """
 
     def __init__(self, values: Any = None, noise: float = 1.0) -> None:
@@ -145,7 +154,9 @@ class CommonValue(StateSignals):
 class AffiliatedValues(StateSignals):
     """A signal is a part that all share and a part of one's own. The item is worth the mean signal.
 
-    The shared part is drawn from `shared`, and a bidder's own is uniform from zero to `spread`.
+    Args:
+        shared: the scipy distribution of the shared part. The default is U[0, 1].
+        spread: a bidder's own part is uniform from zero to this.
     """
 
     def __init__(self, shared: Any = None, spread: float = 1.0) -> None:

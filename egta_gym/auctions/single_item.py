@@ -41,6 +41,7 @@ class SingleItem(Auction):
     _rule: ClassVar[int]
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
+        """Every bidder's surplus under this auction's payment rule."""
         return _settle(values, bids, self.reserve, self._rule)
 
     def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
@@ -64,15 +65,22 @@ class SingleItem(Auction):
     def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
         """The expected utility of each of the rival's `bids`, for a column of known values."""
 
-    def _counts(self, rival: BidToBeat) -> Floats:
+    def _meets_reserve(self, rival: BidToBeat) -> Floats:
         """1 for each bid that meets the reserve, and otherwise 0."""
         return np.where(rival.bids >= self.reserve, 1.0, 0.0)
 
     def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> CurveInterim | None:
+        """What each bid earns `bidder` against the other players' functions.
+
+        It is None for `CorrelatedValues`, and for a risk-averse bidder with `AffiliatedValues`.
+        """
         setting, model = self.setting, self.setting.values
         own, power = setting.signal(bidder), setting.power(bidder)
         alike = alike_opponents(self, opponents, bidder)
-        groups = [(pieces(law, as_curve(f)), number) for (law, f), number in alike.items()]
+        groups = [
+            (pieces(distribution, as_curve(f)), number)
+            for (distribution, f), number in alike.items()
+        ]
         every = np.concatenate([rows for rows, _ in groups])
         grid = bid_grid(every, len(opponents), self.reserve, self.scale)
         functions = [(as_curve(function), number) for (_, function), number in alike.items()]
@@ -86,7 +94,7 @@ class SingleItem(Auction):
 
         if setting.independent and power == 1:
             rival = highest_rival(grid)
-            win = np.maximum.accumulate(rival.win * self._counts(rival))
+            win = np.maximum.accumulate(rival.win * self._meets_reserve(rival))
             return Interim(own, grid, win, -self._utilities(rival, _NO_VALUE, 1))
         quadrature = partial(QuadratureInterim, own, grid, jump_bids(every, self.reserve))
         if setting.independent:
@@ -111,7 +119,7 @@ class SingleItem(Auction):
         groups = [rivals_by_state(model, *each, bids) for each in functions]
         weighed = [rivals_by_state(model, *each, bids, by_signal=True) for each in functions]
         rival = highest(bids, groups)
-        share = self._counts(rival) / self.bidders
+        share = self._meets_reserve(rival) / self.bidders
         from_rivals = share * with_each_replaced(bids, groups, weighed).win
         slope = model.posterior_mean(share * rival.win)
         rest = model.posterior_mean(from_rivals + self._utilities(rival, _NO_VALUE, 1))
@@ -127,7 +135,7 @@ class Vickrey(SingleItem):
         surplus = values - np.maximum(rival.bids, self.reserve)
         at_each = utility_of(surplus, power)
         outright = rival.mean_below(at_each, mean_utility_between(surplus, power))
-        return self._counts(rival) * (outright + (rival.win - rival.below) * at_each)
+        return self._meets_reserve(rival) * (outright + (rival.win - rival.below) * at_each)
 
     def _known_equilibrium(self) -> Profile | None:
         return closed_forms.vickrey(self)
@@ -140,10 +148,11 @@ class FirstPrice(SingleItem):
 
     @property
     def entry(self) -> float:
+        """The reserve, if values are private: no lower value can gain by bidding."""
         return self.reserve if self.setting.private else 0.0
 
     def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
-        return self._counts(rival) * rival.win * utility_of(values - rival.bids, power)
+        return self._meets_reserve(rival) * rival.win * utility_of(values - rival.bids, power)
 
     def _known_equilibrium(self) -> Profile | None:
         return closed_forms.first_price(self)
@@ -166,7 +175,7 @@ class SharedGood(SingleItem):
         sold = lower[..., -1:] - lower
         bidding = bought + sold - (rival.win - rival.below) * from_share
         out = sold[..., [np.searchsorted(rival.bids, self.reserve)]]
-        return np.where(self._counts(rival), bidding, out)
+        return np.where(self._meets_reserve(rival), bidding, out)
 
     def _known_equilibrium(self) -> Profile | None:
         return closed_forms.shared_good(self)
@@ -182,7 +191,7 @@ class AllPay(SingleItem):
 
     def _utilities(self, rival: BidToBeat, values: Floats, power: float) -> Floats:
         won, lost = utility_of(values - rival.bids, power), utility_of(-rival.bids, power)
-        return self._counts(rival) * (rival.win * won + (1 - rival.win) * lost)
+        return self._meets_reserve(rival) * (rival.win * won + (1 - rival.win) * lost)
 
     def _known_equilibrium(self) -> Profile | None:
         return closed_forms.all_pay(self)

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
 from egta_gym.auctions.bids import BidFunction, UnitBids, pooled
-from egta_gym.auctions.interim import FIRST_BID, LAST_BID, MASS, Interim, InterimUtility, pieces
+from egta_gym.auctions.interim import (
+    COLUMNS,
+    FIRST_BID,
+    LAST_BID,
+    MASS,
+    Interim,
+    InterimUtility,
+    pieces,
+)
 from egta_gym.auctions.quadrature import cell_edges, midpoints
 from egta_gym.auctions.rivals import (
     PARTS,
@@ -28,6 +36,12 @@ _MOST_JUMPS = 2048
 """Against rivals who make more distinct level bids than this, regret is estimated."""
 
 
+def pair_chances(chances: Floats, high: Ints, low: Ints) -> Floats:
+    """The chance that the larger of two draws is in the cell `high`, and the smaller in `low`."""
+    orders = np.where(low < high, 2, 1)
+    return np.asarray(chances[high] * chances[low] * orders)
+
+
 def bids_to_beat(
     rivals: Mapping[tuple[Values, BidFunction], int], reserve: float, scale: float
 ) -> tuple[BidToBeat, BidToBeat, Floats] | None:
@@ -40,10 +54,8 @@ def bids_to_beat(
         (_pair_pieces(values, _as_unit_bids(function), reserve), number)
         for (values, function), number in rivals.items()
     ]
-    every, count = (
-        np.concatenate([rows for pair, _ in cells for rows in pair]),
-        sum(rivals.values()),
-    )
+    every = np.concatenate([rows for pair, _ in cells for rows in pair])
+    count = sum(rivals.values())
     jumps = jump_bids(every, reserve)
     if len(jumps) > _MOST_JUMPS:
         return None
@@ -87,12 +99,12 @@ class UnitsInterim(InterimUtility):
         values, chances = midpoints(self.values, _joint_edges(self.values, function, self.jumps))
         firsts, seconds = function.first(values), function.second(values)
         high, low = np.nonzero(np.tril(firsts[:, None] < seconds))
-        both = (firsts[high] + seconds[low]) / 2
+        both = pooled(np.column_stack([firsts[high], seconds[low]]))[:, 0]
         change = self.first.utility(values[high], both) + self.second.utility(values[low], both)
         change -= self.first.utility(values, firsts)[high]
         change -= self.second.utility(values, seconds)[low]
         apart = self.first.mean_utility(function.first) + self.second.mean_utility(function.second)
-        return apart + float(chances[high] * chances[low] * (1 + (low < high)) @ change)
+        return apart + float(pair_chances(chances, high, low) @ change)
 
     def judge(self, function: BidFunction) -> tuple[float, float, UnitBids]:
         """The best utility is that of any two bids. The function gives each unit's best alone."""
@@ -102,7 +114,9 @@ class UnitsInterim(InterimUtility):
         edges = np.union1d(edges, self.values.levels) if self.values.discrete else edges
         values, chances = midpoints(self.values, edges)
         tables = [values[:, None] * unit.win - unit.pay for unit in (self.first, self.second)]
-        best = apart - _cost_of_order(tables[0], tables[1], chances)
+        cells = np.arange(len(chances))
+        pairs = pair_chances(chances, cells[:, None], cells)
+        best = apart - _cost_of_order(tables[0], tables[1], pairs)
         return self.mean_utility(function), best, UnitBids(first, second)
 
 
@@ -129,8 +143,8 @@ def _pair_pieces(values: Values, function: UnitBids, reserve: float) -> tuple[Fl
         less, more = np.sort(curve(inside), axis=1).T
         ends.append(np.column_stack([less - (more - less) / 2, more + (more - less) / 2]).clip(0))
     bids = pooled(np.stack([ends[0][high], ends[1][low]], axis=-1))
-    rows = np.zeros((2, len(high), 5))
-    rows[..., MASS] = chances[high] * chances[low] * (1 + (low < high))
+    rows = np.zeros((2, len(high), COLUMNS))
+    rows[..., MASS] = pair_chances(chances, high, low)
     rows[..., [FIRST_BID, LAST_BID]] = np.moveaxis(bids, -1, 0)
     return rows[0], rows[1]
 
@@ -146,7 +160,7 @@ def _merged(rows: Floats) -> Floats:
         running = np.cumsum(rows[order, MASS])
         cuts = np.searchsorted(running, np.linspace(0, running[-1], PARTS, endpoint=False))
         cuts = np.union1d(cuts, np.flatnonzero(starts[1:] > reach[:-1]) + 1)
-        kept.append(np.zeros((len(cuts), 5)))
+        kept.append(np.zeros((len(cuts), COLUMNS)))
         kept[1][:, FIRST_BID], kept[1][:, LAST_BID] = starts[cuts], reach[np.r_[cuts[1:], 0] - 1]
     return np.concatenate(kept)
 
@@ -156,6 +170,7 @@ def _cost_of_order(first: Floats, second: Floats, chances: Floats) -> float:
     """The mean utility lost because the second bid cannot exceed the first.
 
     Each table has a row for each of the rising values, and a column for each of the rising bids.
+    `chances` is indexed by the rows of the higher value and of the lower one.
     """
     cost, best_first = 0.0, np.zeros(len(chances), np.int64)
     for high in range(len(chances)):
@@ -173,5 +188,5 @@ def _cost_of_order(first: Floats, second: Floats, chances: Floats) -> float:
             while best < apart and entry < len(best_up_to):
                 best = max(best, first[high, entry] + best_up_to[entry])
                 entry += 1
-            cost += chances[high] * chances[low] * (1 + (low < high)) * (apart - best)
+            cost += chances[high, low] * (apart - best)
     return cost

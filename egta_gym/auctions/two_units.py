@@ -8,7 +8,7 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.auctions.auction import TWO_UNITS, Auction, alike_opponents
 from egta_gym.auctions.bids import BidFunction, Linear, Profile, UnitBids
-from egta_gym.auctions.closed_forms import from_zero
+from egta_gym.auctions.closed_forms import uniform_from_zero
 from egta_gym.auctions.interim import Interim, InterimUtility
 from egta_gym.auctions.rivals import BidToBeat
 from egta_gym.auctions.two_unit_interim import UnitsInterim, bids_to_beat
@@ -23,10 +23,16 @@ class TwoUnits(Auction):
     """Two units go to the two highest bids that meet the reserve.
 
     A value or a bid is (first unit, second unit). A bidder's values are the larger and the smaller
-    of two draws, and the higher of its bids is the one for its first unit. `rule` says what a
-    winner pays: under "vickrey" the rival bids that it displaced, under "uniform-price" the highest
-    losing bid for each unit, and under "pay-as-bid" its own bids. Ties go by a lottery that puts
-    the bidders in order. The other arguments are those of `Auction`.
+    of two draws, and the higher of its bids is the one for its first unit. Ties go by a lottery
+    that puts the bidders in order.
+
+    Args:
+        rule: what a winner pays. Under "vickrey" it is the rival bids that it displaced, under
+            "uniform-price" the highest losing bid for each unit, and under "pay-as-bid" its bids.
+        bidders: how many. By default two, or as many as the setting lists.
+        reserve: the least bid that counts.
+        values: the distribution of one draw, in any form that `Auction` takes.
+        risk_aversion: as for `Auction`.
     """
 
     value_shape = TWO_UNITS
@@ -45,6 +51,7 @@ class TwoUnits(Auction):
         self.rule = rule
 
     def settle(self, values: Floats, bids: Floats) -> Floats:
+        """Each bidder's value for the units that it wins, less what it pays."""
         return self._risky_payoffs(values, bids, np.ones(self.bidders))
 
     def _risky_payoffs(self, values: Floats, bids: Floats, powers: Floats) -> Floats:
@@ -54,13 +61,14 @@ class TwoUnits(Auction):
         setting = self.setting
         if self.rule == "vickrey" and setting.private:
             return UnitBids()
-        plain = setting.independent and setting.symmetric and setting.risk_neutral
-        if self.rule == "uniform-price" and self.bidders == 2 and not self.reserve and plain:
+        two_without_reserve = self.bidders == 2 and not self.reserve
+        if self.rule == "uniform-price" and two_without_reserve and setting.standard:
             # A second bid would raise the price of the first unit by more than it could gain.
-            return UnitBids(Linear(), Linear(0)) if from_zero(self.values) else None
+            return UnitBids(Linear(), Linear(0)) if uniform_from_zero(self.values) else None
         return None
 
     def interim(self, opponents: Sequence[BidFunction], bidder: int = 0) -> InterimUtility | None:
+        """What each pair of bids earns. Known for a risk-neutral bidder and independent values."""
         setting = self.setting
         if not setting.independent or setting.power(bidder) != 1:
             return None
@@ -68,10 +76,10 @@ class TwoUnits(Auction):
         if against is None:
             return None
         runner_up, top, jumps = against
-        own, counts = setting.signal(bidder), top.bids >= self.reserve
-        wins = [np.maximum.accumulate(counts * rival.win) for rival in (runner_up, top)]
+        own, meets_reserve = setting.signal(bidder), top.bids >= self.reserve
+        wins = [np.maximum.accumulate(meets_reserve * rival.win) for rival in (runner_up, top)]
         first, second = (
-            Interim(own.ranked(unit), top.bids, wins[unit], counts * pay)
+            Interim(own.ranked(unit), top.bids, wins[unit], meets_reserve * pay)
             for unit, pay in enumerate(self._payments(runner_up, top))
         )
         return UnitsInterim(own, first, second, jumps)

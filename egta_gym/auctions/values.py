@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 
 
@@ -13,8 +13,19 @@ def crowded_levels(parts: int) -> Floats:
     return np.sin(np.linspace(0, np.pi / 2, parts + 1)) ** 2
 
 
+def middle_levels(parts: int) -> Floats:
+    """The middles of so many equal parts of [0, 1]."""
+    return (np.arange(parts, dtype=np.float64) + 0.5) / parts
+
+
+def golden_levels(start: float, places: int | Ints) -> Floats:
+    """Points of the golden-ratio sequence from `start`. Any run of them covers [0, 1) evenly."""
+    return np.asarray((start + places * (5**0.5 - 1) / 2) % 1)
+
+
 _TAIL = np.geomspace(1e-12, 1e-2, 200)
 _LEVELS = np.unique(np.r_[_TAIL, crowded_levels(1024)[1:-1], 1 - _TAIL])
+"""The cumulative probabilities, here called levels, at which a distribution is tabulated."""
 _RANKED_PARTS = 1024
 
 
@@ -25,13 +36,18 @@ class Values:
     simulated. A uniform distribution, or a discrete one of a few hundred values, is held exactly;
     any other by 1,400 quantiles. A negative value counts as zero, since an item can be thrown away.
 
+    Args:
+        distribution: any scipy distribution, old style or new. The default is U[0, 1].
+
     Attributes:
-        levels, quantiles: the table. An atom repeats a quantile, and a gap repeats a level.
-        low, high: the ends of the support, or the 0.1% and 99.9% quantiles where it has none.
+        levels: rising cumulative probabilities, from 0 to 1. A gap in the support repeats one.
+        quantiles: the value at each level. An atom repeats one.
+        low: the least value, or the 0.1% quantile if there is no least.
+        high: the greatest value, or the 99.9% quantile if there is no greatest.
+        discrete: whether the distribution is made of atoms.
     """
 
     def __init__(self, distribution: Any = None) -> None:
-        """`distribution` is any scipy distribution, old style or new. The default is U[0, 1]."""
         self.levels: Floats = np.array([0.0, 1.0])
         self.quantiles: Floats = np.array([0.0, 1.0])
         self.low, self.high, self.discrete = 0.0, 1.0, False
@@ -81,9 +97,11 @@ class Values:
 
     @property
     def uniform(self) -> bool:
+        """Whether the distribution is uniform on an interval."""
         return len(self.levels) == 2 and not self.discrete
 
     def same_as(self, other: "Values") -> bool:
+        """Whether the two distributions have the same table."""
         return self is other or (
             np.array_equal(self.levels, other.levels)
             and np.array_equal(self.quantiles, other.quantiles)
@@ -98,7 +116,7 @@ class Values:
         return Values.from_table(levels, quantiles[order], self.low, self.high)
 
     def at(self, levels: Floats) -> Floats:
-        """The quantiles at `levels`."""
+        """The quantiles at the cumulative probabilities `levels`."""
         if len(self.levels) > 2:
             return np.asarray(np.interp(levels, self.levels, self.quantiles))
         values: Floats = levels * (self.quantiles[1] - self.quantiles[0])
@@ -106,9 +124,11 @@ class Values:
         return values
 
     def cdf(self, values: Floats) -> Floats:
+        """The chance that a draw is at most each of `values`."""
         return np.asarray(np.interp(values, self.quantiles, self.levels))
 
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
+        """An array of independent draws."""
         return self.at(rng.random(shape))
 
 

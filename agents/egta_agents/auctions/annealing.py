@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egta_agents.auctions.objectives import Objective, ResponseSearch, schedule
+from egta_agents.auctions.objectives import PAPER_ITERATIONS, Objective, ResponseSearch, schedule
 from egta_gym.arrays import Floats
 from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import real_number, whole_number
@@ -15,9 +15,17 @@ from egta_gym.errors import real_number, whole_number
 class Annealing(ResponseSearch):
     """Simulated annealing: propose a nearby candidate, and mostly keep the better of the two.
 
-    Candidate and incumbent are both estimated afresh. The Gaussian proposal narrows from `step` to
-    `last_step`, and the temperature at iteration j is `temperature / j`. By default there are the
-    paper's 150 iterations, or fewer under a small budget, and more of them end on a finer step.
+    Candidate and incumbent are both estimated afresh.
+
+    Args:
+        form: "direct" searches the bid function's parameters. "regression" finds the best bid for
+            each of some drawn values, and fits a function through them.
+        common: whether the candidates of an iteration meet the same draws.
+        types: how many values the regression form draws.
+        iterations: by default the paper's 150, or fewer under a small budget.
+        step: the standard deviation of the first Gaussian proposal.
+        last_step: that of the last one. By default it is finer, the more iterations there are.
+        temperature: at iteration j the temperature is `temperature / j`.
     """
 
     iterations: int | None = None
@@ -35,10 +43,11 @@ class Annealing(ResponseSearch):
         real_number("temperature", self.temperature, 0)
 
     def climb(self, objective: Objective, budget: int, rng: np.random.Generator) -> Search:
+        """Propose and accept moves of `objective.best`, with at most `budget` queries."""
         functions, size = objective.best.shape
-        wanted = self.iterations or min(
-            150, round((1.4 if objective.common else 0.45) * budget**0.5)
-        )
+        # Common draws make a comparison less noisy, so a budget stretches to more of them.
+        affordable = round((1.4 if objective.common else 0.45) * budget**0.5)
+        wanted = self.iterations or min(PAPER_ITERATIONS, affordable)
         iterations, queries = schedule(budget, 2 * functions, wanted)
         last_step = self.last_step or min(self.step, (8 if size > 1 else 3) / max(iterations, 1))
         # The steps are set for two parameters. A proposal is as long however many there are.

@@ -10,14 +10,26 @@ from egta_agents.auctions.objectives import Objective, ResponseSearch, rising_qu
 from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import real_number, whole_number
 
+_MOST_REDRAWS = 10
+"""How often a candidate outside the box is drawn again, before it is clipped."""
+
 
 @dataclass(kw_only=True)
 class CmaEs(ResponseSearch):
     """CMA-ES, with each generation ranked on common random numbers.
 
-    Later generations get more queries, since their members differ less. The answer is a running
-    average of the search's mean, which forgets at the rate `forget`. By default the number of
-    generations grows with the budget.
+    The answer is a running average of the search's mean.
+
+    Args:
+        form: "direct" searches the bid function's parameters. "regression" finds the best bid for
+            each of some drawn values, and fits a function through them.
+        common: whether the candidates of an iteration meet the same draws.
+        types: how many values the regression form draws.
+        generations: how many. By default their number grows with the budget.
+        population: the candidates in a generation.
+        step: the first standard deviation of the search, for two parameters.
+        growth: the queries of generation j rise as j to this power, since later ones differ less.
+        forget: the weight of the newest mean in the running average.
     """
 
     common: bool = True
@@ -37,11 +49,12 @@ class CmaEs(ResponseSearch):
         real_number("forget", self.forget, 0.01, 1)
 
     def climb(self, objective: Objective, budget: int, rng: np.random.Generator) -> Search:
+        """Evolve a population for each function of `objective`, with at most `budget` queries."""
         functions, size = objective.best.shape
         bounds = np.column_stack([objective.low, objective.high])
         step = self.step * math.sqrt(2 / max(size, 2))
         searches = [
-            CMA(start, step, bounds, 10, int(rng.integers(1 << 31)), self.population)
+            CMA(start, step, bounds, _MOST_REDRAWS, int(rng.integers(1 << 31)), self.population)
             for start in objective.best
         ]
         wanted = self.generations or round(4 * budget ** (1 / 6) * math.sqrt(size))

@@ -48,8 +48,11 @@ class DampedResponse(AuctionProcedure):
     If low bids turn out not to count, the value at which bidders enter is moved in the same way.
     Two bids that always earn the same are compared against opponents who bid around them.
 
-    A move is about `step` times half the rise between two knots, falling to `last_step`.
-    `smoothing` damps zigzags. The answer is the average over the later half of the rounds.
+    Args:
+        rounds: how many. A small budget allows fewer, and values far from zero take more.
+        step: a first move is about this many times half the rise between two knots.
+        last_step: the same for the last move.
+        smoothing: how strongly zigzags are damped.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("equilibrium",)
@@ -66,6 +69,7 @@ class DampedResponse(AuctionProcedure):
         real_number("smoothing", self.smoothing, 0, 0.03)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError unless the bids are piecewise-linear."""
         self._families = [f for f in task.family.curves if isinstance(f, PiecewiseFamily)]
         if not self._families:
             raise InputError('damped-response needs piecewise-linear bids: set bids="piecewise".')
@@ -76,6 +80,7 @@ class DampedResponse(AuctionProcedure):
         self._left = task.budget
 
     def run(self) -> Search:
+        """Look for a reserve, and then compare bids and move the knots, round after round."""
         task, least_bid = self.task, None
         if not task.family.low.any() and _PROBE_SHARE * task.budget > reserve.MOST_QUERIES:
             least_bid = yield from reserve.find_reserve(task.family)
@@ -85,13 +90,14 @@ class DampedResponse(AuctionProcedure):
         self._curves, self._averages = curves, copy.deepcopy(curves)
         self._records = [ComparisonRecord(curve) for curve in curves]
         pairs = sum(curve.comparisons_made for curve in curves)
-        dearest = 4 * pairs  # Two bids for each comparison, and as many to repeat it.
-        rounds, averaged = self._rounds(self._left // dearest), 0
+        # Two bids for each comparison, and as many in case it must be repeated.
+        round_cost = 4 * pairs
+        rounds, averaged = self._rounds(self._left // round_cost), 0
         weights = np.maximum(rounds, _LEAST_WEIGHT)
 
         for j, progress in enumerate(rounds):
             bids_tried = 2 * (pairs + sum(len(record.silent) for record in self._records))
-            spare = self._left - (len(rounds) - j) * dearest
+            spare = self._left - (len(rounds) - j) * round_cost
             queries = 1 + int(weights[j] / weights[j:].sum() * spare / bids_tried)
             self._left -= queries * bids_tried
 
@@ -130,9 +136,9 @@ class DampedResponse(AuctionProcedure):
         return [(1 + lead) * j / count - lead for j in range(count)]
 
     def _compare(
-        self, i: int, pairs: Comparisons, own: list[Piecewise], met: list[Piecewise], queries: int
+        self, i: int, pairs: Comparisons, own: list[Piecewise], faced: list[Piecewise], queries: int
     ) -> Generator[Request, Floats, Floats]:
-        """The slope of utility between each two bids of curve i, against the functions `met`."""
+        """The slope of utility between each two bids of curve i, against the functions `faced`."""
         family = self._families[i]
         values, bids = np.tile(pairs.values, 2), np.r_[pairs.higher, pairs.lower]
         if self._families[-1].unit:
@@ -142,7 +148,7 @@ class DampedResponse(AuctionProcedure):
             order = -1 if family.unit else 1
             values = np.column_stack([values, other][::order])
             bids = pooled(np.column_stack([bids, own[i + order](other)][::order]))
-        opponents = self.task.family.from_curves(met)
+        opponents = self.task.family.from_curves(faced)
         means = yield Request(bids, queries, opponents, True, values, bidder=family.bidder)
         apart = np.maximum(pairs.higher - pairs.lower, np.finfo(float).eps * self.task.scale)
         return np.asarray(np.subtract(*means.reshape(2, -1)) / apart)
@@ -154,11 +160,13 @@ class DampedResponse(AuctionProcedure):
         return [Piecewise(family.knots[[0, -1]], ends) for family in self._families]
 
     def answer(self, seen: Estimates) -> Floats:
+        """The parameters nearest to the average function over the later half of the rounds."""
         if not self._averages:
             return self.task.start
         return np.concatenate([average.parameters() for average in self._averages])
 
     def answer_function(self, seen: Estimates) -> Profile | None:
+        """That average itself, if it jumps at an entry value where the class cannot."""
         if not any(average.jumps for average in self._averages):
             return None
         profile: Profile = self.task.family.from_curves([a.function() for a in self._averages])

@@ -16,8 +16,12 @@ from egta_gym.errors import real_number, whole_number
 class IteratedResponse(AuctionProcedure):
     """Replace every player's bid function by a best response to it, five times over.
 
-    `search`, `form` and `common` choose how each response is found. `damping` is the share of the
-    old function that is kept; the paper keeps none.
+    Args:
+        rounds: how many responses are found. They share the budget equally.
+        search: how a best response is found: "annealing", "stochastic-approximation" or "cma-es".
+        form: that search's form, "direct" or "regression".
+        common: whether its candidates meet the same draws. None keeps the search's own default.
+        damping: the share of the old function that is kept. The paper keeps none.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("equilibrium",)
@@ -34,6 +38,7 @@ class IteratedResponse(AuctionProcedure):
         self._responder = named_search(self.search, self.form, self.common)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode at the task's start."""
         super().reset(task, rng)
         self._begin_round(task.start)
 
@@ -42,6 +47,7 @@ class IteratedResponse(AuctionProcedure):
         self._utility = self._responder.objective(self.task, current, current, self.rng)
 
     def run(self) -> Search:
+        """In each round, search for a best response to the current function and move to it."""
         budget = self.task.budget // self.rounds
         for _ in range(self.rounds):
             yield from self._responder.climb(self._utility, budget, self.rng)
@@ -49,4 +55,5 @@ class IteratedResponse(AuctionProcedure):
             self._begin_round(response + self.damping * (self._current - response))
 
     def answer(self, seen: Estimates) -> Floats:
+        """The parameters after the last whole round."""
         return self._current

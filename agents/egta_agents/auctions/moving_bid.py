@@ -7,6 +7,7 @@ from scipy.optimize import isotonic_regression
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.auctions import Piecewise
+from egta_gym.auctions.bids import with_entry
 from egta_gym.auctions.families import PiecewiseFamily
 
 # These were chosen on seeds from 1000 up, over the settings of benchmarks/auctions.py.
@@ -47,7 +48,7 @@ class MovingBid:
         self.family, self._reserve, self._contested = family, reserve, contested
         self.size = size = min(family.size, _MOST_KNOTS)
         self.spread = float(family.knots[-1] - family.knots[0])
-        self._least_bid = family.function(family.low).bids[-1] if reserve is None else reserve
+        self._least_bid = family.least_bid if reserve is None else reserve
         self.entry = float(family.knots[0])
         self.bids = self._rising(np.interp(self.knots, family.knots, family.scale * start))
         self.local = size + 1
@@ -67,7 +68,7 @@ class MovingBid:
 
     def function(self) -> Piecewise:
         if self.entry > self.family.values.low:
-            return Piecewise(np.r_[self.entry, self.knots], np.r_[0.0, self.bids])
+            return with_entry(self.knots, self.bids)
         return Piecewise(self.knots, self.bids)
 
     def _rising(self, bids: Floats) -> Floats:

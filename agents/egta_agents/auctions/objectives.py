@@ -15,6 +15,9 @@ from egta_gym.errors import InputError, unknown, whole_number
 
 Estimating: TypeAlias = Generator[Request, Floats, Floats]
 
+PAPER_ITERATIONS = 150
+"""The length of a search in Vorobeychik and Wellman (2008)."""
+
 
 class Objective(ABC):
     """One or more noisy functions on the box from `low` to `high`, to be climbed side by side.
@@ -78,9 +81,11 @@ class Regression(Direct):
 class ResponseSearch(AuctionProcedure):
     """A black-box search for a best response.
 
-    `form` is "direct", which searches the bid function's parameters, or "regression", which finds
-    the best bid for each of `types` drawn values and fits a function through them. With `common`,
-    the candidates of an iteration meet the same draws.
+    Args:
+        form: "direct" searches the bid function's parameters. "regression" finds the best bid for
+            each of some drawn values, and fits a function through them.
+        common: whether the candidates of an iteration meet the same draws.
+        types: how many values the regression form draws.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("response",)
@@ -104,6 +109,7 @@ class ResponseSearch(AuctionProcedure):
         """The utility of a response to `opponents`, in this search's form."""
         if self.form == "direct":
             return Direct(task, start, opponents, self.common)
+        # The family would refuse too, but only at the fit, when the queries have been spent.
         if isinstance(task.family, BundleFamily):
             raise InputError("Bundle bids cannot be fitted by regression. Use form=direct.")
         if isinstance(task.family, JointFamily):
@@ -111,13 +117,16 @@ class ResponseSearch(AuctionProcedure):
         return Regression(task, start, opponents, self.common, task.values.draw(rng, self.types))
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if regression cannot fit the class of bids."""
         super().reset(task, rng)
         self._objective = self.objective(task, task.start, None, rng)
 
     def run(self) -> Search:
+        """Climb from the task's start, with the whole budget."""
         yield from self.climb(self._objective, self.task.budget, self.rng)
 
     def answer(self, seen: Estimates) -> Floats:
+        """The best parameters so far."""
         return self._objective.parameters()
 
 

@@ -15,5 +15,6 @@ class RandomBid(AuctionPolicy):
     kinds: ClassVar[tuple[str, ...]] = ("bid",)
 
     def act(self, seen: BidHistory) -> Floats:
+        """A random share of the value."""
         refuse_observation(seen)
         return self.rng.random() * seen.value

@@ -16,12 +16,15 @@ class RandomSlope(AuctionPolicy):
     kinds: ClassVar[tuple[str, ...]] = ("response", "equilibrium")
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode, and draw its share."""
         super().reset(task, rng)
         self._slope = rng.random()
 
     def act(self, seen: Estimates) -> None:
-        return None
+        """Stop at once."""
+        return
 
     def answer(self, seen: Estimates) -> Floats:
+        """The parameters that bid the drawn share of the value."""
         family = self.task.family
         return np.clip(self._slope * family.truthful, family.low, family.high)

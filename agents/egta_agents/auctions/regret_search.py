@@ -15,7 +15,7 @@ from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import unknown, whole_number
 
 
-class _Stability(Objective):
+class _MinusRegret(Objective):
     """Minus the regret of all players using one bid function, as an inner search estimates it."""
 
     def __init__(self, task: AuctionTask, inner: ResponseSearch, rng: np.random.Generator) -> None:
@@ -38,8 +38,12 @@ class _Stability(Objective):
 class RegretSearch(AuctionProcedure):
     """Search for the bid function of least regret, estimating each regret by a best response.
 
-    The `outer` search, "annealing" or "stochastic-approximation", takes `iterations` steps: by
-    default 30 and 15. `search`, `form` and `common` choose the inner one.
+    Args:
+        outer: the search over bid functions: "annealing" or "stochastic-approximation".
+        iterations: the steps of the outer search. By default 30 and 15, in that order.
+        search: how a best response is found: "annealing", "stochastic-approximation" or "cma-es".
+        form: that search's form, "direct" or "regression".
+        common: whether its candidates meet the same draws. None keeps the search's own default.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("equilibrium",)
@@ -65,12 +69,15 @@ class RegretSearch(AuctionProcedure):
         self._inner = named_search(self.search, self.form, self.common)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode. Raises InputError if `form` does not suit the class of bids."""
         super().reset(task, rng)
         self._inner.objective(task, task.start, task.start, rng)  # Refuses a form that cannot work.
-        self._stability = _Stability(task, self._inner, rng)
+        self._minus_regret = _MinusRegret(task, self._inner, rng)
 
     def run(self) -> Search:
-        yield from self._outer.climb(self._stability, self.task.budget, self.rng)
+        """Run the outer search, with an inner one for each regret that it asks for."""
+        yield from self._outer.climb(self._minus_regret, self.task.budget, self.rng)
 
     def answer(self, seen: Estimates) -> Floats:
-        return self._stability.parameters()
+        """The parameters that the outer search holds."""
+        return self._minus_regret.parameters()

@@ -24,19 +24,23 @@ def find_reserve(family: Family) -> Generator[Request, Floats, float | None]:
     Payoffs then jump at that bid, and so may an equilibrium: some stay out, and the rest bid at
     least so much. Where every bid above zero costs a fee, it is a tiny one.
     """
-    keenest = max(family.curves, key=lambda curve: curve.values.high)
+    strongest = max(family.curves, key=lambda curve: curve.values.high)
     units = 1 + family.curves[-1].unit
 
     def request(bids: Floats, queries: int, others: Curve) -> Request:
-        values = np.full(len(bids), keenest.values.high)
+        values = np.full(len(bids), strongest.values.high)
         if units > 1:
             values, bids = np.column_stack([values, values]), np.column_stack([bids, 0 * bids])
         opponents = family.from_curves([others] * len(family.curves))
-        return Request(bids, queries, opponents, common=True, values=values, bidder=keenest.bidder)
+        return Request(
+            bids, queries, opponents, common=True, values=values, bidder=strongest.bidder
+        )
 
     # Half of the first bids lie among the values, which may fill only the very top of the range.
-    shares, values = np.linspace(0, 1, _SECTIONS // 2 + 1), keenest.values
-    bids = np.union1d(keenest.scale * shares, values.low + shares[:-1] * (values.high - values.low))
+    shares, values = np.linspace(0, 1, _SECTIONS // 2 + 1), strongest.values
+    bids = np.union1d(
+        strongest.scale * shares, values.low + shares[:-1] * (values.high - values.low)
+    )
     for _ in range(_ZOOMS):
         means = yield request(bids, _ZOOM_QUERIES, Linear(0))
         (changed,) = np.nonzero(means != means[0])

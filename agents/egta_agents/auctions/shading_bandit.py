@@ -13,14 +13,18 @@ from egta_gym.errors import real_number
 _SHARES = np.linspace(0, 1, 21)
 _NOISE = 0.2**2
 """The variance of one auction's utility, over the scale squared."""
+_PRIOR = 0.1**2
+"""The prior variance of a share's mean utility, in the same unit."""
 
 
 @dataclass
 class ShadingBandit(AuctionPolicy):
     """Bid the share of the value whose utility has the highest upper confidence bound.
 
-    Shares within about `smoothness` of each other are believed to earn alike. The bound lies
-    `optimism` standard deviations above the mean at first, and falls to it as the auctions run out.
+    Args:
+        optimism: the bound lies so many standard deviations above the mean at first, and falls to
+            the mean as the auctions run out.
+        smoothness: shares within about this much of each other are believed to earn alike.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("bid",)
@@ -33,12 +37,14 @@ class ShadingBandit(AuctionPolicy):
         real_number("smoothness", self.smoothness, 0.01)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode from the prior."""
         super().reset(task, rng)
         gaps = np.subtract.outer(_SHARES, _SHARES) / self.smoothness
-        self._means, self._covariance = np.zeros(len(_SHARES)), 0.1**2 * np.exp(-(gaps**2) / 2)
+        self._means, self._covariance = np.zeros(len(_SHARES)), _PRIOR * np.exp(-(gaps**2) / 2)
         self._chosen = len(_SHARES) // 2
 
     def act(self, seen: BidHistory) -> Floats:
+        """Learn from the last auction, and bid in the next. The first bid is half the value."""
         refuse_observation(seen)
         if len(seen.utilities):
             self._learn(seen.utilities[-1] / self.task.scale)

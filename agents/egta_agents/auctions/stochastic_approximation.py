@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from egta_agents.auctions.objectives import Objective, ResponseSearch, schedule
+from egta_agents.auctions.objectives import PAPER_ITERATIONS, Objective, ResponseSearch, schedule
 from egta_gym.envs.auctions.policy import Search
 from egta_gym.errors import real_number, whole_number
 
@@ -17,10 +17,16 @@ _PLAY_OFF = 0.1
 class StochasticApproximation(ResponseSearch):
     """Climb finite-difference gradients, in several runs from random starts.
 
-    Iteration j takes central differences of half-width `width / j^(1/6)` and moves by `gain / j`
-    times the gradient. The first run begins at the task's start. `iterations` counts all the runs'
-    together: by default the paper's 150, or fewer under a small budget. By default `width`
-    is narrower the more queries each point gets.
+    Args:
+        form: "direct" searches the bid function's parameters. "regression" finds the best bid for
+            each of some drawn values, and fits a function through them.
+        common: whether the candidates of an iteration meet the same draws.
+        types: how many values the regression form draws.
+        iterations: of all runs together. By default the paper's 150, or fewer under a small budget.
+        runs: how many. The first begins at the task's start.
+        gain: iteration j moves by `gain / j` times the gradient.
+        width: iteration j takes central differences of half-width `width / j^(1/6)`. By default it
+            is narrower, the more queries each point gets.
     """
 
     iterations: int | None = None
@@ -38,8 +44,9 @@ class StochasticApproximation(ResponseSearch):
             real_number("width", self.width, 1e-6, 1)
 
     def climb(self, objective: Objective, budget: int, rng: np.random.Generator) -> Search:
+        """Make the runs, and leave the best of their ends in `objective.best`."""
         (functions, size), low, high = objective.best.shape, objective.low, objective.high
-        wanted = self.iterations or min(150, round(0.7 * math.sqrt(budget)))
+        wanted = self.iterations or min(PAPER_ITERATIONS, round(0.7 * math.sqrt(budget)))
         final = int(_PLAY_OFF * budget / (self.runs * functions)) if self.runs > 1 else 0
         runs = self.runs if final else 1
         share = budget // runs - final * functions

@@ -34,6 +34,7 @@ class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
         opponents: their bid function, or a list with one for each. By default the known
             equilibrium, or else truthful.
         budget: auctions in an episode.
+        render_mode: "ansi", "rgb_array" or None.
 
     Observation: the value, or signal, over the auction's scale, then the share of auctions left.
     Action: the bid, from -1 for zero to 1 for the scale. Beyond that it is clipped.
@@ -80,22 +81,35 @@ class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Observation, dict[str, Any]]:
+        """Draw the auctions of a new episode, and return the first observation."""
         super().reset(seed=seed)
         self._episodes.begin(0, self.np_random)
         return self._episodes.observe()[0, 0], {}
 
     def step(self, action: Any) -> tuple[_Observation, float, bool, bool, dict[str, Any]]:
+        """Bid in one auction. The reward is the utility gained in it."""
         episodes = self._episodes
         utility = episodes.bid(episodes.rows, checked_action(action, (episodes.size,))).item()
         done = bool(episodes.held[0] == episodes.budget)
         return episodes.observe()[0, 0], utility, done, False, {}
 
     def render(self) -> Any:
+        """The bids against the exact ones, as text or as pixels according to `render_mode`."""
         return None if self.render_mode is None else self._episodes.render(0, self.render_mode)
 
 
 class BidVectorEnv(HasStorableSpec, NativeVectorEnv):
-    """`num_envs` Bid environments stepped at once. It gives what a SyncVectorEnv of them would."""
+    """`num_envs` Bid environments stepped at once. It gives what a SyncVectorEnv of them would.
+
+    Args:
+        num_envs: how many episodes run side by side.
+        auction: an `Auction`, its name, or a function from values and bids to payoffs.
+        opponents: their bid function, or a list with one for each, as for `BidEnv`.
+        budget: auctions in an episode.
+        autoreset_mode: when a finished episode is replaced, as Gymnasium defines it.
+        render_mode: "ansi", "rgb_array" or None.
+        max_episode_steps: the steps after which an episode is truncated, if any.
+    """
 
     def __init__(
         self,
@@ -112,6 +126,7 @@ class BidVectorEnv(HasStorableSpec, NativeVectorEnv):
         self._episodes = Rounds(self.num_envs, single.auction, single.opponents, budget)
 
     def render(self) -> tuple[Any, ...] | None:
+        """What `BidEnv.render` gives, for each environment."""
         if self.render_mode is None:
             return None
         return tuple(self._episodes.render(row, self.render_mode) for row in range(self.num_envs))

@@ -38,6 +38,7 @@ class AuctionParallelEnv(ParallelEnv):  # type: ignore[misc]
     Args:
         auction: an `Auction`, its name, or a function from values and bids to payoffs.
         budget: auctions in an episode.
+        render_mode: "ansi", "rgb_array" or None.
 
     Observation: the agent's own signal over the auction's scale, then the share of auctions left.
     Action: its bid, from -1 for zero to 1 for the scale. Beyond that it is clipped.
@@ -65,14 +66,17 @@ class AuctionParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._rng: np.random.Generator | None = None
 
     def observation_space(self, agent: str) -> spaces.Box:
+        """The space of this agent's observations."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Box:
+        """The space of this agent's actions."""
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Observations, _Infos]:
+        """Draw the auctions of a new episode, and return each agent's first observation."""
         if seed is not None or self._rng is None:
             self._rng = seeding.np_random(seed)[0]
         self._rounds.begin(0, self._rng)
@@ -82,6 +86,7 @@ class AuctionParallelEnv(ParallelEnv):  # type: ignore[misc]
     def step(
         self, actions: dict[str, Any]
     ) -> tuple[_Observations, dict[str, float], dict[str, bool], dict[str, bool], _Infos]:
+        """Hold one auction. `actions` must have a bid for every agent."""
         rounds, agents = self._rounds, self.agents
         if not agents:
             raise InputError("No episode is in progress. Call reset() first.")
@@ -103,4 +108,5 @@ class AuctionParallelEnv(ParallelEnv):  # type: ignore[misc]
         return dict(zip(self.possible_agents, self._rounds.observe()[0], strict=True))
 
     def render(self) -> Any:
+        """The bids against the equilibrium, or truthful bids if none is known: text or pixels."""
         return None if self.render_mode is None else self._rounds.render(0, self.render_mode)

@@ -27,7 +27,8 @@ from egta_gym.envs.specs import HasStorableSpec
 from egta_gym.errors import InputError, unknown, whole_number
 
 _Observation = NDArray[np.float32]
-_LARGEST = 10.0
+_LARGEST_PAYOFF = 10.0
+"""Where an observed payoff or standard error is clipped, in units of the scale."""
 
 
 class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
@@ -42,6 +43,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         common: whether every action meets the same draws. They are charged each time.
         start: "truthful", "random", or parameters: the answer before any query.
         reward: "final", or "dense" for the fall in regret at each step. The return is the same.
+        render_mode: "ansi", "rgb_array" or None.
 
     An action holds parameters, each mapped from [-1, 1] onto its range and clipped. `step` also
     takes a `Request`, which sets its own candidates, queries and common random numbers.
@@ -56,11 +58,15 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
     kind: ClassVar[Literal["response", "equilibrium"]]
+    """The kind of task, which a policy must have among its `kinds`."""
     _sets_opponents: ClassVar[bool] = False
     """Whether an action holds the opponents' bids too, as in a search for an equilibrium."""
     default_bids: ClassVar[str]
+    """The class that is searched if `bids` is left out, except in the combinatorial auction."""
     default_budget: ClassVar[int]
+    """The queries in an episode if `budget` is left out."""
     default_start: ClassVar[str]
+    """The first answer if `start` is left out."""
 
     def __init__(
         self,
@@ -94,8 +100,9 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         self._action = np.zeros(self.family.size * (2 if self._sets_opponents else 1))
         self.action_space = spaces.Box(-1, 1, self._action.shape, np.float32)
         actions = np.ones(len(self._action) + self.family.size)
-        self._low = np.r_[-actions, -_LARGEST, 0, -_LARGEST, 0].astype(np.float32)
-        self._high = np.r_[actions, _LARGEST, _LARGEST, _LARGEST, 1].astype(np.float32)
+        most = _LARGEST_PAYOFF
+        self._low = np.r_[-actions, -most, 0, -most, 0].astype(np.float32)
+        self._high = np.r_[actions, most, most, most, 1].astype(np.float32)
         self.observation_space = spaces.Box(self._low, self._high)
 
     def _checked_start(self, start: Any) -> Floats | None:
@@ -134,6 +141,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Observation, dict[str, Any]]:
+        """Begin an episode, and return its first observation and its info."""
         super().reset(seed=seed)
         auction, family, start = self.auction, self.family, self._start
         start = self.np_random.uniform(family.low, family.high) if start is None else start.copy()
@@ -156,6 +164,7 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         episode.run(action)
 
     def step(self, action: Any) -> tuple[_Observation, float, bool, bool, dict[str, Any]]:
+        """Spend a batch of queries on an action, or those that a `Request` asks for."""
         self.spend(action)
         episode, reward, score = self.episode, 0.0, None
         done = not episode.seen.left
@@ -185,27 +194,32 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         }
 
     def target(self, score: Score) -> tuple[str, Profile]:
-        """What an answer is drawn against, and the name of that."""
+        """The name and the bids of what `render` compares an answer of this `score` with."""
         known = self.auction.equilibrium() if self._sets_opponents else None
         return ("equilibrium", known) if known else ("best response", score.best_response)
 
     def render(self) -> Any:
+        """The answer against the exact bids, as text or as pixels according to `render_mode`."""
         if self.render_mode is None:
             return None
         episode = self.episode
-        score = episode.score(episode.answer, excess=False)
+        bids = episode.answer_function or self.family.function(episode.answer)
+        score = episode.score_function(bids, excess=False)
         name, target = self.target(score)
         panel = Panel(self.auction, self._sets_opponents)
-        found = panel.curves(self.family.function(episode.answer))
         title = f"regret {score.regret:.2g} after {episode.spent:,} queries"
-        return panel.render(self.render_mode, title, found, panel.curves(target), name)
+        return panel.render(self.render_mode, title, panel.curves(bids), panel.curves(target), name)
 
 
 class BestResponseEnv(SearchEnv):
     """Find the best bid function against fixed opponents, within a budget of queries.
 
-    `opponents` is their bid function, or a list with one for each. By default they bid a share of
-    their value, drawn from U[0, 1] at each reset. Other settings are those of `SearchEnv`.
+    Args:
+        auction: an `Auction`, its name, or a function from values and bids to payoffs.
+        opponents: their bid function, or a list with one for each. By default they bid a share of
+            their value, drawn from U[0, 1] at each reset.
+        **settings: `bids`, `knots`, `budget`, `batch`, `common`, `start`, `reward` and
+            `render_mode`, as `SearchEnv` describes them.
 
     Action: a bid function's parameters. Answer: the one tried that had the highest mean payoff.
     """
@@ -234,7 +248,11 @@ class BestResponseEnv(SearchEnv):
 class AuctionEquilibriumEnv(SearchEnv):
     """Find a Bayes-Nash equilibrium in which like bidders bid alike, within a budget of queries.
 
-    The default auction is first-price with five bidders. Other settings are those of `SearchEnv`.
+    Args:
+        auction: an `Auction`, its name, or a function from values and bids to payoffs. The default
+            is first-price with five bidders.
+        **settings: `bids`, `knots`, `budget`, `batch`, `common`, `start`, `reward` and
+            `render_mode`, as `SearchEnv` describes them.
 
     Action: one's own parameters, then those of all the opponents. Answer: the last own parameters,
     judged against themselves. With several kinds of bidder, each half of the action has a function

@@ -27,8 +27,11 @@ class SearchResult:
     parameters: Floats
     """Those of `bids`, or the nearest if the policy answered with a function outside the class."""
     score: Score
+    """The true regret of `bids`."""
     queries: int
+    """How much of the budget was spent."""
     decisions: int
+    """How many requests or actions the policy made."""
     seconds: float
     """Processor time spent inside the policy."""
     curve: list[float]
@@ -41,7 +44,7 @@ class _Answer(NamedTuple):
     """The answer itself, if that lies outside the class."""
 
 
-class _Auctioning:
+class _AuctionEpisode:
     """What the auction episodes share: nothing is ever pending, and no action ends them."""
 
     def __init__(self) -> None:
@@ -55,7 +58,7 @@ class _Auctioning:
         """There is nothing to collect."""
 
 
-class Bidding(_Auctioning):
+class Bidding(_AuctionEpisode):
     """An episode of `BidEnv`, whose actions are bids in the auction's own units."""
 
     def __init__(self, env: BidEnv) -> None:
@@ -73,7 +76,7 @@ class Bidding(_Auctioning):
         raise InputError("A bidder must bid in every auction, and this policy gave None.")
 
 
-class _Searching(_Auctioning):
+class _Searching(_AuctionEpisode):
     """An episode of a `SearchEnv`, which notes the answer that was held at each checkpoint."""
 
     def __init__(self, env: SearchEnv, policy: Any, checkpoints: Iterable[int]) -> None:
@@ -108,10 +111,14 @@ class _Searching(_Auctioning):
 def search(
     env: gymnasium.Env[Any, Any], policy: Any, seed: int = 0, checkpoints: Iterable[int] = ()
 ) -> SearchResult:
-    """Let `policy` search a BestResponse or AuctionEquilibrium environment, past any wrappers.
+    """Let a policy search for bid functions for one episode, and score its answer.
 
-    `checkpoints` are rising counts of queries. Each is scored by the answer that the policy held
-    when it had seen no more than so many.
+    Args:
+        env: a BestResponse or AuctionEquilibrium environment. Any wrappers are bypassed.
+        policy: an `AuctionPolicy` that fits the environment's kind of task.
+        seed: fixes the episode and the policy's own random numbers.
+        checkpoints: rising counts of queries. Each is scored by the answer that the policy held
+            when it had seen no more than so many.
     """
     core = env.unwrapped
     if not isinstance(core, SearchEnv):
@@ -126,13 +133,17 @@ def search(
         return answer.function or core.family.function(answer.parameters)
 
     final = searching.answer()
-    episode.answer, bids = final.parameters, bids_of(final)
+    episode.answer, episode.answer_function = final
+    bids = bids_of(final)
     score = episode.score_function(bids)
-    regrets = {pickle.dumps(final): score.regret}
+    # Checkpoints often share an answer, and scoring is slow. Arrays need pickling to be keys.
+    regrets, curve = {pickle.dumps(final): score.regret}, []
     for held in searching.held:
-        if pickle.dumps(held) not in regrets:
-            regrets[pickle.dumps(held)] = episode.score_function(bids_of(held), False).regret
-    curve = [regrets[pickle.dumps(held)] for held in searching.held + [final] * len(searching.due)]
+        key = pickle.dumps(held)
+        if key not in regrets:
+            regrets[key] = episode.score_function(bids_of(held), excess=False).regret
+        curve.append(regrets[key])
+    curve += [score.regret] * len(searching.due)
     return SearchResult(
         bids, final.parameters, score, episode.spent, searching.requests, effort.seconds, curve
     )

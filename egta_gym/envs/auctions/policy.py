@@ -18,6 +18,7 @@ class AuctionTask:
     """The public terms. They hold neither the auction's rules nor the opponents' bids."""
 
     kind: Literal["bid", "response", "equilibrium"]
+    """What is sought: a bid in each auction, a best response, or an equilibrium."""
     budget: int
     """Queries, or auctions on a bid task."""
     values: Values
@@ -57,7 +58,9 @@ class Estimates:
     """What the last request brought, a number for each candidate. Empty before the first."""
 
     means: Floats
+    """The mean payoffs."""
     std_errors: Floats
+    """The standard errors of those means. They are infinite after a single query."""
     left: int
     """Queries still to be had."""
 
@@ -67,9 +70,13 @@ class BidHistory:
     """The value or signal to bid on now, and the bidder's own earlier auctions in this episode."""
 
     value: Floats
+    """The value or signal in the coming auction."""
     values: Floats
+    """Those of the earlier auctions, oldest first."""
     bids: Floats
+    """The bid made in each of them."""
     utilities: Floats
+    """The utility gained in each of them."""
 
 
 def refuse_observation(seen: object) -> None:
@@ -90,7 +97,9 @@ class AuctionPolicy(ABC):
     """The kinds of task that it fits: "bid", "response" or "equilibrium"."""
 
     task: AuctionTask
+    """The terms of the episode, which `reset` sets."""
     rng: np.random.Generator
+    """The source of all the policy's random numbers, which `reset` sets."""
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
         """Begin an episode. Raises InputError if the task's terms do not suit the policy."""
@@ -122,10 +131,12 @@ class AuctionProcedure(AuctionPolicy):
     """A policy written as its paper gives it: a loop in which `means = yield request`."""
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
+        """Begin an episode, and start `run` afresh."""
         super().reset(task, rng)
         self._search = self.run()
 
     def act(self, seen: Estimates) -> Request | None:
+        """Send `run` the last means, and return its next request, or None once it has ended."""
         refuse_observation(seen)
         try:
             return self._search.send(seen.means) if len(seen.means) else next(self._search)

@@ -13,12 +13,18 @@ from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.settings import with_first_bidder
 from egta_gym.errors import InputError, whole_number
 
-# Values held at once: few enough to stay in the processor's cache, whatever the request.
 _CHUNK = 1 << 15
+"""Values held at once: few enough to stay in the processor's cache, whatever the request."""
 
 
 class SearchEpisode:
-    """`opponents` is the fixed function of a response task, and None on an equilibrium task."""
+    """The budget, the draws and the answer of one search.
+
+    Attributes:
+        opponents: the fixed function of a response task, and None on an equilibrium task.
+        answer: the parameters that would be judged now.
+        answer_function: what `search` judged in their place, if the class could not hold it.
+    """
 
     def __init__(
         self,
@@ -30,6 +36,7 @@ class SearchEpisode:
         self.auction, self.task, self.opponents = auction, task, opponents
         self.seen = Estimates(np.empty(0), np.empty(0), task.budget)
         self.answer = task.start.copy()
+        self.answer_function: Profile | None = None
         self.best_mean = -np.inf
         self._draws_seed, self._scoring_seed = rng.integers(1 << 63, size=2).tolist()
         self.rewind()
@@ -66,33 +73,35 @@ class SearchEpisode:
         answer = None if request.answer is None else self.parameters("answer", request.answer)
         if request.values is None:
             candidates = self.parameters("candidates", request.candidates, rows=True)
-            tried: tuple[Any, ...] = ([self.task.family.function(row) for row in candidates],)
+            functions = [self.task.family.function(row) for row in candidates]
         else:
             values, candidates = self._single_bids(request)
-            tried = (values, candidates)
         cost = queries * len(candidates)
         if cost > self.seen.left:
             raise InputError(f"The request costs {cost} queries, and {self.seen.left} are left.")
 
-        simulate = Trial.try_functions if request.values is None else Trial.try_bids
         sums, squares = np.zeros((2, len(candidates)))
         chunk = max(_CHUNK // (len(candidates) * self.auction.bidders), 32)
         for bidder, share in self._queries_by_bidder(request, queries).items():
             trial = Trial(self.auction, profile, bidder)
             for done in range(0, share, chunk):
                 count = min(chunk, share - done)
-                payoffs = simulate(trial, *tried, self._rng, count, request.common)  # type: ignore[call-arg]
+                if request.values is None:
+                    payoffs = trial.try_functions(functions, self._rng, count, request.common)
+                else:
+                    payoffs = trial.try_bids(values, candidates, self._rng, count, request.common)
                 sums += np.einsum("ij->i", payoffs)
                 squares += np.einsum("ij,ij->i", payoffs, payoffs)
         means = sums / queries
-        spread = np.maximum(squares / queries - means**2, 0.0)
-        errors = np.sqrt(spread / (queries - 1)) if queries > 1 else np.full(len(means), np.inf)
+        variance = np.maximum(squares / queries - means**2, 0.0)
+        errors = np.sqrt(variance / (queries - 1)) if queries > 1 else np.full(len(means), np.inf)
         self.seen = Estimates(means, errors, self.seen.left - cost)
 
         if request.values is None and (self.opponents is None or means.max() > self.best_mean):
             self.answer, self.best_mean = candidates[means.argmax()], means.max()
         if answer is not None:
             self.answer = answer
+        self.answer_function = None
 
     def score(self, parameters: Floats, excess: bool = True) -> Score:
         """The true regret of an answer. Finding the `excess` too takes ten times as long."""

@@ -50,12 +50,15 @@ class Panel(NamedTuple):
         """
         curves = []
         for bidder in self._bidders:
-            function, law = function_of(profile, bidder), self.auction.setting.signal(bidder)
+            function, distribution = (
+                function_of(profile, bidder),
+                self.auction.setting.signal(bidder),
+            )
             if self.auction.value_shape == BUNDLE:
-                values = np.linspace(0, 2 * law.high, POINTS)
+                values = np.linspace(0, 2 * distribution.high, POINTS)
                 curves.append(np.array([values, function(values[:, None] * [0.25, 0.25, 1])[:, 2]]))
             else:
-                values = np.linspace(law.low, law.high, POINTS)
+                values = np.linspace(distribution.low, distribution.high, POINTS)
                 curves += [np.array([values, curve(values)]) for curve in curves_of(function)]
         return curves
 

@@ -21,6 +21,11 @@ class Rounds:
 
     The first `learners` bidders act. The other players bid by `opponents`, which by default is the
     known equilibrium, or else truthful.
+
+    Attributes:
+        size: the numbers in one value, and in one bid.
+        held: how many auctions each episode has held, or -1 before it begins.
+        rows: the indices of all the episodes.
     """
 
     def __init__(
@@ -73,11 +78,11 @@ class Rounds:
     @cached_property
     def _target(self) -> tuple[str, Profile]:
         """What the bids are drawn against, and the name of that."""
-        honest = truthful(self.auction)
+        truthful_bids = truthful(self.auction)
         if self.learners == 1:
-            return "best response", score(self.auction, honest, self.opponents).best_response
+            return "best response", score(self.auction, truthful_bids, self.opponents).best_response
         known = self.auction.equilibrium()
-        return ("equilibrium", known) if known else ("truthful", honest)
+        return ("equilibrium", known) if known else ("truthful", truthful_bids)
 
     def render(self, row: int, mode: str) -> Any:
         held, panel = max(int(self.held[row]), 0), Panel(self.auction, self.learners > 1)

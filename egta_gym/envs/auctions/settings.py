@@ -46,14 +46,11 @@ def as_auction(auction: AuctionLike) -> Auction:
 
 def checked_opponents(auction: Auction, opponents: Any) -> Profile:
     """One function for all of the first bidder's opponents, or a tuple with one for each."""
-    several = isinstance(opponents, list | tuple)
-    given = (
-        [restored("opponents", f) for f in opponents]
-        if several
-        else restored("opponents", opponents)
-    )
-    functions = checked_functions(auction, "opponents", given, auction.players - 1)
-    return tuple(functions) if several else functions[0]
+    count = auction.players - 1
+    if not isinstance(opponents, list | tuple):
+        return checked_functions(auction, "opponents", restored("opponents", opponents), count)[0]
+    given = [restored("opponents", function) for function in opponents]
+    return tuple(checked_functions(auction, "opponents", given, count))
 
 
 def with_first_bidder(opponents: Profile) -> Profile:

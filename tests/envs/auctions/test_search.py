@@ -7,8 +7,14 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from scipy import stats
 
-from egta_gym.auctions import FirstPrice, Linear
-from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, Request, search
+from egta_gym.auctions import FirstPrice, Linear, Piecewise
+from egta_gym.envs.auctions import (
+    AuctionEquilibriumEnv,
+    AuctionPolicy,
+    BestResponseEnv,
+    Request,
+    search,
+)
 from egta_gym.errors import InputError
 
 HALF = np.array([0.5, 0.0])
@@ -113,6 +119,23 @@ def test_rendering_draws_the_answer_against_the_exact_bid():
     before = env.render()
     env.step(np.zeros(env.action_space.shape))
     assert before.dtype == np.uint8 and (before != env.render()).any()
+
+
+def test_rendering_after_a_search_shows_an_answer_from_outside_the_class():
+    class Jumping(AuctionPolicy):
+        def act(self, seen):
+            return None
+
+        def answer_function(self, seen):
+            return Piecewise([0.45, 0.45], [0, 0.25])
+
+    env = BestResponseEnv(opponents=Linear(0.5), render_mode="ansi")
+    result = search(env, Jumping())
+    title, _, *rows = env.render().splitlines()
+    assert title.startswith(f"regret {result.score.regret:.2g} ")
+    assert [float(row.split()[1]) for row in rows] == [0] * 5 + [0.25] * 6
+    env.step(HALF_ACTION)
+    assert float(env.render().splitlines()[-1].split()[1]) == 0.5
 
 
 @pytest.mark.parametrize(
