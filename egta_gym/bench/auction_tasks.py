@@ -22,6 +22,7 @@ from egta_gym.auctions import (
 )
 from egta_gym.auctions.auction import BUNDLE, checked_functions
 from egta_gym.auctions.interim import CurveInterim
+from egta_gym.auctions.values import golden_levels
 from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
 from egta_gym.envs.auctions.parameters import SearchEnv
@@ -33,13 +34,20 @@ from egta_gym.loop.play import play
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_BIDS = 100_000
+
 
 def spread_share(seed: int, episode: int) -> float:
     """Uniform on [0, 1], yet spread evenly over any run of episodes, by the golden ratio.
 
     Most of a search's regret comes from the few opponents who bid a small share of their value.
     """
-    return float((np.random.default_rng(seed).random() + episode * (5**0.5 - 1) / 2) % 1)
+    return float(golden_levels(np.random.default_rng(seed).random(), episode))
+
+
+def environment_seed(seed: int, episode: int) -> int:
+    """The seed with which every policy's environment is reset in this episode."""
+    return int(episode_rngs(seed, episode)[0].integers(1 << 63))
 
 
 @dataclass(frozen=True)
@@ -85,8 +93,8 @@ class SearchTask(_AuctionTask):
         policy.reset(env.task, np.random.default_rng(0))
 
     def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
-        env, world = self._env(seed, episode), episode_rngs(seed, episode)[0]
-        result = search(env, policy, int(world.integers(1 << 63)), checkpoints(self.budget))
+        env = self._env(seed, episode)
+        result = search(env, policy, environment_seed(seed, episode), checkpoints(self.budget))
         picture = []
         if episode == 0:
             exact = self._panel.curves(env.target(result.score)[1])
@@ -106,18 +114,17 @@ class BidTask(_AuctionTask):
     """Regret is the expected utility that a bid gives up at its value, averaged over auctions."""
 
     def with_budget(self, budget: int) -> Self:
-        if budget > 100_000:
-            raise InputError(f"{self.name} holds at most 100,000 auctions, not {budget:,}.")
+        if budget > _MOST_BIDS:
+            raise InputError(f"{self.name} holds at most {_MOST_BIDS:,} auctions, not {budget:,}.")
         return super().with_budget(budget)
 
     def check(self, policy: Any) -> None:
         policy.reset(BidEnv(self.auction, budget=self.budget).task, np.random.default_rng(0))
 
     def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
-        world, mind = episode_rngs(seed, episode)
         env = BidEnv(self.auction, budget=self.budget)
-        env.reset(seed=int(world.integers(1 << 63)))
-        effort = play(policy, Bidding(env), mind)
+        env.reset(seed=environment_seed(seed, episode))
+        effort = play(policy, Bidding(env), episode_rngs(seed, episode)[1])
 
         others = checked_functions(
             self.auction, "opponents", env.opponents, self.auction.players - 1

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
 
 
 def embedded(figure: "Figure | None", *, vector: bool = False) -> str:
-    """A figure as the source of an image. In a `vector` one, the browser sets the text itself, so
-    names in any script can be read.
+    """A figure as the `src` of an image, or "" if there is no figure.
+
+    In a `vector` image the browser sets the text itself, so names in any script can be read.
     """
     import matplotlib
 

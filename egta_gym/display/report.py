@@ -13,7 +13,7 @@ from egta_gym.display.figures import INK, MARK, new_figure
 from egta_gym.display.findings import Deviations, Findings, History
 from egta_gym.display.names import describe, many
 from egta_gym.display.pages import embedded, render
-from egta_gym.display.samples import draw_samples, is_grid
+from egta_gym.display.samples import draw_samples, is_grid, most_sampled
 from egta_gym.display.shares import draw_shares, share_histogram
 from egta_gym.display.simplex import draw_dynamics, is_simplex, mark_answer
 from egta_gym.formats.payoffs import count_observed
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-9
 """A figure under this share of the payoffs' range is a rounding error, and is shown as zero."""
 _LISTED = 10
-"""Profiles, and other equilibria."""
+"""The most profiles, or other equilibria, that a table lists."""
 _IN_VIEW = 16
 """Gains of a role. Any more are folded away, unless they are played or may exceed epsilon."""
 _FAR_BELOW = 4.0
@@ -64,8 +64,7 @@ class _Gain(NamedTuple):
     estimate: float
     low: float
     high: float
-    in_doubt: bool
-    """Whether it may exceed epsilon."""
+    may_exceed_epsilon: bool
 
 
 def _prominence(gain: _Gain) -> tuple[float, bool, float, float]:
@@ -102,8 +101,10 @@ def _gains_by_role(
             )
         ]
         rows.sort(key=_prominence)
-        pressing = sum(r.probability > 0 or (r.in_doubt and r.high < math.inf) for r in rows)
-        in_view = max(_IN_VIEW, pressing)
+        important = sum(
+            row.probability > 0 or (row.may_exceed_epsilon and row.high < math.inf) for row in rows
+        )
+        in_view = max(_IN_VIEW, important)
         tables[role.name] = rows[:in_view], rows[in_view:]
     return tables
 
@@ -197,12 +198,6 @@ def number_format(game: EmpiricalGame, *, listed: bool = True) -> Callable[[floa
     return written
 
 
-def _busiest(game: EmpiricalGame) -> dict[int, int]:
-    """The most sampled profiles, with their numbers of samples."""
-    top = np.argsort(-game.counts, kind="stable")[:_LISTED].tolist()
-    return {profile: int(game.counts[profile]) for profile in top if game.counts[profile]}
-
-
 def report_html(findings: Findings) -> str:
     import matplotlib.style
 
@@ -221,7 +216,8 @@ def report_html(findings: Findings) -> str:
         drawn = findings, findings.deviations, findings.mixture, rounding
         gains, scale = _gains_by_role(*drawn), _scale(*drawn)
     observed = count_observed(game, listed=findings.listed)
-    busiest = _busiest(game) if findings.listed else {}
+    top = most_sampled(game.counts, _LISTED) if findings.listed else {}
+    busiest = {profile: count for profile, count in top.items() if count}
     return render(
         "display/report.html.jinja",
         found=findings,

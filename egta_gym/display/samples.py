@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LISTED = 12
+"""How many of the most sampled profiles are shown."""
+_MOST_COUNTS = 12
+"""With more strategies, a profile is named by those played, and not by a count for each."""
+_MOST_GRID_NAMES = 16
+_LONGEST_BAR = 30
+"""In characters."""
 _MOST_SHAPES = 1000
 """More discs than this would make a vector image large, and are drawn as pixels."""
 
@@ -27,18 +33,22 @@ def is_grid(structure: Structure) -> bool:
     return sum(role.players for role in structure.roles) == 2
 
 
-def _grid(structure: Structure, counts: Ints) -> Ints | None:
+def _grid(structure: Structure, counts: Ints) -> Ints:
     """For two players, the counts by the first one's strategy and the second one's."""
-    if not is_grid(structure):
-        return None
     if len(structure.roles) == 1:
         return counts[structure.layout.profile_of]
     return counts.reshape([size for _, size in structure.shape])
 
 
-def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
+def most_sampled(counts: Ints, number: int) -> dict[int, int]:
+    """So many profiles with their counts, from the highest count down."""
+    top = np.argsort(-counts, kind="stable")[:number].tolist()
+    return {profile: int(counts[profile]) for profile in top}
+
+
+def _named_counts(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
     def name(profile: int) -> str:
-        if structure.num_strategies <= 12:
+        if structure.num_strategies <= _MOST_COUNTS:
             roles = (structure.counts(profile)[at] for at in structure.slices)
             return " | ".join(" ".join(map(str, role)) for role in roles)
         roles_played = structure.assignment(profile).values()
@@ -46,8 +56,7 @@ def _most_sampled(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
             " ".join(f"{n}*{s}" if n > 1 else s for s, n in role.items()) for role in roles_played
         )
 
-    top = np.argsort(-counts, kind="stable")[:_LISTED]
-    return [(name(int(profile)), int(counts[profile])) for profile in top]
+    return [(name(profile), count) for profile, count in most_sampled(counts, _LISTED).items()]
 
 
 def answer_shares(task: Task, answer: Answer) -> Floats:
@@ -92,13 +101,13 @@ def _counts_as_lines(structure: Structure, counts: Ints) -> list[str]:
         cells = ("".join(f"{count:^{width}}" for count in row) for row in rows)
         lines = [line.center(width * (players + 1)).rstrip() for line in cells]
         lines.append("top: {}, left: {}, right: {}".format(*structure.roles[0].strategies))
-    elif (grid := _grid(structure, counts)) is not None:
-        names = structure.roles[0].strategies
+    elif is_grid(structure):
+        names, grid = structure.roles[0].strategies, _grid(structure, counts)
         cells = ("".join(f"{count:>{width}}" for count in row) for row in grid)
         lines = [f"{line}  {name}" for line, name in zip(cells, names, strict=True)]
     else:
-        scale = 30 / max(counts.max(), 1)
-        top = _most_sampled(structure, counts)
+        scale = _LONGEST_BAR / max(counts.max(), 1)
+        top = _named_counts(structure, counts)
         lines = [f"{name} {count:>{width}} {'#' * round(count * scale)}" for name, count in top]
     return lines
 
@@ -112,10 +121,11 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         sizes, many = largest * counts / max(counts.max(), 1), len(counts) > _MOST_SHAPES
         axes.scatter(x, y, s=sizes, c=INK, alpha=0.75, linewidths=0, rasterized=many)
         mark_answer(axes, answer)
-    elif (grid := _grid(structure, counts)) is not None:
+    elif is_grid(structure):
+        grid = _grid(structure, counts)
         axes.figure.colorbar(axes.imshow(grid, cmap="Blues", vmin=0), shrink=0.8, label="samples")
         rows, columns = structure.roles[0].strategies, structure.roles[-1].strategies
-        if max(grid.shape) <= 16:
+        if max(grid.shape) <= _MOST_GRID_NAMES:
             axes.set_yticks(range(len(rows)), [label(name) for name in rows])
             axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
         chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
@@ -127,7 +137,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         axes.imshow(cells, cmap="Blues", vmin=-0.1, vmax=1.3, interpolation="antialiased")
         axes.set(xticks=[], yticks=[], xlabel="profiles in index order; dark: evaluated")
     else:
-        names, heights = zip(*_most_sampled(structure, counts), strict=True)
+        names, heights = zip(*_named_counts(structure, counts), strict=True)
         axes.barh(range(len(names)), heights, color=INK)
         axes.set_yticks(range(len(names)), [label(n, 30) for n in names], family="monospace")
         axes.tick_params(labelsize=8)

@@ -9,9 +9,8 @@ import numpy as np
 from egta_agents.registry import make_policy
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, FirstPrice, Linear, SharedGood, Vickrey
-from egta_gym.bench.auction_tasks import spread_share
+from egta_gym.bench.auction_tasks import environment_seed, spread_share
 from egta_gym.bench.statistics import mean_interval
-from egta_gym.bench.task import episode_rngs
 from egta_gym.envs.auctions import BestResponseEnv, search
 from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.reproductions.plots import COLOURS, draw_means, panels
@@ -28,6 +27,8 @@ UNSTATED = (
 )
 DIRECT, REGRESSION = "annealing", "annealing:form=regression"
 GRADIENT, RANDOM = "stochastic-approximation", "random-slope"
+QUERIES = 750_000
+"""The paper's budget for one best response."""
 
 
 class Game(NamedTuple):
@@ -52,17 +53,17 @@ _GROUPS = {
 
 
 def _regret(game: Game, policy: str, budget: int, seed: int, episode: int) -> float:
+    """The regret of the policy's answer, in thousandths."""
     opponents = Linear(game.low + spread_share(seed, episode) * (game.high - game.low))
     env = BestResponseEnv(game.auction, opponents, budget=budget)
-    luck = int(episode_rngs(seed, episode)[0].integers(1 << 63))
-    return 1000 * search(env, make_policy(policy), luck).score.regret
+    return 1000 * search(env, make_policy(policy), environment_seed(seed, episode)).score.regret
 
 
 def respond(group: str, seed: int, episode: int) -> Outcome:
     """Every method in one of the group's games, which take turns."""
     game = _GROUPS[group][episode % len(_GROUPS[group])]
     policies = (RANDOM, GRADIENT, REGRESSION, DIRECT)
-    return {policy: _regret(game, policy, 750_000, seed, episode) for policy in policies}
+    return {policy: _regret(game, policy, QUERIES, seed, episode) for policy in policies}
 
 
 def _response_rows(data: Data) -> Iterator[Row]:
@@ -142,7 +143,8 @@ def _effort_rows(data: Data) -> Iterator[Row]:
 
 
 def _effort_plot(data: Data) -> "Figure":
-    (regrets,), (figure, grid) = data.values(), panels(2)
+    (regrets,) = data.values()
+    figure, grid = panels(2)
     varied = (
         ("iterations", _ITERATIONS, "iterations"),
         ("samples", _SAMPLES, "queries in an iteration"),

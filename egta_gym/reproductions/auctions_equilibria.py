@@ -18,9 +18,9 @@ from egta_gym.auctions import (
     Vickrey,
     score,
 )
-from egta_gym.bench.task import episode_rngs
+from egta_gym.bench.auction_tasks import environment_seed
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, SearchResult, search
-from egta_gym.reproductions.auctions import PAPER, UNSTATED, plot_regrets
+from egta_gym.reproductions.auctions import PAPER, QUERIES, UNSTATED, plot_regrets
 from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
 from egta_gym.reproductions.plots import draw_means, panels
 from egta_gym.reproductions.rows import Row, number, ordering
@@ -45,14 +45,14 @@ _GROUPS: dict[str, tuple[tuple[Auction, ...], str]] = {
     "Vickrey, 5 bidders": ((Vickrey(5),), _DIRECT),
     _FIVE: ((FirstPrice(5),), _REGRESSION),
 }
-_ROUNDS, _ROUND = 5, 750_000
+_ROUNDS = 5
 
 
 def _solve(auction: Auction, policy: str, seed: int, episode: int, rounds: int = 0) -> SearchResult:
     bids = "bundle" if auction.value_shape else "linear"
-    env = AuctionEquilibriumEnv(auction, bids=bids, start="truthful", budget=_ROUNDS * _ROUND)
-    luck = int(episode_rngs(seed, episode)[0].integers(1 << 63))
-    return search(env, make_policy(policy), luck, _ROUND * np.arange(1, rounds + 1))
+    env = AuctionEquilibriumEnv(auction, bids=bids, start="truthful", budget=_ROUNDS * QUERIES)
+    checkpoints = QUERIES * np.arange(1, rounds + 1)
+    return search(env, make_policy(policy), environment_seed(seed, episode), checkpoints)
 
 
 def solve_in_turn(seed: int, episode: int) -> Outcome:
@@ -113,7 +113,8 @@ def _bundle_rows(data: Data) -> Iterator[Row]:
 
 
 def _bundle_plot(data: Data) -> "Figure":
-    (outcome,), (figure, (axes,)) = data.values(), panels(1)
+    (outcome,) = data.values()
+    figure, (axes,) = panels(1)
     lines = {"iterated best response": outcome["regrets"]}
     labels = {"xlabel": "round", "ylabel": "regret, in thousandths"}
     draw_means(axes, range(_ROUNDS + 1), lines, yscale="log", **labels)

@@ -31,6 +31,7 @@ _PUBLISHED = {
     ("CredNet", "stand-in", 10): {"pure": (".981", "1.51"), "mixed": (".997", "1.04")},
     ("CredNet", "stand-in", 100): {"pure": (".971", "0.00"), "mixed": (".927", "0.23")},
 }
+"""By games, noise and samples: the share that the 95% bound covers, and the mean bound."""
 
 
 def _name(games: str, noise: str, samples: int) -> str:
@@ -39,16 +40,16 @@ def _name(games: str, noise: str, samples: int) -> str:
 
 def calibrate(games: str, noise: str, samples: int, seed: int, episode: int) -> Outcome:
     """For each equilibrium of the mean game: its true regret, and its bound at every level."""
-    world, mind = episode_rngs(seed, episode)
+    game_rng, policy_rng = episode_rngs(seed, episode)
     if games == "CredNet":
-        simulator = bootstrap_games.credit_network(20).draw(world)
+        simulator = bootstrap_games.credit_network(20).draw(game_rng)
     else:
-        simulator = bootstrap_games.Synthetic(games, 100, noise).draw(world)
-    game, outcome = bootstrap_games.sampled(simulator, samples, world), {}
+        simulator = bootstrap_games.Synthetic(games, 100, noise).draw(game_rng)
+    game, outcome = bootstrap_games.sampled(simulator, samples, game_rng), {}
     means = game.mean_game()
     found = {"pure": pure_equilibria(means).tolist(), "mixed": list(replicator_equilibria(means))}
     for kind, candidates in found.items():
-        draws = [bootstrap_regrets(game, x, mind, indexing="game") for x in candidates]
+        draws = [bootstrap_regrets(game, x, policy_rng, indexing="game") for x in candidates]
         outcome[f"{kind} bounds"] = np.reshape(
             [np.quantile(d, _LEVELS) for d in draws], (-1, len(_LEVELS))
         )

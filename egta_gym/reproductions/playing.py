@@ -37,12 +37,12 @@ def play_named(
     game: int | None = None,
     answer: Callable[[Episode], Any] = Episode.answer,
 ) -> Played:
-    """Equal `seed` and `episode` give every policy the same game and luck.
+    """Equal `seed` and `episode` give every policy the same game and the same noise.
 
     `game` numbers the game apart from the episode, so that one can be played many times.
     """
-    world, mind = episode_rngs(seed, episode)
-    run = setting.begin(world if game is None else episode_rngs(seed, game)[0])
+    game_rng, policy_rng = episode_rngs(seed, episode)
+    run = setting.begin(game_rng if game is None else episode_rngs(seed, game)[0])
     policy = make_policy(name)
     answers: list[Any] = []
 
@@ -50,5 +50,5 @@ def play_named(
         while len(answers) < len(points) and (run.done or run.spent >= points[len(answers)]):
             answers.append(answer(run))
 
-    play(policy, run, mind, watch if len(points) else None)
+    play(policy, run, policy_rng, watch if len(points) else None)
     return Played(policy, run, known_truth(run.simulator), answers)

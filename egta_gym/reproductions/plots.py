@@ -16,9 +16,10 @@ if TYPE_CHECKING:
 COLOURS = ("0.4", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a")
 
 
-def panels(columns: int, rows: int = 1) -> tuple["Figure", list["Axes"]]:
-    figure = new_figure(9 if columns > 1 else 6, 3.4 * rows)
-    grid: list[Axes] = list(figure.subplots(rows, columns, squeeze=False).flat)
+def panels(columns: int) -> tuple["Figure", list["Axes"]]:
+    """A figure with so many plots side by side."""
+    figure = new_figure(9 if columns > 1 else 6, 3.4)
+    grid: list[Axes] = list(figure.subplots(1, columns, squeeze=False).flat)
     for axes in grid:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, grid

@@ -109,7 +109,7 @@ def ordering(
 ) -> Row:
     """A row for the claim that `lower` is less than `higher`, or level with it, on average.
 
-    Both have a value for each episode, met with the same luck. The row measures `lower - higher`.
+    Both have a value for each episode, from the same draws. The row measures `lower - higher`.
     """
     differences = np.subtract(lower, higher, dtype=np.float64)
     value, low, high = mean_interval(differences, CONFIDENCE)

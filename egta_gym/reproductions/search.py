@@ -33,6 +33,7 @@ _PUBLISHED = {
     "5x10": {"mrfs": ("37.10", "31.41"), "tabu": ("41.79", "34.75")},
     "congestion": {"mrfs": ("0.15", "0.15"), "tabu": ("0.10", "0.10")},
 }
+"""The mean and the median percentage of the profiles that a search evaluates."""
 
 
 def least_confirmed_regrets(played: Played, shares: Floats) -> Floats:

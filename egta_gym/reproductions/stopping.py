@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RULES = ("eqc", "sem", "cibef")
+_CAP = 1000
+"""The most samples of each profile that a rule may take."""
 _PUBLISHED = {
     ("uSym", 1): ("17.07 .0807 .94 .0107", "5.02 .0073 .90 .0014", "5.08 .0081 .90 .0018"),
     ("uSym", 100): ("78.66 2.641 .96 .6669", "1000 .5176 .96 .1168", "94.10 .9257 .90 2e-6"),
@@ -48,7 +50,7 @@ def stop(games: str, level: float, seed: int, episode: int) -> Outcome:
     for rule in _RULES:
         # At Z = 100, SEM would stop early only if no payoff's deviation were over 32.
         step = 250 if (rule, level) == ("sem", 100) else 5
-        setting = Setting.of("certify", source, None, 1000 * profiles, batch=step, epsilon=0.5)
+        setting = Setting.of("certify", source, None, _CAP * profiles, batch=step, epsilon=0.5)
         played = play_named(f"{rule}:step={step},indexing=game,stable=true", setting, seed, episode)
         game, policy = played.episode.view, played.policy
         # In the authors' code, a CIBEF run that reaches the cap returns nothing, and so drops out.
@@ -81,7 +83,7 @@ def _rows(data: Data) -> Iterator[Row]:
             yield row(f"{label}: covered by the 95% bound", coverage, holds, statistic="share")
         if level == 100:
             spent = trial["cibef spent"]
-            yield row("CIBEF: share of runs at the cap", None, spent == 1000, statistic="share")
+            yield row("CIBEF: share of runs at the cap", None, spent == _CAP, statistic="share")
             yield row("CIBEF: samples per profile, those included", None, spent)
     name = _name(*_QUIETEST)
     yield number(name, "SEM: mean regret", None, data[name]["sem regret"])

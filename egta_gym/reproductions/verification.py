@@ -50,23 +50,24 @@ _PUBLISHED = {
     Condition("CredNet", 20, 0.2): ("774", ".965"),
     Condition("CredNet", 20, 0.5): ("997", ".983"),
 }
+"""How many of 1,000 candidates are true equilibria, and the share that is judged rightly."""
 
 
 def verify(condition: Condition, seed: int, episode: int) -> Outcome:
     """Judge the first equilibrium found in one step's samples, which count as evidence too."""
-    world, mind = episode_rngs(seed, episode)
+    game_rng, policy_rng = episode_rngs(seed, episode)
     if condition.games == "CredNet":
         source = bootstrap_games.credit_network(condition.level)
         step, cap = 100 // condition.level, RECORDED // condition.level
     else:
         source, step, cap = bootstrap_games.Synthetic(condition.games, condition.level), 5, 1000
-    simulator = source.draw(world)
-    game = bootstrap_games.sampled(simulator, step, world)
+    simulator = source.draw(game_rng)
+    game = bootstrap_games.sampled(simulator, step, game_rng)
     candidate = replicator_equilibria(game.mean_game())[0]
     budget = (cap + 2 * step) * source.structure.num_profiles
     task = Task("verify", source.structure, budget, step, condition.epsilon, candidate=candidate)
-    run = SimulatedEpisode(task, simulator, new_key(world), game)
-    play(make_policy(f"cibsr:step={step},cap={cap},indexing=game"), run, mind)
+    run = SimulatedEpisode(task, simulator, new_key(game_rng), game)
+    play(make_policy(f"cibsr:step={step},cap={cap},indexing=game"), run, policy_rng)
     true = regret(known_truth(simulator), candidate)
     return {
         "regret": true,
