@@ -1,13 +1,6 @@
-"""The auction targets: speed, the lead of cma-es, exact equilibria, and honest estimates.
+"""Auctions: equilibria beside the exact ones, the honesty of estimates, and speed."""
 
-    python benchmarks/auctions.py [speed] [quality] [equilibria] [others] [estimates] [plot]
-
-Times are processor times, after compilation. `plot` writes docs/plots/auction-bids.png.
-"""
-
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -30,11 +23,10 @@ from egta_gym.auctions import (
     distance,
     score,
 )
-from egta_gym.bench.auction_tasks import AUCTION_TASKS
-from egta_gym.bench.statistics import ratio_interval
 from egta_gym.display.figures import new_figure
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidVectorEnv, search
 from egta_gym.envs.auctions.rendering import Panel
+from pages import header, parser_for, row, run, show_figure
 
 RULES = ("nearest-vcg", "proxy", "nearest-bid")
 SEEDS = range(10)
@@ -51,35 +43,22 @@ def timed_searches(env, policy):
 
 
 def speed():
-    print("One best response with 750,000 queries (target: under 0.2 s)")
-    for bidders in (2, 5):
-        env = BestResponseEnv(FirstPrice(bidders), Linear(0.6), budget=750_000)
-        for policy in (
-            "annealing",
-            "annealing:form=regression",
-            "stochastic-approximation",
-            "cma-es",
-        ):
-            print(f"  {bidders} bidders, {policy:26} {timed_searches(env, policy)[1]:.3f} s")
+    """Speed.
+
+    Processor time for one best response in a first-price auction, with the 750,000 queries of
+    Vorobeychik and Wellman (2008), scoring included. Theirs took up to 4 s.
+    """
+    envs = [BestResponseEnv(FirstPrice(n), Linear(0.6), budget=750_000) for n in (2, 5)]
+    header("Search", "Seconds with 2 bidders", "With 5")
+    for policy in ("annealing", "annealing:form=regression", "stochastic-approximation", "cma-es"):
+        row(f"`{policy}`", *(f"{timed_searches(env, policy)[1]:.2f}" for env in envs))
     env, actions = BidVectorEnv(1_024), np.zeros((1_024, 1))
     env.reset(seed=0)
     began = time.process_time()
     for _ in range(1_010):
         env.step(actions)
-    print(f"Bid, 1,024 at once: {1_024_000 / (time.process_time() - began):,.0f} auctions a second")
-
-
-def quality():
-    print("Excess regret of cma-es over that of annealing (target: at most 0.25)")
-    for task in AUCTION_TASKS:
-        if task.name.startswith("response-first-price"):
-            excess = [
-                [task.play(make_policy(policy), 0, i).excess_regret for i in range(task.episodes)]
-                for policy in ("cma-es", "annealing")
-            ]
-            print(
-                "  {}: {:.3f} (95%: {:.3f} to {:.3f})".format(task.name, *ratio_interval(*excess))
-            )
+    millions = 1.024 / (time.process_time() - began)
+    print(f"\nA vector of 1,024 `Bid` environments holds {millions:.1f} million auctions a second.")
 
 
 def uniform(low, high):
@@ -115,19 +94,40 @@ UNKNOWN = {
 }
 
 
+PUBLISHED = {
+    "first-price, affiliated": "0.012",
+    "second-price, affiliated": "0.012",
+    "second-price, common value": "0.018",
+    **{f"LLG, {rule}, correlation 0.5": "0.008 to 0.016" for rule in RULES},
+}
+
+
 def equilibria():
-    print("damped-response (target: L2 distance 0.02, or 0.03 with a jump, in a minute)")
+    """Equilibria.
+
+    `damped-response` and the environment have their defaults: a random start, and 3,750,000
+    queries. Each row has ten starts, and values are U[0, 1] unless it says otherwise. The distance
+    is the L2 distance from the closed form, of which the last three rows have none.
+
+    SODA (Bichler, Fichtl and Oberlechner) knows the mechanism, and works on a grid of values and
+    bids. Its distances are the published ones for each model, and were not measured here.
+    """
+    header("Auction", "Mean distance", "Worst", "SODA's", "Regret", "Seconds")
     for name, auction in (KNOWN | UNKNOWN).items():
         results, seconds = timed_searches(AuctionEquilibriumEnv(auction), "damped-response")
-        regret, apart = np.mean([result.score.regret for result in results]), "|"
+        regret, apart = np.mean([result.score.regret for result in results]), ("", "")
         if known := auction.equilibrium():
             distances = [distance(auction, result.bids, known) for result in results]
-            apart = f"{np.mean(distances):.4f} | {max(distances):.4f}"
-        print(f"| {name} | {apart} | {regret:.1e} | {seconds:.1f} |", flush=True)
+            apart = f"{np.mean(distances):.4f}", f"{max(distances):.4f}"
+        row(name, *apart, PUBLISHED.get(name, ""), f"{regret:.1e}", f"{seconds:.1f}")
 
 
-def others():
-    print("The same with drawn parameters: the mean and the worst L2 distance of 30 auctions each")
+def drawn_auctions():
+    """Auctions with drawn parameters.
+
+    The same search, once in each of 30 auctions for each row.
+    """
+    header("Auctions", "Mean distance", "Worst")
     families = {
         "first-price, 2 to 12 bidders, risk aversion 0 to 0.95": lambda rng: FirstPrice(
             int(rng.integers(2, 13)), risk_aversion=rng.uniform(0, 0.95)
@@ -149,11 +149,15 @@ def others():
             auction = draw(np.random.default_rng(seed))
             found = search(AuctionEquilibriumEnv(auction), make_policy("damped-response"), seed)
             distances.append(distance(auction, found.bids, auction.equilibrium()))
-        print(f"| {name} | {np.mean(distances):.4f} | {max(distances):.4f} |", flush=True)
+        row(name, f"{np.mean(distances):.4f}", f"{max(distances):.4f}")
 
 
 def estimates():
-    print("Estimated regrets against exact ones: how many of 20 lie within their error")
+    """Estimated regrets.
+
+    The rules of auctions whose regret is known are hidden, and each is estimated 20 times.
+    """
+    header("Case", "Exact regret", "Median error", "Within the error, of 20")
     zigzag = Piecewise([0, 0.3, 0.3, 0.7, 1], [0, 0.1, 0.3, 0.3, 0.6])
     spike = Piecewise([0, 0.4, 0.4, 0.403, 0.403, 1], [0, 0.2, 5, 5, 0.2015, 0.5])
     rare = stats.rv_discrete(values=([1, 1000], [0.999, 0.001]))
@@ -178,10 +182,11 @@ def estimates():
         )
         within = sum(abs(estimate.regret - exact) <= estimate.error for estimate in found)
         error = np.median([estimate.error for estimate in found])
-        print(f"| {name} | {exact:.4f} | {error:.2g} | {within} |", flush=True)
+        row(name, f"{exact:.4f}", f"{error:.2g}", within)
 
 
-def plot():
+def bids():
+    """The bids found."""
     shown = [
         "first-price, 3 bidders, risk aversion 0.5",
         "first-price, U[0, 1] against U[0, 2]",
@@ -201,10 +206,8 @@ def plot():
         axes.set_title(name, fontsize=10)
         axes.ticklabel_format(useOffset=False)
         axes.locator_params(nbins=3)
-    figure.savefig(Path(__file__).parents[1] / "docs" / "plots" / "auction-bids.png")
+    show_figure(figure, "auction-bids", "Bids found by damped-response, on the exact equilibria")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, quality, equilibria, others, estimates, plot)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run(parser_for(__doc__, [equilibria, bids, drawn_auctions, estimates, speed]))

@@ -1,18 +1,12 @@
-"""How often 95% certificates are false, and what they cost, in one Markdown table.
+"""How often 95% certificates are false, and what they cost."""
 
-    python benchmarks/certificates.py [--episodes N] [--seed S] [--jobs N] [WORD...]
-
-Words select the games whose names hold one of them.
-"""
-
-import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
-from certificate_games import THROUGH_SOLVE, declared, hard, insurance, ordinary, standard
 from scipy.stats import binomtest
 
+from certificate_games import THROUGH_SOLVE, declared, hard, insurance, ordinary, standard
 from egta_agents import CIBEF, Directed
 from egta_gym.analysis import regret
 from egta_gym.api import solve
@@ -22,6 +16,8 @@ from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.loop.play import play
 from egta_gym.running.executors import open_executor
+from informed_sampler import informed_sampler
+from pages import header, parser_for, row, run
 
 WAYS = {
     "default": Directed,
@@ -70,47 +66,59 @@ def with_real_jobs(chance, jobs, seed):
     return np.array([outcome(found, insurance(chance).truth) for found in runs])
 
 
-def row(name, way, epsilon, outcomes, usual=None):
+def show(name, way, epsilon, outcomes, usual=None):
     spent, (certified, false) = outcomes[:, 0].mean(), outcomes[:, 1:].sum(axis=0)
     _, most = binomtest(false, certified).proportion_ci(method="wilson")
     times = "" if usual is None else f" ({spent / usual[:, 0].mean():.1f} times)"
-    return (
-        f"| {name} | {way} | {epsilon:g} | {spent:,.0f}{times} | {certified} of {len(outcomes)} "
-        f"| {false / certified:.1%} | {most:.1%} |"
-    )
+    claims = f"{certified} of {len(outcomes)}", f"{false / certified:.1%}", f"{most:.1%}"
+    row(name, way, f"{epsilon:g}", f"{spent:,.0f}{times}", *claims)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--episodes", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
+def coverage(options):
+    """Coverage.
 
-    def chosen(name):
-        return any(word in name for word in args.words)
+    `directed` asks for 95%, with `rarest=0.02`. *False* is the share of certificates whose true
+    regret is above epsilon, and *at most* the top of its 95% interval. A row without a name repeats
+    the game above it in another way, and gives its cost beside the default's. These rates are
+    measured, and prove nothing about other games.
 
+    - Unless the row says otherwise, the games are uniform 4x4 in [0, 100]. On the built-in
+      simulators epsilon is about 3% of the payoff range.
+    - In *insurance*, *prize* and *venture*, three players choose between a safe strategy and a
+      gamble: a rare loss, a rare prize or a lognormal. They and the gambles below them declare
+      nothing, unless the row says so. `benchmarks/certificate_games.py` defines them all.
+    - The budget is 1,000 simulations a profile. The gambles named by their size have 100,000, those
+      with a declared range 20,000, and the one with `rarest=0.01` 10,000. A proof has five times
+      its row's.
+    - The proofs rest on a declared range, but for that of the game of two roles, which has only a
+      noise scale.
+    - A chance of 0.01 is rarer than the default allows for, so only the proof, or a lower `rarest`,
+      promises anything there.
+    - In the last two rows each job is a process, and a loss takes 50 times as long as other runs.
+    """
     rivals, provable = standard(), declared()
-    print("| Game or noise | Way | Epsilon | Simulations | Certified | False | At most |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    with open_executor(args.jobs) as executor:
+    header("Game or noise", "Way", "Epsilon", "Simulations", "Certified", "False", "At most")
+    with open_executor(options.jobs) as executor:
         work = []
         for name, setting in (rivals | ordinary() | hard() | provable).items():
             for way, games in zip(WAYS, ([name], provable, rivals), strict=True):
-                if name in games and chosen(name):
-                    arguments = name, setting, way, args.episodes, args.seed
+                if name in games and options.only in name:
+                    arguments = name, setting, way, options.episodes, options.seed
                     work.append((name, setting, way, executor.submit(simulated, *arguments)))
         for name, setting, way, future in work:
             if way == "default":
-                usual = future.result()
-                print(row(name, way, setting.task.epsilon, usual), flush=True)
+                show(name, way, setting.task.epsilon, usual := future.result())
             else:
-                print(row("", way, setting.task.epsilon, future.result(), usual), flush=True)
+                show("", way, setting.task.epsilon, future.result(), usual)
     for chance, jobs in SLOW_ROWS:
-        if chosen(name := f"insurance, chance {chance}, slow losses"):
-            print(row(name, f"{jobs} jobs", 2, with_real_jobs(chance, jobs, args.seed)), flush=True)
+        if options.only in (name := f"insurance, chance {chance}, slow losses"):
+            show(name, f"{jobs} jobs", 2, with_real_jobs(chance, jobs, options.seed))
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [coverage, informed_sampler])
+    parser.add_argument("--episodes", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--only", default="", help="a part of the names of the games to play")
+    run(parser)

@@ -1,12 +1,11 @@
 """How often the 95% regret bound of `analyze` holds, beside the plain percentile bootstrap."""
 
-import argparse
-
 import numpy as np
 
 from egta_gym.analysis import bootstrap_bound, mixed_equilibria, regret
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.games import EmpiricalGame, Game, Structure
+from pages import header, parser_for, row, run
 
 STRUCTURE = Structure.symmetric(3, 3)
 SAMPLES = (2, 3, 10, 40)
@@ -34,16 +33,20 @@ def trial(noise, n, rng):
     return [np.nan if b is None else b >= regret(truth, mixture) - 1e-9 for b in bounds]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--games", type=int, default=200)
-    games, rng = parser.parse_args().games, np.random.default_rng(0)
-    print("| Noise |", " | ".join(f"{n} samples" for n in SAMPLES), "|")
-    print("|---" * (len(SAMPLES) + 1) + "|")
+def coverage(options):
+    """Coverage.
+
+    How often the 95% regret bound held, in random symmetric games of 3 players and 3 strategies,
+    by the samples of each profile. The plain percentile bootstrap is in brackets.
+    """
+    games, rng = options.games, np.random.default_rng(0)
+    header(f"Noise, {games} games each", *(f"{n} samples" for n in SAMPLES))
     for noise in NOISES:
         held = [np.nanmean([trial(noise, n, rng) for _ in range(games)], axis=0) for n in SAMPLES]
-        print(f"| {noise} |", " | ".join(f"{a:.1%} ({b:.1%})" for a, b in held), "|")
+        row(noise, *(f"{ours:.1%} ({plain:.1%})" for ours, plain in held))
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [coverage])
+    parser.add_argument("--games", type=int, default=200)
+    run(parser)

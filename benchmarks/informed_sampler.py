@@ -1,10 +1,4 @@
-"""What a certificate would cost a sampler that is told the payoffs and their noise.
-
-    python benchmarks/informed_sampler.py
-
-It searches near the equilibria for the mixture that needs the fewest samples, allocated in the best
-way, for every gain to lie so many standard errors under epsilon.
-"""
+"""What a certificate would cost a sampler that is told the payoffs and their noise."""
 
 import numpy as np
 
@@ -12,8 +6,9 @@ from egta_gym.analysis import mixed_equilibria
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.bench.task import episode_rngs
 from egta_gym.loop.named import NAMED
+from pages import header, row
 
-GAMES, STARTS, STEPS, PRICE_UPDATES = 200, 3, 60, 15
+STARTS, STEPS, PRICE_UPDATES = 3, 60, 15
 MARGINS = (1.645, 2.3)
 
 
@@ -46,9 +41,18 @@ def least_cost(simulator, epsilon, rng):
     return min(found)
 
 
-for name in ("certify-4x4", "certify-6x6"):
-    setting, costs = NAMED[name].setting, []
-    for number in range(GAMES):
-        world, mind = episode_rngs(0, number)
-        costs.append(least_cost(setting.begin(world).simulator, setting.task.epsilon, mind))
-    print(name, *(f"{np.mean(costs) * z**2:,.0f} at a margin of {z}" for z in MARGINS), sep="; ")
+def informed_sampler(options):
+    """A sampler that is told the game.
+
+    It searches near the equilibria for the mixture that needs the fewest samples, allocated in the
+    best way, for every gain to lie so many standard errors under epsilon. A single look at 95%
+    takes 1.645. The bound takes about 2.3, since it chooses its candidate and its time to stop.
+    What `directed` spends beyond that goes to the search, and to the guard against rare outcomes.
+    """
+    header("Task", *(f"Simulations at a margin of {z}" for z in MARGINS))
+    for name in ("certify-4x4", "certify-6x6"):
+        setting, costs = NAMED[name].setting, []
+        for number in range(options.episodes):
+            world, mind = episode_rngs(options.seed, number)
+            costs.append(least_cost(setting.begin(world).simulator, setting.task.epsilon, mind))
+        row(f"`{name}`", *(f"{np.mean(costs) * z**2:,.0f}" for z in MARGINS))

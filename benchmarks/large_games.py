@@ -1,22 +1,18 @@
-"""`solve` on games too large to list: its regret, its cost, and its certificates.
+"""`solve` on games too large to list: its regret, its cost, and its certificates."""
 
-python benchmarks/large_games.py [regret] [certificates] [traps] [--games N] [--seed N]
-"""
-
-import argparse
 import logging
-import resource
 import time
 
-import large_game_families as families
 import numpy as np
-from large_game_families import Simulation
 from scipy import stats
 
+import large_game_families as families
 from egta_gym.analysis.answers.unlisted import modelled_mixture
 from egta_gym.analysis.bounds.drawn_profiles import DrawnProfileTest, Prediction
 from egta_gym.api import solve
 from egta_gym.games import Structure
+from large_game_families import Simulation
+from pages import header, parser_for, row, run
 
 SMALLER, LARGER = Structure.symmetric(100, 10), Structure.symmetric(1000, 20)
 BUDGET, EPSILON, BUDGET_TO_CERTIFY = 3000, 4.0, 30_000
@@ -31,7 +27,19 @@ def simulations(family, structure: Structure, seed: int, games: int, **noise):
         )
 
 
-def regret_table(games: int, seed: int) -> None:
+def regret(options) -> None:
+    """Regret after 3,000 simulations.
+
+    Payoffs have a deviation of 20, and each player has noise of deviation 50. "Smooth" and "Rough"
+    are the generator's, and the rest are in `benchmarks/large_game_families.py`. Regret is the mean
+    and its standard error. "Shared rule" is the mean regret of that rule's answer from the same
+    samples. "Estimate" is the mean of the 95% estimates, and "Under it" counts the games whose
+    regret was. The last column is processor time for each simulation, the simulator's included.
+
+    The constants were tuned on like families, with other seeds. But the length of the search's step
+    was chosen with the rough games of 1,000 players in view, so that row may be flattering.
+    """
+    games, seed = options.games, options.seed
     few = max(games // 4, 1)
     cases = [
         ("Smooth", families.smooth, games, {}),
@@ -42,26 +50,34 @@ def regret_table(games: int, seed: int) -> None:
         ("Steps in every count", families.steps, few, {}),
         ("Smooth, with shared luck", families.smooth, few, {"luck": families.NOISE}),
     ]
-    print("| Size | Payoffs | Games | Regret | Worst | Shared rule | Estimate | Under it | ms |")
+    header(
+        "Size", "Payoffs", "Games", "Regret", "Worst", "Shared rule", "Estimate", "Under it", "ms"
+    )
     for structure in (SMALLER, LARGER):
         for name, family, count, noise in cases:
             rows = []
-            for simulation, run in simulations(family, structure, seed, count, **noise):
+            for simulation, own_seed in simulations(family, structure, seed, count, **noise):
                 start = time.process_time()
-                found = solve(simulation, structure, budget=BUDGET, seed=run)
+                found = solve(simulation, structure, budget=BUDGET, seed=own_seed)
                 cost = 1000 * (time.process_time() - start) / BUDGET
                 answers = structure.vector(found.mixture), modelled_mixture(None, found.game)
                 rows.append([*map(simulation.game.regret, answers), found.regret_bound, cost])
             own, shared, bound, cost = np.transpose(rows)
-            print(
-                f"| {structure} | {name} | {count} | {own.mean():.2f} ± {stats.sem(own):.2f} "
-                f"| {own.max():.2f} | {shared.mean():.2f} | {bound.mean():.2f} "
-                f"| {(own <= bound).sum()} | {cost.mean():.1f} |",
-                flush=True,
-            )
+            mean = f"{own.mean():.2f} ± {stats.sem(own):.2f}"
+            others = (f"{figure:.2f}" for figure in (own.max(), shared.mean(), bound.mean()))
+            row(structure, name, count, mean, *others, (own <= bound).sum(), f"{cost.mean():.1f}")
 
 
-def certificate_table(games: int, seed: int) -> None:
+def certificates(options) -> None:
+    """Certificates.
+
+    On 100 players and 10 strategies, with epsilon 4 and a budget of 30,000. The rare outcomes have
+    the chance 0.02, and the lognormal ones a sigma of 2. They are worth a prize of 10 to one
+    strategy and a loss of 10 to another. For the proof, each player's noise is +50 or -50, and the
+    range is what the game's functions could add up to. "Over the bound" counts certificates whose
+    regret exceeds the stated bound, which may be less than epsilon.
+    """
+    games, seed = options.games, options.seed
     few = max(games // 2, 1)
     cases = [
         ("Smooth", families.smooth, games, {}),
@@ -73,23 +89,20 @@ def certificate_table(games: int, seed: int) -> None:
         ("Lognormal outcomes", families.smooth, few, {"hazard": families.lognormal}),
         ("Rough, proved", families.rough, few, {"coin": True}),
     ]
-    print("| Payoffs | Games | Certified | Falsely | Over the bound | Mean simulations | Most |")
+    header("Payoffs", "Games", "Certified", "Falsely", "Over the bound", "Mean simulations", "Most")
     for name, family, count, noise in cases:
         rows = []
-        for simulation, run in simulations(family, SMALLER, seed, count, **noise):
-            terms = {"epsilon": EPSILON, "budget": BUDGET_TO_CERTIFY, "seed": run}
+        for simulation, own_seed in simulations(family, SMALLER, seed, count, **noise):
+            terms = {"epsilon": EPSILON, "budget": BUDGET_TO_CERTIFY, "seed": own_seed}
             if simulation.coin:
                 terms |= {"proved": True, "payoff_range": simulation.limits_of_samples}
             found = solve(simulation, SMALLER, **terms)
-            regret = found.certified * simulation.game.regret(SMALLER.vector(found.mixture))
-            over = regret > EPSILON, regret > found.regret_bound
+            true = found.certified * simulation.game.regret(SMALLER.vector(found.mixture))
+            over = true > EPSILON, true > found.regret_bound
             rows.append([found.certified, *over, found.simulations])
         certified, false, over, cost = np.transpose(rows)
-        print(
-            f"| {name} | {count} | {certified.sum()} | {false.sum()} | {over.sum()} "
-            f"| {cost.mean():,.0f} | {cost.max():,} |",
-            flush=True,
-        )
+        spent = f"{cost.mean():,.0f}", f"{cost.max():,}"
+        row(name, count, certified.sum(), false.sum(), over.sum(), *spent)
 
 
 # A trap is a mixture whose regret is just over epsilon, in a game whose payoffs look lower or
@@ -121,8 +134,14 @@ def passes_trap(hazard, strategy: int, worth: float, rng: np.random.Generator) -
     return test.passes(EPSILON)
 
 
-def trap_table(games: int, seed: int) -> None:
-    trials, rng = 10 * games, np.random.default_rng(seed)
+def traps(options) -> None:
+    """Mixtures that should not pass.
+
+    The default test alone, at a risk of 5%, on a mixture of 100 players whose regret is 1.01
+    epsilon. An outcome worth five times epsilon hides the gain until it is seen, and has fooled the
+    prediction. The columns say which strategy it befalls. A test is stopped after 1,500 rounds.
+    """
+    trials, rng = 10 * options.games, np.random.default_rng(options.seed)
     hazards = {
         "Normal noise": lambda _: lambda players, rng: rng.normal(size=players.shape),
         "Chance 0.02 for each player": lambda _: families.each_player,
@@ -130,30 +149,18 @@ def trap_table(games: int, seed: int) -> None:
         "Lognormal": lambda _: families.lognormal,
         "Lone peak": lone_peak,
     }
-    print(f"| Passes in {trials} | Prize, share 0.29 | Share 0.01 | Unplayed | Loss, share 0.7 |")
+    header(f"Passes in {trials}", "Prize, share 0.29", "Share 0.01", "Unplayed", "Loss, share 0.7")
     for name, hazard in hazards.items():
         passes = [
             sum(passes_trap(hazard(strategy), strategy, worth, rng) for _ in range(trials))
             for strategy, worth in [(1, 20), (2, 20), (3, 20), (0, -20)]
         ]
-        print(f"| {name} | {' | '.join(map(str, passes))} |", flush=True)
-
-
-def main() -> None:
-    tables = {"regret": regret_table, "certificates": certificate_table, "traps": trap_table}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default, all")
-    parser.add_argument("--games", type=int, default=12)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    if unknown := set(options.tables) - set(tables):
-        parser.error(f"there is no table {unknown.pop()!r}")
-    logging.getLogger("egta_gym").setLevel(logging.ERROR)
-    for name in options.tables or tables:
-        tables[name](options.games, options.seed)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-        print(f"So far: {time.process_time():.0f} s, and at most {megabytes:.0f} MB.\n")
+        row(name, *passes)
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [regret, certificates, traps])
+    parser.add_argument("--games", type=int, default=12)
+    parser.add_argument("--seed", type=int, default=0)
+    logging.getLogger("egta_gym").setLevel(logging.ERROR)
+    run(parser)

@@ -1,15 +1,9 @@
 """Learned samplers against the hand-written policies, on games never seen in training.
 
-    python benchmarks/learning.py standard certify unseen   # the shipped weights
-    python benchmarks/learning.py --task pure-3x5 --policy untrained
-    python benchmarks/learning.py --weights mine.safetensors --task pure-congestion
-    python benchmarks/learning.py --game cda_data_game.json
-
 Every policy meets the benchmark's games and samples, so the comparisons are paired. The loss is the
 shared answer's excess regret or, on the certify task, minus the return.
 """
 
-import argparse
 import tempfile
 import time
 from functools import partial
@@ -19,54 +13,26 @@ import numpy as np
 
 from egta_agents.learned.network import KINDS, initial_weights
 from egta_agents.learned.weights import Checkpoint, save
-from egta_agents.registry import POLICIES, make_policy
-from egta_gym.api.own_game import own_task
-from egta_gym.bench.statistics import mean_interval, ratio_interval
+from egta_agents.registry import make_policy
+from egta_gym.bench.statistics import ratio_interval
 from egta_gym.bench.suites import TASKS
 from egta_gym.bench.task import episode_rngs
 from egta_gym.envs import RegretReward
-from egta_gym.errors import InputError
 from egta_gym.games import Structure, UniformGames
 from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.running.executors import open_executor
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, SparseNoise, StudentNoise
+from pages import header, parser_for, row, run
 
 
 def uniform(kind, players, strategies, noise, budget):
     return Setting.of(kind, UniformGames(Structure.of(players, strategies)), noise, budget)
 
 
-def against_directed(episodes):
-    return {name: (TASKS[name].setting, n, ["directed"]) for name, n in episodes.items()}
-
-
-# Each row: a setting, its episodes, and the policies to compare with.
-GROUPS = {
-    "standard": against_directed(
-        {
-            "pure-3x5": 4000,
-            "pure-congestion": 2000,
-            "mixed-8x3": 1000,
-            "mixed-congestion": 200,
-            "mixed-zero-sum": 400,
-            "mixed-double-auction": 200,
-        }
-    ),
-    "certify": against_directed({"certify-4x4": 300, "certify-win-lose": 200}),
-    # Training met none of these sizes on the same kind of task.
-    "unseen": {
-        "pure 2x8, win or lose": (uniform("pure", [2], [8], BernoulliNoise(), 1000), 100, None),
-        "pure 5x5, heavy tails": (uniform("pure", [5], [5], StudentNoise(50), 2000), 100, None),
-        "mixed 6x4, skewed": (uniform("mixed", [6], [4], GumbelNoise(30), 2000), 60, None),
-        "mixed 3x3+2x2, mostly zeros": (
-            uniform("mixed", [3, 2], [3, 2], SparseNoise(0.3), 3000),
-            60,
-            None,
-        ),
-    },
-}
+def named(episodes):
+    return {f"`{name}`": (TASKS[name].setting, n) for name, n in episodes.items()}
 
 
 def outcome(setting, policy, seed, number):
@@ -94,64 +60,77 @@ def policy_named(name):
         return make_policy(path)
 
 
-def hand_written(setting):
-    """Every other built-in policy that can play the setting."""
-    for name in POLICIES:
-        policy = make_policy(name)
-        if name != "learned" and setting.task.kind in policy.kinds:
-            try:
-                policy.reset(setting.task, np.random.default_rng(0))
-            except InputError:
-                continue
-            yield name
-
-
-def compare(title, setting, episodes, rivals, options, executor):
-    episodes = options.episodes or episodes
-    print(f"\n{title}, {episodes} games")
-    heads = f"{'loss':>9}{'simulations':>13}{'seconds':>9}"
-    print(f"  {'':22}{heads}{'the first less it':>34}{'the first over it':>22}")
-    ours = None
-    for name in (options.weights, *(options.policy or rivals or ["uniform"])):
-        one = partial(outcome, setting, policy_named(name), options.seed)
-        losses, spent, seconds = np.transpose([*executor.map(one, range(episodes), chunksize=10)])
-        row = f"  {Path(name).stem:22}{losses.mean():9.3g}{spent.mean():13,.0f}"
-        row += f"{np.median(seconds):9.3f}"
-        if ours is None:
-            ours = losses
-        else:
-            row += "{:+.3g} [{:+.3g}, {:+.3g}]".format(*mean_interval(ours - losses)).rjust(34)
-            row += "{:.2f} [{:.2f}, {:.2f}]".format(*ratio_interval(ours, losses)).rjust(22)
-        print(row, flush=True)
-
-
-def comparisons(options):
-    for group in options.groups or (() if options.task or options.game else GROUPS):
-        for title, row in GROUPS[group].items():
-            yield title, *row
-    for name in options.task:
-        setting = TASKS[name].setting
-        yield name, setting, TASKS[name].episodes, list(hand_written(setting))
-    if options.game:
-        task, _ = own_task(options.game, "mixed", None, None)
-        yield f"{task.name}, budget {task.budget:,}", task.setting, task.episodes, None
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("groups", nargs="*", help=f"any of: {', '.join(GROUPS)}")
-    parser.add_argument("--task", action="append", default=[], help="against every other policy")
-    parser.add_argument("--game", help="the mixed task on a file, against round-robin")
-    parser.add_argument("--policy", action="append", help="compare with these only")
-    parser.add_argument("--weights", default="learned")
-    parser.add_argument("--episodes", type=int)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    options = parser.parse_args()
+def compare(rival, settings, options, seed=0):
+    """`settings` has, under each row's title, a setting and its number of games."""
+    losses = "Loss", f"That of `{rival}`", "Ratio"
+    header("Task", "Games", *losses, "Simulations of each", "Seconds an episode of each")
     with open_executor(options.jobs) as executor:
-        for comparison in comparisons(options):
-            compare(*comparison, options, executor)
+        for title, (setting, games) in settings.items():
+            games = options.episodes or games
+            plays = (
+                partial(outcome, setting, policy_named(p), seed) for p in (options.weights, rival)
+            )
+            both = [np.transpose([*executor.map(one, range(games), chunksize=10)]) for one in plays]
+            loss, spent, seconds = np.transpose(both, (1, 0, 2))
+            row(
+                title,
+                f"{games:,}",
+                *(f"{mean:.3g}" for mean in loss.mean(axis=1)),
+                "{:.2f} [{:.2f}, {:.2f}]".format(*ratio_interval(*loss)),
+                "{:,.0f}, {:,.0f}".format(*spent.mean(axis=1)),
+                "{:.2f}, {:.2f}".format(*np.median(seconds, axis=1)),
+            )
+
+
+def directed(options):
+    """Against `directed`.
+
+    Loss is the shared answer's excess regret or, on the certify task, minus the return. There one
+    false claim costs 5, so a few episodes decide the mean. The games are the first of the
+    benchmark's, which training never met, and brackets are paired 95% intervals.
+
+    `mixed-double-auction` is one market with new samples in each episode. Training never met that
+    market, but the untrained defaults were chosen with other samples of it in view.
+    """
+    games = {
+        "pure-3x5": 4000,
+        "pure-congestion": 2000,
+        "mixed-8x3": 1000,
+        "mixed-congestion": 200,
+        "mixed-zero-sum": 400,
+        "mixed-double-auction": 200,
+        "certify-4x4": 300,
+        "certify-win-lose": 200,
+    }
+    compare("directed", named(games), options)
+
+
+def unseen(options):
+    """Against round-robin, on sizes that training never met."""
+    settings = {
+        "Pure 2x8, win or lose": (uniform("pure", [2], [8], BernoulliNoise(), 1000), 100),
+        "Pure 5x5, heavy tails": (uniform("pure", [5], [5], StudentNoise(50), 2000), 100),
+        "Mixed 6x4, skewed": (uniform("mixed", [6], [4], GumbelNoise(30), 2000), 60),
+        "Mixed 3x3 + 2x2, mostly zeros": (
+            uniform("mixed", [3, 2], [3, 2], SparseNoise(0.3), 3000),
+            60,
+        ),
+    }
+    compare("uniform", settings, options)
+
+
+def untrained(options):
+    """Against untrained weights.
+
+    This is what training adds, on the games of seed 101.
+    """
+    games = {"pure-3x5": 1500, "pure-congestion": 1000, "mixed-zero-sum": 200, "certify-4x4": 200}
+    compare("untrained", named(games), options, seed=101)
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [directed, unseen, untrained])
+    parser.add_argument("--weights", default="learned", help="by default, the shipped ones")
+    parser.add_argument("--episodes", type=int)
+    parser.add_argument("--jobs", type=int, default=1)
+    run(parser)

@@ -1,9 +1,5 @@
-"""What pairing and control variates save, and whether their certificates are true.
+"""What pairing and control variates save, and whether their certificates are true."""
 
-python benchmarks/pairing.py [savings] [coverage] [features] [--games N] [--seed N] [--only NAME]
-"""
-
-import argparse
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +10,10 @@ import numpy as np
 from egta_gym.analysis import regret
 from egta_gym.api import solve
 from egta_gym.auctions import FirstPrice, Linear
+from egta_gym.bench.statistics import ratio_interval
 from egta_gym.games import CongestionGames, Game, Structure, UniformGames
 from egta_gym.simulators.markets import BUILT_IN, AuctionGame
+from pages import header, parser_for, row, run
 
 Luck = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]
 """From a run's generator, each seat's strategy and its expected payoff, to what it is paid."""
@@ -111,24 +109,42 @@ Case = tuple[Callable[[np.random.Generator], Any], float]
 """What makes a simulator, and the epsilon."""
 
 SAVINGS: dict[str, Case] = {
-    "private loads": (PrivateLoads, 1.0),
-    "double auction": (lambda _: BUILT_IN["double-auction"](), 0.5),
-    "credit network": (lambda _: BUILT_IN["credit-network"](), 0.2),
-    "credit network, finer": (lambda _: BUILT_IN["credit-network"](), 0.1),
-    "first price, three": (lambda _: BUILT_IN["first-price"](), 0.005),
-    "first price, four": (lambda _: _four_bidders(), 0.005),
-    "uneven luck": (lambda rng: Seated(CongestionGames(6, 4)(rng), uneven_luck), 2.0),
-    "private tastes": (lambda rng: Seated(CongestionGames(6, 4)(rng), private_tastes), 2.0),
+    "Congestion with private loads (6x4)": (PrivateLoads, 1.0),
+    "`double-auction`": (lambda _: BUILT_IN["double-auction"](), 0.5),
+    "`credit-network`": (lambda _: BUILT_IN["credit-network"](), 0.2),
+    "The same, more finely": (lambda _: BUILT_IN["credit-network"](), 0.1),
+    "`first-price`": (lambda _: BUILT_IN["first-price"](), 0.005),
+    "A first-price auction among four": (lambda _: _four_bidders(), 0.005),
+    "Luck that is small near an equilibrium": (
+        lambda rng: Seated(CongestionGames(6, 4)(rng), uneven_luck),
+        2.0,
+    ),
+    "Luck of a seat and a strategy together": (
+        lambda rng: Seated(CongestionGames(6, 4)(rng), private_tastes),
+        2.0,
+    ),
 }
 COVERAGE: dict[str, Case] = {
-    "shocks to strategies": (
+    "A shock that all players of a strategy share": (
         lambda rng: Seated(UniformGames.symmetric(4, 3, 0, 20)(rng), common_shock),
         2.0,
     ),
-    "a seat's rare loss": (lambda _: _gamble(-10, lambda rng, n: 50 * (rng.random(n) < 0.02)), 2.0),
-    "a seed's rare loss": (lambda _: _gamble(-10, lambda rng, _: 50 * (rng.random() < 0.02)), 2.0),
-    "a seed's rare prize": (lambda _: _gamble(10, lambda rng, _: 50 * (rng.random() < 0.02)), 2.0),
-    "a heavy tail": (lambda _: _gamble(10, lambda rng, n: rng.lognormal(-2, 2, n)), 2.0),
+    "A loss that befalls a seat once in 50 seeds": (
+        lambda _: _gamble(-10, lambda rng, n: 50 * (rng.random(n) < 0.02)),
+        2.0,
+    ),
+    "A loss that befalls all seats once in 50 seeds": (
+        lambda _: _gamble(-10, lambda rng, _: 50 * (rng.random() < 0.02)),
+        2.0,
+    ),
+    "A prize that befalls all seats once in 50 seeds": (
+        lambda _: _gamble(10, lambda rng, _: 50 * (rng.random() < 0.02)),
+        2.0,
+    ),
+    "A lognormal prize, with a sigma of 2": (
+        lambda _: _gamble(10, lambda rng, n: rng.lognormal(-2, 2, n)),
+        2.0,
+    ),
 }
 
 
@@ -145,45 +161,62 @@ def _runs(make: Callable[..., Any], seeds: list[int], epsilon: float, **options:
     return np.array(rows, float)
 
 
-def _compare(name: str, plain: np.ndarray, reduced: np.ndarray) -> None:
-    rng, games = np.random.default_rng(0), len(plain)
-    picks = rng.integers(games, size=(2000, games))
-    ratios = plain[picks, 0].mean(axis=1) / reduced[picks, 0].mean(axis=1)
-    low, high = np.quantile(ratios, [0.025, 0.975])
-    print(
-        f"{name}: {plain[:, 0].mean():,.0f} simulations without, {reduced[:, 0].mean():,.0f} with: "
-        f"{plain[:, 0].mean() / reduced[:, 0].mean():.2f} times fewer [{low:.2f}, {high:.2f}]. "
-        f"False without: {plain[:, 2].sum():.0f}. {_account(reduced)}",
-        flush=True,
-    )
+def _seeds(options: Any) -> list[int]:
+    return [1000 * options.seed + k for k in range(options.games)]
 
 
-def _account(runs: np.ndarray) -> str:
-    _, certified, false, stopped = runs.sum(axis=0)
-    return f"Of {len(runs)}: {certified:.0f} certified, {false:.0f} falsely, {stopped:.0f} stopped."
+def _compare(name: str, epsilon: float, plain: np.ndarray, reduced: np.ndarray, *more: str) -> None:
+    ratio = "{:.3g} [{:.3g}, {:.3g}]".format(*ratio_interval(plain[:, 0], reduced[:, 0]))
+    spent = (f"{runs[:, 0].mean():,.0f}" for runs in (plain, reduced))
+    claims = f"{reduced[:, 1].sum():.0f} of {len(reduced)}", f"{reduced[:, 2].sum():.0f}"
+    row(name, f"{epsilon:g}", *spent, ratio, *claims, *more)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["savings", "coverage", "features"])
-    parser.add_argument("--games", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", default="", help="a part of the names of the games to play")
-    options = parser.parse_args()
-    logging.getLogger("egta_gym").setLevel(logging.ERROR)
-    seeds = [1000 * options.seed + k for k in range(options.games)]
+_COMPARED = "Game", "Epsilon", "Without", "With", "Times fewer", "Certified", "Falsely"
 
+
+def savings(options: Any) -> None:
+    """What pairing saves.
+
+    The mean simulations that `directed` takes to certify, with 95% intervals. The last three
+    columns count paired runs. A run stops pairing when it finds that little is saved.
+    """
+    header(*_COMPARED, "Pairing stopped")
     for name, (make, epsilon) in SAVINGS.items():
-        if "savings" in options.parts and options.only in name:
-            _compare(name, *(_runs(make, seeds, epsilon, paired=each) for each in (False, True)))
+        if options.only in name:
+            plain, paired = (_runs(make, _seeds(options), epsilon, paired=p) for p in (False, True))
+            _compare(name, epsilon, plain, paired, f"{paired[:, 3].sum():.0f}")
+
+
+def control_variates(options: Any) -> None:
+    """What control variates save.
+
+    The first game again, unpaired, with each lorry's load as a feature.
+    """
+    seeds = _seeds(options)
+    both = (_runs(PrivateLoads, seeds, 1.0, feature_means=each) for each in (None, {"load": 1}))
+    header(*_COMPARED)
+    _compare("Congestion with private loads (6x4)", 1.0, *both)
+
+
+def coverage(options: Any) -> None:
+    """Games built to break a paired bound.
+
+    In the last four, the strategy that usually looks best is worse than the other by 2.5. Epsilon
+    is 2, and the confidence 95%.
+    """
+    header("Besides the seats' luck", "Simulations", "Certified", "Falsely")
     for name, (make, epsilon) in COVERAGE.items():
-        if "coverage" in options.parts and options.only in name:
-            runs = _runs(make, seeds, epsilon, paired=True)
-            print(f"{name}: {runs[:, 0].mean():,.0f} simulations. {_account(runs)}", flush=True)
-    if "features" in options.parts:
-        both = (_runs(PrivateLoads, seeds, 1.0, feature_means=each) for each in (None, {"load": 1}))
-        _compare("loads as features", *both)
+        if options.only in name:
+            spent, certified, false, _ = _runs(make, _seeds(options), epsilon, paired=True).T
+            claims = f"{certified.sum():.0f} of {len(spent)}", f"{false.sum():.0f}"
+            row(name, f"{spent.mean():,.0f}", *claims)
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [savings, control_variates, coverage])
+    parser.add_argument("--games", type=int, default=40)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a part of the names of the games to play")
+    logging.getLogger("egta_gym").setLevel(logging.ERROR)
+    run(parser)

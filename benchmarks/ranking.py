@@ -1,10 +1,5 @@
-"""Ranking: the matches that a certificate takes, and whether certificates and intervals hold.
+"""Ranking: the matches that a certificate takes, and whether certificates and intervals hold."""
 
-python benchmarks/ranking.py [matches] [traps] [intervals] [--leagues N] [--seed N] [--only NAME]
-"""
-
-import argparse
-import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +14,7 @@ from egta_gym.loop.named import NAMED
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import League, Leagues
+from pages import header, parser_for, row, run
 
 TOP, WITHIN, BUDGET = 3, 0.02, 150_000
 JUST_OVER = 1.05 * WITHIN
@@ -53,7 +49,12 @@ def outcomes(setting, policy, seed, leagues):
     return np.transpose(rows)
 
 
-def match_table(options):
+def matches(options):
+    """Matches to certify the top 3 of 30 within 0.02.
+
+    Means over the leagues, with paired 95% intervals. Both samplers stop by the same bound, and
+    the counts are of round-robin and then of `directed`. The constants were set on seed 100.
+    """
     undeclared = Drawn(lambda rng, _: CYCLES.draw(rng))
     settings = {
         "`rank-cycles`": NAMED["rank-cycles"].setting,
@@ -62,7 +63,8 @@ def match_table(options):
             "rank", undeclared, None, BUDGET, epsilon=WITHIN, top=TOP
         ),
     }
-    print("| Leagues | `uniform:stop=true` | `directed` | Times fewer | Certified | Falsely | us |")
+    samplers, certified = ("`uniform:stop=true`", "`directed`"), f"Certified, of {options.leagues}"
+    header("Leagues", *samplers, "Times fewer", certified, "Falsely", "`directed`'s us a match")
     for name, setting in settings.items():
         if options.only in name:
             theirs, ours = (
@@ -70,12 +72,10 @@ def match_table(options):
                 for policy in ("uniform:stop=true", "directed")
             )
             ratio = "{:.2f} [{:.2f}, {:.2f}]".format(*ratio_interval(theirs[0], ours[0]))
-            print(
-                f"| {name} | {theirs[0].mean():,.0f} | {ours[0].mean():,.0f} | {ratio} "
-                f"| {theirs[1].sum():.0f}, {ours[1].sum():.0f} "
-                f"| {theirs[2].sum():.0f}, {ours[2].sum():.0f} "
-                f"| {1e6 * ours[3].sum() / ours[0].sum():.0f} |",
-                flush=True,
+            counts = (f"{theirs[i].sum():.0f}, {ours[i].sum():.0f}" for i in (1, 2))
+            thinking = f"{1e6 * ours[3].sum() / ours[0].sum():.0f}"
+            row(
+                name, f"{theirs[0].mean():,.0f}", f"{ours[0].mean():,.0f}", ratio, *counts, thinking
             )
 
 
@@ -124,12 +124,12 @@ class Points:
 
     def sample(self, profile, n, seed):
         rows, sides = np.zeros((n, len(self.truth.table))), self.structure.strategies_in(profile)
-        for i, row in enumerate(rows):
+        for i, payoffs in enumerate(rows):
             rng = np.random.default_rng(seed + i)
             extra = rng.normal(0, 0.1, len(sides))
             extra += (sides == self.best) * self.worth * (self.luck(rng) - 1)
             extra -= self.zero_sum * extra[::-1]
-            row[sides] = self.truth.table[sides[::-1], sides] + extra
+            payoffs[sides] = self.truth.table[sides[::-1], sides] + extra
         return rows
 
 
@@ -154,17 +154,19 @@ TRAPS = {
 }
 
 
-def trap_table(options):
-    print("| Trap | Strategies | Matches | Certified | Falsely |")
+def traps(options):
+    """Traps.
+
+    Here the best strategy outscores its rivals by just over 0.02, so that any top without it is
+    false. `directed` plays, and at most one certificate in 20 should be false.
+    """
+    header("Trap", "Strategies", "Matches", f"Certified, of {options.leagues}", "Falsely")
     for name, leagues in TRAPS.items():
         if options.only in name:
             setting = Setting.of("rank", leagues, None, BUDGET, epsilon=WITHIN, top=TOP)
             spent, claims, false, _ = outcomes(setting, "directed", options.seed, options.leagues)
-            print(
-                f"| {name} | {leagues.strategies} | {spent.mean():,.0f} | {claims.sum():.0f} "
-                f"| {false.sum():.0f} |",
-                flush=True,
-            )
+            counts = (f"{number:,.0f}" for number in (spent.mean(), claims.sum(), false.sum()))
+            row(name, leagues.strategies, *counts)
 
 
 # Intervals and ranges of ranks, from a table of matches that no sampler has chosen.
@@ -179,13 +181,13 @@ TABLES = {
 }
 
 
-def played(league, share, matches, rng):
+def played(league, share, each, rng):
     """The matches of some pairs, and the exact game of the same pairs."""
     structure, game = league.structure, EmpiricalGame(league.structure)
     exact = EmpiricalGame(structure, exact=True)
     for profile in np.setdiff1d(np.arange(structure.num_profiles), structure.corners).tolist():
         if rng.random() < share:
-            game.add(profile, league.sample(profile, matches, int(rng.integers(2**40))))
+            game.add(profile, league.sample(profile, each, int(rng.integers(2**40))))
             exact.add(profile, league.truth.payoffs[[profile]])
     return game, exact
 
@@ -199,16 +201,23 @@ def coverage(found, true):
     return np.mean(scores), np.mean(ranks)
 
 
-def interval_table(options):
-    print(f"| Table | {' | '.join(METHODS)} | A cycle is reported |")
-    for name, (leagues, share, matches) in TABLES.items():
+def intervals(options):
+    """Coverage of the 95% intervals, and of the ranges of ranks.
+
+    The shares are of all strategies in all leagues. Unless said otherwise, ratings have a deviation
+    of 200 and cycles one of 150. Bradley-Terry's true rating is the one that the same pairs would
+    give with endless matches.
+    """
+    methods = (f"`{method}`" for method in METHODS)
+    header(f"Table, {options.leagues // 4} leagues each", *methods, "A cycle is reported")
+    for name, (leagues, share, each) in TABLES.items():
         if options.only not in name:
             continue
         covered, cycles = [], []
         for number in range(options.leagues // 4):
             rng = np.random.default_rng([options.seed, number])
             league = leagues.draw(rng)
-            game, exact = played(league, share, matches, rng)
+            game, exact = played(league, share, each, rng)
             for method in METHODS:
                 # Bradley-Terry's true rating is the one that the same pairs would give in the end.
                 truth = exact if method == "bradley-terry" else league.truth
@@ -216,24 +225,13 @@ def interval_table(options):
                 covered.append(coverage(found, rank(truth, method=method)))
             cycles.append(bool(found.cycle))
         shares = np.reshape(covered, (-1, len(METHODS), 2)).mean(axis=0)
-        cells = " | ".join(f"{scores:.0%}, {ranks:.0%}" for scores, ranks in shares)
-        print(f"| {name} | {cells} | {np.mean(cycles):.0%} |", flush=True)
-
-
-def main():
-    tables = {"matches": match_table, "traps": trap_table, "intervals": interval_table}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default, all")
-    parser.add_argument("--leagues", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", default="", help="a part of the names of the rows to make")
-    options = parser.parse_args()
-    if unknown := set(options.tables) - set(tables):
-        parser.error(f"there is no table {unknown.pop()!r}")
-    for name in options.tables or tables:
-        tables[name](options)
-        print(f"So far: {time.process_time():.0f} s.\n")
+        cells = (f"{scores:.0%}, {ranks:.0%}" for scores, ranks in shares)
+        row(name, *cells, f"{np.mean(cycles):.0%}")
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [matches, traps, intervals])
+    parser.add_argument("--leagues", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a part of the names of the rows to make")
+    run(parser)

@@ -1,13 +1,9 @@
 """Measure the reference payoffs of the built-in markets again.
 
-    python benchmarks/references.py [NAME ...] [--effort SHARE] [--write]
-
 Without --write, the result is only compared with the shipped one. At full effort it is the same.
 """
 
-import argparse
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +15,7 @@ from egta_gym.games.reductions import Reduction
 from egta_gym.simulators.markets import CreditNetwork, DoubleAuction
 from egta_gym.simulators.markets.market import MeasuredMarket, by_strategy
 from egta_gym.simulators.markets.references import FOLDER, Reference, shipped, write_references
+from pages import header, parser_for, row, run
 
 BATCHES = 100
 """Standard errors come from the spread of the means of so many independent batches."""
@@ -91,33 +88,31 @@ RECIPES: dict[str, Callable[[float], list[Reference]]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(RECIPES)}; by default, all")
-    parser.add_argument("--effort", type=float, default=1.0, help="the share of the runs to make")
-    parser.add_argument("--write", action="store_true", help="replace the shipped files")
-    options = parser.parse_args()
-    if not set(options.names) <= set(RECIPES) or not options.effort > 0:
-        parser.error(f"give a positive effort, and names among {', '.join(RECIPES)}")
-    for name in options.names or RECIPES:
-        start = time.process_time()
+def standard_errors(options) -> None:
+    """Standard errors.
+
+    In these runs all profiles meet the same draws, and the players take each seat in turn. Much of
+    the error is then common to all payoffs, and cancels in the gains from deviating. A measured
+    regret is uncertain by about the standard error of a gain. The last two rows are the settings of
+    `RandomDoubleAuctions`. A gain's error is the largest at any equilibrium of a setting.
+    """
+    errors_of = "Error of a payoff: median, largest", "Of a gain: median setting, largest"
+    header("Game", "Runs of each profile", *errors_of, "Largest change from the shipped payoffs")
+    for name in (name for name in RECIPES if options.only in name):
         references = RECIPES[name](options.effort)
         errors = np.concatenate([r.std_errors[r.std_errors > 0] for r in references])
         gains = [r.gain_error for r in references]
-        print(
-            f"{name}: {len(references)} x {references[0].runs:,} runs of each profile in "
-            f"{time.process_time() - start:.0f} s. Standard errors: payoffs, median "
-            f"{np.median(errors):.4f} and at most {errors.max():.4f}; gains at equilibria, "
-            f"median {np.median(gains):.4f} and at most {max(gains):.4f}.",
-            flush=True,
-        )
+        spreads = (f"{np.median(each):.3f}, {max(each):.3f}" for each in (errors, gains))
+        pairs = zip(references, shipped(name), strict=True)
+        change = max(np.abs(new.payoffs - old.payoffs).max() for new, old in pairs)
+        row(f"`{name}`", f"{references[0].runs:,}", *spreads, f"{change:.4f}")
         if options.write:
             write_references(FOLDER / f"{name}.npz", references)
-        else:
-            pairs = zip(references, shipped(name), strict=True)
-            difference = max(np.abs(new.payoffs - old.payoffs).max() for new, old in pairs)
-            print(f"  The largest difference from the shipped payoffs is {difference:.4f}.")
 
 
 if __name__ == "__main__":
-    main()
+    parser = parser_for(__doc__, [standard_errors])
+    parser.add_argument("--only", default="", help="a part of the names of the games to measure")
+    parser.add_argument("--effort", type=float, default=1.0, help="the share of the runs to make")
+    parser.add_argument("--write", action="store_true", help="replace the shipped files")
+    run(parser)

@@ -1,9 +1,5 @@
-"""What it costs to ask for many simulations at once, or for batches of one profile.
+"""What it costs to ask for many simulations at once, or for batches of one profile."""
 
-python benchmarks/studies.py [--games N] [--seed N]
-"""
-
-import argparse
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +12,7 @@ from egta_gym.api import Study, solve
 from egta_gym.api.solution import Solution
 from egta_gym.games import Game, UniformGames
 from egta_gym.simulators import NormalNoise, Simulator
+from pages import header, parser_for, row, run
 
 EPSILON, NOISE = 2.0, 30.0
 
@@ -39,7 +36,7 @@ def in_batches(batch: int, simulator: Simulator, seed: int) -> tuple[Solution, i
     return found, found.simulations // batch
 
 
-def row(title: str, way: Callable[..., tuple[Solution, int]], games: dict[int, Game]) -> None:
+def show(title: str, way: Callable[..., tuple[Solution, int]], games: dict[int, Game]) -> None:
     runs = []
     for seed, truth in games.items():
         found, rounds = way(NormalNoise(NOISE).simulator(truth, np.random.default_rng(seed)), seed)
@@ -47,23 +44,29 @@ def row(title: str, way: Callable[..., tuple[Solution, int]], games: dict[int, G
         runs.append([found.simulations, rounds, found.certified, found.certified and false])
     simulations, rounds, certified, false = np.array(runs, float).T
     margin = 1.96 * simulations.std(ddof=1) / len(runs) ** 0.5
-    print(
-        f"| {title} | {simulations.mean():,.0f} ± {margin:,.0f} | {rounds.mean():,.0f} "
-        f"| {certified.sum():.0f} | {false.sum():.0f} |",
-        flush=True,
-    )
+    counts = (f"{number:,.0f}" for number in (rounds.mean(), certified.sum(), false.sum()))
+    row(title, f"{simulations.mean():,.0f} ± {margin:,.0f}", *counts)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--games", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+def cost_of_rounds(options) -> None:
+    """What rounds cost.
+
+    `directed` certifies epsilon 2 in symmetric games of four players and four strategies, with
+    noise of standard deviation 30. Means have 95% margins. With `ask`, the study is closed after
+    every round. With `batch`, a round is one request.
+    """
     family = UniformGames.symmetric(4, 4, rescale=True)
     seeds = [1000 * options.seed + k for k in range(options.games)]
     drawn = {seed: family(np.random.default_rng(seed)) for seed in seeds}
-    print("| Way | Simulations | Rounds | Certified | Falsely |\n|---|---|---|---|---|")
+    header("Way", "Simulations", "Rounds", f"Certified, of {options.games}", "Falsely")
     for size in (1, 10, 100):
-        row(f"`solve(batch={size})`", partial(in_batches, size), drawn)
+        show(f"`solve(batch={size})`", partial(in_batches, size), drawn)
     for size in (20, 100, 500):
-        row(f"`ask -n {size}`", partial(in_rounds, size), drawn)
+        show(f"`ask -n {size}`", partial(in_rounds, size), drawn)
+
+
+if __name__ == "__main__":
+    parser = parser_for(__doc__, [cost_of_rounds])
+    parser.add_argument("--games", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    run(parser)

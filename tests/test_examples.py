@@ -1,6 +1,7 @@
 """The examples, and the code in the README and the docs, really run."""
 
 import importlib.util
+import os
 import re
 import runpy
 import subprocess
@@ -23,7 +24,15 @@ OPTIONAL = (
     *("torch", "torchrl", "tianshou", "skrl", "minari"),
     *("stable_baselines3", "sb3_contrib", "pyspiel", "pettingzoo"),
 )
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
+SHORTENED = {
+    r"(--episodes |episodes=)\d+": r"\g<1>3",
+    r"--minutes \d+": "--steps 1",
+    r"egta-gym (bench|train)": r"egta-gym \1 --jobs 1",
+    r"learn\([\d_]+\)": "learn(3200)",
+}
+"""A tutorial runs as it is written, but for its sizes."""
 
 
 def skip_without_libraries(code):
@@ -78,7 +87,13 @@ def python_blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if python_blocks(p) and p not in TUTORIALS], ids=name_of
+)
 def test_page(page, tmp_path, monkeypatch):
     code = "\n".join(python_blocks(page))
     skip_without_libraries(code)
@@ -88,7 +103,52 @@ def test_page(page, tmp_path, monkeypatch):
         runpy.run_path("page.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", TUTORIALS, ids=name_of)
+def test_tutorial(page, tmp_path):
+    """Save its files and run its commands, in order, and then run its Python as one script."""
+    text, script = page.read_text(encoding="utf-8"), []
+    skip_without_libraries(text.replace("egta-gym train", "train("))
+    for size, smaller in SHORTENED.items():
+        text = re.sub(size, smaller, text)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def run(*command):
+        options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
+        done = subprocess.run(command, capture_output=True, timeout=600, **options)
+        assert done.returncode == 0, done.stderr
+
+    for block in re.finditer(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        language, code = block.groups()
+        if language == "sh":
+            run("sh", "-ec", code)
+        elif language == "json" or re.match(r"# \w+\.py\n", code):
+            name = re.findall(r"`(\w+\.(?:py|json))`", text[: block.start()])[-1]
+            (tmp_path / name).write_text(code, encoding="utf-8")
+        else:
+            script.append(code)
+    run(sys.executable, "-c", "\n".join(script))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
+    """As plain files. The manual's build checks them again, with their anchors."""
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_environment_has_a_page_with_a_picture():
+    pages = [
+        page.read_text(encoding="utf-8") for page in PAGES if page.parent.name == "environments"
+    ]
+    pictured = {page.partition("\n")[0] for page in pages if "](../plots/" in page}
+    latest = {spec.name: spec.id for spec in gym.registry.values() if spec.namespace == "egta"}
+    assert pictured == {f"# `{name}`" for name in latest.values()}
+
+
+def test_the_benchmarks_can_be_imported_and_each_page_of_results_has_one():
+    folder = ROOT / "benchmarks"
+    scripts = [path.stem for path in folder.glob("*.py") if path.stem != "slow_losses"]
+    code = f"import {', '.join(scripts)}; print(*measure.PAGES)"
+    run = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    pages = {page.stem for page in PAGES if page.parent.name == "results"}
+    assert set(run.stdout.split()) == pages - {"index"}, run.stderr

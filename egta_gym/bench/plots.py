@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from egta_gym.bench.ranking import Overall
+from egta_gym.bench.overall import Overall
 from egta_gym.bench.records import Contest, Plan, Records
 from egta_gym.bench.scores import baseline_curve, column, judged_curves
 from egta_gym.bench.task import BenchTask, checkpoints

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from egta_gym.bench.overall import overall_scores
 from egta_gym.bench.plots import curves_figure, overall_figure, pictures_figure
-from egta_gym.bench.ranking import overall_scores
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.tables import LEGEND, OVERALL_LEGEND, overall_table, score_table, verdicts
 from egta_gym.bench.task import BenchTask

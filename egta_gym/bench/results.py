@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-from egta_gym.bench.ranking import overall_scores
+from egta_gym.bench.overall import overall_scores
 from egta_gym.bench.records import Entry, Records
 from egta_gym.bench.runner import Failure
 from egta_gym.bench.scores import Score, scores
@@ -30,19 +30,22 @@ class BenchResults:
         return cls(Records.load(Path(folder)))
 
     def of_task(self, task: str) -> list[Score]:
+        """The score of each policy that finished this task, the baseline first."""
         return [score for score in self.scores if score.task == task]
 
     def score(self, task: str, policy: str) -> Score:
+        """One policy's means and intervals on one task."""
         by_pair = {f"{s.task}, {s.policy}": s for s in self.scores}
         if f"{task}, {policy}" not in by_pair:
             raise unknown("task and policy", f"{task}, {policy}", by_pair)
         return by_pair[f"{task}, {policy}"]
 
     def episodes(self, task: str, policy: str) -> list[EpisodeResult]:
-        """In order, so that two policies' lists are paired."""
+        """A policy's episodes in order, so that two policies' lists are paired."""
         return self.records.finished(Entry(task, policy), self.score(task, policy).episodes)
 
     def to_json(self) -> dict[str, Any]:
+        """What `bench --json` prints."""
         return {
             "overall": [score.to_json() for score in self.overall],
             "results": [score.to_json() for score in self.scores],

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from egta_gym.bench.ranking import Overall, leaders
+from egta_gym.bench.overall import Overall, leaders
 from egta_gym.bench.records import Contest, Records
 from egta_gym.bench.scores import Score, column
 from egta_gym.bench.statistics import Estimate

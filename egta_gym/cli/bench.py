@@ -52,7 +52,7 @@ def command(
     """Compare policies on games whose truth is known."""
     from egta_gym.api.benchmark import PolicyFailed, bench
     from egta_gym.bench import tables
-    from egta_gym.bench.ranking import overall_scores
+    from egta_gym.bench.overall import overall_scores
     from egta_gym.running.executors import default_jobs
     from egta_gym.simulators import NormalNoise
 

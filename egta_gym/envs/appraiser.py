@@ -58,7 +58,7 @@ def observed_beliefs(task: Task, observations: Parts) -> Floats:
 
 
 @kernel
-def _note(
+def _remember(
     rows: NDArray[np.float32], slots: Ints, seen: NDArray[np.float32], changed: Bools
 ) -> None:
     """Copy each row to its slot of `seen`, and mark those that differ from what was there."""
@@ -102,7 +102,7 @@ class Appraiser:
             if key not in self._seen:
                 self._seen[key] = np.full((self.num_envs, part[0].size), np.nan, np.float32)
             seen = self._seen[key]
-            _note(part.reshape(len(asked), seen.shape[1]), asked, seen, changed)
+            _remember(part.reshape(len(asked), seen.shape[1]), asked, seen, changed)
         if (changes := np.count_nonzero(changed)) == len(asked):
             self._update(parts, asked)
         elif changes:

@@ -9,7 +9,7 @@ from egta_gym.analysis import posterior
 from egta_gym.analysis.answers.estimates import believed_spread, can_be_estimated, modelled_belief
 from egta_gym.analysis.answers.rule import Answer, fixed_normals
 from egta_gym.analysis.answers.unlisted import regret_draws
-from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK
+from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
 from egta_gym.analysis.bounds.posterior import undersampled
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
@@ -27,7 +27,8 @@ _COIN_TOSS = 0.5
 class Reward(Protocol):
     """An environment keeps its own copy, so a reward may hold state."""
 
-    def reset(self, episode: SimulatedEpisode) -> None: ...
+    def reset(self, episode: SimulatedEpisode) -> None:
+        """Begin an episode. Raises InputError if the reward cannot be paid in it."""
 
     def __call__(self, episode: SimulatedEpisode, action: Any) -> float:
         """The reward for the action just taken: an index, an array of shares, or a point."""
@@ -50,6 +51,7 @@ class RegretReward:
         real_number("penalty", self.penalty, 0.0)
 
     def reset(self, episode: SimulatedEpisode) -> None:
+        """Begin an episode. Unless `truth_free`, its simulator must know its true game."""
         if not self.truth_free and truth_of(episode.simulator) is None:
             raise InputError('This simulator does not know its true game. Use reward="truth-free".')
         self._paid = 0.0
@@ -65,7 +67,7 @@ class RegretReward:
         task, answer = episode.task, episode.answer() if answer is None else answer
         truth = None if self.truth_free else truth_of(episode.simulator)
         if truth is not None:
-            view = _View(np.array([task.regret(truth, answer)]), task.extent(truth))
+            view = _Judgement(np.array([task.regret(truth, answer)]), task.extent(truth))
         elif isinstance(task, RankTask):
             view = _ranked(task, episode.game, answer)
         else:
@@ -81,7 +83,7 @@ class RegretReward:
         return task.episode_return(episode.spent / task.budget, regret, self.penalty * false)
 
 
-class _View(NamedTuple):
+class _Judgement(NamedTuple):
     """What the truth, or a belief, says of an answer."""
 
     regrets: Floats
@@ -91,7 +93,7 @@ class _View(NamedTuple):
     """Without samples a belief has no scale, and must not make a claim look safe."""
 
 
-def _believed(episode: SimulatedEpisode, answer: Answer) -> _View:
+def _believed(episode: SimulatedEpisode, answer: Answer) -> _Judgement:
     task, game = episode.task, episode.game
     belief = getattr(getattr(episode.answer_rule, "rule", None), "model", posterior)(game)
     alone, real = belief.marginal(), task.structure.layout.profile_of >= 0
@@ -99,25 +101,25 @@ def _believed(episode: SimulatedEpisode, answer: Answer) -> _View:
     is_guess = bool(task.claims) and bool(
         len(undersampled(game, deviation_gains(task.structure, task.judged(answer))))
     )
-    return _View(task.believed_regrets(belief, answer), extent, is_guess)
+    return _Judgement(task.believed_regrets(belief, answer), extent, is_guess)
 
 
-def _modelled(episode: SimulatedEpisode, answer: Answer) -> _View:
+def _modelled(episode: SimulatedEpisode, answer: Answer) -> _Judgement:
     game, belief = episode.game, modelled_belief(episode.game)
     is_guess = not (can_be_estimated(game) and game.observations().counts.any(axis=0).all())
     regrets = regret_draws(belief, np.asarray(answer)[None])[0]
-    return _View(regrets, (0.0, believed_spread(belief)), is_guess)
+    return _Judgement(regrets, (0.0, believed_spread(belief)), is_guess)
 
 
-def _ranked(task: RankTask, game: EmpiricalGame, answer: Answer) -> _View:
+def _ranked(task: RankTask, game: EmpiricalGame, answer: Answer) -> _Judgement:
     belief, normals = task.evidence(game).belief, fixed_normals(task.structure.num_strategies)
     variances, directions = np.linalg.eigh(belief.covariance)
     scores = belief.scores + (normals * np.sqrt(variances.clip(0))) @ directions.T
     is_guess = bool(
-        game.counts[task.structure.layout.profile_of].sum(axis=1).min() < ENOUGH_TO_SPEAK
+        game.counts[task.structure.layout.profile_of].sum(axis=1).min() < LEAST_TRUSTED_SAMPLES
     )
     extent = belief.payoffs.min(), belief.payoffs.max()
-    return _View(task.regrets_of_scores(scores, answer), extent, is_guess)
+    return _Judgement(task.regrets_of_scores(scores, answer), extent, is_guess)
 
 
 def named_reward(name: str) -> Reward:

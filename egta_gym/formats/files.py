@@ -42,8 +42,8 @@ def read_game(
 ) -> GameFile:
     """Read a game from a file, a store, or a pandas or Polars data frame.
 
-    The format is recognised by content; docs/files.md lists the formats. Options are needed only
-    where the content does not settle how to read it:
+    The format is recognised by content. Options are needed only where the content does not settle
+    how to read it:
 
     - `symmetric`: True to pool all players into one role.
     - `reduce`: a reduction to fewer players, such as `"dpr:3"`.

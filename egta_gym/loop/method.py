@@ -95,7 +95,8 @@ class Method(Procedure):
         look_at = _GROWTH * self.game.total + 1
         while self.game.total < look_at:
             action = self._sampler.act(self.game)
-            if not self.game.total_pending if action is None else action >= self.task.stop:
+            gives_up = action is None and not self.game.total_pending
+            if gives_up or (action is not None and action >= self.task.stop):
                 return True
             yield action
         return False

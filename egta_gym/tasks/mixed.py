@@ -2,11 +2,7 @@
 
 from types import MappingProxyType
 
-from egta_gym.analysis import (
-    SafestEquilibrium,
-    SafestMixture,
-    posterior,
-)
+from egta_gym.analysis import SafestEquilibrium, SafestMixture, posterior
 from egta_gym.tasks.task import POSTERIOR, SHARED, Task, register
 
 

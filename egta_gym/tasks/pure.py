@@ -2,11 +2,7 @@
 
 from types import MappingProxyType
 
-from egta_gym.analysis import (
-    SafestProfile,
-    posterior,
-    pure_regrets,
-)
+from egta_gym.analysis import SafestProfile, posterior, pure_regrets
 from egta_gym.games import Game
 from egta_gym.tasks.task import POSTERIOR, SHARED, Task, register
 

@@ -50,6 +50,7 @@ class RankTask(Task):
     """
 
     top: int = 1
+    """How many of the best strategies are wanted."""
     constant_sum: float | None = None
     """What the two payoffs of a match add up to, if that is declared. Self-play is then known."""
 
@@ -76,6 +77,7 @@ class RankTask(Task):
         return dict.fromkeys(self.structure.corners.tolist(), self.constant_sum / 2)
 
     def evidence(self, game: EmpiricalGame) -> LeagueEvidence:
+        """What the matches so far say of every strategy's score."""
         return LeagueEvidence(self, game, self.constant_sum)
 
     def examine(self, game: EmpiricalGame, candidate: Candidate) -> SelectionExamination:
@@ -102,6 +104,5 @@ class RankTask(Task):
     def regrets_of_scores(self, scores: Floats, answer: Answer) -> Floats:
         """An answer's regret under each row of scores."""
         taken = self.judged(answer) > 0
-        return np.asarray(scores[..., ~taken].max(axis=-1) - scores[..., taken].min(axis=-1)).clip(
-            0
-        )
+        best_left_out, worst_taken = scores[..., ~taken].max(-1), scores[..., taken].min(-1)
+        return np.asarray(best_left_out - worst_taken).clip(0)

@@ -2,10 +2,7 @@
 
 from types import MappingProxyType
 
-from egta_gym.analysis import (
-    SafestProfile,
-    posterior,
-)
+from egta_gym.analysis import SafestProfile, posterior
 from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel

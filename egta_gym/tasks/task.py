@@ -40,13 +40,17 @@ class Task:
     """
 
     kind: str
+    """The name under which the task's class is registered, such as "mixed"."""
     structure: Structure
+    """The game's roles and strategies."""
     budget: int
     """Simulations, each one sample of one profile."""
     batch: int = 1
     """Simulations per action."""
     epsilon: float = 0.0
+    """The most regret that a claim allows, in the game's own units."""
     confidence: float = 0.95
+    """The chance with which a claim should be true."""
     candidate: Candidate | None = None
     """What the verify task asks about."""
     asymmetric: bool = False
@@ -79,6 +83,7 @@ class Task:
 
     @classmethod
     def default_budget(cls, structure: Structure) -> int:
+        """The simulations in an episode on a game of this shape, unless the user says."""
         return cls.samples_per_profile * structure.num_profiles
 
     def __post_init__(self) -> None:
@@ -115,14 +120,17 @@ class Task:
 
     @property
     def accept(self) -> int:
+        """The action that ends the verify task with the verdict "within epsilon"."""
         return self.structure.num_profiles
 
     @property
     def reject(self) -> int:
+        """The action that ends the verify task with the verdict "not within epsilon"."""
         return self.structure.num_profiles + 1
 
     @property
     def num_actions(self) -> int:
+        """One for each profile, and one for each claim."""
         return self.structure.num_profiles + len(self.claims)
 
     @property

@@ -5,10 +5,7 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis import (
-    LikelierVerdict,
-    posterior,
-)
+from egta_gym.analysis import LikelierVerdict, posterior
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.arrays import Bools

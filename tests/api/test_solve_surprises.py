@@ -283,5 +283,5 @@ def test_large_batches_overpay_in_an_easy_game_as_the_manual_warns():
     terms = {"game": Structure.symmetric(4, 4), "epsilon": 2, "noise_scale": 5}
     one, ten, hundred = (solve(easy, batch=n, **terms).simulations for n in (1, 10, 100))
     assert one < 80 and ten < 100 and hundred == 700
-    manual = (Path(__file__).parents[2] / "docs" / "simulators.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "solve.md").read_text()
     assert "700 simulations with `--batch 100`" in " ".join(manual.split())

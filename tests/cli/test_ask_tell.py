@@ -254,7 +254,7 @@ def test_a_command_waits_for_another_writer():
 
 def test_the_manuals_job_array_runs():
     """With a stand-in for SLURM that runs the jobs backward, and loses the last of each array."""
-    page = (ROOT / "docs" / "studies.md").read_text()
+    page = (ROOT / "docs" / "how-to" / "ask-and-tell.md").read_text()
     job, loop = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     Path("job.sh").write_text(job)
     Path("game.json").write_text((ROOT / "examples" / "commute.json").read_text())

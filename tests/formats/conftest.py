@@ -64,9 +64,9 @@ def contents():
 @pytest.fixture(scope="session")
 def manual_examples():
     """{layout: (text, options)} from the table that opens the manual's page on files."""
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/files.md").read_text(encoding="utf-8")
     examples = {}
-    for row in page.split("\n\n")[1].splitlines()[2:]:
+    for row in page.split("\n\n")[2].splitlines()[2:]:
         layout, example, reading = row.strip("| ").split(" | ")
         text = "".join(line.strip("`") + "\n" for line in example.split("<br>"))
         options = dict(re.findall(r"^With `--(\w+) (\w+)`", reading))

@@ -1,4 +1,4 @@
-"""Seeded episodes of every -v0 environment and every published baseline repeat.
+"""Seeded episodes of every environment and every published baseline repeat.
 
 Actions and counts must be the very same. Real numbers may differ in their last digits, as they do
 between processors.
@@ -108,6 +108,36 @@ def test_an_environment(recorded, case):
     flat = [gymnasium.spaces.flatten_space(space) for space in spaces]
     limits = [float(end.sum(dtype=np.float64)) for box in flat for end in (box.low, box.high)]
     repeats(recorded, f"{case} spaces", limits)
+
+
+CASES_0_2 = {
+    **{
+        f"{name}-v1 {action}": {"action": action, "game": UNEVEN, "batch": 7, "budget": 500}
+        for name in ("NoisyPure", "NoisyMixed", "Certify", "Verify")
+        for action in ("discrete", "shares")
+    },
+    **{f"{name}-v0 default": {} for name in ("Rank", "Large", "LargeCertify")},
+}
+
+
+@pytest.mark.parametrize("case", CASES_0_2)
+def test_an_environment_of_release_0_2(recorded, case):
+    """Up to the answer, which is pinned in tests/envs/test_shared_answer.py."""
+    env, rng = (
+        gymnasium.make(f"egta/{case.split()[0]}", **CASES_0_2[case]),
+        np.random.default_rng(0),
+    )
+    trace, claims = Trace(), len(env.unwrapped.task.claims)
+    trace.add("first", dict(enumerate(env.reset(seed=0))))
+    for _ in range(30):
+        action = random_action(env.action_space, rng)
+        if np.ndim(action):
+            action[len(action) - claims :] = -1
+        else:
+            action %= env.action_space.n - claims
+        trace.add("step", dict(enumerate(env.step(action))))
+    before = recorded("episodes.json", case, trace.sums, "0.2.0")
+    assert trace.sums == pytest.approx(before, rel=1e-5, abs=1e-9)
 
 
 @pytest.mark.parametrize(

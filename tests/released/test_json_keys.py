@@ -24,6 +24,12 @@ COMMANDS = {
     "reproduce list": "reproduce --list",
     "train": "train --out w.safetensors --steps 2 --budget 70 --teacher none",
 }
+COMMANDS_0_2 = {
+    "rank": "rank {formats}/matches.csv --top 1 --within 0.5",
+    "solve with a budget": "solve --simulator first-price --budget 60",
+    "ask": "ask --store study.db --game {formats}/samplegame.json --epsilon 0.001 -n 2",
+    "tell": "tell --store study.db replies.jsonl",
+}
 BROKEN = "from egta_gym.envs import Policy\nclass Broken(Policy):\n    def act(self, game): 1 / 0"
 
 
@@ -37,12 +43,20 @@ def paths(document, above=""):
     return {f"{above}/{key}" for key in document}.union(*below)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+def keys_printed(command):
+    arguments = [word.format(formats=FORMATS) for word in command.split()]
+    return sorted(paths(json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)))
+
+
+@pytest.mark.parametrize("name", COMMANDS | COMMANDS_0_2)
 def test_a_command(recorded, name, tmp_path, monkeypatch):
     if name == "train":
         pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     Path("broken.py").write_text(BROKEN)
-    arguments = [word.format(formats=FORMATS) for word in COMMANDS[name].split()]
-    now = sorted(paths(json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)))
-    assert set(recorded("json-keys.json", name, now)) - set(now) == set()
+    if name == "tell":
+        keys_printed(COMMANDS_0_2["ask"])
+        Path("replies.jsonl").write_text('{"id": 1, "failed": "out of memory"}')
+    now = keys_printed((COMMANDS | COMMANDS_0_2)[name])
+    for release in ("0.1.0", "0.2.0") if name in COMMANDS else ("0.2.0",):
+        assert set(recorded("json-keys.json", name, now, release)) - set(now) == set()

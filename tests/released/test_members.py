@@ -8,13 +8,14 @@ import gymnasium
 import numpy as np
 import pytest
 
-from egta_gym.api import analyze, bench, make_policy, reproduce, solve
+from egta_gym.api import analyze, bench, make_policy, rank, reproduce, solve
 from egta_gym.games import Structure
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-PUBLIC = [
-    line.split() for line in (FIXTURES / "release-0.1.0" / "public.txt").read_text().splitlines()
-]
+PUBLIC, PUBLIC_0_2 = (
+    [line.split() for line in (FIXTURES / folder / "public.txt").read_text().splitlines()]
+    for folder in ("release-0.1.0", "release-0.2.0")
+)
 POLICY_PATHS = """
     simple.Uniform simple.Random directed.Directed learned.LearnedSampler mixed.evi.EVI
     mixed.ecvi.ECVI mixed.weighted.EquilibriumWeighted pure.igs.IGS revealed.mrfs.MRFS
@@ -59,9 +60,9 @@ def members(thing):
     return found
 
 
-def check(recorded, key, thing):
+def check(recorded, key, thing, release="0.1.0"):
     now = members(thing)
-    for name, before in recorded("members.json", key, now).items():
+    for name, before in recorded("members.json", key, now, release).items():
         assert name in now, f"{key} has lost {name}"
         positional = [parameter for parameter in before if not parameter.endswith("=")]
         assert now[name][: len(positional)] == positional, f"{key}: the parameters of {name}"
@@ -72,6 +73,31 @@ def check(recorded, key, thing):
 def test_an_importable_name(recorded, path):
     module, _, name = path.rpartition(".")
     check(recorded, path, getattr(importlib.import_module(module), name))
+
+
+@pytest.mark.parametrize("path", [name for kind, name, *_ in PUBLIC_0_2 if kind == "python"])
+def test_a_name_of_release_0_2(recorded, path):
+    module, _, name = path.rpartition(".")
+    extra = {"parallel": "pettingzoo", "sb3": "stable_baselines3"}.get(module.rpartition(".")[2])
+    if extra:
+        pytest.importorskip(extra)
+    check(recorded, path, getattr(importlib.import_module(module), name), "0.2.0")
+
+
+def test_what_the_functions_of_release_0_2_return(recorded):
+    results = bench("pure-3x5", ["random"], episodes=2, budget=40)
+    analysis = analyze(FIXTURES / "formats" / "samples.csv")
+    returned = {
+        "Score": results.scores[1],
+        "Overall": results.overall[0],
+        "EpisodeResult": results.episodes("pure-3x5", "random")[0],
+        "Analysis": analysis,
+        "Equilibrium": analysis.equilibria[0],
+        "Solution": solve("first-price", budget=60),
+        "Standing": rank(FIXTURES / "formats" / "matches.csv").standings[0],
+    }
+    for name, thing in returned.items():
+        check(recorded, f"returned {name}", thing, "0.2.0")
 
 
 @pytest.mark.parametrize("name", ENVIRONMENTS)

@@ -225,3 +225,15 @@ def test_references_survive_being_written(tmp_path):
 def test_mistakes_are_input_errors(mistake):
     with pytest.raises(InputError):
         mistake()
+
+
+@pytest.mark.parametrize("name", ["credit-network", "double-auction-roles", "first-price"])
+def test_seats_must_each_have_a_strategy_of_their_role(name):
+    market = BUILT_IN[name]()
+    structure = market.structure
+    seats = np.arange(structure.num_strategies).repeat(structure.counts(0)).tolist()
+    assert market.sample_seats(seats, 2, 0).shape == (2, len(seats))
+    wrong = [seats[1:], [-1, *seats[1:]], [structure.num_strategies, *seats[1:]], [0.5, *seats[1:]]]
+    for strategies in wrong + [seats[::-1]] * (len(structure.roles) > 1):
+        with pytest.raises(InputError, match="each seat"):
+            market.sample_seats(strategies, 2, 0)

@@ -86,4 +86,5 @@ class Directed(Policy):
 
     @property
     def stopping_bound(self) -> Bound:
+        """The bound by which it stops. It is proved if `strict`, and otherwise measured."""
         return ProvedBound() if self.strict else PosteriorBound()

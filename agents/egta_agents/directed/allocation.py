@@ -20,30 +20,31 @@ def allocate(
 
     The arrays list payoffs in order of their `profiles`. Samples that are `pending` count as taken.
     """
-    heads = np.empty(len(profiles) + 1, np.int64)
-    groups = 0
+    first_payoff = np.empty(len(profiles) + 1, np.int64)
+    listed = 0
     for i in range(len(profiles)):
         if i == 0 or profiles[i] != profiles[i - 1]:
-            heads[groups] = i
-            groups += 1
-    heads[groups] = len(profiles)
-    extra, worth, actions = np.empty(groups), np.empty(groups), np.empty(n, np.int64)
-    for g in range(groups):
-        extra[g] = pending[profiles[heads[g]]]
-    stale, best = range(groups), 0
+            first_payoff[listed] = i
+            listed += 1
+    first_payoff[listed] = len(profiles)
+    planned, worth, actions = np.empty(listed), np.empty(listed), np.empty(n, np.int64)
+    for p in range(listed):
+        planned[p] = pending[profiles[first_payoff[p]]]
+    stale, best = range(listed), 0
     for step in range(n):
-        for g in stale:
-            worth[g] = 0.0
-            for i in range(heads[g], heads[g + 1]):
+        for p in stale:
+            worth[p] = 0.0
+            for i in range(first_payoff[p], first_payoff[p + 1]):
                 if errors[i] > 0.0:
                     # The belief is as sharp as this many samples would make it.
-                    as_if = (noise[i] / errors[i]) ** 2 + 1e-9
-                    fall = as_if / (as_if + extra[g]) - as_if / (as_if + extra[g] + batch)
-                    worth[g] += weights[i] * errors[i] ** 2 * fall
-        for g in range(groups):
-            if worth[g] > worth[best] or (worth[g] == worth[best] and extra[g] < extra[best]):
-                best = g
-        actions[step] = profiles[heads[best]]
-        extra[best] += batch
+                    equivalent = (noise[i] / errors[i]) ** 2 + 1e-9
+                    soon = equivalent + planned[p]
+                    fall = equivalent / soon - equivalent / (soon + batch)
+                    worth[p] += weights[i] * errors[i] ** 2 * fall
+        for p in range(listed):
+            if worth[p] > worth[best] or (worth[p] == worth[best] and planned[p] < planned[best]):
+                best = p
+        actions[step] = profiles[first_payoff[best]]
+        planned[best] += batch
         stale = range(best, best + 1)
     return actions

@@ -27,6 +27,7 @@ from egta_gym.games.layout import Layout
 from egta_gym.randomness import new_key, subkey, uniform
 
 _POOL = 16
+"""The most candidates that are kept from one round to the next."""
 _STEPS = 24
 """Random steps in a round for the leader and for one other. Newcomers get half as many, and the
 first round gives every candidate four times as many."""
@@ -56,7 +57,7 @@ class Goal(NamedTuple):
 
 
 @kernel
-def _survival(z: float) -> tuple[float, float]:
+def _truncated_normal(z: float) -> tuple[float, float]:
     """For a normal of mean z and variance 1: log P(positive), and its mean if it is."""
     if z < -5.0:  # The tail's asymptotic forms, with constants that make them join on here.
         return -0.5 * z * z - math.log(-z) - 0.96, -0.93 / z
@@ -90,6 +91,7 @@ def _log_cost(layout: Layout, belief: PackedBelief, mixture: Floats, goal: Goal)
         gains(layout, payoffs.means, mixture),
         gain_variances(layout, payoffs, mixture),
     )
+    # `surprise` is minus the logarithm of the chance that every gain is within epsilon.
     confirm, refute, surprise = _LEAST_COST, 0.0, 1e-300
     for r in range(len(layout.starts) - 1):
         noise, for_support, start, stop = 0.0, 0.0, layout.starts[r], layout.starts[r + 1]
@@ -103,7 +105,7 @@ def _log_cost(layout: Layout, belief: PackedBelief, mixture: Floats, goal: Goal)
             # n samples, well allocated, would give this gain a variance of unit / n.
             unit = (noise + (1.0 - 2.0 * x) * payoffs.noise[j]) ** 2
             drift = error * (1.0 - goal.absorbed if x > 0.0 else 1.0)
-            log_chance, room = _survival((epsilon - gain[j]) / drift)
+            log_chance, room = _truncated_normal((epsilon - gain[j]) / drift)
             spent = unit / error**2
             # Under skewed noise, the variance that counts is the one at epsilon.
             third = _third_cumulant(payoffs, goal.jumps, mixture, start, stop, j)

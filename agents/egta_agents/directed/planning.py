@@ -25,6 +25,7 @@ class Planner(Procedure):
     growth = 0.08
     """A round's simulations, as a share of those so far."""
     shortest = 4
+    """The fewest simulations in a round."""
 
     def get_started(self, profiles: Ints) -> Steps:
         """Sample a few of these profiles, to learn the scale of the payoffs and the noise."""

@@ -171,7 +171,8 @@ class RevealedSearch(Procedure):
             asked = np.flatnonzero(self.game.pending).tolist()
             for _ in range(1 + int(_REFIT_SHARE * self.game.total)):
                 profile = _choose(layout, self.game.counts, cells, tree)
-                asked += [profile] * (profile >= 0)
+                if profile >= 0:
+                    asked.append(profile)
                 yield profile if profile >= 0 else None
                 (counts, means, _), pending = self.game.moments, self.game.pending
                 for arrived in (p for p in asked if counts[p]):

@@ -19,7 +19,7 @@ from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.paired import PairedGame, has_replays
 
-ENOUGH_TO_SPEAK = 8
+LEAST_TRUSTED_SAMPLES = 8
 """From so many samples on, a payoff's own mean and noise count beside what a model says of it."""
 _HEAVIEST_SAMPLE = 3.0
 """In measuring what seeds share, a sample has at most so many times its strategy's usual weight."""
@@ -149,7 +149,7 @@ class Gains(NamedTuple):
         errors = belief.contrast_errors(contrasts) * for_estimated_variance(game.total)
         # The prior may not explain away what a payoff's own samples show: it could be an outlier.
         believed, weights = contrasts.at(belief.means), contrasts.weights
-        well_sampled = game.counts[contrasts.profiles] >= ENOUGH_TO_SPEAK
+        well_sampled = game.counts[contrasts.profiles] >= LEAST_TRUSTED_SAMPLES
         own = np.where(well_sampled, contrasts.at(game.moments.means), believed)
         return cls(contrasts, np.maximum(believed @ weights, own @ weights), errors)
 

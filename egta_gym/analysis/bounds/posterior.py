@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
-from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, Gains, upper_limits
+from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES, Gains, upper_limits
 from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate
@@ -56,7 +56,7 @@ def undersampled(game: EmpiricalGame, gains: Contrasts, counts: Ints | None = No
     if total < (_SAMPLES_IF_NO_NOISE if noiseless else _SAMPLES_OF_GAME):
         return np.unique(gains.profiles)
     heavy = np.abs(gains.weights).max(axis=1, initial=0) >= _HEAVY
-    if_heavy = np.where(gains.at(errors) > 0, ENOUGH_TO_SPEAK, _SAMPLES_IF_ALL_EQUAL)
+    if_heavy = np.where(gains.at(errors) > 0, LEAST_TRUSTED_SAMPLES, _SAMPLES_IF_ALL_EQUAL)
     needed = np.where(heavy, if_heavy, 1 if noiseless else 0)
     return np.unique(gains.profiles[counts[gains.profiles] < needed])
 

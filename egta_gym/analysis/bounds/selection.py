@@ -11,7 +11,11 @@ from statistics import NormalDist
 import numpy as np
 
 from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
-from egta_gym.analysis.bounds.gains import ENOUGH_TO_SPEAK, for_estimated_variance, union_quantile
+from egta_gym.analysis.bounds.gains import (
+    LEAST_TRUSTED_SAMPLES,
+    for_estimated_variance,
+    union_quantile,
+)
 from egta_gym.analysis.bounds.posterior import (
     RISK_SPENT,
     among_largest,
@@ -105,7 +109,7 @@ class SelectionExamination:
         self._z = NormalDist().inv_cdf(1 - self._risk)
 
         # The ratings may not explain away what a pair's own matches show.
-        well_sampled = match_counts(game) >= ENOUGH_TO_SPEAK
+        well_sampled = match_counts(game) >= LEAST_TRUSTED_SAMPLES
         own = np.where(well_sampled, game.moments.means.T, belief.payoffs).mean(axis=1)
         self.means = np.maximum(self._gains(belief.scores), self._gains(own))
 
