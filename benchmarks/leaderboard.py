@@ -130,7 +130,9 @@ def standard():
     """Each task.
 
     A row with fewer episodes played only the first of the games, so judge it by its paired
-    difference from the baseline, which is the first row.
+    difference from the baseline, which is the first row. On the response tasks, the opponents'
+    shares are spread evenly over the episodes. On `bid-first-price-2`, regret is the expected
+    utility that a bid gives up, averaged over the auctions.
     """
     task_tables(suite("standard"))
 

@@ -1,6 +1,7 @@
 """What the benchmarks share: each prints its part of a page of the manual, as Markdown."""
 
 import argparse
+import ast
 import hashlib
 import inspect
 import json
@@ -52,14 +53,26 @@ def egta_gym(*arguments):
     return json.loads(printed), (time.time() - start) / 60
 
 
+def code_in(path):
+    """A file's contents; of Python, without its comments and docstrings."""
+    if path.suffix != ".py":
+        return path.read_bytes()
+    tree = ast.parse(path.read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value = ast.Constant(...)
+    return "".join(
+        line for line in ast.unparse(tree).splitlines() if line.strip() != "..."
+    ).encode()
+
+
 def source_digest():
     """Of every file in the two packages, but for compiled code."""
     digest = hashlib.sha256()
-    for path in sorted(
-        path for name in ("egta_gym", "agents") for path in (ROOT / name).rglob("*")
-    ):
-        if path.is_file() and not {"__pycache__", "shipped"} & set(path.relative_to(ROOT).parts):
-            digest.update(path.relative_to(ROOT).as_posix().encode() + path.read_bytes())
+    paths = (path for name in ("egta_gym", "agents") for path in (ROOT / name).rglob("*"))
+    for path in sorted(path.relative_to(ROOT) for path in paths if path.is_file()):
+        if not {"__pycache__", "shipped"} & set(path.parts):
+            digest.update(path.as_posix().encode() + code_in(ROOT / path))
     return digest.hexdigest()[:12]
 
 

@@ -15,4 +15,8 @@ from beside.with_openspiel import openspiel
 from pages import parser_for, run
 
 if __name__ == "__main__":
+    print(
+        "\nBoth sides meet the same games, and the run stops if their answers disagree. Times are\n"
+        "processor time on one thread. A row of steps or samples is the median of five runs."
+    )
     run(parser_for(__doc__, [gameanalysis, gambit, openspiel, steps, training]))

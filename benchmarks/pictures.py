@@ -24,19 +24,19 @@ SEARCHES = {
     "best-response": ("BestResponse-v0", "cma-es"),
     "auction-equilibrium": ("AuctionEquilibrium-v0", "damped-response"),
 }
+OWN_GAMES = {"revealed": {"game": UniformGames.normal_form([20, 20], pure_equilibrium=True)}}
+"""The default revealed game has five players, and so no picture of all its profiles."""
+SEEDS = {"noisy-mixed": 3}
+"""The answer of seed 0 is pure, which shows less."""
 
 
-def make(name):
-    # The default revealed game has five players, and so no picture of all its profiles.
-    pair = {"game": UniformGames.normal_form([20, 20], pure_equilibrium=True)}
-    return gymnasium.make(
-        f"egta/{name}", render_mode="rgb_array", **pair if "Revealed" in name else {}
-    )
+def make(name, **keywords):
+    return gymnasium.make(f"egta/{name}", render_mode="rgb_array", **keywords)
 
 
 def pictures():
     for page, name in SAMPLING.items():
-        (env := make(name)).reset(seed=0)
+        (env := make(name, **OWN_GAMES.get(page, {}))).reset(seed=SEEDS.get(page, 0))
         play(make_policy("directed"), env.unwrapped.episode, np.random.default_rng(0))
         yield page, env.render()
     for page, (name, policy) in SEARCHES.items():

@@ -128,6 +128,8 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
         if max(grid.shape) <= _MOST_GRID_NAMES:
             axes.set_yticks(range(len(rows)), [label(name) for name in rows])
             axes.set_xticks(range(len(columns)), [label(name) for name in columns], rotation=90)
+        else:
+            axes.locator_params(integer=True)
         chance = np.outer(answer[structure.slices[0]], answer[structure.slices[-1]])
         down, across = np.nonzero(chance)
         axes.scatter(across, down, s=200 * chance[chance > 0], c=MARK, marker="*")
