@@ -26,7 +26,7 @@ SEARCHES = {
 }
 OWN_GAMES = {"revealed": {"game": UniformGames.normal_form([20, 20], pure_equilibrium=True)}}
 """The default revealed game has five players, and so no picture of all its profiles."""
-SEEDS = {"noisy-mixed": 3}
+SEEDS = {"noisy-mixed": 1}
 """The answer of seed 0 is pure, which shows less."""
 
 

@@ -27,7 +27,7 @@ COMMANDS = {
 COMMANDS_0_2 = {
     "rank": "rank {formats}/matches.csv --top 1 --within 0.5",
     "solve with a budget": "solve --simulator first-price --budget 60",
-    "ask": "ask --store study.db --game {formats}/samplegame.json --policy uniform -n 2 --budget 999",
+    "ask": "ask --store study.db --game {formats}/samplegame.json --policy uniform --budget 999",
     "tell": "tell --store study.db replies.jsonl",
 }
 BROKEN = "from egta_gym.envs import Policy\nclass Broken(Policy):\n    def act(self, game): 1 / 0"
