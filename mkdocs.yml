@@ -31,6 +31,8 @@ plugins:
         python:
           paths: [., agents]
           options:
+            preload_modules: [egta_gym, egta_agents]
+            show_signature_annotations: true
             show_root_heading: true
             show_source: false
             show_if_no_docstring: true
