@@ -33,6 +33,8 @@ def cases(*keys):
 
 @pytest.mark.parametrize(("path", "options", "expect"), cases("payoffs"))
 def test_payoffs(path, options, expect):
+    if path.suffix == ".parquet":
+        pytest.importorskip("pyarrow")
     game = read_game(path, **options).game
     structure = game.structure
     names = [role.name for role in structure.roles]
