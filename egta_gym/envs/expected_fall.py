@@ -45,12 +45,12 @@ class ExpectedFall:
     def reset(self, episode: Episode) -> None:
         check_unpriced(episode.task)
         self._counts = episode.game.counts.copy()
-        self._appraisal = self._look_ahead(episode, np.flatnonzero(self._counts))
+        self._appraisal = self._look_ahead(episode)
 
     def __call__(self, episode: Episode, action: object) -> float:
         samples, self._counts = episode.game.counts - self._counts, episode.game.counts.copy()
         [reward] = self.pay(episode.task, self._appraisal, samples[None])
-        self._appraisal = self._look_ahead(episode, np.flatnonzero(samples))
+        self._appraisal = self._look_ahead(episode)
         return float(reward)
 
     def pay(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
@@ -60,7 +60,7 @@ class ExpectedFall:
     def _falls(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
         return np.asarray(appraisal.worth[:, FALL].sum(axis=1, where=samples > 0))
 
-    def _look_ahead(self, episode: Episode, sampled: Ints) -> Appraisal:
+    def _look_ahead(self, episode: Episode) -> Appraisal:
         return appraise_afresh(episode.task, episode.game.moments)
 
 
@@ -72,15 +72,9 @@ class ExpectedFallV1(ExpectedFall):
     def __init__(self, appraiser: Appraiser) -> None:
         self._appraiser, self._observer = appraiser, DictObserver(appraiser.task, version=1)
 
-    def reset(self, episode: Episode) -> None:
-        self._observer.reset(episode)
-        super().reset(episode)
-
     def _falls(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
         return expected_fall(task.structure, appraisal, samples)
 
-    def _look_ahead(self, episode: Episode, sampled: Ints) -> Appraisal:
-        for profile in sampled.tolist():
-            self._observer.update(episode, profile)
+    def _look_ahead(self, episode: Episode) -> Appraisal:
         observation = self._observer.observe(episode, episode.action_mask())
         return self._appraiser({key: array[None] for key, array in observation.items()})

@@ -13,8 +13,9 @@ from gymnasium import spaces
 
 from egta_gym.analysis.answers.unlisted import gains_over
 from egta_gym.arrays import Bools, Floats
-from egta_gym.envs.observations import LARGEST, box, episode_terms, flat_space, flattened
+from egta_gym.envs.observations import add_terms, box, flat_space, flattened
 from egta_gym.errors import InputError
+from egta_gym.games.tables import LARGEST_SHOWN
 from egta_gym.loop.episode import Episode
 from egta_gym.tasks import Task
 
@@ -85,8 +86,11 @@ class MemoryObserver:
             "gains": gains_over(structure, shares, self._means) * (weights > 0),
             "std_errors": np.sqrt(variances),
         }
-        parts = {key: a.clip(-LARGEST, LARGEST).astype(np.float32) for key, a in figures.items()}
-        parts |= episode_terms(episode)
+        parts = {
+            key: a.clip(-LARGEST_SHOWN, LARGEST_SHOWN).astype(np.float32)
+            for key, a in figures.items()
+        }
+        add_terms(parts, episode)
         return flattened(parts) if self._flat else parts
 
 

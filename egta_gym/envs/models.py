@@ -112,12 +112,9 @@ class ModelPolicy(Procedure):
         task, game = self._as_trained, self.game
         observing, stand_in, env = self._observing, self._stand_in, self._wrapped
         seen = Episode(task, 0, game)
-        observing.reset(seen)
-        shown, action = np.zeros_like(game.counts), None
+        action = None
         while True:
-            for profile in np.flatnonzero(game.counts != shown).tolist():
-                observing.update(seen, profile)
-            shown, seen.spent = game.counts.copy(), min(int(game.planned.sum()), task.budget)
+            seen.spent = min(int(game.planned.sum()), task.budget)
             stand_in.shown = observing.observe(seen, seen.action_mask())
             mask = {"action_masks": seen.action_mask()} if self.masked else {}
             with seeded_from(self.rng):

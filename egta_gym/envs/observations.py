@@ -8,15 +8,13 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.compiled import kernel
+from egta_gym.arrays import Bools
 from egta_gym.errors import unknown
-from egta_gym.games.layout import Payoffs
+from egta_gym.games.empirical import tables_of
+from egta_gym.games.tables import LARGEST_SHOWN
 from egta_gym.loop.episode import Episode
 from egta_gym.tasks import Task
 
-LARGEST = 1e38
-"""Observations are float32, and payoffs are clipped to what that can hold."""
 _FLOAT32 = np.dtype(np.float32)
 
 
@@ -46,32 +44,11 @@ def flattened(parts: dict[str, NDArray[Any]]) -> NDArray[np.float32]:
     return np.concatenate([parts[key].ravel() for key in sorted(parts)], dtype=np.float32)
 
 
-@kernel
-def _finite(value: float) -> float:
-    return 0.0 if np.isnan(value) else min(max(value, -LARGEST), LARGEST)
-
-
-@kernel
-def show_profile(
-    payoffs: Payoffs,
-    first_payoff: Ints,
-    profile: int,
-    means: Floats,
-    errors: Floats,
-    shown_means: NDArray[np.float32],
-    shown_errors: NDArray[np.float32],
-) -> None:
-    """Copy a profile's moments from tables into an observation, with zero for the unknown."""
-    for payoff in payoffs[first_payoff[profile] : first_payoff[profile + 1]]:
-        shown_means[profile, payoff.strategy] = _finite(means[payoff.context, payoff.choice])
-        shown_errors[profile, payoff.strategy] = _finite(errors[payoff.context, payoff.choice])
-
-
 def _limits(task: Task, version: int) -> tuple[float, float]:
     """The upper bounds of a count and of a payoff. From version 1 on, spaces say that there are
     none, so that wrappers do not rescale by them and a trained model fits any budget.
     """
-    return (task.budget, LARGEST) if version == 0 else (math.inf, math.inf)
+    return (task.budget, LARGEST_SHOWN) if version == 0 else (math.inf, math.inf)
 
 
 def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
@@ -81,15 +58,16 @@ def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
     return boxes
 
 
-def episode_terms(episode: Episode) -> dict[str, NDArray[Any]]:
-    task, budget_left = episode.task, np.empty(1, _FLOAT32)
+def add_terms(parts: dict[str, NDArray[Any]], episode: Episode) -> dict[str, NDArray[Any]]:
+    """Complete an observation with the budget left and any candidate, and return it."""
+    task = episode.task
+    parts["budget_left"] = budget_left = np.empty(1, _FLOAT32)
     budget_left[0] = 1 - episode.spent / task.budget
-    terms = {"budget_left": budget_left}
     if task.needs_candidate:
         pure = isinstance(task.candidate, int)
         shares = task.structure.shares(task.candidate) if pure else task.candidate  # type: ignore[arg-type]
-        terms["candidate"] = np.array(shares, np.float32)
-    return terms
+        parts["candidate"] = np.array(shares, np.float32)
+    return parts
 
 
 class DictObserver:
@@ -98,36 +76,34 @@ class DictObserver:
     has_mask = True
 
     def __init__(self, task: Task, version: int) -> None:
-        self._shape = task.structure.num_profiles, task.structure.num_strategies
+        shape = task.structure.num_profiles, task.structure.num_strategies
         most, largest = _limits(task, version)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
-                "counts": box(0, most, self._shape[0]),
-                "means": box(-largest, largest, *self._shape),
-                "std_errors": box(0, largest, *self._shape),
+                "counts": box(0, most, shape[0]),
+                "means": box(-largest, largest, *shape),
+                "std_errors": box(0, largest, *shape),
                 "action_mask": spaces.Box(0, 1, (task.num_actions,), bool),
                 **_term_spaces(task),
             }
         )
 
     def reset(self, episode: Episode) -> None:
-        self._means = np.zeros(self._shape, np.float32)
-        self._errors = np.zeros(self._shape, np.float32)
+        """The game keeps all that is shown."""
 
     def update(self, episode: Episode, profile: int) -> None:
-        layout, (_, means, errors) = episode.task.structure.layout, episode.game.moments
-        show_profile(
-            layout.payoffs, layout.first_payoff, profile, means, errors, self._means, self._errors
-        )
+        """The game keeps all that is shown."""
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
-        return {
-            "counts": episode.game.counts.astype(_FLOAT32),
-            "means": self._means.copy(),
-            "std_errors": self._errors.copy(),
+        tables = tables_of(episode.game)
+        means, errors = tables.shown_observed
+        parts = {
+            "counts": tables.counts.astype(_FLOAT32),
+            "means": means.copy(),
+            "std_errors": np.zeros_like(errors) if episode.game.exact else errors.copy(),
             "action_mask": mask,
-            **episode_terms(episode),
         }
+        return add_terms(parts, episode)
 
 
 class FlatObserver(DictObserver):
@@ -170,13 +146,13 @@ class LastObserver:
     def observe(self, episode: Episode, mask: Bools) -> Any:
         rows, self._shown = episode.game.unpack(slice(self._shown, None)), episode.game.total
         samples = np.zeros(self._shape, np.float32)
-        samples[: len(rows)] = rows.clip(-LARGEST, LARGEST)
-        return {
+        samples[: len(rows)] = rows.clip(-LARGEST_SHOWN, LARGEST_SHOWN)
+        parts = {
             "profile": np.array([self._profile], np.float32),
             "count": np.array([len(rows)], np.float32),
             "samples": samples,
-            **episode_terms(episode),
         }
+        return add_terms(parts, episode)
 
 
 def observer(form: str, task: Task, version: int) -> Observer:

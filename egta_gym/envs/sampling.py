@@ -40,7 +40,7 @@ from egta_gym.simulators.sources import GameLike
 from egta_gym.tasks import Task
 from egta_gym.tasks.task import KINDS, SHARED
 
-_NO_MASK = np.empty(0, bool)
+_NO_MASK, _INT8 = np.empty(0, bool), np.dtype(np.int8)
 
 
 class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
@@ -232,7 +232,7 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         mask = _NO_MASK
         if self._observer.has_mask:
             mask = episode.action_mask()
-            info["action_mask"] = mask.astype(np.int8)
+            info["action_mask"] = mask.astype(_INT8)
         return self._observer.observe(episode, mask), info
 
     def render(self) -> Any:

@@ -22,13 +22,14 @@ from egta_gym.envs.expected_fall import (
     check_unpriced,
 )
 from egta_gym.envs.native import NativeVectorEnv, checked_autoreset_mode, checked_step_limit
-from egta_gym.envs.observations import episode_terms, show_profile
+from egta_gym.envs.observations import add_terms
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.envs.shares import NO_CLAIM, SHARES, checked_shares, plan_rounds
 from egta_gym.envs.specs import HasStorableSpec
 from egta_gym.errors import InputError, whole_number
-from egta_gym.games.layout import Layout
+from egta_gym.games.layout import Layout, payoffs_of
+from egta_gym.games.tables import show_payoffs
 from egta_gym.loop.batch import EpisodeBatch
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.tasks.revealed import newly_confirmed
@@ -44,12 +45,9 @@ def _show_all(
     shown_means: NDArray[np.float32],
     shown_errors: NDArray[np.float32],
 ) -> None:
-    payoffs, first = layout.payoffs, layout.first_payoff
-    for i in range(len(slots)):
-        s = slots[i]
-        show_profile(
-            payoffs, first, profiles[i], means[s], errors[s], shown_means[s], shown_errors[s]
-        )
+    for i, s in enumerate(slots):
+        payoffs = payoffs_of(layout, profiles[i])
+        show_payoffs(payoffs, means[s], errors[s], shown_means[s], shown_errors[s])
 
 
 @kernel
@@ -116,7 +114,7 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         self._confirmed[slot], self._regrets[slot] = -1, np.nan
         self._masks[slot] = episode.action_mask()
         for key, shown in self._shown.items():
-            shown[slot] = episode_terms(episode)[key] if key == "candidate" else 0
+            shown[slot] = add_terms({}, episode)[key] if key == "candidate" else 0
 
     def _advance(self, slots: Ints, actions: Any) -> tuple[Floats, Bools]:
         task, batch, reward = self.task, self._batch, self._single.reward

@@ -276,5 +276,5 @@ class EmpiricalGame:
 
 
 def tables_of(game: EmpiricalGame) -> Tables:
-    """Where a listed game keeps its samples, for the episode that owns it."""
-    return game._data.tables
+    """The tables that a game's readers see. Only the episode that owns the game may add to them."""
+    return game._shown.tables

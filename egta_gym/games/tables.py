@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from egta_gym.arrays import Bools, Floats, Ints, read_only
 from egta_gym.compiled import inlined_kernel, kernel
@@ -16,6 +17,8 @@ from egta_gym.games.structure import Structure
 _FIRST_CAPACITY = 64
 MEAN, SQUARES, ERROR = range(3)
 """The moments of a payoff: its mean, its summed squared deviations, and its standard error."""
+LARGEST_SHOWN = 1e38
+"""Environments show payoffs as float32, clipped to what that can hold."""
 
 
 class Moments(NamedTuple):
@@ -73,6 +76,25 @@ def update_moments(moments: Floats, payoffs: Payoffs, count: int, rows: Floats) 
 
 
 @inlined_kernel
+def show_payoffs(
+    payoffs: Payoffs,
+    means: Floats,
+    errors: Floats,
+    shown_means: NDArray[np.float32],
+    shown_errors: NDArray[np.float32],
+) -> None:
+    """Copy these payoffs from tables to arrays by (profiles, strategies), with 0 for unknown."""
+    for payoff in payoffs:
+        cell, place = (payoff.context, payoff.choice), (payoff.profile, payoff.strategy)
+        shown_means[place], shown_errors[place] = _finite(means[cell]), _finite(errors[cell])
+
+
+@inlined_kernel
+def _finite(value: float) -> float:
+    return 0.0 if np.isnan(value) else min(max(value, -LARGEST_SHOWN), LARGEST_SHOWN)
+
+
+@inlined_kernel
 def record(
     rows: Floats,
     profile: int,
@@ -84,6 +106,7 @@ def record(
     counts: Ints,
     moments: Floats,
     dense: Floats,
+    observed: NDArray[np.float32],
 ) -> bool:
     """Log `rows` and update the moments; or do nothing, and say so, if one is not usable."""
     payoffs = all_payoffs[first_payoff[profile] : first_payoff[profile + 1]]
@@ -99,6 +122,8 @@ def record(
         for payoff in payoffs:
             dense[0, profile, payoff.strategy] = moments[MEAN, payoff.context, payoff.choice]
             dense[1, profile, payoff.strategy] = moments[ERROR, payoff.context, payoff.choice]
+    if observed.size:
+        show_payoffs(payoffs, moments[MEAN], moments[ERROR], observed[0], observed[1])
     return True
 
 
@@ -134,6 +159,8 @@ class Tables:
         self.raw = self.total = self.total_pending = 0
         self._dense = np.empty((2, 0, 0))
         """Means and errors by (profiles, strategies), kept up to date once they are asked for."""
+        self._observed = np.empty((2, 0, 0), np.float32)
+        """The same, as an environment shows them."""
 
     @classmethod
     def of_moments(cls, structure: Structure, moments: Moments) -> Self:
@@ -179,6 +206,18 @@ class Tables:
             self._dense = np.stack([self.structure.untable(table) for table in self.shown[1:]])
         return tuple(read_only(self._dense))
 
+    @cached_property
+    def shown_observed(self) -> tuple[NDArray[np.float32], ...]:
+        if not self._observed.size:
+            shape = 2, self.structure.num_profiles, self.structure.num_strategies
+            self._observed = np.zeros(shape, np.float32)
+            self._observe(self.structure.layout.payoffs)
+        return tuple(read_only(self._observed))
+
+    def _observe(self, payoffs: Payoffs) -> None:
+        means, errors = self._observed
+        show_payoffs(payoffs, self.moments[MEAN], self.moments[ERROR], means, errors)
+
     def __getstate__(self) -> dict[str, Any]:
         # A copy of a view would no longer follow its array.
         return {name: value for name, value in vars(self).items() if not name.startswith("shown")}
@@ -190,8 +229,8 @@ class Tables:
         self, recorder: Callable[..., bool], source: tuple[Any, ...], profile: int, n: int
     ) -> None:
         """Add n samples by a kernel like `record`, which takes `source` in place of the rows."""
-        if self.raw + n > len(self._history):
-            self._grow(self.raw + n)
+        if (raw := self.raw + n) > len(self._history):
+            self._grow(raw)
         layout = self.structure.layout
         if not recorder(
             *source,
@@ -204,10 +243,10 @@ class Tables:
             self.counts,
             self.moments,
             self._dense,
+            self._observed,
         ):
             raise unusable_payoff(self.structure, profile)
-        self.raw += n
-        self.total += n
+        self.raw, self.total = raw, self.total + n
 
     def _grow(self, needed: int) -> None:
         history = np.zeros(2 * needed, np.int64)
@@ -224,6 +263,8 @@ class Tables:
             cell[:] = merge_moments(*earlier, n, means[j], squares)
             if self._dense.size:
                 self._dense[:, profile, j] = cell[MEAN], cell[ERROR]
+        if self._observed.size:
+            self._observe(payoffs)
         self.counts[profile] += n
         self.total += n
 

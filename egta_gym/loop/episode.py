@@ -9,7 +9,7 @@ them. Otherwise, where bad outcomes take longer to simulate, a policy would judg
 
 import copy
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +58,6 @@ def _limits(task: Task, of_simulator: Ints | None) -> Ints | None:
     limits = unlimited if of_simulator is None else of_simulator.copy()
     limits[known] = 0
     return limits
-
-
-@lru_cache(maxsize=8)
-def _all_true(size: int) -> Bools:
-    """Copying this takes a fifth as long as `np.ones`, and a mask is made at every step."""
-    return np.ones(size, bool)
 
 
 class Episode:
@@ -165,9 +159,10 @@ class Episode:
             self.done, self.claim = True, task.claims[action - self._num_profiles]
             self.settled = task.answer_claimed(self.claim)
             return 0
-        n = min(task.batch, task.budget - self.spent)
+        left = task.budget - self.spent
+        self.done = task.batch >= left
+        n = left if self.done else task.batch
         self.spent += n
-        self.done = self.spent >= task.budget
         return n
 
     def _next_samples(self, profile: int, n: int) -> tuple[int, int]:
@@ -194,9 +189,14 @@ class Episode:
         """The equilibrium that exact payoffs have confirmed, or -1."""
         return int(self.settled) if self.task.exact and self.settled is not None else -1
 
+    @cached_property
+    def _open_mask(self) -> Bools:
+        """A mask is made at every step, and copying this takes a fifth as long as `np.ones`."""
+        return np.ones(self._num_actions, bool)
+
     def action_mask(self) -> Bools:
         """False for profiles that can give nothing more."""
-        mask = _all_true(self._num_actions).copy()
+        mask = self._open_mask.copy()
         if self.limits is not None and not self.done:
             mask[: len(self.limits)] = self.game.planned < self.limits
             mask[0] |= not mask.any()  # Learners cannot draw from an empty mask.

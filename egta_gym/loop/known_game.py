@@ -1,7 +1,11 @@
 """The episode of a known game seen through built-in noise, in which a step is quicker."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
+from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games.empirical import tables_of
 from egta_gym.games.layout import Payoffs
 from egta_gym.games.tables import record
@@ -25,11 +29,14 @@ def _draw_and_record(
     counts: Ints,
     moments: Floats,
     dense: Floats,
+    observed: NDArray[np.float32],
 ) -> bool:
-    rows = noisy_rows(family, parameters, payoffs, first_payoff, strategies, profile, n, seed)
-    return record(
-        rows, profile, logged, history, samples, payoffs, first_payoff, counts, moments, dense
+    history, samples, payoffs, first_payoff, counts, moments, observed, parameters = borrowed(
+        (history, samples, payoffs, first_payoff, counts, moments, observed, parameters)
     )
+    rows = noisy_rows(family, parameters, payoffs, first_payoff, strategies, profile, n, seed)
+    log = profile, logged, history, samples
+    return record(rows, *log, payoffs, first_payoff, counts, moments, dense, observed)
 
 
 class KnownGameEpisode(SimulatedEpisode):

@@ -225,3 +225,16 @@ def test_rendering_shows_where_the_samples_went(game):
 def test_impossible_settings_are_named(options, message):
     with pytest.raises(InputError, match=message):
         make("Certify", **options)
+
+
+def test_an_observation_follows_samples_and_summaries_however_they_came():
+    env = gym.make("egta/NoisyMixed-v1", game=UniformGames.symmetric(2, 2)).unwrapped
+    env.reset(seed=0)
+    env.episode.game.add_summary(1, 4, [1e39, -2.0], [0.0, 6.0])
+    for seen in (env, copy.deepcopy(env)):
+        seen.episode.game.add(2, [[0.0, 1.0], [0.0, 3.0]])
+        observation = seen.step(0)[0]
+        means = np.nan_to_num(seen.game.means).clip(-1e38, 1e38).astype(np.float32)
+        assert np.array_equal(observation["means"], means) and means[1, 0] == np.float32(1e38)
+        assert observation["std_errors"][:2].tolist() == [[0, 0], [0, 3]]
+        assert observation["std_errors"][2, 1] == pytest.approx(seen.game.std_errors[2, 1])

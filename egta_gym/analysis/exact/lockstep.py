@@ -16,7 +16,7 @@ from egta_gym.analysis.exact.newton import (
 )
 from egta_gym.analysis.exact.regrets import fill_gains
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.compiled import kernel
+from egta_gym.compiled import inlined_kernel, kernel
 from egta_gym.compiled.borrowing import borrowed
 from egta_gym.compiled.lanes import LANES, add_product, multiply
 from egta_gym.games.layout import Layout
@@ -29,7 +29,7 @@ def suits_lockstep(layout: Layout, starts: int) -> bool:
     return starts > LANES and bool(layout.starts[-1] <= _MOST_STRATEGIES)
 
 
-@kernel
+@inlined_kernel
 def _load_powers(mixtures: Floats, chosen: Ints, power: Floats) -> None:
     """Make `power[j, n, lane]` the n-th power of entry j of that lane's mixture."""
     for j in range(len(power)):
