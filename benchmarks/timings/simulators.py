@@ -13,7 +13,7 @@ from egta_gym.api import solve
 from egta_gym.games import Structure, UniformGames
 from pages import header, row
 
-GAMES, JOBS, SLEEP, LONG_RUN = 20, 16, 0.1, 500
+GAMES, JOBS, SLEEP = 20, 16, 0.1
 # Replies with normal noise around the payoffs in the file that it is given, after sleeping.
 PROGRAM = """
 import json, random, sys, time
@@ -103,11 +103,6 @@ def many_jobs() -> None:
     """
     certifying(0, 0.0, 1)  # It may compile.
     runs = [(*certifying(seed, 0.0, 1), *certifying(seed, SLEEP, JOBS)) for seed in range(GAMES)]
-    long = [run for run in runs if run[0] >= LONG_RUN]
+    spent_one, time_one, spent_many, time_many = np.sum(runs, axis=0)
     header("Games", f"{JOBS} jobs finish sooner than one by", "Change in simulations")
-    for title, chosen in {
-        f"All {GAMES}": runs,
-        f"The {len(long)} that take {LONG_RUN} simulations or more": long,
-    }.items():
-        spent_one, time_one, spent_many, time_many = np.sum(chosen, axis=0)
-        row(title, f"{time_one / time_many:.1f} times", f"{spent_many / spent_one - 1:+.1%}")
+    row(f"All {GAMES}", f"{time_one / time_many:.1f} times", f"{spent_many / spent_one - 1:+.1%}")
