@@ -9,7 +9,7 @@ from egta_gym.analysis.information.measures import FALL
 from egta_gym.analysis.models.independent import posteriors
 from egta_gym.arrays import Floats, Ints
 from egta_gym.envs.appraiser import Appraiser
-from egta_gym.envs.observations import DictObserver
+from egta_gym.envs.observations import observe_game
 from egta_gym.errors import InputError
 from egta_gym.games.tables import Moments
 from egta_gym.loop.episode import Episode
@@ -70,11 +70,11 @@ class ExpectedFallV1(ExpectedFall):
     """
 
     def __init__(self, appraiser: Appraiser) -> None:
-        self._appraiser, self._observer = appraiser, DictObserver(appraiser.task, version=1)
+        self._appraiser = appraiser
 
     def _falls(self, task: Task, appraisal: Appraisal, samples: Ints) -> Floats:
         return expected_fall(task.structure, appraisal, samples)
 
     def _look_ahead(self, episode: Episode) -> Appraisal:
-        observation = self._observer.observe(episode, episode.action_mask())
+        observation = observe_game(episode, episode.action_mask())
         return self._appraiser({key: array[None] for key, array in observation.items()})

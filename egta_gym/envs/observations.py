@@ -58,16 +58,34 @@ def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
     return boxes
 
 
+def candidate_shares(task: Task) -> NDArray[np.float32]:
+    """The candidate as a mixture, even if it is a pure profile."""
+    candidate = task.candidate
+    shares = task.structure.shares(candidate) if isinstance(candidate, int) else candidate
+    return np.array(shares, np.float32)
+
+
 def add_terms(parts: dict[str, NDArray[Any]], episode: Episode) -> dict[str, NDArray[Any]]:
     """Complete an observation with the budget left and any candidate, and return it."""
     task = episode.task
     parts["budget_left"] = budget_left = np.empty(1, _FLOAT32)
     budget_left[0] = 1 - episode.spent / task.budget
     if task.needs_candidate:
-        pure = isinstance(task.candidate, int)
-        shares = task.structure.shares(task.candidate) if pure else task.candidate  # type: ignore[arg-type]
-        parts["candidate"] = np.array(shares, np.float32)
+        parts["candidate"] = candidate_shares(task)
     return parts
+
+
+def observe_game(episode: Episode, mask: Bools) -> dict[str, NDArray[Any]]:
+    """The "dict" observation, in fresh arrays."""
+    tables = tables_of(episode.game)
+    means, errors = tables.shown_observed
+    parts = {
+        "counts": tables.counts.astype(_FLOAT32),
+        "means": means.copy(),
+        "std_errors": np.zeros_like(errors) if episode.game.exact else errors.copy(),
+        "action_mask": mask,
+    }
+    return add_terms(parts, episode)
 
 
 class DictObserver:
@@ -95,15 +113,7 @@ class DictObserver:
         """The game keeps all that is shown."""
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
-        tables = tables_of(episode.game)
-        means, errors = tables.shown_observed
-        parts = {
-            "counts": tables.counts.astype(_FLOAT32),
-            "means": means.copy(),
-            "std_errors": np.zeros_like(errors) if episode.game.exact else errors.copy(),
-            "action_mask": mask,
-        }
-        return add_terms(parts, episode)
+        return observe_game(episode, mask)
 
 
 class FlatObserver(DictObserver):
@@ -114,7 +124,7 @@ class FlatObserver(DictObserver):
         self.space = flat_space(self.space)
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
-        return flattened(super().observe(episode, mask))
+        return flattened(observe_game(episode, mask))
 
 
 class LastObserver:

@@ -207,23 +207,21 @@ class SamplingEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         episode = self.episode
-        if self.action == DISCRETE:
-            if isinstance(action, np.ndarray) and action.size == 1:
-                action = action.item()
-            self._take(episode, action)
-        elif self.action == SHARES:
-            for profile in play_round(episode, action):
-                self._observer.update(episode, profile)
+        if self.action == SHARES:
+            play_round(episode, action)
         else:
-            self._take(episode, action_at(episode.task, action))
+            if self.action == POINT:
+                index = action_at(episode.task, action)
+            elif isinstance(action, np.ndarray) and action.size == 1:
+                index = action = action.item()
+            else:
+                index = action
+            episode.step(index)
+            if index < episode.task.structure.num_profiles:
+                self._observer.update(episode, int(index))
         reward = self._pay(episode, action)
         observation, info = self._show(episode)
         return observation, reward, episode.done, False, info
-
-    def _take(self, episode: SimulatedEpisode, action: int) -> None:
-        episode.step(action)
-        if action < episode.task.structure.num_profiles:
-            self._observer.update(episode, int(action))
 
     def _show(self, episode: SimulatedEpisode) -> tuple[Any, dict[str, Any]]:
         info: dict[str, Any] = {"simulations": episode.spent, "regret": 0.0, "regret_known": 0}

@@ -91,17 +91,15 @@ def plan_round(episode: Episode, action: Any) -> tuple[int, Ints]:
     return int(claim), samples
 
 
-def play_round(episode: SimulatedEpisode, action: Any) -> list[int]:
-    """Take an action of shares, and return the profiles that it simulated."""
+def play_round(episode: SimulatedEpisode, action: Any) -> None:
+    """Take an action of shares."""
     if episode.done:
         raise InputError("The episode has ended. Call reset() to begin another.")
     claim, samples = plan_round(episode, action)
     if claim != NO_CLAIM:
         episode.step(claim)
-    profiles: list[int] = np.flatnonzero(samples).tolist()
-    for profile in profiles:
+    for profile in np.flatnonzero(samples).tolist():
         if not episode.done:  # In a task of the user's own, samples may settle the answer.
             episode.spent += int(samples[profile])
             episode.done = episode.spent >= episode.task.budget
             episode.simulate(profile, int(samples[profile]))
-    return profiles

@@ -22,7 +22,7 @@ from egta_gym.envs.expected_fall import (
     check_unpriced,
 )
 from egta_gym.envs.native import NativeVectorEnv, checked_autoreset_mode, checked_step_limit
-from egta_gym.envs.observations import add_terms
+from egta_gym.envs.observations import candidate_shares
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.envs.shares import NO_CLAIM, SHARES, checked_shares, plan_rounds
@@ -114,7 +114,7 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         self._confirmed[slot], self._regrets[slot] = -1, np.nan
         self._masks[slot] = episode.action_mask()
         for key, shown in self._shown.items():
-            shown[slot] = add_terms({}, episode)[key] if key == "candidate" else 0
+            shown[slot] = candidate_shares(episode.task) if key == "candidate" else 0
 
     def _advance(self, slots: Ints, actions: Any) -> tuple[Floats, Bools]:
         task, batch, reward = self.task, self._batch, self._single.reward

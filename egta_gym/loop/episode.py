@@ -83,7 +83,7 @@ class Episode:
         self.settled: Answer | None = None
         """The answer, once a claim or the samples have fixed it whatever the rule."""
         self.answer_rule: Callable[[EmpiricalGame], Answer] = RuleOnTask(task)
-        self._num_actions, self._num_profiles = task.num_actions, task.structure.num_profiles
+        self._num_actions = task.num_actions
         self._open: dict[Request, ArrayLike | None] = {}
         """In order, the requests from the first that is unanswered, and the replies held back."""
 
@@ -103,7 +103,7 @@ class Episode:
 
     def is_free(self, action: int) -> bool:
         """Whether an action costs nothing, as a claim does."""
-        return isinstance(action, INTEGERS) and bool(action >= self._num_profiles)
+        return isinstance(action, INTEGERS) and bool(action >= self.task.structure.num_profiles)
 
     def check(self, *, thorough: bool = True) -> None:
         """Raise InputError if the samples refute what the episode assumes; here, nothing."""
@@ -155,8 +155,8 @@ class Episode:
             raise InputError("The episode has ended. Call reset() to begin another.")
         if not (isinstance(action, INTEGERS) and 0 <= action < self._num_actions):
             raise InputError(f"{action!r} is not an action, 0 to {task.num_actions - 1}.")
-        if action >= self._num_profiles:
-            self.done, self.claim = True, task.claims[action - self._num_profiles]
+        if action >= (profiles := task.structure.num_profiles):
+            self.done, self.claim = True, task.claims[action - profiles]
             self.settled = task.answer_claimed(self.claim)
             return 0
         left = task.budget - self.spent
