@@ -95,6 +95,20 @@ def _finite(value: float) -> float:
 
 
 @inlined_kernel
+def _copy_to_mirrors(
+    payoffs: Payoffs, moments: Floats, dense: Floats, observed: NDArray[np.float32]
+) -> None:
+    """Bring these payoffs up to date in those mirrors of `Tables` that are in use."""
+    if dense.size:
+        for payoff in payoffs:
+            cell = moments[:, payoff.context, payoff.choice]
+            dense[0, payoff.profile, payoff.strategy] = cell[MEAN]
+            dense[1, payoff.profile, payoff.strategy] = cell[ERROR]
+    if observed.size:
+        show_payoffs(payoffs, moments[MEAN], moments[ERROR], observed[0], observed[1])
+
+
+@inlined_kernel
 def record(
     rows: Floats,
     profile: int,
@@ -118,12 +132,7 @@ def record(
             samples[logged + i, place] = rows[i, payoff.strategy]
     update_moments(moments, payoffs, counts[profile], rows)
     counts[profile] += len(rows)
-    if dense.size:
-        for payoff in payoffs:
-            dense[0, profile, payoff.strategy] = moments[MEAN, payoff.context, payoff.choice]
-            dense[1, profile, payoff.strategy] = moments[ERROR, payoff.context, payoff.choice]
-    if observed.size:
-        show_payoffs(payoffs, moments[MEAN], moments[ERROR], observed[0], observed[1])
+    _copy_to_mirrors(payoffs, moments, dense, observed)
     return True
 
 
@@ -158,9 +167,9 @@ class Tables:
         self._samples = np.zeros((_FIRST_CAPACITY, sum(map(min, structure.shape))))
         self.raw = self.total = self.total_pending = 0
         self._dense = np.empty((2, 0, 0))
-        """Means and errors by (profiles, strategies), kept up to date once they are asked for."""
+        """A mirror of the means and errors by (profiles, strategies), made when first read."""
         self._observed = np.empty((2, 0, 0), np.float32)
-        """The same, as an environment shows them."""
+        """Another, as an environment shows them, so that an observation need only be copied."""
 
     @classmethod
     def of_moments(cls, structure: Structure, moments: Moments) -> Self:
@@ -211,12 +220,11 @@ class Tables:
         if not self._observed.size:
             shape = 2, self.structure.num_profiles, self.structure.num_strategies
             self._observed = np.zeros(shape, np.float32)
-            self._observe(self.structure.layout.payoffs)
+            self._mirror(self.structure.layout.payoffs)
         return tuple(read_only(self._observed))
 
-    def _observe(self, payoffs: Payoffs) -> None:
-        means, errors = self._observed
-        show_payoffs(payoffs, self.moments[MEAN], self.moments[ERROR], means, errors)
+    def _mirror(self, payoffs: Payoffs) -> None:
+        _copy_to_mirrors(payoffs, self.moments, self._dense, self._observed)
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy of a view would no longer follow its array.
@@ -261,10 +269,7 @@ class Tables:
             squares = sds[j] ** 2 * (n - 1) if n > 1 else 0.0
             earlier = self.counts[profile], cell[MEAN], cell[SQUARES]
             cell[:] = merge_moments(*earlier, n, means[j], squares)
-            if self._dense.size:
-                self._dense[:, profile, j] = cell[MEAN], cell[ERROR]
-        if self._observed.size:
-            self._observe(payoffs)
+        self._mirror(payoffs)
         self.counts[profile] += n
         self.total += n
 
