@@ -99,4 +99,7 @@ def run(parser):
         parser.error(f"there is no part {unknown.pop()!r}")
     for name in options.parts or options.known_parts:
         section(part := options.known_parts[name])
-        part(*[options][: len(inspect.signature(part).parameters)])
+        if inspect.signature(part).parameters:
+            part(options)
+        else:
+            part()

@@ -22,7 +22,7 @@ from egta_gym.compiled.lanes import LANES, add_product, multiply
 from egta_gym.games.layout import Layout
 
 _MOST_STRATEGIES = 32
-"""With more, the slopes of all lanes no longer fit in the processor's cache."""
+"""An untuned limit on the memory for the lanes' slopes, which grows with its square."""
 
 
 def suits_lockstep(layout: Layout, starts: int) -> bool:
