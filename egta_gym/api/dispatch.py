@@ -1,7 +1,5 @@
 """Giving out a run's simulations one by one, and taking their replies in any order."""
 
-from collections import Counter
-
 import numpy as np
 
 from egta_gym.analysis.bounds.agreement import ROUNDING
@@ -20,14 +18,16 @@ _RESTING_ON_SAMPLES = "certificate", "proof", "audit"
 """The store's keys for what a correction makes void."""
 
 
+class _NoOutcome(InputError):
+    """The refusal of a reply that has NaN or the like for a payoff. Its simulation has failed."""
+
+
 class Dispatcher:
     """What `Study` and the `tell` command do with requests. `Study` describes each method."""
 
     def __init__(self, run: Run, earlier: "Dispatcher | None" = None) -> None:
         """With an `earlier` one, the same study goes on in a run that has been made afresh."""
         self._run, self._ledger, self._store = run, run.ledger, run.store
-        self._failures = Counter(each.simulation for each in run.ledger.failures)
-        self._have_lost = {each.simulation for each in run.ledger.failures if each.lost}
         self.is_outdated = False
         """Whether a reply that the run has taken in has since been corrected."""
         pending = [request.id for request in self.pending()]
@@ -58,9 +58,8 @@ class Dispatcher:
         asked = self.find(request)
         try:
             held, told = self._with_reply(asked, reply)
-        except InputError as refusal:
-            if isinstance(cause := refusal.__context__, NoPayoff):
-                self.fail(request, str(cause))
+        except _NoOutcome as refusal:
+            self.fail(request, str(refusal.__cause__))
             raise
         is_open, whole = self._is_open(asked), asked.whole
         if not is_open:
@@ -94,10 +93,10 @@ class Dispatcher:
         except (Failure, InputError) as error:
             cause = str(error).removesuffix(".")
             state = " The request stays open." if self._is_open(asked) else ""
-            raise InputError(
+            raise (_NoOutcome if isinstance(error, NoPayoff) else InputError)(
                 f"The reply to request {public.id}, for {public.assignment}, is refused: "
                 f"{cause[:1].lower()}{cause[1:]}.{state}"
-            ) from None
+            ) from error
         features[sample] = merged(features[sample], given)
         return held, Reply(rows, features)
 
@@ -128,16 +127,13 @@ class Dispatcher:
         self._stop_offering(number)
         self._unassigned[number] = None
         # However often it fails, one sample stands in for one outcome.
-        failed = Failed(cause, lost and number not in self._have_lost)
-        self._ledger.count(asked.whole.profile, failed, number)
-        self._failures[number] += 1
-        if failed.lost:
-            self._have_lost.add(number)
+        is_first_loss = lost and not any(each.lost for each in self._ledger.failures_of(number))
+        self._ledger.count(asked.whole.profile, Failed(cause, is_first_loss), number)
         self._commit()
         return True
 
     def knows_of_failure(self, request: Request) -> bool:
-        return self._failures[request.id] > 0 or not self._is_open(self.find(request))
+        return bool(self._ledger.failures_of(request.id)) or not self._is_open(self.find(request))
 
     def pending(self) -> list[Request]:
         ledger = self._ledger
@@ -164,7 +160,9 @@ class Dispatcher:
             raise InputError(
                 f"This study has made no request with the id {number}. Is it of another study?"
             )
-        spares = map(spare_after, range(self._failures[number] + 1))
+        failures = len(self._ledger.failures_of(number))
+        *earlier, present = map(spare_after, range(failures + 1))
+        spares = [*sorted(set(earlier) - {present}), present]
         return [simulation(self._run.start, *found, number, spare) for spare in spares]
 
     def _is_open(self, asked: Simulation) -> bool:

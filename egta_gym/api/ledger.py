@@ -47,6 +47,9 @@ class Ledger:
         self.backlog = list(map(_request, store.backlog)) if store else []
         """Of earlier runs, the requests from the first that is open."""
         self.failures = store.failures.copy() if store else []
+        self._failures_by_id: dict[int | None, list[StoredFailure]] = {}
+        for failure in self.failures:
+            self._failures_by_id.setdefault(failure.simulation, []).append(failure)
         self._new_failures: list[tuple[int, int | None, Failed]] = []
         self._replies: dict[Request, Reply] = {}
         self._partial: dict[Request, Reply] = {}
@@ -60,7 +63,7 @@ class Ledger:
         counted = (made.seed + made.n for made in self._made if made.seed < OWN_SEEDS)
         self._next_seed = max(counted, default=self._next_seed)
         for made in store.backlog:
-            if not len(store.reply_to(made).rows):
+            if store.was_open(made):
                 self.open[request := _request(made)] = made.id
                 if told := store.facts.get(f"partial {made.id}"):
                     # Version 2 of the store kept only each record's payoffs.
@@ -163,10 +166,14 @@ class Ledger:
 
     def count(self, profile: int, failed: Failed, simulation: int | None) -> None:
         """Record a failed attempt."""
-        self.failures.append(StoredFailure(profile, simulation, failed.lost))
+        self.failures.append(failure := StoredFailure(profile, simulation, failed.lost))
+        self._failures_by_id.setdefault(simulation, []).append(failure)
         self._new_failures.append((profile, simulation, failed))
         if self._store:
             self._store.note_failure(profile, simulation, failed)
+
+    def failures_of(self, simulation: int) -> Sequence[StoredFailure]:
+        return self._failures_by_id.get(simulation, ())
 
     @property
     def causes(self) -> Counter[str]:

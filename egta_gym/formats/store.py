@@ -198,6 +198,9 @@ class Store:
         """Those samples that were simulated with the players in their listed order."""
         self._records = {request.id: request.samples for request in held.requests}
 
+    def was_open(self, request: StoredRequest) -> bool:
+        return not self._records[request.id]
+
     def reply_to(self, request: StoredRequest) -> Reply:
         """Of one of `requests`. It has no rows if that was open."""
         return reply_of(self._structure, self._records[request.id], self._features)
