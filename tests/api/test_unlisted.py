@@ -46,6 +46,14 @@ def test_a_budget_leaves_little_regret_and_the_shared_rule_does_as_well():
     assert simulator.truth.regret(structure.uniform_mixture()) > 10
 
 
+def test_the_search_goes_on_trying_strategies_that_seem_hopeless():
+    simulator = simulator_of(Structure.symmetric(100, 10), noise=1.0)
+    found = solve(simulator, budget=800, seed=0, jobs=1)
+    assert (simulator.structure.vector(found.mixture) == 0).any()
+    before_the_check = found.game.observations().counts[300:600]
+    assert ((before_the_check > 0).sum(axis=0) >= 10).all()
+
+
 @pytest.mark.parametrize(
     ("structure", "terms"),
     [

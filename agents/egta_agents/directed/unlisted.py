@@ -49,6 +49,9 @@ that is no equilibrium. Later, too little is left to learn about another."""
 _EXPLORING_SEATS = 0.6
 """On average, so many times the root of a role's players go to strategies whose gain is in doubt.
 That moves a profile about as far as the players' own draws do."""
+_BLIND_SHARE = 0.25
+"""Of those seats, this share goes to all strategies alike. The model can be sure that a strategy
+is bad on samples from far away, and nothing else would correct it."""
 _AIM = 0.5
 """An audit begins when the expected regret is under this share of epsilon."""
 _PATIENCE = 3.0
@@ -165,7 +168,9 @@ class UnlistedSearch(Procedure):
             # The share varies, down to none, so that the model can tell what those seats change.
             most = min(2 * _EXPLORING_SEATS / math.sqrt(role.players), 1.0)
             exploring = self.rng.binomial(role.players, self.rng.uniform(0, most))
-            seats = (role.players - exploring, mixture[own]), (exploring, doubts[own] + 1e-300)
+            wary = (doubts[own] + 1e-300) / (doubts[own] + 1e-300).sum()
+            wary += _BLIND_SHARE * (1 / len(wary) - wary)
+            seats = (role.players - exploring, mixture[own]), (exploring, wary)
             counts.append(sum(self.rng.multinomial(n, p / p.sum()) for n, p in seats))
         return structure.index(np.concatenate(counts))
 
