@@ -15,6 +15,7 @@ from egta_gym.api.study import Study
 from egta_gym.api.study_requests import Request
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
+from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.requests import Entry, FilledRows, read_entries
 from egta_gym.formats.store_file import StoreInUse, read_study
 
@@ -82,7 +83,7 @@ def check_may_replace(path: str, study: Study) -> None:
     if not os.path.isfile(path):
         return
     try:
-        entries = read_entries(path, path, [])
+        entries = read_entries(path, path, [], ReadOptions())
     except InputError:
         raise InputError(f"{path} is not a file of requests. Choose another name.") from None
     for entry in entries:

@@ -23,6 +23,7 @@ _FLAGS = {
 _VALUES = {
     "names": ("A,B", "The two columns of names in a match log."),
     "winner": ("COLUMN", "The column of a match log that says who won."),
+    "codes": ("A,B", "What that column holds when the first side wins, and when the second does."),
     "score": ("A[,B]", "The column of the first side's score in a match log, or of both scores."),
     "scores": (
         "KIND",
@@ -32,6 +33,12 @@ _VALUES = {
         "KIND",
         "What a matrix holds: symmetric or zero-sum (the row player's payoffs in such a game), or "
         "wins (how often the row beat the column).",
+    ),
+    "count": ("COLUMN", "The column that says how many samples or matches a row stands for."),
+    "ignore": ("A[,B...]", "Columns of a table to leave out."),
+    "per_run": (
+        "RULE",
+        "If a run has several rows: take the last, their sum or their mean, or each as a sample.",
     ),
     "table": ("KIND", "The kind of table: samples, matches, matrix or heuristic."),
     "separator": ("MARK", "What separates a table's cells: a character, tab or space."),
@@ -53,7 +60,7 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
         flag = typer.Option(f"--{name.replace('_', '-')}", help=text)
         parameters.append(_parameter(name, False, Annotated[bool, flag]))
     for name, (metavar, text) in _VALUES.items():
-        option = typer.Option(f"--{name}", metavar=metavar, help=text)
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
         parameters.append(_parameter(name, None, Annotated[str | None, option]))
 
     @functools.wraps(command)

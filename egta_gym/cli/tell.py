@@ -23,6 +23,9 @@ def command(
     decimal: Annotated[
         str | None, Option(metavar="MARK", help="A table's decimal mark: a point or a comma.")
     ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The files' text encoding, such as cp1251.")
+    ] = None,
     correct: Annotated[
         bool, Option("--correct", help="Replace replies that were told before, and were wrong.")
     ] = False,
@@ -36,14 +39,14 @@ def command(
     from egta_gym.formats.options import ReadOptions
     from egta_gym.formats.requests import read_entries
 
-    mark = ReadOptions(decimal=decimal).decimal
+    options = ReadOptions(decimal=decimal, encoding=encoding)
     if not files and sys.stdin.isatty():
         raise InputError("Name the files of replies, or send them to standard input.")
     entries, unreadable, notes = [], [], list[str]()
     for file in files or ["-"]:
         source, name = (sys.stdin.buffer.read(), "standard input") if file == "-" else (file, file)
         try:
-            entries += read_entries(source, name, notes, mark)
+            entries += read_entries(source, name, notes, options)
         except InputError as error:
             unreadable.append(str(error))
     receipt = tell_store(store, entries, correct=correct)

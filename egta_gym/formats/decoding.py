@@ -1,6 +1,5 @@
 """From a file's bytes to its text: bounded, unzipped and decoded."""
 
-import codecs
 import gzip
 import io
 import os
@@ -9,20 +8,14 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from egta_gym.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 """The limit on a file's size, and on its size once unzipped."""
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = {
-    b"\x93NUMPY": "is a NumPy array. Save it with numpy.savetxt",
     b"ARROW1": "is an Arrow file. Save it as Parquet or CSV",
     b"\x80\x04\x95": "is a pickle, which is never loaded. Save the game as JSON or CSV",
     b"\x80\x05\x95": "is a pickle, which is never loaded. Save the game as JSON or CSV",
@@ -66,26 +59,37 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def _unzipped(content: bytes) -> bytes:
-    """The one file in a zip archive. A workbook is an archive too, and is only checked."""
-    import zipfile
-
-    advice = "Copy it again, or save the sheet as CSV."
-    with library_errors(f"The zip archive or workbook is cut short, damaged or locked. {advice}"):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        members = archive.infolist()
-        if sum(member.file_size for member in members) > MAX_BYTES:
-            raise too_large()
-        if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
-            raise InputError("The archive is packed by an unusual method. Unpack it first.")
+    """The one file in a zip archive. A workbook, or an archive of arrays, is only checked."""
+    with opened_archive(content) as archive:
         if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
             # A part that is larger than it declares fails its checksum.
             if archive.testzip():
-                raise zipfile.BadZipFile
+                raise BadZipFile
             return content
+        if holds_arrays(archive):
+            return content
+        members = archive.infolist()
         files = [m for m in members if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
         if len(files) != 1:
             raise InputError(f"The zip archive holds {len(files):,} files. Unpack the one to read.")
         return _bounded(archive.open(files[0]))
+
+
+@contextmanager
+def opened_archive(content: bytes) -> Iterator[ZipFile]:
+    """A zip archive that unpacks within the limit."""
+    advice = "Copy it again, or save the sheet as CSV."
+    with library_errors(f"The zip archive or workbook is cut short, damaged or locked. {advice}"):
+        archive = ZipFile(io.BytesIO(content))
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise too_large()
+        if any(m.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for m in archive.infolist()):
+            raise InputError("The archive is packed by an unusual method. Unpack it first.")
+        yield archive
+
+
+def holds_arrays(archive: ZipFile) -> bool:
+    return all(name.endswith(".npy") for name in archive.namelist())
 
 
 @contextmanager
@@ -104,21 +108,25 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     for start, what in _NOT_TEXT.items():
         if content.startswith(start):
             raise InputError(f"The file {what}.")
-    chosen = encoding or _unicode_encoding(content)
+    from ftfy import guess_bytes  # It is slow to import.
+
     try:
-        text = content.decode(chosen)
+        text, used = (content.decode(encoding), encoding) if encoding else guess_bytes(content)
     except LookupError:
         raise InputError(f"There is no text encoding called {encoding!r}.") from None
-    except UnicodeError:
-        if encoding or chosen != "utf-8":
-            raise InputError(f"The file is cut short, or is not {chosen} text.") from None
-        text, guess = _decode_legacy(content)
+    except UnicodeError as error:
+        raise InputError(f"The file is cut short, or needs another --encoding: {error}.") from None
+    if not encoding and not used.startswith("utf"):
+        guess = used.removeprefix("sloppy-")
         notes.append(f"The file is not valid UTF-8, and was read as {guess}; see --encoding.")
     # Old editors end a file with Ctrl-Z, and joined files have a byte order mark in the middle.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"The file is not text: line {line} holds a NUL character.")
+        raise InputError(
+            f"The file is not text: line {line} holds a NUL character. If it is UTF-32, or UTF-16 "
+            "without a byte order mark, give --encoding utf-32, utf-16-le or utf-16-be."
+        )
     if "\r\r" in text:
         return re.sub(r"\r+\n?", "\n", text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -127,45 +135,3 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 def marked_as_utf8(text: str) -> str:
     """`text` behind a byte order mark, if it needs one: Excel would assume the local code page."""
     return text if text.isascii() else "\ufeff" + text
-
-
-def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Digits and separators, in UTF-16 without a mark, are every other byte zero.
-    head = content[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 8 + 4 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
-
-
-def _decode_legacy(content: bytes) -> tuple[str, str]:
-    text = content.decode(errors="surrogateescape")
-    head = text[: 1 << 20]
-    if len(re.findall("[\x80-\ud7ff]", head)) > len(re.findall("[\udc80-\udcff]", head)):
-        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-        return text.translate(strays), "UTF-8 mixed with cp1252"
-    guess = _legacy_encoding(content)
-    return content.decode(guess, errors="replace"), guess
-
-
-def _legacy_encoding(content: bytes) -> str:
-    """A game file has too few words for statistics, so Western encodings get the first try."""
-    words = set(re.findall(rb"[\x40-\xff]+", content[: 1 << 20]))
-    sample = b" ".join(sorted(word for word in words if not word.isascii()))
-    if not re.search(rb"[\x80-\xff]{3}", sample):
-        return min(("cp1252", "mac-roman", "cp850"), key=lambda name: _oddness(sample, name))
-    from charset_normalizer import from_bytes
-
-    usual = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1250", "cp1252"]
-    best = from_bytes(sample, cp_isolation=usual).best()
-    return best.encoding if best else "cp1252"
-
-
-def _oddness(sample: bytes, encoding: str) -> int:
-    text = sample.decode(encoding, errors="replace")
-    strays = re.findall("[\ufffd\u0192\u02c6\u201a\u2020\u2021\u2030\u0160\u017d\u0178]", text)
-    inside = re.findall("(?<=[a-z])(?:[\xc0-\xde]|[^\\w\\s\u2019\u2013\xb4](?=[a-z]))", text)
-    return len(strays) + len(inside)

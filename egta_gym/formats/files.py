@@ -12,7 +12,7 @@ from typing import Any
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import documents, egtaonline, gambit, gameanalysis, gamut
-from egta_gym.formats.containers import frames, parquet, pgn, records, workbook
+from egta_gym.formats.containers import arrays, frames, parquet, pgn, records, workbook
 from egta_gym.formats.decoding import decode, read_bytes
 from egta_gym.formats.gamefile import GameFile, as_game_file
 from egta_gym.formats.options import ReadOptions
@@ -22,6 +22,7 @@ from egta_gym.formats.recording import Recording
 from egta_gym.formats.store_file import is_database, read_store
 from egta_gym.formats.tables import choice, writing
 from egta_gym.formats.tables.cells import Sheet, text_sheets
+from egta_gym.formats.tables.fits import Reading
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.paired import independent
 from egta_gym.games.reductions import Reduction, parse_reduction
@@ -50,6 +51,10 @@ def read_game(
     - `table`: the kind of table: `"samples"`, `"matches"`, `"matrix"` or `"heuristic"`.
     - `names`, `winner`, `score`: the columns of a match log that hold the two names, the winner,
       and one or both scores.
+    - `codes`: what the winner's column holds for a win of each side, as `"1,2"`.
+    - `count`: the column that says how many samples or matches a row stands for.
+    - `ignore`: columns to leave out.
+    - `per_run`: if a run has several rows, `"last"`, `"sum"`, `"mean"` or `"each"`.
     - `scores`: what a match log's scores pay: `"own"`, `"difference"` or `"win"`.
     - `matrix`: what a matrix holds: `"symmetric"`, `"zero-sum"` or `"wins"`.
     - `separator`, `decimal`, `encoding`: in place of those that would be detected.
@@ -78,6 +83,8 @@ def read_game(
                 "This store is damaged, or is not a file of its own. A store is read in place: "
                 "unzip it, or save it as a file, first."
             )
+        if held := arrays.load(content):
+            return _of_reading(arrays.read(held, chosen, notes), chosen, notes)
         if content.startswith(workbook.MARKS):
             return _read_table(workbook.sheets(content), chosen, notes, progress)
         if content.startswith(parquet.MARK):
@@ -99,7 +106,7 @@ def _read_text(
     if _JSON.match(text) and not _PAIRS.match(text):
         rest = documents.parse_all(text, progress)
         first = list(islice(rest, 2))
-        if _is_game(first[0]):
+        if _is_game(first[0], alone=len(first) == 1):
             if len(first) > 1:
                 raise InputError(
                     "The JSON is not valid: more follows the game. Keep one in a file."
@@ -110,9 +117,8 @@ def _read_text(
         return _read_table([records.sheet(chain(first, rest))], options, notes)
     if re.match(r"\s*NFG(\s|\Z)", text, re.IGNORECASE):
         return _finish(gambit.read(text), options, notes, {})
-    if re.match(r"\s*EFG\s+\d", text):
-        raise InputError("This is an extensive-form game. Have Gambit export it as .nfg.")
-    if not options.table and (game := gamut.read_gametracer(text, notes)):
+    gambit.check_not_other_format(text)
+    if not (options.table or options.scores) and (game := gamut.read_gametracer(text, notes)):
         return _finish(game, options, notes, {})
     return _read_table(text_sheets(text, options.separator), options, notes, progress)
 
@@ -124,7 +130,10 @@ def _read_table(
     progress: Progress | None = None,
 ) -> GameFile:
     sheets = [replace(sheet, progress=progress, decimal=options.decimal) for sheet in sheets]
-    reading = choice.read(sheets, options, notes)
+    return _of_reading(choice.read(sheets, options, notes), options, notes)
+
+
+def _of_reading(reading: Reading, options: ReadOptions, notes: list[str]) -> GameFile:
     file = _finish(reading.data, options, notes, {})
     # Pooling and reducing only average and select payoffs, so the range still holds.
     return replace(file, payoff_range=reading.payoff_range)
@@ -150,11 +159,13 @@ def _unfenced(text: str) -> str:
     return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
 
 
-def _is_game(document: object) -> bool:
+def _is_game(document: object, *, alone: bool) -> bool:
     """Whether a JSON document declares a game. A log may list its players too, but not by role."""
-    return isinstance(document, dict) and (
-        bool(document.keys() & {"roles", "strategies"}) or isinstance(document.get("players"), dict)
-    )
+    if not isinstance(document, dict):
+        return False
+    by_role = any(isinstance(document.get(key), dict) for key in ("players", "strategies"))
+    is_record = not alone and "profiles" not in document
+    return by_role or (bool(document.keys() & {"roles", "strategies"}) and not is_record)
 
 
 def _read_json(

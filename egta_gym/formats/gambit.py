@@ -19,6 +19,11 @@ from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.games.layout import MAX_PLAYERS, MAX_PROFILES, check_size
 
 _TOKEN = re.compile(r'[\s,]*+("(?:[^"\\]++|\\.)*+"|[{}"]|[^\s,{}"]++|)', re.DOTALL)
+_OTHER_FORMATS = {
+    r"EFG\s+\d": "an extensive-form game (.efg)",
+    r"#AGG\b": "an action-graph game (.agg)",
+    r"#BAGG\b": "a Bayesian action-graph game (.bagg)",
+}
 _MOST_STRATEGIES = 100_000
 _NAMED_TITLE = "Strategies (egta-gym.1): "
 """OpenSpiel reads neither labels nor comments, so the portable form has its labels in the title."""
@@ -78,6 +83,12 @@ class _Tokens:
         if self.next != "}":
             self.fail(f"}} after at most {most:,} {what}")
         self.take()
+
+
+def check_not_other_format(text: str) -> None:
+    for start, what in _OTHER_FORMATS.items():
+        if re.match(rf"\s*{start}", text):
+            raise InputError(f"This is {what}, which is not read. Have Gambit export it as .nfg.")
 
 
 def read(text: str) -> EmpiricalGame:

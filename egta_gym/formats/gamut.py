@@ -7,9 +7,9 @@ import numpy as np
 
 from egta_gym.errors import InputError
 from egta_gym.formats.documents import as_payoff
-from egta_gym.formats.payoffs import normal_form
+from egta_gym.formats.payoffs import normal_form, numbered_players
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.games import EmpiricalGame, Role, Structure
+from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import MAX_PLAYERS, check_size
 
 _ACTIONS = r"\[((?:[ \t,]*+[0-9]{1,9}+\b)++)[ \t]*+\][ \t]*+:"
@@ -17,12 +17,6 @@ _OUTCOME = re.compile(rf"{_ACTIONS}\s*+\[([^\]]*+)\]")
 SIMPLE_START = re.compile(rf"(?:\s++|#.*+)*+{_ACTIONS}")
 _DECLARED = re.compile(r"^#[ \t]*+Actions:((?:[ \t]++[0-9]{1,9}+)++)[ \t]*+$", re.MULTILINE)
 _WHOLE_NUMBERS = re.compile(rf"(?:\s*+[1-9][0-9]{{0,8}}+(?!\S)){{2,{MAX_PLAYERS + 1}}}")
-
-
-def _structure(sizes: list[int]) -> Structure:
-    check_size(tuple((1, size) for size in sizes))
-    roles = (Role(str(i + 1), 1, map(str, range(1, n + 1))) for i, n in enumerate(sizes))
-    return Structure(roles)
 
 
 def read_simple(text: str) -> EmpiricalGame:
@@ -48,7 +42,7 @@ def read_simple(text: str) -> EmpiricalGame:
     sizes = chosen.max(axis=0) + 1
     if (declared := _DECLARED.search(text)) and len(declared[1].split()) == players:
         sizes = np.maximum(sizes, list(map(int, declared[1].split())))
-    structure = _structure(sizes.tolist())
+    structure = numbered_players(sizes.tolist())
     if len(outcomes) < structure.num_profiles:
         raise InputError(
             f"The game has {counted(structure.num_profiles, 'profile')}, and the file lists only "
@@ -88,7 +82,7 @@ def read_gametracer(text: str, notes: list[str]) -> EmpiricalGame | None:
                 "players on a line of its own."
             )
         return None
-    structure = _structure(sizes)
+    structure = numbered_players(sizes)
     payoffs = np.array(list(map(as_payoff, text.split()[1 + players :])))
     notes.append(
         f"Read as GAMUT's .gam output, with a role for each of {counted(players, 'player')}."

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.arrays import Floats, Ints
-from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.games import EmpiricalGame, Game, Role, Structure
+from egta_gym.games.layout import check_size
 from egta_gym.games.reductions import Summary
 from egta_gym.games.tables import Moments
 
@@ -91,6 +92,12 @@ def exact_game(structure: Structure, table: Floats) -> EmpiricalGame:
     counts[profile_of[np.isnan(table) & (profile_of >= 0)]] = 0
     moments = Moments(counts, table, np.zeros_like(table))
     return EmpiricalGame.from_tables(structure, moments, exact=True)
+
+
+def numbered_players(sizes: Sequence[int]) -> Structure:
+    """A role for each player, with so many strategies. Both are named by numbers from 1."""
+    check_size(tuple((1, size) for size in sizes))
+    return Structure(Role(str(i), 1, map(str, range(1, n + 1))) for i, n in enumerate(sizes, 1))
 
 
 def normal_form(structure: Structure, payoffs: Floats) -> EmpiricalGame:

@@ -15,9 +15,12 @@ from egta_gym.formats import documents
 from egta_gym.formats.containers import workbook
 from egta_gym.formats.decoding import decode, marked_as_utf8, read_bytes
 from egta_gym.formats.names import as_cell, clean, folded
+from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.store_file import is_database
-from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading, text_sheets
+from egta_gym.formats.tables.cells import Batch, Sheet, text_sheets
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import heading
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
 
 _COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
@@ -25,6 +28,9 @@ _NEEDED = {"id", "strategy", "payoff"}
 _FAILED = "failed"
 _SEED_ROUNDING = 0.01
 """A spreadsheet may keep only three digits of a seed."""
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(rf"\d+[-/.:]\d|\d+[-/. ]+[^\W\d]{{3}}|{_MONTH}[-/. ]*\d|\d{{5}}$", re.IGNORECASE)
+"""The start of a date or a time in any usual form, or the number under which a date is kept."""
 
 _Assignment: TypeAlias = Mapping[str, Mapping[str, int]]
 
@@ -114,6 +120,11 @@ def _name_in(cell: str, names: Iterable[str]) -> str:
     ):
         if len(matches) == 1:
             return matches[0]
+    if _DATE.match(cell) and (prone := [name for name in written if _DATE.match(name)]):
+        raise InputError(
+            f"{quoted(cell)} looks like a date or a time, which a spreadsheet may have made of a "
+            f"name such as {quoted(prone[0])}. Format the column as text, and type the names again."
+        )
     return cell
 
 
@@ -142,7 +153,7 @@ def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
 
 
 def read_entries(
-    source: str | os.PathLike[str] | bytes, name: str, notes: list[str], decimal: str | None = None
+    source: str | os.PathLike[str] | bytes, name: str, notes: list[str], options: ReadOptions
 ) -> list[Entry]:
     """The entries of a file, or of its content. One that is faulty does not hide the others."""
     with at(name):
@@ -150,13 +161,13 @@ def read_entries(
             raise InputError("This is a store, not a file of replies.")
         content = source if isinstance(source, bytes) else read_bytes(source)
         if content.startswith(workbook.MARKS):
-            entries = _of_table(workbook.sheets(content), decimal)
-        elif not (text := decode(content, None, notes)).strip():
+            entries = _of_table(workbook.sheets(content), options.decimal)
+        elif not (text := decode(content, options.encoding, notes)).strip():
             entries = iter(())
         elif re.match(r"\s*\[?\s*\{", text) or "\n{" in text:
             entries = _of_json(text)
         else:
-            entries = _of_table(text_sheets(text, None), decimal)
+            entries = _of_table(text_sheets(text, None), options.decimal)
         return [replace(entry, place=f"{name}, {entry.place}") for entry in entries]
 
 
@@ -230,7 +241,7 @@ def _entry(place: str, id_text: str, seed_text: str) -> Entry:
 
 def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
     for sheet in sheets:
-        for header, _ in sheet.headers():
+        for header, _ in sheet.headers:
             if set(names := list(map(heading, header.cells))) >= _NEEDED:
                 rows = chain.from_iterable(
                     map(Batch.filled, replace(sheet, decimal=decimal).batches())

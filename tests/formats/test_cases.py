@@ -12,21 +12,22 @@ from egta_gym.errors import InputError
 from egta_gym.formats import read_game
 
 DATA = os.environ.get("EGTA_GYM_DATA", Path(__file__).parents[3] / "shared" / "data")
-FOLDER = Path(DATA).parent / "cases"
-ABSENT = pytest.mark.skip(reason="the folder of cases, beside that of EGTA_GYM_DATA, is absent")
+FOLDERS = [Path(DATA).parent / name for name in ("cases", "more-cases")]
+ABSENT = pytest.mark.skip(reason="the folders of cases, beside EGTA_GYM_DATA, are absent")
 
 
 def cases(*keys):
-    if not FOLDER.is_dir():
+    if not all(folder.is_dir() for folder in FOLDERS):
         return [pytest.param(None, None, None, marks=ABSENT)]
     return [
         pytest.param(
-            FOLDER / case["file"],
+            folder / case["file"],
             {flag[2:]: value for flag, value in zip(*[iter(case["flags"])] * 2, strict=True)},
             case["expect"],
             id=" ".join([case["file"], *case["flags"]]),
         )
-        for case in json.loads((FOLDER / "cases.json").read_text())
+        for folder in FOLDERS
+        for case in json.loads((folder / "cases.json").read_text())
         if case["expect"].keys() & keys
     ]
 
@@ -39,7 +40,7 @@ def test_payoffs(path, options, expect):
     structure = game.structure
     names = [role.name for role in structure.roles]
     assert len(names) == expect["roles"]
-    assert bool(game.total) == bool(expect["payoffs"])
+    assert bool(game.total) == bool(expect["payoffs"] or "best" in expect)
     for payoff in expect["payoffs"]:
         counts = structure.vector({names[int(r)]: n for r, n in payoff["profile"].items()})
         profile = structure.index(counts.astype(int))

@@ -27,9 +27,10 @@ def european(text):
 SPELLINGS = {
     **{
         name: lambda text, name=name: text.encode(name)
-        for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman"]
+        for name in ["utf-8-sig", "utf-16", "cp1252"]
     },
-    "one stray byte": lambda text: text.encode().replace("é".encode(), b"\xe9", 1),
+    "big-endian": lambda text: f"\ufeff{text}".encode("utf-16-be"),
+    "old Mac": lambda text: text.replace("\n", "\r").encode("mac-roman"),
     "decomposed": lambda text: unicodedata.normalize("NFD", text),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
@@ -66,6 +67,20 @@ def test_an_encoding_can_be_given_and_a_guess_is_noted(read):
     given = read(content, encoding="cp1251")
     assert given.game.structure.roles[0].strategies == ("Привет", "Москва")
     assert "--encoding" in read(content).notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-32", "utf-16-le", "utf-16-be"])
+def test_text_with_zero_bytes_is_refused_with_the_encoding_that_reads_it(
+    encoding, read, refusal, contents
+):
+    assert encoding in refusal(content := MATCHES.encode(encoding))
+    assert contents(read(content, encoding=encoding)) == contents(read(MATCHES))
+
+
+@pytest.mark.parametrize("name", ["Martín", "Àlex", "Zoë", "í"])
+def test_western_letters_survive_at_any_place(name, read):
+    file = read(f"a,b,winner\nx,{name},{name}".encode("cp1252"))
+    assert file.game.structure.named(file.game.means[1]) == {"all": {"x": 0, name: 1}}
 
 
 def test_samples_are_normal_form_unless_pooled(read, contents):
@@ -189,8 +204,8 @@ def test_a_matrix_may_have_gaps(read, contents):
         (SAMPLES.replace("1200.25", "n/a"), {}, 'line 2: payoff_2 is "n/a", not a number'),
         (SAMPLES.replace("1.5", "1,5"), {}, "line 2: The header has 4 cells, and this row has 5"),
         (SAMPLES[:-4], {}, "line 4: The header has 4 cells, and this row has 3"),
-        (SAMPLES.replace("payoff_2", "other"), {}, '"strategy_2" has no payoff column'),
-        (SAMPLES + "Total,,1,2\n", {}, "line 5: strategy_2 is empty"),
+        (SAMPLES.replace("payoff_2", "other"), {}, 'left out: "strategy_2"'),
+        (SAMPLES + "café,,1,2\n", {}, "line 5: strategy_2 is empty"),
         (SAMPLES.splitlines()[0], {}, "no rows"),
         ("strategy_1,payoff_1,payoff_1\na,1,2\n", {}, "Two columns"),
         ("a,b,winner\nx,y,x\nx,y,z\n", {}, 'line 3: The winner is "z"'),

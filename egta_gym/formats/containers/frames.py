@@ -1,12 +1,15 @@
 """pandas and Polars data frames. Neither library is imported: whoever has a frame has done so."""
 
+import re
 import sys
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, Protocol
 
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.cells import ValueSheet, check_cells
+from egta_gym.formats.tables.headings import NAMES, heading, is_score, statistic
 
 
 class DataFrame(Protocol):
@@ -16,11 +19,13 @@ class DataFrame(Protocol):
     def columns(self) -> Any: ...
 
 
-def _is_from(library: str, frame: object) -> bool:
-    return isinstance(frame, getattr(sys.modules.get(library), "DataFrame", ()))
+def _is_from(library: str, frame: object, kind: str = "DataFrame") -> bool:
+    return isinstance(frame, getattr(sys.modules.get(library), kind, ()))
 
 
 def sheet(frame: Any) -> ValueSheet:
+    if _is_from("pandas", frame, "Series"):
+        frame = frame.to_frame()
     if not _is_from("pandas", frame) and not _is_from("polars", frame):
         raise InputError(
             "A game is read from a path, or from a pandas or Polars DataFrame, not from "
@@ -29,16 +34,69 @@ def sheet(frame: Any) -> ValueSheet:
     check_cells(frame.shape[0] * frame.shape[1])
     if _is_from("polars", frame):
         return of_columns(frame.columns, [column.to_list() for column in frame.get_columns()])
-    # As in a CSV file from pandas, the index comes first: a matrix has its labels there.
-    index, names = frame.index, list(frame.columns.get_level_values(-1))
-    columns = [column for _, column in frame.items()]
-    only_counts_rows = index.names == [None] and index.tolist() == list(range(len(index)))
-    if not only_counts_rows or not any(isinstance(name, str) for name in names):
-        names[:0] = index.names
-        columns[:0] = (index.get_level_values(level).to_series() for level in range(index.nlevels))
-    values = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
-    return of_columns(names, values)
+    index = [
+        frame.index.get_level_values(level).to_series() for level in range(frame.index.nlevels)
+    ]
+    labels, columns = (
+        [column.astype(object).where(column.notna(), None).tolist() for column in part]
+        for part in (index, (column for _, column in frame.items()))
+    )
+    return of_indexed(list(frame.index.names), labels, list(frame.columns), columns)
+
+
+def of_indexed(
+    levels: list[Any],
+    index: Sequence[Sequence[object]],
+    names: list[Any],
+    columns: Sequence[Sequence[object]],
+) -> ValueSheet:
+    """As in a CSV file from pandas, the index comes first, unless it only counts the rows."""
+    names = list(map(_of_levels, names))
+    only_counts = levels == [None] and list(map(str, index[0])) == list(
+        map(str, range(len(index[0])))
+    )
+    if only_counts and not all(str(name).isdigit() for name in names):
+        return of_columns(names, columns)
+    return of_columns(levels + names, [*index, *columns])
+
+
+def _of_levels(name: Any) -> object:
+    """A column's name, which may have levels. ("payoff", "mean") needs both, a pivot's the last."""
+    if not isinstance(name, tuple | list) or not name:
+        return name
+    parts = [str(level) for level in name if level != ""]
+    is_statistic = any(statistic(heading(part))[0] == "" or part.endswith("%") for part in parts)
+    return " ".join(parts) if is_statistic or len(parts) < len(name) else name[-1]
 
 
 def of_columns(names: Sequence[object], columns: Sequence[Sequence[object]]) -> ValueSheet:
-    return ValueSheet([names, *zip(*columns, strict=True)], unit="row", headed=True)
+    spread = [each for named in zip(names, columns, strict=True) for each in _by_player(*named)]
+    rows = zip(*(column for _, column in spread), strict=True)
+    return ValueSheet([[name for name, _ in spread], *rows], unit="row", headed=True)
+
+
+def _by_player(name: object, column: Sequence[Any]) -> list[tuple[object, Sequence[object]]]:
+    """A column; or one for each player, if its cells list the players, their scores or both."""
+    first = column[0] if len(column) else None
+    if not isinstance(first, list | tuple) or not first:
+        return [(name, column)]
+    if has_fields := isinstance(first[0], dict):
+        fields = list(first[0])
+        told = list(map(heading, map(str, fields)))
+        lists_players = any(text in NAMES for text in told) and any(map(is_score, told))
+    else:
+        fields = [re.sub("s$", "", re.sub("ies$", "y", heading(str(name))))]
+        lists_players = (
+            fields[0] in (*NAMES, "action", "role")
+            or is_score(fields[0])
+            or is_score(heading(str(name)))
+        )
+    if not lists_players:
+        return [(name, column)]
+    lists = [cell if isinstance(cell, list | tuple) else () for cell in column]
+    check_cells(len(column) * len(fields) * max(map(len, lists)))
+    return [
+        (f"{field}_{i}", [e.get(field) if has_fields and isinstance(e, dict) else e for e in seat])
+        for i, seat in enumerate(zip_longest(*lists), 1)
+        for field in fields
+    ]

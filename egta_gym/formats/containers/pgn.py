@@ -12,7 +12,7 @@ START = re.compile(r'(?:\s++|[;%#].*+|\{[^{}]*+\})*+\[[ \t]*+[A-Za-z]\w*+[ \t]*+
 _COLUMNS = ("white", "black", "result")
 _TAG_OR_COMMENT = re.compile(
     r'\[[ \t]*+(?P<tag>\w++)[ \t]*+"(?P<value>(?:[^\\\n]|\\.){0,1000}?)"[ \t]*+\]'
-    r"|\{[^}]*+(?:\}|(?P<unclosed>\Z))|;.*|\n%.*"
+    r"|\{[^}]*+(?:\}|(?P<unclosed>\Z))|;.*|(?:\A|\n)%.*"
 )
 _UNKNOWN_PLAYER = ("", "?")
 

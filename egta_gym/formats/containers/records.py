@@ -1,9 +1,12 @@
-"""JSON that holds a table: JSON Lines, an array of records or of rows, or lists by column."""
+"""JSON that holds a table: JSON Lines, records, rows or columns, as pandas writes any of them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from egta_gym.errors import InputError
+from egta_gym.formats.containers.frames import of_columns, of_indexed
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables.cells import ValueSheet, check_cells
 
@@ -13,11 +16,14 @@ def of_document(document: Any) -> ValueSheet:
     if isinstance(document, dict):
         values = list(document.values())
         tables = [value for value in values if _is_list_of(value, dict)]
+        if _is_list_of(document.get("data"), list) and isinstance(document.get("columns"), list):
+            return _of_split(document)
+        if values and all(isinstance(value, dict) for value in values):
+            return _of_nested(document)
         if len(tables) == 1 and "winner" not in document:
             return sheet(tables[0])
         if values and all(isinstance(v, list) and len(v) == len(values[0]) for v in values):
-            rows = [list(document), *zip(*values, strict=True)]
-            return ValueSheet(rows, unit="record", headed=True)
+            return replace(of_columns(list(document), values), unit="record")
         if sum(isinstance(value, str) for value in values) > 1:
             return sheet([document])  # JSON Lines with a single line.
     elif _is_list_of(document, dict) or _is_list_of(document, list):
@@ -26,6 +32,37 @@ def of_document(document: Any) -> ValueSheet:
         'This JSON is not a game or a list of records. A game needs "players" and "strategies", '
         'as gameanalysis writes, or "roles", as EGTAOnline does.'
     )
+
+
+def _of_split(document: dict[str, Any]) -> ValueSheet:
+    names, rows = document["columns"], document["data"]
+    index = document["index"] if isinstance(document.get("index"), list) else range(len(rows))
+    if len(index) != len(rows) or any(
+        not isinstance(r, list) or len(r) != len(names) for r in rows
+    ):
+        raise InputError('"data" needs a row for each "index", with a cell for each of "columns".')
+    if isinstance(index[0], list):
+        raise InputError(
+            "The index has levels, and JSON keeps no names for them. reset_index() first."
+        )
+    return of_indexed([None], [index], names, list(zip(*rows, strict=True)))
+
+
+def _of_nested(document: dict[str, dict[str, Any]]) -> ValueSheet:
+    """Objects in an object. Whichever keys are numbers count the rows."""
+    index = list({key: None for inner in document.values() for key in inner})
+    check_cells(len(index) * len(document))
+    columns = [list(map(inner.get, index)) for inner in document.values()]
+    outer, inner = (all(key.isdigit() for key in keys) for keys in (document, index))
+    has_names = any(isinstance(cell, str) for column in columns for cell in column)
+    if has_names and outer and not inner:
+        return sheet(document.values())
+    if not has_names and (outer or not inner):
+        raise InputError(
+            "This JSON has numbers by two keys, and does not say which key is the row. pandas "
+            "puts the column first, and most others the row. Save it as CSV."
+        )
+    return of_indexed([None], [index], list(document), columns)
 
 
 def _is_list_of(value: object, kind: type) -> bool:
@@ -50,6 +87,4 @@ def sheet(records: Iterable[Any]) -> ValueSheet:
         rows.append(record)
     if kind is list:
         return ValueSheet(rows, first_line=1, unit="row")
-    for row in rows:
-        row.extend([None] * (len(keys) - len(row)))
-    return ValueSheet([list(keys), *rows], unit="record", headed=True)
+    return replace(of_columns(list(keys), list(zip_longest(*rows))), unit="record")

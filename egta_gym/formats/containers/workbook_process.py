@@ -30,7 +30,12 @@ def main(most_cells: int, most_characters: int) -> None:
         sheet = book.get_sheet_by_name(about.name)
         cells += sheet.height * sheet.width
         if cells <= most_cells and sheet.start:
-            rows = sheet.to_python()
+            rows, (top, left) = sheet.to_python(), sheet.start
+            # A merged cell holds for all its rows, as the outer labels of a pandas index do.
+            for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+                if first >= top and 0 <= column - left < sheet.width:
+                    for row in rows[first - top + 1 : last - top + 1]:
+                        row[column - left] = rows[first - top][column - left]
             characters += sum(len(cell) for row in rows for cell in row if isinstance(cell, str))
             sheets.append((about.name, sheet.start[0] + 1, rows))
         if cells > most_cells or characters > most_characters:

@@ -5,41 +5,29 @@ import numpy as np
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.tables.columns import Column, Table
+from egta_gym.formats.tables.columns import Column, Table, grouped, nth_in
 from egta_gym.formats.tables.match_columns import Columns
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches
+from egta_gym.formats.tables.results import Results
 
 _LEAST_MIRRORED = 2
 """Matches. That a single one has a mirror image is too often chance."""
-MOSTLY = 0.9
+_MOSTLY = 0.9
 """The share of matches whose rows agree, past which a disagreement is taken for a mistake."""
 
 
 def partners(
-    first: Ints, second: Ints, ids: Column | None = None, rank: Floats | None = None
+    first: Ints, second: Ints, ids: Column | None = None, order: Ints | None = None
 ) -> Ints:
     """(pairs, 2): rows that have the same names in opposite order, and the same id if given.
 
-    Where several would do, they are paired in order of `rank`, or else of the file.
+    Where several would do, they are paired in this order, or else in that of the file.
     """
-    key = np.minimum(first, second) * (second.max() + first.max() + 1) + np.maximum(first, second)
-    if ids is not None:
-        key = ids.codes * (key.max() + 1) + key
-    swapped = first > second
-    side_key = 2 * key + swapped
-    order = np.argsort(side_key, kind="stable") if rank is None else np.lexsort((rank, side_key))
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    sizes = np.diff(starts, append=len(order))
-    plain = sizes - np.add.reduceat(swapped[order].astype(np.int64), starts)
-    self_play = (first == second)[order[starts]]
-    pairs = np.where(self_play, sizes // 2, np.minimum(plain, sizes - plain))
-
-    group = np.repeat(np.arange(len(starts)), pairs)
-    nth = np.arange(len(group)) - (pairs.cumsum() - pairs)[group]
-    one = starts[group] + np.where(self_play[group], 2 * nth, nth)
-    other = one + np.where(self_play, 1, plain)[group]
-    one, other = order[one], order[other]
-    return np.column_stack([np.minimum(one, other), np.maximum(one, other)])
+    key = [np.minimum(first, second), np.maximum(first, second), *([ids.codes] if ids else [])]
+    nth = nth_in(grouped([*key, first]), order)
+    match = grouped([*key, np.where(first == second, nth // 2, nth)])
+    rows = np.argsort(match, kind="stable")
+    return np.asarray(rows[np.bincount(match)[match[rows]] == 2].reshape(-1, 2))
 
 
 def by_id(table: Table, found: Columns, first: Ints, second: Ints) -> tuple[Column, Ints] | None:
@@ -84,7 +72,7 @@ def repeated_rows(
                 + (f" No such partner was found for {counted(alone, 'row')}." if alone else "")
             )
             return pairs[:, 1]
-        if found.one_sided and agreed.mean() >= MOSTLY:
+        if found.one_sided and agreed.mean() >= _MOSTLY:
             one, other = pairs[agreed.argmin()]
             with at(table.place(other)):
                 raise InputError(
@@ -114,7 +102,53 @@ def repeated_rows(
     return nothing
 
 
-def is_balanced(first: Ints, second: Ints) -> bool:
+def rows_of_each_side(
+    matches: Matches,
+    plain: Results,
+    found: Columns,
+    numbered: tuple[Column, Ints] | None,
+    kind: str | None,
+) -> Ints | None:
+    """The two rows of each match, if each side has a row with its own score.
+
+    `plain` is what one score would mean by itself, and `kind` is the value of --scores.
+    """
+    first, second = matches.first, matches.second
+    if kind == "own":
+        return numbered[1] if numbered else partners(first, second)
+    if not numbered:
+        # A margin would sometimes be negative.
+        are_own = kind and plain.total == 0 and not (plain.payoffs[:, 0] < 0).any()
+        paired = are_own and found.one_sided and _is_balanced(first, second)
+        return partners(first, second) if paired else None
+    ids, pairs = numbered
+    agreed = agree(matches, pairs[(first != second)[pairs[:, 0]]], plain.total == 1)
+    if not found.one_sided or agreed.sum() >= _MOSTLY * len(agreed):
+        return None
+    if not kind:
+        raise InputError(
+            f"Each {quoted(ids.name)} has a row for each side, with that side's score. Give "
+            "--scores own if that is its payoff, --scores difference for the margin, or --scores "
+            "win if only the winner counts."
+        )
+    return pairs
+
+
+def check_margins(name: str, own: Floats, first: Ints, second: Ints) -> None:
+    """A margin favours now one side, now the other. A side's own payoff need not."""
+    size, rivals = int(max(first.max(), second.max())) + 1, first != second
+    pairings, own = np.flatnonzero(np.bincount(first * size + second)), np.nan_to_num(own)
+    is_lopsided = (own < 0).any() != (own > 0).any()
+    lists_matrix = len(pairings) == len(own) == size**2 > 1 and own[~rivals].any()
+    if lists_matrix or (is_lopsided and np.isin((second * size + first)[rivals], pairings).any()):
+        raise InputError(
+            f"{name} does not look like the margin by which the first side won. If it is that "
+            "side's own payoff, and the other has a row of its own, give --scores own. If it is a "
+            "margin, give --scores difference. For percent, put % in its heading."
+        )
+
+
+def _is_balanced(first: Ints, second: Ints) -> bool:
     """Whether each pairing has as many rows in one order as in the other, and there is one."""
     size = int(max(first.max(), second.max())) + 1
     rows = np.bincount(first * size + second, minlength=size * size).reshape(size, size)
@@ -124,13 +158,11 @@ def is_balanced(first: Ints, second: Ints) -> bool:
 def _mirror_images(matches: Matches, rates: bool) -> Ints:
     """`partners` that agree, if all rows but those of self-play have one, and otherwise none."""
     first, second, payoffs, *_ = matches
-    if is_balanced(first, second):
+    if _is_balanced(first, second):
         # Each row is ranked as the side of the earlier strategy would tell it.
         told = np.where((first > second)[:, None], payoffs[:, ::-1], payoffs)
         told[first == second] = np.sort(told[first == second])
-        rank = np.empty(len(first))
-        rank[np.lexsort((matches.counts, told[:, 1], told[:, 0]))] = np.arange(len(first))
-        pairs = partners(first, second, rank=rank)
+        pairs = partners(first, second, order=np.lexsort((matches.counts, told[:, 1], told[:, 0])))
         if agree(matches, pairs, rates).all():
             return pairs
     return np.empty((0, 2), np.int64)

@@ -3,11 +3,10 @@
 import csv
 import io
 import re
-import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import accumulate, chain, islice
 from numbers import Real
 from typing import NamedTuple
@@ -16,6 +15,8 @@ from egta_gym.errors import InputError
 from egta_gym.formats.documents import as_name
 from egta_gym.formats.places import at
 from egta_gym.formats.progress import Progress, tracked
+from egta_gym.formats.tables.headers import Row, above_standings, aligned, unstacked
+from egta_gym.formats.tables.headings import heading
 
 SEPARATORS = "\t;|, "
 """In order of precedence, since a cell may hold one of the later ones."""
@@ -27,11 +28,6 @@ _BATCH_ROWS = 500
 """Fewer lists than wake the garbage collector, which would otherwise take most of the time."""
 _BATCH_CELLS = 100_000
 _BLOCK_CHARACTERS = 1 << 18
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 class Batch(NamedTuple):
@@ -60,6 +56,8 @@ class Sheet(ABC):
     """Whether the first row is known to name the columns."""
     decimal: str | None = None
     """The decimal mark that the reader has been told to expect."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """For some headings, what the user has said to read in their place."""
     progress: Progress | None = None
 
     @abstractmethod
@@ -84,11 +82,23 @@ class Sheet(ABC):
         size = max(1, min(_BATCH_ROWS, _BATCH_CELLS * rows // max(cells, 1)))
         return tracked(self._batches(size), rows, self.progress, size)
 
-    def headers(self) -> Iterator[tuple[Row, list[Row]]]:
+    @cached_property
+    def headers(self) -> list[tuple[Row, list[Row]]]:
         """Each row of the head that could be a header, with the rows below it."""
+        found = []
         for number, row in enumerate(self.head[:1] if self.headed else self.head):
-            if len(row.cells) > 1:
-                yield row, self.head[number + 1 :]
+            header, below = unstacked(row, above_standings(self.head[number + 1 :]))
+            # An unquoted decimal comma, too, makes each row longer than the header.
+            if not (isinstance(self, TextSheet) and self.separator == "," and self.text[0] != '"'):
+                header = aligned(header, below)
+            # Words with spaces between them may be just a sentence.
+            fits = not (self.is_split_at(" ") and below) or len(below[0].cells) == len(header.cells)
+            if len(header.cells) > 1 and fits:
+                found.append((Row(header.line, self.as_renamed(header.cells)), below))
+        return found
+
+    def as_renamed(self, header: list[str]) -> list[str]:
+        return [self.renamed.get(heading(cell), cell) for cell in header]
 
     def is_split_at(self, separator: str) -> bool:
         return isinstance(self, TextSheet) and self.separator == separator
@@ -109,12 +119,6 @@ class TextSheet(Sheet):
 
     def _beginning(self) -> "TextSheet":
         return replace(self, text=self.text[:_HEAD_CHARACTERS])
-
-    def headers(self) -> Iterator[tuple[Row, list[Row]]]:
-        for header, below in super().headers():
-            # Words with spaces between them may be just a sentence.
-            if self.separator != " " or not below or len(below[0].cells) == len(header.cells):
-                yield header, below
 
     def _batches(self, size: int) -> Iterator[Batch]:
         lines = chain.from_iterable(map(self._lines, _blocks(self.text)))
@@ -217,10 +221,3 @@ def check_cells(cells: int) -> None:
             f"The table has more than {MAX_CELLS:,} cells, which is the limit. "
             "Remove the columns that are not needed, or give summaries."
         )
-
-
-@lru_cache(maxsize=4096)
-def heading(cell: str) -> str:
-    """A column's name without its style: "Payoff 1", "payoff1" and "PAYOFF_1" give "payoff 1"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]\b)", " ", unicodedata.normalize("NFKC", cell))
-    return " ".join(re.findall(r"\d+|[^\W\d_]+", spaced.casefold()))

@@ -1,7 +1,9 @@
 """The columns below a header, held so that each distinct cell is interpreted only once."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 from operator import itemgetter
 from typing import NamedTuple
@@ -10,9 +12,13 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.places import at
-from egta_gym.formats.tables.cells import Batch, Row, Sheet, heading
-from egta_gym.formats.tables.numerals import GROUPED, Numerals, plain_floats
+from egta_gym.formats.places import at, quoted
+from egta_gym.formats.tables.cells import Batch, Sheet
+from egta_gym.formats.tables.headers import Row, opens_standings
+from egta_gym.formats.tables.numerals import Numerals, plain_floats
+
+MAX_COUNT = 10**15
+_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 class Column(NamedTuple):
@@ -22,17 +28,24 @@ class Column(NamedTuple):
     codes: Ints
     """For each row, the position of its cell in `cells`."""
 
+    @classmethod
+    def of(cls, name: str, cells: Iterable[str]) -> "Column":
+        positions = numbering()
+        codes = np.array([positions[cell] for cell in cells], np.int64)
+        return cls(name, list(positions), codes)
+
     def cell(self, row: int) -> str:
         return self.cells[int(self.codes[row])]
 
+    def select(self, rows: Ints) -> "Column":
+        return Column.of(self.name, map(self.cells.__getitem__, self.codes[rows].tolist()))
+
     def mapped(self, change: Callable[[str], str]) -> "Column":
         """The column with every cell changed."""
-        changed = list(map(change, self.cells))
-        if changed == self.cells:
+        if (changed := list(map(change, self.cells))) == self.cells:
             return self
-        positions = numbering()
-        codes = np.array([positions[cell] for cell in changed])[self.codes]
-        return Column(self.name, list(positions), codes)
+        _, cells, codes = Column.of(self.name, changed)
+        return Column(self.name, cells, codes[self.codes])
 
     def without(self, words: Set[str]) -> "Column":
         """The column with an empty cell for each that is one of `words`, in any letter case."""
@@ -50,40 +63,31 @@ def numbering() -> defaultdict[str, int]:
     return defaultdict(count().__next__)
 
 
+@dataclass(frozen=True)
 class Table:
-    """The wanted columns of a sheet, without blank rows, comments and repeated headers."""
+    """Some columns of a sheet, by their positions in its header."""
 
-    def __init__(
-        self, sheet: Sheet, header: Row, needed: Sequence[int], optional: Sequence[int] = ()
-    ) -> None:
-        """Every row must reach the `needed` columns, the first of which is seldom empty."""
-        wanted = [*needed, *optional]
-        self.header, self._sheet = header.cells, sheet
-        positions = {column: numbering() for column in wanted}
-        codes: dict[int, list[Ints]] = {column: [] for column in wanted}
-        self._lines: list[Sequence[int]] = []
-        for lines, rows in _records(sheet, header, needed, max(wanted) + 1):
-            self._lines.append(lines)
-            for column, known in positions.items():
-                numbers = map(known.__getitem__, map(itemgetter(column), rows))
-                codes[column].append(np.fromiter(numbers, np.int64, len(rows)))
-        self.size = sum(map(len, self._lines))
-        if not self.size:
-            raise InputError("The table has a header and no rows.")
-        self._columns = {
-            c: Column(self.header[c], list(positions[c]), np.concatenate(codes[c])).mapped(
-                str.strip
-            )
-            for c in positions
-        }
-        self._first_rows = np.cumsum([0, *map(len, self._lines)])
+    columns: dict[int, Column]
+    place: Callable[[int | np.integer], str]
+    """What a message calls a row."""
+    results: Sequence[int]
+    """The columns whose cells show the decimal mark, unless it is given."""
+    decimal: str | None
 
     def __getitem__(self, column: int) -> Column:
-        return self._columns[column]
+        return self.columns[column]
 
-    def place(self, row: int | np.integer) -> str:
-        batch = np.searchsorted(self._first_rows, row, side="right") - 1
-        return self._sheet.place(self._lines[batch][row - self._first_rows[batch]])
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.columns.values())).codes)
+
+    def select(self, rows: Ints) -> "Table":
+        columns = {position: column.select(rows) for position, column in self.columns.items()}
+        return replace(self, columns=columns, place=lambda row: self.place(rows[row]))
+
+    def groups(self, columns: Iterable[int]) -> Ints:
+        """A number for each row, the same for those that agree in these columns."""
+        return grouped([self[column].codes for column in columns])
 
     def values(self, column: Column, read: Callable[[str], float]) -> Floats:
         """`read` of each row's cell. An error is placed at the first row that has the cell."""
@@ -95,69 +99,119 @@ class Table:
                 raise
         return np.array(values, np.float64)[column.codes]
 
-    def numbers(self, columns: Sequence[Column], decimal: str | None) -> Floats:
-        """(rows, columns): the cells as numbers, with NaN for the missing ones."""
-        numerals = Numerals((cell for column in columns for cell in column.cells), decimal)
+    @cached_property
+    def _numerals(self) -> Numerals:
+        return Numerals((cell for c in self.results for cell in self[c].cells), self.decimal)
 
-        def read(column: Column) -> Floats:
-            plain = plain_floats(column.cells, numerals.mark)
-            if plain is not None:
-                return plain[column.codes]
-            return self.values(column, lambda cell: numerals.read(cell, column.name))
+    def numbers(self, column: Column) -> Floats:
+        """NaN where a number is missing."""
+        if (plain := plain_floats(column.cells, self._numerals.mark)) is not None:
+            return plain[column.codes]
+        return self.values(column, lambda cell: self._numerals.read(cell, column.name))
 
-        return np.column_stack(list(map(read, columns)))
-
-    def ungroup(self, counts: Sequence[int], others: Sequence[int], decimal: str | None) -> None:
-        """Drop thousands marks from columns of counts. The `others` show the decimal mark."""
-        cells = (cell for column in counts for cell in self[column].cells)
-        if any(map(GROUPED.fullmatch, cells)):
-            numerals = Numerals((cell for column in others for cell in self[column].cells), decimal)
-            for column in counts:
-                self._columns[column] = self[column].mapped(numerals.ungrouped)
-
-
-def check_distinct(header: list[str], columns: Iterable[int]) -> None:
-    """Refuse a header in which one of `columns` has a namesake."""
-    uses = Counter(map(heading, header))
-    for column in columns:
-        if uses[heading(header[column])] > 1:
-            raise InputError(f"Two columns are called {header[column]!r}. Rename one.")
+    def counts(self, column: Column) -> Floats:
+        """Whole numbers, or marks such as "true". NaN where there is none."""
+        counts = self.numbers(column.mapped(lambda cell: _TRUTH.get(cell.lower(), cell)))
+        if (odd := (counts < 0) | (counts % 1 > 0) | (counts > MAX_COUNT)).any():
+            with at(self.place(row := int(odd.argmax()))):
+                raise InputError(
+                    f"{column.name} is {quoted(column.cell(row))}, not a whole number from 0 to "
+                    "10^15. Correct it, or --ignore the column if it is no count."
+                )
+        return counts
 
 
-def _records(sheet: Sheet, header: Row, needed: Sequence[int], width: int) -> Iterator[Batch]:
+def read_columns(
+    sheet: Sheet, header: Row, needed: Sequence[int], optional: Sequence[int], notes: list[str]
+) -> tuple[dict[int, Column], Callable[[int | np.integer], str]]:
+    """The columns and the places of a `Table`, without blank rows, comments and repeated headers.
+
+    Every row must reach the `needed` columns, the first of which is seldom empty.
+    """
+    positions = {column: numbering() for column in (*needed, *optional)}
+    codes: dict[int, list[Ints]] = {column: [] for column in positions}
+    lines: list[Sequence[int]] = []
+    for batch in _records(sheet, header, needed, max(positions) + 1, notes):
+        lines.append(batch.lines)
+        for column, known in positions.items():
+            numbers = map(known.__getitem__, map(itemgetter(column), batch.rows))
+            codes[column].append(np.fromiter(numbers, np.int64, len(batch.rows)))
+    first_rows = np.cumsum([0, *map(len, lines)])
+    if not first_rows[-1]:
+        raise InputError("The table has a header and no rows.")
+
+    def place(row: int | np.integer) -> str:
+        batch = np.searchsorted(first_rows, row, side="right") - 1
+        return sheet.place(lines[batch][row - first_rows[batch]])
+
+    return {
+        c: Column(header.cells[c], list(known), np.concatenate(codes[c])).mapped(str.strip)
+        for c, known in positions.items()
+    }, place
+
+
+def _records(
+    sheet: Sheet, header: Row, needed: Sequence[int], width: int, notes: list[str]
+) -> Iterator[Batch]:
     """The rows below the header, each with at least `width` cells."""
-    names, least = header.cells, max(needed) + 1
-    telltales = {"", names[needed[0]]}
+    names, least, probe = header.cells, max(needed) + 1, needed[0]
+    last, in_standings = header.line, False
     for batch in sheet.batches():
         widths = set(map(len, batch.rows))
-        if batch.lines[0] > header.line and width <= min(widths) <= max(widths) <= len(names):
+        goes_on = batch.lines[0] == last + 1 and not in_standings
+        if goes_on and width <= min(widths) <= max(widths) <= len(names):
             # A blank row or a repeated header shows in any one column.
-            probed = set(map(itemgetter(needed[0]), batch.rows))
-            if telltales.isdisjoint(map(str.strip, probed)):
+            probed = set(map(itemgetter(probe), batch.rows))
+            if {"", names[probe]}.isdisjoint(map(str.strip, probed)):
+                last = batch.lines[-1]
                 yield batch
                 continue
         lines, rows = [], []
-        for line, cells in batch.filled():
-            if line <= header.line or cells == names or (len(cells) == 1 and cells[0][0] == "#"):
+        for row in batch.filled():
+            line, cells = row
+            if line <= header.line or (len(cells) == 1 and cells[0][0] == "#"):
                 continue
-            if len(cells) < least or any(cells[len(names) :]):
-                advice = "Quote any cell that holds the separator."
-                with at(sheet.place(line)):
-                    raise InputError(
-                        f"The header has {len(names)} cells, and this row has {len(cells)}. "
-                        + ("The file may be cut short." if len(cells) < least else advice)
-                    )
-            lines.append(line)
-            rows.append(cells + [""] * (width - len(cells)))
+            if names[probe] in cells and sheet.as_renamed(cells) == names:
+                in_standings = False
+            elif not in_standings and last > header.line and opens_standings(row, last):
+                notes.append(f"Left out the standings that begin at {sheet.place(line)}.")
+                in_standings = True
+            elif not in_standings:
+                if len(cells) < least or any(cells[len(names) :]):
+                    advice = "Quote any cell that holds the separator."
+                    with at(sheet.place(line)):
+                        raise InputError(
+                            f"The header has {len(names)} cells, and this row has {len(cells)}. "
+                            + ("The file may be cut short." if len(cells) < least else advice)
+                        )
+                lines.append(line)
+                rows.append(cells + [""] * (width - len(cells)))
+            last = line
         yield Batch(lines, rows)
 
 
-def groups_of_rows(columns: Sequence[Ints]) -> list[Ints]:
-    """The rows that agree in all of `columns`, for each combination in order of appearance."""
+def grouped(columns: Sequence[Ints]) -> Ints:
+    """Numbers from 0 on, one for each combination of the columns' codes."""
     key = np.zeros(len(columns[0]), np.int64)
     for codes in columns:
         if key.max() > np.iinfo(np.int64).max // 2 // len(key):
             key = np.unique(key, return_inverse=True)[1]
         key = key * (int(codes.max()) + 1) + codes
-    order = np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")
-    return sorted(np.split(order, np.flatnonzero(np.diff(key[order])) + 1), key=itemgetter(0))
+    if key.max() < len(key):  # No sorting is needed.
+        return np.asarray((np.bincount(key) > 0).cumsum()[key] - 1)
+    return np.unique(key, return_inverse=True)[1]
+
+
+def nth_in(groups: Ints, order: Ints | None = None) -> Ints:
+    """How many rows of its group come before each row, in this order or else in the file's."""
+    order = np.arange(len(groups)) if order is None else order
+    order, sizes = order[np.argsort(groups[order], kind="stable")], np.bincount(groups)
+    nth = np.empty(len(groups), np.int64)
+    nth[order] = np.arange(len(groups)) - (sizes.cumsum() - sizes)[groups[order]]
+    return nth
+
+
+def rows_by_group(groups: Ints) -> list[Ints]:
+    """The rows of each group, in order of appearance."""
+    order = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
+    return sorted(np.split(order, np.bincount(groups).cumsum()[:-1]), key=itemgetter(0))

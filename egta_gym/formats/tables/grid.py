@@ -4,10 +4,13 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.tables.cells import Row, Sheet
+from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.headers import Row, above_standings
+from egta_gym.formats.tables.headings import heading, is_percent, is_standing, is_total
 from egta_gym.formats.tables.numerals import is_number, is_unavailable, split_pair
 from egta_gym.games import Role, Structure
 from egta_gym.games.layout import MAX_ENTRIES
@@ -18,7 +21,7 @@ LEAST_SHARE = 0.6
 
 _MOST_ROWS = 1000
 """More than any square game within the limits has strategies."""
-_TOTALS = {"total", "totals", "sum", "mean", "average"}
+_SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
 _PROBE = 50
 """So many cells are enough to tell a row of numbers from a row of words."""
 
@@ -29,16 +32,20 @@ class Grid(NamedTuple):
     """With `side`, the labels of the rows and of the columns. Each is empty if there are none."""
     rows: list[Row]
     """The cells of the payoffs."""
-    first_column: int
-    """The number by which a message calls the first column of payoffs."""
+    corner: str
+    """What stands above the rows' labels."""
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.rows), len(self.rows[0].cells)
+
+class Matrix(NamedTuple):
+    side: list[str]
+    top: list[str]
+    numbers: Floats
+    """(rows, columns), with a further axis if the cells are pairs."""
 
     def two_roles(self) -> Structure:
         """The game in which one player picks a row and another a column."""
-        labels = self.side or numbered(self.shape[0]), self.top or numbered(self.shape[1])
+        size, width = self.numbers.shape[:2]
+        labels = self.side or numbered(size), self.top or numbered(width)
         for names in labels:
             [(name, uses)] = Counter(names).most_common(1)
             if uses > 1:
@@ -56,6 +63,10 @@ def numbered(size: int, first: int = 1) -> list[str]:
 
 def is_numbering(labels: list[str]) -> bool:
     return labels in (numbered(len(labels), 0), numbered(len(labels), 1))
+
+
+def is_blank(cell: str) -> bool:
+    return is_unavailable(cell) or cell.lower() in _SELF_PLAY_MARKS
 
 
 def is_payoff(cell: str) -> bool:
@@ -88,9 +99,11 @@ def probe(head: list[Row]) -> tuple[list[str], float]:
 def cross_header(rows: list[Row]) -> int | None:
     """The position of a row whose labels come again, each once, down the first or last column."""
     for number, (_, cells) in enumerate(rows[:_PROBE]):
-        below = [row.cells for row in rows[number + 1 :]]
+        below = [row.cells for row in above_standings(rows[number + 1 :])]
         for edge in (0,) if cells[-1] else (0, -1):
             top = [folded(cell) for cell in (cells[:-1] if edge else cells[1:]) if cell]
+            labels = {folded(row[edge]) for row in below}
+            top = [name for name in top if name in labels or not is_remark(name)]
             side = [folded(row[edge]) for row in below[: len(top)]]
             # Of a large matrix, `rows` may be only the head. One more row may hold totals.
             is_whole = len(side) == len(top) or len(top) > _PROBE // 2
@@ -101,12 +114,16 @@ def cross_header(rows: list[Row]) -> int | None:
     return None
 
 
+def is_remark(label: str) -> bool:
+    """Whether a label may be that of totals or standings."""
+    return is_total(heading(label)) or is_standing(heading(label)) or is_percent(label)
+
+
 def read(sheet: Sheet, notes: list[str]) -> Grid:
-    header, body = _header_and_body(_rows(sheet), sheet)
-    return _labelled(*_without_margins(header, body, notes))
+    return _labelled(*_without_remarks(*_header_and_body(rows_of(sheet), sheet, notes), notes))
 
 
-def _rows(sheet: Sheet) -> list[Row]:
+def rows_of(sheet: Sheet) -> list[Row]:
     rows: list[Row] = []
     cells = 0
     for batch in sheet.batches():
@@ -122,11 +139,15 @@ def _rows(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _header_and_body(rows: list[Row], sheet: Sheet) -> tuple[list[str], list[Row]]:
+def _header_and_body(
+    rows: list[Row], sheet: Sheet, notes: list[str]
+) -> tuple[list[str], list[Row]]:
     """The cells above the columns, if any, and the rows of payoffs, all equally long."""
     known = 0 if sheet.headed else cross_header(rows)
     if known is not None:
-        rows = [*rows[: known + 1], *_triangle_filled(rows[known + 1 :], len(rows[known].cells))]
+        if rest := rows[known + 1 + len(own := above_standings(rows[known + 1 :])) :]:
+            notes.append(f"Left out the standings that begin at {sheet.place(rest[0].line)}.")
+        rows = [*rows[: known + 1], *_triangle_filled(own, len(rows[known].cells))]
     numeric = [row for row in rows[0 if known is None else known + 1 :] if _is_numeric(row)]
     if not numeric:
         raise InputError("The matrix has no rows of numbers.")
@@ -153,7 +174,14 @@ def _header_and_body(rows: list[Row], sheet: Sheet) -> tuple[list[str], list[Row
 
     header = above[-1].cells if above else []
     if known is None and not any(header[1:]) and _has_numbers_as_labels(body):
-        return body[0].cells, body[1:]
+        (line, (corner, *top)), *body = body
+        return [
+            next((r.cells[0] for r in rows if line < r.line < body[0].line), corner),
+            *top,
+        ], body
+    if len(above) > 1 and not any(header[1:]) and len(above[-2].cells) >= width - 1 > 1:
+        # pandas may put the name of the index in a row of its own.
+        header = [header[0], *above[-2].cells[len(above[-2].cells) >= width :]]
     if header and not sheet.headed:
         header = [header[0].lstrip("# "), *header[1:]] if header[0] != "#" else header[1:]
     return header, body
@@ -206,10 +234,10 @@ def _is_text(cells: list[str]) -> bool:
     return all(cells) and not any(map(is_payoff, cells)) and not all(map(is_unavailable, cells))
 
 
-def _without_margins(
+def _without_remarks(
     header: list[str], body: list[Row], notes: list[str]
 ) -> tuple[list[str], list[Row]]:
-    """A labelled matrix with its labels first, and without remarks or totals around it."""
+    """A labelled matrix with its labels first, and without remarks around it."""
     width = len(body[0].cells)
     if len(header) != width:
         return header, body
@@ -222,15 +250,13 @@ def _without_margins(
         if len(wordy) != 1 and not (0 in wordy and _is_corner(header[0])):
             return header, body
         side = wordy[0]
-    has_totals = len(body) > 1 and folded(body[-1].cells[side]) in _TOTALS - set(top)
-    rows = body[:-1] if has_totals else body
-    names = {folded(row.cells[side]) for row in rows}
-    kept = [c for c in range(width) if top[c] in names or not (c in wordy or top[c] in _TOTALS)]
+    names = {folded(row.cells[side]) for row in body}
+    kept = [c for c in range(width) if top[c] in names or c not in wordy]
     is_index = not top[0] and is_numbering(columns[0])
     kept = [side, *(c for c in kept if c != side and not (c == 0 and is_index))]
-    if len(rows) < len(body) or len(kept) < width:
-        notes.append("Totals and remarks around the matrix were ignored.")
-    return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in rows]
+    if len(kept) < width:
+        notes.append("Remarks around the matrix were ignored.")
+    return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in body]
 
 
 def _labelled(header: list[str], body: list[Row]) -> Grid:
@@ -240,17 +266,21 @@ def _labelled(header: list[str], body: list[Row]) -> Grid:
         header = header[:-1]
     header = list(map(clean, header))
     has_corner = len(header) == width > 1 and all(header[1:]) and _is_corner(header[0])
-    has_side = (
-        _is_text(side)
-        or has_corner
-        or (width == size + 1 and sorted(header[-size:]) == sorted(side))
-    )
+    unpaired = {*side} ^ {*header[-(width - 1) :]}
+    is_cross = len(header) >= width - 1 > 0 and all(map(is_remark, unpaired))
+    has_side = _is_text(side) or has_corner or (is_cross and (width > size or bool(unpaired)))
     columns = width - has_side
     if not columns:
         raise InputError(f"The matrix has no columns of numbers. {ADVICE}")
     top = header[-columns:] if len(header) in (columns, columns + 1) else []
+    if not top and size > 1 and ((has_side and {*side} <= {*header}) or "std" in header):
+        raise InputError(
+            f"The header has {counted(len(header), 'cell')}, and the rows have {width}. Quote any "
+            "label that holds the separator."
+        )
     rows = [Row(line, cells[has_side:]) for line, cells in body]
-    return Grid(side if has_side else [], top if all(top) else [], rows, 1 + has_side)
+    corner = header[0] if has_side and len(header) == width else ""
+    return Grid(side if has_side else [], top if all(top) else [], rows, corner)
 
 
 def _is_corner(cell: str) -> bool:

@@ -7,21 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.errors import InputError
-from egta_gym.formats.documents import as_count
 from egta_gym.formats.names import clean, folded
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.recording import Group, Recording
-from egta_gym.formats.tables.cells import Row, Sheet
-from egta_gym.formats.tables.columns import Table
+from egta_gym.formats.tables import summaries
+from egta_gym.formats.tables.accounting import Use, table_for
+from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, Fit, Reading
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import RUNS, STEPS, heading
 from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number, readings
 from egta_gym.games import Structure
 
-_COUNT_WORDS = "count|players|num|n"
-_PAYOFF_WORDS = "payoff|utility|reward|u"
-_FORMS = (r"(?:{})[\s_.:-]*+(?:[(\[](.+)[)\]]|(.+))", r"(.+)[\s_.-](?:{})")
-"""N1, N_hawk and N(hawk); hawk_count."""
+_COUNT_WORDS = "count|players|number|num|n"
+_PAYOFF_WORDS = "payoffs|payoff|utility|reward|return|profit|score|u"
+_FORMS = (
+    r"(?:{mean}{gap})?(?:{words}){gap}(?:of\b{gap}|of_)?(?:[(\[](.+)[)\]]|(.+))",
+    r"(?:{words}){gap}(.+?){gap}{mean}",
+    r"(?:{mean}[\s_.-])?(.+)[\s_.-](?:{words})(?:{gap}{mean})?",
+)
+"""N1, N_hawk, N(hawk) and mean-payoff-of-hawk; payoff_hawk_mean; hawk_count."""
 _LEAST_UNNAMED_ROWS = 3
 """The profiles of the smallest game: two players and two strategies."""
 
@@ -34,45 +40,43 @@ class _Strategy(NamedTuple):
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    for header, below in sheet.headers():
+    for header, _ in sheet.headers:
         if strategies := _named(header.cells):
             return Fit(KNOWN_HEADER, partial(_read, sheet, header, strategies, options))
-        if is_number(header.cells[0]):
-            rows = [header, *below]
-            half = len(header.cells) // 2
-            if (
-                half < 2
-                or len(header.cells) % 2
-                or not (options.table or _counts_add_up(rows, half))
-            ):
-                return None
-            names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
-            supplied = Row(header.line - 1, names)
-            return Fit(NUMBERS, partial(_read, sheet, supplied, _named(names), options))
-    return None
+    first, below = next((rows for rows in sheet.headers if is_number(rows[0].cells[0])), (None, []))
+    half, odd = divmod(len(first.cells), 2) if first else (0, 0)
+    if not first or half < 2 or odd or not (options.table or _counts_add_up([first, *below], half)):
+        return None
+    names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
+    return Fit(NUMBERS, partial(_read, sheet, Row(first.line - 1, names), _named(names), options))
 
 
 def _named(header: list[str]) -> list[_Strategy]:
     """The strategies that a header names; none unless it has both columns for two or more."""
-    for form in _FORMS:
-        players, payoffs = (_labelled(header, form, w) for w in (_COUNT_WORDS, _PAYOFF_WORDS))
-        found = []
-        for name, column in players.items():
-            alike = [c for other, c in payoffs.items() if folded(other) == folded(name)]
-            if alike:
-                found.append(_Strategy(name, column, payoffs.get(name, alike[0])))
-        if len(found) < 2:
-            continue
-        if all(strategy.name.isdecimal() for strategy in found):
-            found.sort(key=lambda strategy: (len(strategy.name), strategy.name))
-        return found
-    return []
+    players, payoffs = _labelled(header, _COUNT_WORDS), _labelled(header, _PAYOFF_WORDS)
+    # "n-hawks" goes with "hawk-payoff".
+    alike = {folded(name).removesuffix("s"): column for name, column in reversed(payoffs.items())}
+    found = [
+        _Strategy(name, column, payoffs.get(name, alike[stem]))
+        for name, column in players.items()
+        if (stem := folded(name).removesuffix("s")) in alike
+    ]
+    if all(strategy.name.isdecimal() for strategy in found):
+        found.sort(key=lambda strategy: (len(strategy.name), strategy.name))
+    return found if len(found) > 1 else []
 
 
-def _labelled(header: list[str], form: str, words: str) -> dict[str, int]:
+def _labelled(header: list[str], words: str) -> dict[str, int]:
     """The columns whose headings are one of `words` and a label, by that label."""
-    matches = (re.fullmatch(form.format(words), cell, re.IGNORECASE) for cell in header)
-    return {clean(m[m.lastindex or 0]): column for column, m in enumerate(matches) if m}
+    forms = [
+        form.format(words=words, mean="(?:mean|average|avg)", gap=r"[\s_.:-]*+") for form in _FORMS
+    ]
+    return {
+        clean(match[match.lastindex or 0]): column
+        for column, cell in enumerate(header)
+        for form in forms
+        if (match := re.fullmatch(form, cell, re.IGNORECASE))
+    }
 
 
 def _counts_add_up(rows: list[Row], half: int) -> bool:
@@ -96,13 +100,15 @@ def _read(
     sheet: Sheet, header: Row, strategies: list[_Strategy], options: ReadOptions, notes: list[str]
 ) -> Reading:
     names, count_columns, payoff_columns = zip(*strategies, strict=True)
-    table = Table(sheet, header, count_columns + payoff_columns)
-    table.ungroup(count_columns, payoff_columns, options.decimal)
-    counts = np.column_stack(
-        [table.values(table[c], partial(_players, column=table[c].name)) for c in count_columns]
-    ).astype(np.int64)
-    cells = [table[c].without(UNAVAILABLE) for c in payoff_columns]
-    payoffs = table.numbers(cells, options.decimal)
+    headings = ["" if c in count_columns else heading(cell) for c, cell in enumerate(header.cells)]
+    labels = dict(zip(payoff_columns, map(heading, names), strict=True))
+    if len(labels) < len(names):
+        raise InputError("Two columns of players go with the same column of payoffs. Rename one.")
+    measures = list(summaries.measures(headings, labels))
+    use = Use(count_columns, payoff_columns, summaries.beside(measures))
+    table = table_for(sheet, header, use, options, notes)
+    counts = np.column_stack([np.nan_to_num(table.counts(table[c])) for c in count_columns])
+    counts = counts.astype(np.int64)
     totals = counts.sum(axis=1)
     if (odd := (totals != totals[0]) | (totals == 0)).any():
         with at(table.place(odd.argmax())):
@@ -111,18 +117,29 @@ def _read(
                 f"{totals[odd.argmax()]}. In every row they must add up to the number of players."
             )
 
-    exact = len(np.unique(counts, axis=0)) == table.size
+    sizes = summaries.sizes(table, measures)
+    payoffs = np.column_stack(
+        [table.numbers(table[c].without(UNAVAILABLE)) for c in payoff_columns]
+    )
+    sds = np.column_stack(
+        [summaries.deviations(table, m, 1 if sizes is None else sizes) for m in measures]
+    )
+    # A table that numbers its runs comes from a simulator.
+    is_simulated = sizes is not None or not (RUNS | STEPS).isdisjoint(headings)
+    exact = not is_simulated and len(np.unique(counts, axis=0)) == table.size
     recording = Recording(Structure.symmetric(int(totals[0]), names), notes, exact=exact)
-    for row, (players, earned) in enumerate(zip(counts.tolist(), payoffs.tolist(), strict=True)):
-        entries = zip(names, players, earned, strict=True)
-        groups = (Group("all", name, n, [payoff]) for name, n, payoff in entries if n)
-        recording.add(groups, table.place(row))
+    for row, figures in enumerate(
+        zip(counts.tolist(), payoffs.tolist(), sds.tolist(), strict=True)
+    ):
+        entries = zip(names, *figures, strict=True)
+        groups = [Group("all", name, n, [payoff], sd) for name, n, payoff, sd in entries if n]
+        if sizes is None:
+            recording.add(groups, table.place(row))
+        else:
+            recording.add_summary(groups, int(sizes[row]), table.place(row))
+    each = "a sample" if sizes is None else "a summary"
     notes.append(
         f"Read as a heuristic payoff table of {counted(int(totals[0]), 'player')} in one role, "
-        + ("with exact payoffs." if exact else "with a sample in each row, since profiles repeat.")
+        + ("with exact payoffs." if exact else f"with {each} in each row.")
     )
     return Reading(recording)
-
-
-def _players(cell: str, column: str) -> int:
-    return as_count(cell, column) if cell else 0

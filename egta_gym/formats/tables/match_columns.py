@@ -4,16 +4,24 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from egta_gym.errors import InputError, unknown
 from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
-from egta_gym.formats.tables.cells import Row, heading
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import (
+    MATCH_IDS,
+    MORE_SCORES,
+    NAMES,
+    ROW_IDS,
+    SCORES,
+    heading,
+    is_count,
+    is_percent,
+    statistic,
+    unqualified,
+    words,
+)
 from egta_gym.formats.tables.numerals import is_number, is_unavailable
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split(", "))
-
+from egta_gym.formats.tables.summaries import Measure, beside, measures
 
 SIDES = (
     ("left", "right"),
@@ -25,36 +33,30 @@ SIDES = (
     ("x", "y"),
 )
 MORE_SIDES = (("red", "blue"), ("one", "two"), ("home", "visitor"), ("h", "a"))
-TIES = _words(
+TIES = words(
     "tie, tied, ties, draw, drawn, draws, d, t, x, 0 5, 1 2, tie bothbad, tie both bad, both, "
     "both bad, bothbad, equal, neither, stalemate"
 )
-_OPPONENTS = _words("opponent, opponents, opp, against, enemy, rival, adversary, versus, vs")
+_OPPONENTS = words("opponent, opponents, opp, against, enemy, rival, adversary, versus, vs")
 _OWNERS = ("", "player", "team", "agent", "own", "my", "for")
 """What stands in the first side's heading where the second side's has "opponent"."""
 _PAIRS = (("winner", "loser"), *SIDES, ("0", "1"))
 _MORE_PAIRS = (*MORE_SIDES, ("row", "column"), ("row", "col"), ("winning", "losing"))
 
-_NAMES = _words(", agent, bot, model, name, p, player, policy, strategy, team")
-_WINNERS = _words("winner, result, outcome, ftr, res")
-_MORE_WINNERS = _words(
+_NAMES = ("", *NAMES)
+_WINNERS = words("winner, result, outcome, ftr, res")
+_MORE_WINNERS = words(
     "winner name, winning team, winning side, match result, game result, final result, "
     "full time result, victor, verdict, won, win, vote, preference, scoreline, ft"
 )
-_SCORES = _words("goals, margin, payoff, points, reward, score")
-_MORE_SCORES = _words("pts, return, utility, profit, runs, win rate, winrate, win probability")
-_SCORE_QUALIFIERS = {"final", "total", "mean", "average", "avg", "scored", "team", "player", "p"}
-PERCENT_WORDS = {"percent", "percentage", "pct"}
 _FOOTBALL_GOALS = (("fthg", "ftag"), ("hg", "ag"), ("gf", "ga"))
 _WINS, _LOSSES = {"winner", "win", "wins", "won"}, ("losses", "loss", "lost")
-_COUNTS = _words(
-    "count, counts, games, matches, n, frequency, freq, times, played, games played, "
+_COUNTS = words(
+    "samples, count, counts, games, matches, n, frequency, freq, times, played, games played, "
     "matches played, n games, n matches, num games, num matches, number of games, "
-    "number of matches, game count, match count, total games, total matches, battles"
+    "number of matches, game count, match count, total games, total matches, battles, 0"
 )
-_MATCHES = _words(", match, game, interaction, episode, battle, fixture, duel, bout, encounter")
-_NUMBERINGS = _words(", id, index, idx, number, num, no, nr, uuid")
-_IDS = {(m + gap + n).strip() for m in _MATCHES for n in _NUMBERINGS for gap in ("", " ")} - {""}
+"""The last is what pandas calls the size of a group."""
 _LEAST_ROWS_TO_GUESS = 3
 
 
@@ -63,7 +65,7 @@ class Columns(NamedTuple):
 
     names: tuple[int, ...]
     winner: int | None = None
-    scores: tuple[int, ...] = ()
+    scores: tuple[Measure, ...] = ()
     wins: tuple[int, ...] = ()
     """How often the first side won, and perhaps how often the second did."""
     ties: tuple[int, ...] = ()
@@ -77,9 +79,13 @@ class Columns(NamedTuple):
     """Whether it took the cells to find the names or the winner."""
 
     @property
-    def needed(self) -> list[int]:
-        single = [column for column in (self.winner, self.repeats) if column is not None]
-        return [*self.names, *self.scores, *self.wins, *self.ties, *single]
+    def results(self) -> list[int]:
+        winner = [] if self.winner is None else [self.winner]
+        return [*(score.value for score in self.scores), *self.wins, *self.ties, *winner]
+
+    @property
+    def others(self) -> list[int]:
+        return beside(self.scores) + ([] if self.repeats is None else [self.repeats])
 
 
 class _Pair(NamedTuple):
@@ -93,7 +99,7 @@ class _Pair(NamedTuple):
 def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> Columns | None:
     """The columns of a match log, if the header is that of one."""
     headings = list(map(heading, header))
-    named = [columns(o) if o else [] for o in (options.names, options.winner, options.score)]
+    named = list(map(columns, (options.names, options.winner, options.score)))
     if any(heading(name) not in headings for names in named for name in names):
         return None
     names, winners, scores = (tuple(headings.index(heading(n)) for n in each) for each in named)
@@ -111,21 +117,30 @@ def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> C
     found = Columns(
         names,
         repeats=next((others[word] for word in _COUNTS if word in others), None),
-        ids=tuple(column for text, column in others.items() if text in _IDS),
+        ids=tuple(column for text, column in others.items() if text in MATCH_IDS | ROW_IDS),
         one_sided=not sided,
         guessed=guessed,
     )
     if scores:
-        return found._replace(scores=scores)
+        return _with_scores(found, headings, scores)
     ties = tuple(c for text, c in others.items() if _counts_ties(text))
     if headings[names[0]].startswith(("winner", "winning")):
         wanted = _scores(header, others, pairs) if options.scores in ("own", "difference") else ()
-        return found._replace(scores=wanted, ties=() if wanted else ties)
+        return _with_scores(found, headings, wanted) if wanted else found._replace(ties=ties)
     if winners:
         return None if winners[0] in names else found._replace(winner=winners[0])
     return _with_result(found, header, others, pairs, ties, options) or _with_guessed_winner(
-        found, cells
+        found, header, cells
     )
+
+
+def _with_scores(found: Columns, headings: list[str], scores: tuple[int, ...]) -> Columns:
+    """Each score has for its label the words that the other lacks, as "score a" has "a"."""
+    shared = set.intersection(*(set(headings[c].split()) for c in scores))
+    labels = {c: " ".join(w for w in headings[c].split() if w not in shared) for c in scores}
+    measured = tuple(measures(headings, labels))
+    count = next((score.size for score in measured if score.size is not None), found.repeats)
+    return found._replace(scores=measured, repeats=count)
 
 
 def _with_result(
@@ -145,13 +160,13 @@ def _with_result(
     if not wins and won and (lost or ("wins" in others and found.repeats is not None)):
         wins = (*won, *lost)
     if scores and options.scores:
-        return found._replace(scores=scores)
+        return _with_scores(found, list(map(heading, header)), scores)
     if winner is not None:
         return found._replace(winner=winner)
     if wins and (not scores or heading(header[wins[0]]).startswith("winner")):
         return found._replace(wins=wins, ties=ties)
     if scores:
-        return found._replace(scores=scores)
+        return _with_scores(found, list(map(heading, header)), scores)
     side = heading(header[found.names[0]])
     own = [f"{part} {word}" for part in (side, *side.split()) for word in sorted(_WINS)]
     winner = next((others[word] for word in (*_MORE_WINNERS, *own) if word in others), None)
@@ -178,17 +193,17 @@ def _pairs(headings: list[str]) -> Iterator[_Pair]:
 
 def _other_sides(text: str, side: str, other: str) -> Iterator[tuple[str, list[str]]]:
     """If a heading has the word `side`: its stem, and the headings that `other` side may have."""
-    words = text.split()
-    if side in words:
-        at = words.index(side)
-        stem = " ".join(words[:at] + words[at + 1 :])
-        partners = [" ".join([*words[:at], other, *words[at + 1 :]]).strip()]
+    parts = text.split()
+    if side in parts:
+        at = parts.index(side)
+        stem = " ".join(parts[:at] + parts[at + 1 :])
+        partners = [" ".join([*parts[:at], other, *parts[at + 1 :]]).strip()]
         if side in _OPPONENTS and not other and stem in ("", "name"):
             partners += [f"{name} {stem}".strip() for name in _NAMES] + list(_NAMES)
         yield stem, partners
-    elif len(words) == 1:
+    elif len(parts) == 1:
         for stem in (text.removeprefix(side), text.removesuffix(side)):
-            if stem != text and stem.removesuffix("name") in _NAMES + _SCORES:
+            if stem != text and stem.removesuffix("name") in _NAMES + SCORES:
                 yield stem, [other + stem, stem + other]
 
 
@@ -215,7 +230,11 @@ def _names_by_cells(header: list[str], cells: list[list[str]]) -> tuple[int, ...
     """The two columns of words that have the most in common, though seldom in the same row."""
     if len(cells) < _LEAST_ROWS_TO_GUESS:
         return ()
-    values = {c: {row[c] for row in cells} for c in range(len(header)) if _holds_words(cells, c)}
+    values = {
+        c: {row[c] for row in cells}
+        for c, name in enumerate(header)
+        if name and _holds_words(cells, c)
+    }
     if any(header[c] in seen for c in values for seen in values.values()):
         return ()  # This row is a match, and no header.
     shared = {
@@ -231,7 +250,9 @@ def _names_by_cells(header: list[str], cells: list[list[str]]) -> tuple[int, ...
     return (second, first) if is_reversed else (first, second)
 
 
-def _with_guessed_winner(found: Columns, cells: list[list[str]]) -> Columns | None:
+def _with_guessed_winner(
+    found: Columns, header: list[str], cells: list[list[str]]
+) -> Columns | None:
     """`found` with the column that names one of the two sides in every match that was decided."""
     for column in range(len(cells[0]) if len(cells) >= _LEAST_ROWS_TO_GUESS else 0):
         decided = [
@@ -240,41 +261,37 @@ def _with_guessed_winner(found: Columns, cells: list[list[str]]) -> Columns | No
             if heading(row[column]) not in TIES and not is_unavailable(row[column])
         ]
         is_copy = any(all(row[column] == row[c] for row in cells) for c in found.names)
-        if decided and all(decided) and not is_copy and _holds_words(cells, *found.names):
+        if (
+            header[column]
+            and decided
+            and all(decided)
+            and not is_copy
+            and _holds_words(cells, *found.names)
+        ):
             return found._replace(winner=column, guessed=True)
     return None
 
 
 def _scores(header: list[str], others: dict[str, int], pairs: list[_Pair]) -> tuple[int, ...]:
     """Both sides' scores, or else the first side's, or nothing."""
-
-    def core(text: str) -> str:
-        return " ".join(w for w in text.split() if w not in _SCORE_QUALIFIERS | PERCENT_WORDS)
-
-    for words, read in ((_SCORES, str), (_SCORES + _MORE_SCORES, core)):
-        both = [pair.columns for pair in pairs if read(pair.stem) in words]
-        single = sorted((column,) for text, column in others.items() if read(text) in words)
+    for known, read in ((SCORES, str), (SCORES + MORE_SCORES, unqualified)):
+        both = [pair.columns for pair in pairs if read(pair.stem) in known]
+        single = sorted((column,) for text, column in others.items() if read(text) in known)
         if both or single:
             return (*both, *single)[0]
     goals = [(others[a], others[b]) for a, b in _FOOTBALL_GOALS if a in others and b in others]
-    rates = [(c,) for text, c in others.items() if core(text) in _WINS and is_percent(header[c])]
-    return (*goals, *rates, ())[0]
-
-
-def is_percent(name: str) -> bool:
-    return "%" in name or not PERCENT_WORDS.isdisjoint(heading(name).split())
+    rates = [
+        (c,) for text, c in others.items() if unqualified(text) in _WINS and is_percent(header[c])
+    ]
+    means: list[tuple[int, ...]] = [
+        pair.columns for pair in pairs if statistic(pair.stem) == ("", "mean")
+    ]
+    if any(map(is_count, others)):
+        means += [(c,) for text, c in others.items() if statistic(text) == ("", "mean")]
+    return (*goals, *rates, *means, ())[0]
 
 
 def _counts_ties(text: str) -> bool:
     """Whether a heading is like "draws" or "winner_tie". A single letter says too little."""
     word = text.removeprefix("winner ").removeprefix("is ")
     return word in TIES and len(word) > 1 and word[0].isalpha()
-
-
-def missing_column(header: list[str], options: ReadOptions) -> InputError | None:
-    """The error for an option that names a column which the header lacks."""
-    for option in (options.names, options.winner, options.score):
-        for name in columns(option or []):
-            if heading(name) not in map(heading, header):
-                return unknown("column", name, header)
-    return None

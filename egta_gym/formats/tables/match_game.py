@@ -7,6 +7,7 @@ import numpy as np
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.recording import keeps_raw
+from egta_gym.formats.tables.columns import MAX_COUNT
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.tables import Moments
 
@@ -15,7 +16,6 @@ RATE_ROUNDING = 0.0201
 
 _MOST_REPEATS = 2_000_000
 """The samples that counts may add to a file's rows. More are summarised, to bound the memory."""
-_MOST_MATCHES = 10**15
 _WIN_LOSS_TIE = np.array([[1.0, 0.0], [0.0, 1.0], [0.5, 0.5]])
 
 
@@ -30,12 +30,11 @@ class Matches(NamedTuple):
     """How many matches each row stands for."""
     ties: Floats | None = None
     """If given, `payoffs` are win rates over each row's matches, of which so many were ties."""
+    deviations: Floats | None = None
+    """(rows, 2). If given, `payoffs` are means of samples that have these standard deviations."""
 
     def select(self, rows: Ints | Bools) -> "Matches":
-        ties = None if self.ties is None else self.ties[rows]
-        return Matches(
-            self.first[rows], self.second[rows], self.payoffs[rows], self.counts[rows], ties
-        )
+        return Matches._make(None if field is None else field[rows] for field in self)
 
 
 def match_game(
@@ -45,29 +44,38 @@ def match_game(
 
     If `tie` is given, self-play pays that, and is recorded once for a strategy that has none.
     """
-    first, second, payoffs, counts, _ = _one_result_per_row(matches)
+    first, second, payoffs, counts, _, deviations = _one_result_per_row(matches)
     profile_of = structure.layout.profile_of
     profiles = profile_of[first, second]
-    # A packed sample lists the earlier strategy first, and has one payoff for self-play.
-    samples = np.where((first > second)[:, None], payoffs[:, ::-1], payoffs)
     alike = first == second
-    samples[alike, 0] = payoffs[alike].mean(axis=1) if tie is None else tie
-    samples[alike, 1] = 0.0
+
+    def packed(both: Floats, self_play: float | None) -> Floats:
+        """A packed sample lists the earlier strategy first, and has one payoff for self-play."""
+        rows = np.where((first > second)[:, None], both[:, ::-1], both)
+        rows[alike, 0] = both[alike].mean(axis=1) if self_play is None else self_play
+        rows[alike, 1] = 0.0
+        return rows
+
+    samples = packed(payoffs, tie)
     if tie is not None:
         unplayed = np.setdiff1d(profile_of.diagonal(), profiles[alike])
         profiles, counts = np.append(profiles, unplayed), np.append(counts, np.ones(len(unplayed)))
         samples = np.vstack([samples, np.tile([tie, 0.0], (len(unplayed), 1))])
-    if counts.sum() > _MOST_MATCHES:
-        raise InputError(f"The counts add up to more than {_MOST_MATCHES:,}, which is the limit.")
+    if counts.sum() > MAX_COUNT:
+        raise InputError(f"The counts add up to more than {MAX_COUNT:,}, which is the limit.")
 
     repeats = np.rint(counts).astype(np.int64)
     most = len(counts) + _MOST_REPEATS
+    if deviations is not None:
+        sds = np.zeros(samples.shape)
+        sds[: len(first)] = packed(deviations, None if tie is None else 0.0)
+        return _summarised(structure, profiles, samples, counts, sds)
     if not np.allclose(counts, repeats, rtol=0, atol=1e-6):
         notes.append("The win rates do not come to whole matches, so they were kept as summaries.")
     elif keeps_raw(counts.sum(), structure, notes, most):
-        packed = samples[:, : min(2, structure.num_strategies)].repeat(repeats, axis=0)
-        return EmpiricalGame.from_packed(structure, profiles.repeat(repeats), packed)
-    return _summarised(structure, profiles, samples, counts)
+        rows = samples[:, : min(2, structure.num_strategies)].repeat(repeats, axis=0)
+        return EmpiricalGame.from_packed(structure, profiles.repeat(repeats), rows)
+    return _summarised(structure, profiles, samples, counts, np.zeros(samples.shape))
 
 
 def _one_result_per_row(matches: Matches) -> Matches:
@@ -82,14 +90,15 @@ def _one_result_per_row(matches: Matches) -> Matches:
 
 
 def _summarised(
-    structure: Structure, profiles: Ints, samples: Floats, weights: Floats
+    structure: Structure, profiles: Ints, samples: Floats, weights: Floats, sds: Floats
 ) -> EmpiricalGame:
     def total(values: Floats) -> Floats:
         return np.bincount(profiles, values * weights, structure.num_profiles).astype(np.float64)
 
     counts = np.rint(total(np.ones(len(profiles))))
     means = np.stack([total(side) for side in samples.T]) / np.maximum(counts, 1)
-    squares = np.stack([total(side**2) for side in samples.T - means[:, profiles]])
+    within = np.where(weights > 1, sds.T**2 * (1 - 1 / weights), 0)
+    squares = np.stack([total(side) for side in (samples.T - means[:, profiles]) ** 2 + within])
     errors = np.sqrt(squares / np.maximum(counts * (counts - 1), 1))
     # In the table, a player's context is the opponent. The later strategy's payoff comes second.
     profile_of = structure.layout.profile_of

@@ -7,15 +7,18 @@ import numpy as np
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded, spellings
-from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.tables import both_sides, results, verdicts
-from egta_gym.formats.tables.cells import Row, Sheet, heading
-from egta_gym.formats.tables.columns import Column, Table, check_distinct, numbering
+from egta_gym.formats.tables import both_sides, results, summaries, verdicts
+from egta_gym.formats.tables.accounting import Use, table_for
+from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.columns import Column, Table, numbering
 from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import MEANS, SUMS, heading
 from egta_gym.formats.tables.match_columns import Columns, find_columns
 from egta_gym.formats.tables.match_game import Matches, match_game
-from egta_gym.formats.tables.numerals import is_number
+from egta_gym.formats.tables.numerals import is_number, readings
 from egta_gym.formats.tables.results import Results
 from egta_gym.games import Structure
 
@@ -24,13 +27,13 @@ _CELLS_TO_PROBE = 50
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     guess, above = None, list[str]()
-    for header, below in sheet.headers():
+    for header, below in sheet.headers:
         found = find_columns(header.cells, [] if guess else below, options)
         if found and not _is_a_match(header.cells, above, below, found):
-            read = partial(_read, sheet, header, found, options)
+            reader = partial(_read, sheet, header, found, options)
             if not found.guessed:
-                return Fit(KNOWN_HEADER, read)
-            guess = Fit(PATTERN, read)
+                return Fit(KNOWN_HEADER, reader)
+            guess = Fit(PATTERN, reader)
         above = header.cells
     return guess
 
@@ -47,8 +50,12 @@ def _is_a_match(cells: list[str], above: list[str], below: list[Row], found: Col
 def _read(
     sheet: Sheet, header: Row, found: Columns, options: ReadOptions, notes: list[str]
 ) -> Reading:
-    check_distinct(header.cells, found.needed)
-    log = _Log(Table(sheet, header, found.needed, optional=found.ids), found, options, notes)
+    use = Use(found.names, found.results, found.others, found.ids, found.one_sided)
+    return read(table_for(sheet, header, use, options, notes), found, options, notes)
+
+
+def read(table: Table, found: Columns, options: ReadOptions, notes: list[str]) -> Reading:
+    log = _Log(table, found, options, notes)
     place_of_reading = len(notes)
     outcome, matches, repeats = log.read()
 
@@ -113,19 +120,25 @@ class _Log:
 
     def read(self) -> tuple[Results, Matches, Ints]:
         """The results, a match for each row, and the rows that repeat another's match."""
-        counts, ties = self._counts(), None
+        counts, ties, deviations = self._counts(), None, None
         scores, kind = self._score_columns(), self.options.scores
         if len(scores) == 1 and any(map(verdicts.scoreline, scores[0].cells[:_CELLS_TO_PROBE])):
             outcome = self._of_scorelines(scores[0])
-        elif len(scores) == 2:
-            numbers = self.table.numbers(scores, self.options.decimal)
-            outcome = results.of_two_scores(numbers, [quoted(c.name) for c in scores], kind)
         elif scores:
-            [column], [own] = scores, self.table.numbers(scores, self.options.decimal).T
-            outcome = results.of_one_score(own, column, self.first == self.second, kind)
-            if (pairs := self._rows_of_each_side(own, column, counts)) is not None:
-                return self._of_each_sides_row(own, column, pairs, counts)
-            if outcome.total == 1 and (counts > 1).any() and (outcome.payoffs % 0.5 > 0).any():
+            numbers, sds = self._figures(scores, counts)
+            names = [quoted(column.name) for column in scores]
+            if len(scores) == 2:
+                outcome = results.of_two_scores(numbers, names, kind)
+            elif (pairs := self._rows_of_each_side(numbers[:, 0], scores[0], counts)) is not None:
+                return self._of_each_sides_row(numbers, sds, names[0], pairs, counts)
+            else:
+                self_play = self.first == self.second
+                outcome = results.of_one_score(numbers[:, 0], scores[0], self_play, kind)
+                if not kind and outcome.total == 0 and "margin" not in heading(names[0]):
+                    both_sides.check_margins(names[0], numbers[:, 0], self.first, self.second)
+            if outcome.total != 1 or kind == "win":
+                deviations = self._deviations(sds)
+            elif sds is not None or ((counts > 1).any() and (outcome.payoffs % 0.5 > 0).any()):
                 ties = np.zeros(len(counts))  # The scores are win rates over those matches.
         elif kind in ("own", "difference"):
             if self.found.winner is None:
@@ -135,7 +148,7 @@ class _Log:
             outcome, counts, ties = self._of_tallies(counts)
         else:
             outcome = self._of_winners()
-        matches = Matches(self.first, self.second, outcome.payoffs, counts, ties)
+        matches = Matches(self.first, self.second, outcome.payoffs, counts, ties, deviations)
         repeats = both_sides.repeated_rows(
             self.table, self.found, matches, self.numbered, outcome.total == 1, self.notes
         )
@@ -146,29 +159,58 @@ class _Log:
         return self.table[column].without(verdicts.NO_RESULT)
 
     def _whole_numbers(self, column: int) -> Floats:
-        return results.whole_numbers(self.table, self._filled(column), self.options.decimal)
+        return self.table.counts(self._filled(column))
 
     def _counts(self) -> Floats:
         """How many matches each row stands for."""
         column = self.found.repeats
         if column is None or not results.may_count_matches(self.table[column]):
             return np.ones(self.table.size)
-        self.notes.append(
-            f"A row stands for as many matches as its {quoted(self.table[column].name)} says. "
-            "If that column means something else, rename it."
-        )
+        if not self.options.count:
+            self.notes.append(
+                f"A row stands for as many matches as its {quoted(self.table[column].name)} says. "
+                "If that column means something else, --ignore it."
+            )
         return self._whole_numbers(column)
 
     def _score_columns(self) -> list[Column]:
         """The columns of scores. One called "result" is one if it has numbers other than sides."""
-        if self.found.winner is None or self.options.winner:
-            return list(map(self._filled, self.found.scores))
+        if self.found.winner is None:
+            return [self._filled(score.value) for score in self.found.scores]
         column = self._filled(self.found.winner)
-        values = set(column.cells) - {""}
-        names = {name for side in self.sides for name in side.cells}
-        are_sides = values <= names or ("2" in values and values <= {"0", "1", "2"})
-        are_scores = heading(column.name) != "winner" and not are_sides
-        return [column] if are_scores and all(map(is_number, values)) else []
+        if self.options.winner or self.options.codes:
+            return []
+        numbers = verdicts.numbers_in(self.table, column, self.sides)
+        return [column] if numbers is not None and verdicts.are_scores(column, numbers) else []
+
+    def _figures(self, scores: list[Column], counts: Floats) -> tuple[Floats, Floats | None]:
+        """(rows, scores): the numbers, and their deviations if they are means of several matches.
+
+        A row with a count is so many equal results only if other rows count other results.
+        """
+        numbers = np.column_stack(list(map(self.table.numbers, scores)))
+        if not (counts > 1).any():
+            return numbers, None
+        told = set(heading(scores[0].name).split())
+        measures = self.found.scores or (summaries.Measure(0),)
+        are_tallied = self.table.groups(self.found.names).max() + 1 < self.table.size
+        are_equal = are_tallied and not (numbers % 0.5 > 0).any() and not told & MEANS
+        if are_equal and measures[0].spread is None:
+            return numbers, None
+        sds = np.column_stack([summaries.deviations(self.table, m, counts) for m in measures])
+        if told & SUMS and not told & MEANS:
+            numbers /= counts.clip(1)[:, None]
+        return numbers, sds
+
+    def _deviations(self, sds: Floats | None) -> Floats | None:
+        """Of the two sides' payoffs. That of a difference is at most the sum of its terms'."""
+        if sds is None or self.options.scores == "own":
+            return sds
+        if self.options.scores == "win":
+            raise InputError(
+                "The scores are means of several matches, and do not say who won each."
+            )
+        return np.tile(sds.sum(axis=1, keepdims=True), 2)
 
     def _of_winners(self) -> Results:
         if self.found.winner is None:
@@ -176,9 +218,15 @@ class _Log:
             for position in self.found.ties:
                 tied |= self._whole_numbers(position) > 0
             return results.of_wins(np.where(tied, 0.5, 1.0))
-        column = self.table[self.found.winner].mapped(clean)
+        column, codes = self.table[self.found.winner].mapped(clean), columns(self.options.codes)
         source = "" if heading(column.name) == "winner" else quoted(column.name)
-        return results.of_wins(verdicts.wins(self.table, column, self.sides), source)
+        numbers = verdicts.numbers_in(self.table, column, [] if codes else self.sides)
+        if numbers is None or not all(map(is_number, codes)):
+            return results.of_wins(verdicts.wins(self.table, column, self.sides, codes), source)
+        given = [max(readings(code).values()) for code in codes]
+        one_sided = self.found.one_sided
+        given = given or verdicts.codes_of(column, numbers, self.sides, one_sided=one_sided)
+        return results.of_codes(numbers, given, quoted(column.name))
 
     def _of_scorelines(self, column: Column) -> Results:
         names = [f"the {nth} number in {quoted(column.name)}" for nth in ("first", "second")]
@@ -187,9 +235,9 @@ class _Log:
 
     def _of_tallies(self, counts: Floats) -> tuple[Results, Floats, Floats]:
         """The results, matches and ties of rows that count or mark each way of ending."""
-        columns, sides = [*self.found.wins, *self.found.ties], len(self.found.wins)
-        source = ", ".join(quoted(self.table.header[column]) for column in columns)
-        given = np.column_stack(list(map(self._whole_numbers, columns)))
+        tallied, sides = [*self.found.wins, *self.found.ties], len(self.found.wins)
+        source = ", ".join(quoted(self.table[column].name) for column in tallied)
+        given = np.column_stack(list(map(self._whole_numbers, tallied)))
         tallies = np.nan_to_num(given)
         played, ties = tallies.sum(axis=1), tallies[:, sides:].sum(axis=1)
         are_marks = sides == 2 and (played.max() <= 1 or "winner" in source.lower())
@@ -207,41 +255,28 @@ class _Log:
         return results.of_wins(rates, source), played, ties
 
     def _rows_of_each_side(self, own: Floats, column: Column, counts: Floats) -> Ints | None:
-        """The two rows of each match, if each side has a row with its own score."""
-        kind, first, second = self.options.scores, self.first, self.second
-        if kind == "own":
-            return self.numbered[1] if self.numbered else both_sides.partners(first, second)
-        plain = results.of_one_score(own, column, first == second, None)
-        if not self.numbered:
-            # A margin would sometimes be negative.
-            are_own = kind and plain.total == 0 and not (own < 0).any()
-            paired = are_own and self.found.one_sided and both_sides.is_balanced(first, second)
-            return both_sides.partners(first, second) if paired else None
-        ids, pairs = self.numbered
-        matches = Matches(first, second, plain.payoffs, counts)
-        rivals = pairs[first[pairs[:, 0]] != second[pairs[:, 0]]]
-        agreed = both_sides.agree(matches, rivals, plain.total == 1)
-        if not self.found.one_sided or agreed.sum() >= both_sides.MOSTLY * len(agreed):
-            return None
-        if not kind:
-            raise InputError(
-                f"Each {quoted(ids.name)} has a row for each side, with that side's "
-                f"{quoted(column.name)}. Give --scores own if that is its payoff, --scores "
-                "difference for the margin, or --scores win if only the winner counts."
-            )
-        return pairs
+        plain = results.of_one_score(own, column, self.first == self.second, None)
+        matches, kind = Matches(self.first, self.second, plain.payoffs, counts), self.options.scores
+        return both_sides.rows_of_each_side(matches, plain, self.found, self.numbered, kind)
 
     def _of_each_sides_row(
-        self, own: Floats, column: Column, pairs: Ints, counts: Floats
+        self, own: Floats, sds: Floats | None, name: str, pairs: Ints, counts: Floats
     ) -> tuple[Results, Matches, Ints]:
         """`read`, where the second side's score stands in the other row of its pair."""
-        other = np.where(self.first == self.second, own, np.nan)
-        other[pairs] = own[pairs[:, ::-1]]
         if not len(pairs) and (self.first != self.second).any():
             raise InputError(
                 "--scores own needs both sides' scores: in two columns, named with --score A,B, "
                 "or in a row for each side."
             )
-        names = [quoted(column.name), f"the {quoted(column.name)} in its own row"]
-        outcome = results.of_two_scores(np.column_stack([own, other]), names, self.options.scores)
-        return outcome, Matches(self.first, self.second, outcome.payoffs, counts), pairs[:, 1]
+
+        def of_both(values: Floats) -> Floats:
+            other = np.where(self.first == self.second, values[:, 0], np.nan)
+            other[pairs] = values[pairs[:, ::-1], 0]
+            return np.column_stack([values, other])
+
+        names = [name, f"the {name} in its own row"]
+        outcome = results.of_two_scores(of_both(own), names, self.options.scores)
+        deviations = self._deviations(None if sds is None else of_both(sds))
+        counts = np.fmin.reduce(of_both(counts[:, None]), axis=1)
+        matches = Matches(self.first, self.second, outcome.payoffs, counts, None, deviations)
+        return outcome, matches, pairs[:, 1]

@@ -1,6 +1,7 @@
 """A matrix with one number in each cell: the row player's payoff, or how often the row won."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,24 +12,31 @@ from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import exact_game, normal_form
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.tables import grid
-from egta_gym.formats.tables.cells import Row, Sheet, heading
+from egta_gym.formats.tables import grid, margins
+from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, Fit, Reading
-from egta_gym.formats.tables.grid import Grid
+from egta_gym.formats.tables.grid import Grid, Matrix, is_blank
+from egta_gym.formats.tables.headers import Row, above_standings
+from egta_gym.formats.tables.headings import (
+    RUNS,
+    SPREADS,
+    STEPS,
+    heading,
+    is_count,
+    is_score,
+    is_standing,
+    statistic,
+)
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
 from egta_gym.formats.tables.numerals import (
     Numerals,
     is_number,
-    is_unavailable,
     plain_floats,
     split_pair,
 )
 from egta_gym.games import Structure
 
 _ZERO_SUM = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
-_SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
-_STATISTICS = {"id", "seed", "rank", "rating", "elo", "games", "wins", "losses", "points", "score"}
-"""Headings of a list of records, which would be odd names for strategies."""
 _COARSE_ROUNDING = 0.101
 """How far from 1 two win rates may add up, when each has a single digit."""
 _LEAST_TOP_PERCENT = 25
@@ -44,7 +52,7 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     cells, reach = grid.probe(head)
     share = reach * sum(map(is_number, cells)) / max(len(cells), 1)
     start = grid.cross_header(head)
-    if start is not None and _holds_only_numbers(head[start], head[start + 1 :]):
+    if start is not None and _holds_only_numbers(head[start], above_standings(head[start + 1 :])):
         strength = KNOWN_HEADER
     elif len(head) == 1 == len(head[0].cells) and is_number(head[0].cells[0]):
         strength = grid.LEAST_SHARE
@@ -60,33 +68,35 @@ def _holds_only_numbers(header: Row, rows: list[Row]) -> bool:
     labels = {folded(row.cells[edge]) for row in rows for edge in (0, -1)} - {""}
     columns = [c for c, label in enumerate(header.cells) if folded(label) in labels]
     cells = {row.cells[c] for row in rows for c in columns if c < len(row.cells)}
-    return all(_is_blank(cell) or is_number(cell) for cell in cells)
-
-
-def _is_blank(cell: str) -> bool:
-    return is_unavailable(cell) or cell.lower() in _SELF_PLAY_MARKS
+    return all(is_blank(cell) or is_number(cell) for cell in cells)
 
 
 def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     found = grid.read(sheet, notes)
     warnings = [] if options.decimal else _warnings_about_pairs(found)
     try:
-        reading = _read_numbers(found, sheet, options, notes)
+        reading = read(_numbers(found, sheet, options), options, notes, heading(found.corner))
     except InputError as error:
         raise type(error)(" ".join([str(error), *warnings])) from None
     notes += warnings
     return reading
 
 
-def _read_numbers(found: Grid, sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
-    size, width = found.shape
+def read(found: Matrix, options: ReadOptions, notes: list[str], corner: str = "") -> Reading:
+    """`corner` may say whose the rows are, as in `crosstab(winner, loser)`."""
+    if corner in ("winner", "loser") and options.matrix in (None, "wins"):
+        counts = np.nan_to_num(found.numbers)
+        if options.matrix or ((counts >= 0) & (counts % 1 == 0)).all():
+            options = replace(options, matrix="wins", table="matrix")
+            found = found if corner == "winner" else Matrix(found.top, found.side, found.numbers.T)
+    side, top, matrix = found = margins.without_margins(found, options, notes)
+    size, width = matrix.shape
+    if not options.matrix:
+        _check_is_no_list(found)
     if options.matrix == "zero-sum" or (size != width and not options.matrix):
         structure = found.two_roles()
-        matrix = _numbers(found, sheet, options)
-        if not options.matrix:
-            _check_oblong(found, matrix)
         reading = _zero_sum(structure, matrix, notes)
-        if not (options.matrix or found.side or found.top) and abs(size - width) == 1:
+        if not (options.matrix or side or top) and abs(size - width) == 1:
             notes.append(
                 f"If the first {'row' if size > width else 'column'} holds labels, label both the "
                 "rows and the columns, and leave the corner empty."
@@ -95,29 +105,29 @@ def _read_numbers(found: Grid, sheet: Sheet, options: ReadOptions, notes: list[s
     names, order = _strategies(found, options)
     structure = Structure.symmetric(2, names)
     structure.check_size()
-    matrix = _numbers(found, sheet, options)[:, order]
+    matrix = matrix[:, order]
     if options.matrix == "wins":
         return _wins(structure, matrix, notes)
     return _symmetric(structure, matrix, notes, chosen=bool(options.matrix))
 
 
-def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Floats:
+def _numbers(found: Grid, sheet: Sheet, options: ReadOptions) -> Matrix:
     numerals = Numerals((cell for row in found.rows for cell in row.cells), options.decimal)
-    matrix = np.empty(found.shape)
+    matrix = np.empty((len(found.rows), len(found.rows[0].cells)))
     for i, (line, cells) in enumerate(found.rows):
         if (plain := plain_floats(cells, numerals.mark)) is not None:
             matrix[i] = plain
             continue
         with at(sheet.place(line)):
             matrix[i] = [
-                math.nan if _is_blank(cell) else numerals.read(cell, f"Column {column}")
-                for column, cell in enumerate(cells, found.first_column)
+                math.nan if is_blank(cell) else numerals.read(cell, f"Column {column}")
+                for column, cell in enumerate(cells, 1 + bool(found.side))
             ]
-    return matrix
+    return Matrix(found.side, found.top, matrix)
 
 
 def _warnings_about_pairs(found: Grid) -> list[str]:
-    cells = [cell for row in found.rows for cell in row.cells if not _is_blank(cell)]
+    cells = [cell for row in found.rows for cell in row.cells if not is_blank(cell)]
     bracketed = [cell for cell in cells if cell.startswith("(") and split_pair(cell)]
     if not bracketed and not (cells and all(map(split_pair, cells))):
         return []
@@ -127,9 +137,9 @@ def _warnings_about_pairs(found: Grid) -> list[str]:
     ]
 
 
-def _strategies(found: Grid, options: ReadOptions) -> tuple[list[str], list[int]]:
+def _strategies(found: Matrix, options: ReadOptions) -> tuple[list[str], list[int]]:
     """The strategies of a symmetric game, and the column of each."""
-    (size, width), side, top = found.shape, found.side, found.top
+    (size, width), side, top = found.numbers.shape, found.side, found.top
     if size != width:
         raise InputError(
             f"The matrix has {counted(size, 'row')} and {counted(width, 'column')} of numbers, but "
@@ -150,16 +160,24 @@ def _strategies(found: Grid, options: ReadOptions) -> tuple[list[str], list[int]
     return names or grid.numbered(size), list(range(size))
 
 
-def _check_oblong(found: Grid, matrix: Floats) -> None:
-    """Refuse an oblong that may as well be a damaged square or a list of records."""
-    size, width = found.shape
-    shared = set(map(folded, found.side)) & set(map(folded, found.top))
-    named = not grid.is_numbering(found.side)
-    numbered_rows = width == size + 1 > 3 and grid.is_numbering([r.cells[0] for r in found.rows])
-    if (
+def _check_is_no_list(found: Matrix) -> None:
+    """Refuse what may as well be a list of records, or a damaged square."""
+    side, top, matrix = found
+    size, width = matrix.shape
+    shared = set(map(folded, side)) & set(map(folded, top))
+    named = bool(side) and not grid.is_numbering(side)
+    fields = [n for n in top + side if folded(n) not in shared and _is_field(heading(n), named)]
+    if fields or _lists_profiles(matrix):
+        sign = f"it has {quoted(fields[0])}" if fields else "two columns seem to number strategies"
+        raise InputError(
+            f"This table has no known header, and does not look like a matrix: {sign}. A table of "
+            f"samples has columns strategy_1, strategy_2, payoff_1 and payoff_2. {grid.ADVICE} "
+            "If it is a matrix, give --matrix symmetric or --matrix zero-sum."
+        )
+    numbered_rows = width == size + 1 > 3 and grid.is_numbering([f"{x:g}" for x in matrix[:, 0]])
+    if size != width and (
         (named and len(shared) == min(size, width))
         or (not named and (numbered_rows or size > _MOST_ROWS_PER_COLUMN * width))
-        or not _STATISTICS.isdisjoint(map(heading, found.top))
         or min(size, width) == 1
         or np.isnan(matrix).any()
     ):
@@ -168,6 +186,25 @@ def _check_oblong(found: Grid, matrix: Floats) -> None:
             f"{counted(width, 'column')} of numbers, but for a symmetric game it must be square. "
             f"{_ZERO_SUM} {grid.ADVICE}"
         )
+
+
+def _is_field(text: str, has_named_rows: bool) -> bool:
+    """Whether a heading is that of a record's field. "Run" and "N" may also be strategies."""
+    is_figure = any(map(is_score, text.split())) or statistic(text)[1] in SPREADS
+    is_id = text in ("id", "index", "seed", "winner", "loser") or (
+        text in RUNS | STEPS and not has_named_rows
+    )
+    return is_figure or is_id or is_standing(text) or (is_count(text) and len(text) > 1)
+
+
+def _lists_profiles(matrix: Floats) -> bool:
+    """Whether two columns of small whole numbers come in every combination, as in a log."""
+    chosen, rest = matrix[:, :2], matrix[:, 2:]
+    sizes = [len(set(column)) for column in chosen.T.tolist()]
+    is_whole = ((chosen % 1 == 0) & (chosen >= 0) & (chosen <= sizes)).all()
+    is_grid = min(sizes) > 1 and len(np.unique(chosen, axis=0)) == math.prod(sizes)
+    is_unlike_rest = len(matrix) > matrix.shape[1] or (rest % 1 > 0).any()
+    return bool(is_whole and is_grid and rest.shape[1] in (1, 2) and is_unlike_rest)
 
 
 def _zero_sum(structure: Structure, matrix: Floats, notes: list[str]) -> Reading:

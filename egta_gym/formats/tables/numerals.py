@@ -24,8 +24,6 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*")
-"""A whole number with thousands marks."""
 
 
 def readings(cell: str) -> dict[str, float]:
@@ -92,13 +90,6 @@ class Numerals:
         self.mark = marks.pop() if len(marks) == 1 else None
         """The table's decimal mark, if it has just one."""
         self._forced = decimal
-
-    def ungrouped(self, cell: str) -> str:
-        """A count without its thousands marks, if they cannot be the table's decimal mark."""
-        grouped = GROUPED.fullmatch(cell)
-        if grouped and self.mark and grouped[1] != self.mark:
-            return cell.replace(grouped[1], "")
-        return cell
 
     def read(self, cell: str, column: str) -> float:
         try:

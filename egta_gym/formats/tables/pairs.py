@@ -10,7 +10,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import normal_form
 from egta_gym.formats.places import at, quoted
-from egta_gym.formats.tables import grid
+from egta_gym.formats.tables import grid, margins
 from egta_gym.formats.tables.cells import Sheet, TextSheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings, split_pair
@@ -67,7 +67,6 @@ def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
             "--matrix is for one number in each cell, and these cells are pairs. Leave it out, or "
             "give --symmetric to pool the two players."
         )
-    structure = found.two_roles()
     halves = []
     for line, cells in found.rows:
         with at(sheet.place(line)):
@@ -81,8 +80,9 @@ def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
         "Read as a game of two roles, with a pair of exact payoffs in each cell: the row "
         "player's, and then the column player's."
     )
-    by_column = payoffs.reshape(*found.shape, 2).swapaxes(0, 1)
-    return Reading(normal_form(structure, by_column.reshape(-1, 2)))
+    matrix = grid.Matrix(found.side, found.top, payoffs.reshape(len(payoffs), -1, 2))
+    matrix = margins.without_margins(matrix, options, notes)
+    return Reading(normal_form(matrix.two_roles(), matrix.numbers.swapaxes(0, 1).reshape(-1, 2)))
 
 
 def _halves(cell: str) -> tuple[str, str]:

@@ -8,13 +8,11 @@ import numpy as np
 from egta_gym.arrays import Bools, Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
-from egta_gym.formats.tables.cells import heading
-from egta_gym.formats.tables.columns import Column, Table
+from egta_gym.formats.tables.columns import Column
 from egta_gym.formats.tables.fits import WIN_OR_LOSE
-from egta_gym.formats.tables.match_columns import is_percent
-from egta_gym.formats.tables.numerals import Numerals, is_number
+from egta_gym.formats.tables.headings import heading, is_percent
+from egta_gym.formats.tables.numerals import is_number
 
-_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _WIN_PAYS = "a win pays 1, a tie 0.5 and a loss 0"
 
 
@@ -40,6 +38,17 @@ def _constant_sum(earned: Floats, total: float, meaning: str, advice: str = "") 
 def of_wins(earned: Floats, source: str = "") -> Results:
     """From the first side's share of each row's wins."""
     return _constant_sum(earned, 1.0, f"by {source}, {_WIN_PAYS}" if source else _WIN_PAYS)
+
+
+def of_codes(numbers: Floats, codes: list[float], name: str) -> Results:
+    """From numbers that are one of the `codes` if that side won, and any other for a tie."""
+    first, second = codes
+    if first == second:
+        raise InputError("--codes takes two different numbers.")
+    earned = (second - numbers) / (second - first)
+    source = f"{name}, which is {first:g} if the first wins and {second:g} if the second does"
+    wins = of_wins(np.where((earned < 0) | (earned > 1), 0.5, earned), source)
+    return wins._replace(advice="--codes gives others.")
 
 
 def of_two_scores(scores: Floats, names: list[str], kind: str | None) -> Results:
@@ -88,23 +97,6 @@ def of_one_score(scores: Floats, column: Column, self_play: Bools, kind: str | N
     return results
 
 
-def whole_numbers(table: Table, column: Column, decimal: str | None) -> Floats:
-    """A column that counts matches or marks them, with NaN where it is empty."""
-    column = column.mapped(lambda cell: _TRUTH.get(cell.lower(), cell))
-    numerals = Numerals(column.cells, decimal)
-
-    def read(cell: str) -> float:
-        value = numerals.read(cell, column.name)
-        if value < 0 or value % 1 > 0:
-            raise InputError(
-                f"{column.name} is {quoted(cell)}, which is no count of matches. Correct it, or "
-                "rename the column if it means something else."
-            )
-        return value
-
-    return table.values(column, read)
-
-
 def may_count_matches(column: Column) -> bool:
     """Whether a column with a heading such as "n" has numbers, and not just the rows' numbers."""
     first = 0 if column.cells[0] == "0" else 1
@@ -112,5 +104,5 @@ def may_count_matches(column: Column) -> bool:
         cell == str(number) for number, cell in enumerate(column.cells, first)
     )
     return any(map(is_number, column.cells)) and (
-        heading(column.name) == "count" or not numbers_the_rows
+        heading(column.name) in ("count", "samples") or not numbers_the_rows
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -10,15 +10,18 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.documents import as_count
 from egta_gym.formats.names import clean, spellings
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.recording import Group, Recording, merged
-from egta_gym.formats.tables import seated
-from egta_gym.formats.tables.cells import Row, Sheet, heading
-from egta_gym.formats.tables.columns import Table, check_distinct, groups_of_rows
+from egta_gym.formats.tables import seated, summaries
+from egta_gym.formats.tables.accounting import Use, table_for
+from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.columns import Table, grouped, rows_by_group
 from egta_gym.formats.tables.fits import OWN_HEADER, Fit, Reading
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import SPREADS, heading, statistic
+from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games import Role, Structure
 
 _FIELDS = {
@@ -26,9 +29,10 @@ _FIELDS = {
     "payoff": ("payoff", "utility", "reward", "return", "profit", "score"),
     "role": ("role",),
     "count": ("count",),
-    "sd": ("sd",),
 }
 """What a column can hold, and the words for it, best first."""
+_OF_MATCHES = {"strategy": ("bot", "model", "team", "name"), "payoff": ("points", "goals")}
+"""More such words. With two seats they make a match log."""
 
 
 class Seat(NamedTuple):
@@ -36,41 +40,52 @@ class Seat(NamedTuple):
 
     label: str
     strategy: int
-    payoff: int
+    payoff: Measure
     role: int | None = None
     players: int | None = None
-    sd: int | None = None
 
 
-def _find_seats(header: list[str]) -> list[Seat]:
+def _find_seats(headings: list[str]) -> list[Seat]:
     """The seats that a header describes; none if it is not that of a table of samples."""
     by_word: defaultdict[str, dict[str, int]] = defaultdict(dict)
-    for column, cell in enumerate(header):
-        words = heading(cell).split()
-        if len(words) > 1:
+    for column, text in enumerate(headings):
+        stem, kind = statistic(text)
+        words = (stem if kind == "mean" else text).split()
+        if kind == "mean" and len(words) == 1:
+            by_word["mean"].setdefault(stem, column)
+        elif len(words) > 1:
             by_word[words[0]].setdefault(" ".join(words[1:]), column)
             by_word[words[-1]].setdefault(" ".join(words[:-1]), column)
-    found = {
-        field: next((word for word in words if by_word[word]), words[0])
-        for field, words in _FIELDS.items()
-    }
-    strategies, payoffs, *optional = (by_word[word] for word in found.values())
-    labels = [label for label in strategies if label in payoffs]
-    if not labels or (found["strategy"] in ("player", "agent") and found["payoff"] == "score"):
+    for many in (False, True):
+        who, paid = ((*_FIELDS[f], *_OF_MATCHES[f] * many) for f in ("strategy", "payoff"))
+        name = next((word for word in who if by_word[word]), "")
+        score = next((word for word in paid if by_word[word]), "mean")
+        strategies, payoffs = by_word[name], by_word[score]
+        labels = [label for label in strategies if label in payoffs]
+        of_match = many or (name in ("player", "agent") and score == "score")
+        is_summary = any(statistic(text)[1] in SPREADS for text in headings)
+        if len(labels) > (2 if of_match and not is_summary else 0):
+            break
+    else:
         return []
-    for label in sorted(strategies.keys() ^ payoffs.keys()):
-        if label.rpartition(" ")[2].isdigit():
-            lacking = "payoff" if label in strategies else "strategy"
-            present = header[{**strategies, **payoffs}[label]]
-            raise InputError(f"Column {quoted(present)} has no {lacking} column to go with it.")
     if all(label.rpartition(" ")[2].isdigit() for label in labels):
         labels.sort(key=lambda label: (len(label), label))
-    return [Seat(k, strategies[k], payoffs[k], *(c.get(k) for c in optional)) for k in labels]
+    # Beside "mean 1", "count 1" counts samples. Beside "payoff 1", it counts players.
+    players = {} if score == "mean" else {k: c for k, c in by_word["count"].items() if k in labels}
+    others = ["" if c in players.values() else text for c, text in enumerate(headings)]
+    measures = summaries.measures(others, {payoffs[label]: label for label in labels})
+    return [
+        Seat(label, strategies[label], measure, by_word["role"].get(label), players.get(label))
+        for label, measure in zip(labels, measures, strict=True)
+    ]
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    for header, _ in sheet.headers():
-        if seats := _find_seats(header.cells):
+    for header, _ in sheet.headers:
+        if seats := _find_seats(list(map(heading, header.cells))):
+            is_plain_pair = len(seats) == 2 and not any(seats[0].payoff[1:])
+            if options.scores and (options.scores != "own" or is_plain_pair):
+                return None
             return Fit(OWN_HEADER, partial(_read, sheet, header, seats, options))
     return None
 
@@ -78,36 +93,28 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
 def _read(
     sheet: Sheet, header: Row, seats: list[Seat], options: ReadOptions, notes: list[str]
 ) -> Reading:
-    headings = [heading(cell) for cell in header.cells]
-    sizes = [column for column, name in enumerate(headings) if name == "samples"]
+    headings, measures = list(map(heading, header.cells)), [seat.payoff for seat in seats]
     pairing = [headings.index(name) for name in (seated.SEED, seated.PAIRED) if name in headings]
-    wanted = [c for seat in seats for c in seat[1:] if c is not None] + sizes
-    wanted += pairing if len(pairing) == 2 else []
-    check_distinct(header.cells, wanted)
-    table = Table(sheet, header, wanted)
-    numeric = [c for seat in seats for c in (seat.payoff, seat.sd) if c is not None]
-    values = table.numbers([table[column] for column in numeric], options.decimal)
-    numbers = dict(zip(numeric, values.T, strict=True))
-    players = [seat.players for seat in seats if seat.players is not None]
-    table.ungroup(players + sizes, numeric, options.decimal)
-
-    if len(pairing) == 2 and (listing := _listing(table, pairing[1])):
-        if players or sizes:
+    pairing = pairing if len(pairing) == 2 else []
+    naming = [c for s in seats for c in (s.strategy, s.role, s.players) if c is not None]
+    use = Use(naming, [measure.value for measure in measures], summaries.beside(measures) + pairing)
+    table = table_for(sheet, header, use, options, notes)
+    if seats[0].players is not None and measures[0].spread and measures[0].size is None:
+        raise InputError(
+            f"{quoted(table[seats[0].players].name)} may count players or samples. For samples, "
+            'write "n" in place of "count". For players, add a column "samples".'
+        )
+    if pairing and (listing := _listing(table, pairing[1])):
+        if any(seat.players is not None or seat.payoff.size is not None for seat in seats):
             raise InputError("A paired table has a seat for each player, and no counts or samples.")
         # Seats keep their roles here. Any pooling comes afterwards.
-        lineups = _lineups(table, seats, replace(options, symmetric=False))
-        structure, lineups = _named(lineups, True, notes)
-        rows = _seated_rows(table, lineups, numbers, pairing[0], notes)
+        structure, lineups = _named(_lineups(table, seats, pooled=False), True, notes)
+        rows = _seated_rows(table, lineups, seats, pairing[0], notes)
         return Reading(seated.paired_game(seated.listed_structure(structure, listing), rows))
-    structure, lineups = _named(_lineups(table, seats, options), options.keep_case, notes)
-    recording = Recording(structure, notes)
-    if sizes:
-        counts = table.values(table[sizes[0]], lambda cell: as_count(cell, "samples", 1))
-        _add_summaries(recording, table, lineups, numbers, counts)
-    else:
-        _add_samples(recording, table, lineups, numbers)
+    recording = read(table, seats, options, notes, alike=bool(options.scores))
+    structure = recording.structure
     # Columns with other names than "strategy" may have been meant as a match log.
-    meant_otherwise = "strategy" not in heading(header.cells[seats[0].strategy])
+    meant_otherwise = "strategy" not in headings[seats[0].strategy]
     apart = structure.players_of.max() == 1 < len(structure.roles)
     if apart and not (structure.can_be_listed or structure.is_large):
         with at("with a role for each player (--symmetric makes them one)"):
@@ -122,6 +129,22 @@ def _read(
     return Reading(recording)
 
 
+def read(
+    table: Table, seats: list[Seat], options: ReadOptions, notes: list[str], *, alike: bool
+) -> Recording:
+    """The sample or the summary in each row. Seats that are `alike` and name no role share one."""
+    lineups = _lineups(table, seats, pooled=options.symmetric or (alike and seats[0].role is None))
+    structure, lineups = _named(lineups, options.keep_case, notes)
+    recording = Recording(structure, notes)
+    if (sizes := summaries.sizes(table, [seat.payoff for seat in seats])) is None:
+        _add_samples(recording, table, lineups, seats)
+        return recording
+    for row, groups in enumerate(_paid(table, lineups, seats, sizes)):
+        with at(place := table.place(row)):
+            recording.add_summary(merged(groups), int(sizes[row]), place)
+    return recording
+
+
 class _Lineup(NamedTuple):
     """Rows that have the same strategies in the same seats."""
 
@@ -130,34 +153,32 @@ class _Lineup(NamedTuple):
     """The seats that are taken, still without payoffs."""
 
 
-def _lineups(table: Table, seats: list[Seat], options: ReadOptions) -> list[_Lineup]:
+def _lineups(table: Table, seats: list[Seat], *, pooled: bool) -> list[_Lineup]:
     naming = [c for seat in seats for c in (seat.strategy, seat.role, seat.players)]
     codes = [table[column].codes for column in naming if column is not None]
+    players = {}
     for seat in seats:
-        if seat.players is not None and "" in (payoffs := table[seat.payoff]).cells:
-            codes.append((payoffs.codes == payoffs.cells.index("")).astype(np.int64))
-    lineups = []
-    for rows in groups_of_rows(codes):
-        with at(table.place(rows[0])):
-            groups = {seat: group for seat in seats if (group := _group(seat, table, rows[0]))}
-        if options.symmetric:
-            groups = {seat: group._replace(role="all") for seat, group in groups.items()}
-        lineups.append(_Lineup(rows, groups))
-    return lineups
+        if seat.players is not None:
+            players[seat] = table.counts(table[seat.players])
+            if "" in (payoffs := table[seat.payoff.value]).cells:
+                codes.append((payoffs.codes == payoffs.cells.index("")).astype(np.int64))
 
+    def group(seat: Seat, row: int) -> Group | None:
+        strategy = clean(table[seat.strategy].cell(row))
+        if not strategy and seat in players and not table[seat.payoff.value].cell(row):
+            return None
+        role = seat.label if seat.role is None else clean(table[seat.role].cell(row))
+        count = players[seat][row] if seat in players else 1
+        for is_given, c in (strategy, seat.strategy), (role, seat.role), (count >= 0, seat.players):
+            if not is_given and c is not None:
+                with at(table.place(row)):
+                    raise InputError(f"{table[c].name} is empty. Fill it in, or remove the row.")
+        return Group("all" if pooled else role, strategy, int(count), ())
 
-def _group(seat: Seat, table: Table, row: int) -> Group | None:
-    strategy = clean(table[seat.strategy].cell(row))
-    if not strategy and seat.players is not None and not table[seat.payoff].cell(row):
-        return None
-    role = seat.label if seat.role is None else clean(table[seat.role].cell(row))
-    for name, column in ((strategy, seat.strategy), (role, seat.role)):
-        if not name and column is not None:
-            raise InputError(f"{table.header[column]} is empty. Fill it in, or remove the row.")
-    if seat.players is None:
-        return Group(role, strategy, 1, ())
-    players = table[seat.players]
-    return Group(role, strategy, as_count(players.cell(row), players.name), ())
+    return [
+        _Lineup(rows, {seat: taken for seat in seats if (taken := group(seat, rows[0]))})
+        for rows in rows_by_group(grouped(codes))
+    ]
 
 
 def _named(
@@ -196,12 +217,13 @@ def _named(
 
 
 def _add_samples(
-    recording: Recording, table: Table, lineups: list[_Lineup], numbers: dict[int, Floats]
+    recording: Recording, table: Table, lineups: list[_Lineup], seats: list[Seat]
 ) -> None:
     """Record each profile's samples in the file's order, though it may be seated in many ways."""
+    numbers = {seat: table.numbers(table[seat.payoff.value]) for seat in seats}
     seatings: defaultdict[tuple[Group, ...], list[tuple[Ints, Floats]]] = defaultdict(list)
     for rows, taken in lineups:
-        paid = (g._replace(payoffs=numbers[s.payoff][rows].tolist()) for s, g in taken.items())
+        paid = (g._replace(payoffs=numbers[s][rows].tolist()) for s, g in taken.items())
         groups = sorted(merged(paid))
         payoffs = np.reshape([group.payoffs for group in groups], (len(groups), len(rows)))
         seatings[tuple(group._replace(payoffs=()) for group in groups)].append((rows, payoffs))
@@ -221,35 +243,27 @@ def _listing(table: Table, column: int) -> str | None:
     return next((cell for cell in table[column].cells if cell.startswith("{")), None)
 
 
-def _seated_rows(
-    table: Table, lineups: list[_Lineup], numbers: dict[int, Floats], seeds: int, notes: list[str]
-) -> list[seated.SeatedRow]:
-    groups_in = {row: groups for rows, groups in lineups for row in rows.tolist()}
-    rows = []
+def _paid(
+    table: Table, lineups: list[_Lineup], seats: list[Seat], sizes: Floats
+) -> Iterator[list[Group]]:
+    """The groups of each row, with their payoffs and deviations."""
+    figures = {seat: summaries.figures(table, seat.payoff, sizes).tolist() for seat in seats}
+    taken_in = {row: groups for rows, groups in lineups for row in rows.tolist()}
     for row in range(table.size):
-        seats = [g._replace(payoffs=[numbers[s.payoff][row]]) for s, g in groups_in[row].items()]
-        if not any(math.isnan(seat.payoffs[0]) for seat in seats):
-            rows.append(seated.SeatedRow(table.place(row), table[seeds].cell(row), seats))
+        yield [
+            group._replace(payoffs=figures[seat][row][:1], deviation=figures[seat][row][1])
+            for seat, group in taken_in[row].items()
+        ]
+
+
+def _seated_rows(
+    table: Table, lineups: list[_Lineup], seats: list[Seat], seeds: int, notes: list[str]
+) -> list[seated.SeatedRow]:
+    rows = [
+        seated.SeatedRow(table.place(row), table[seeds].cell(row), groups)
+        for row, groups in enumerate(_paid(table, lineups, seats, np.ones(table.size)))
+        if not any(math.isnan(group.payoffs[0]) for group in groups)
+    ]
     if left_out := table.size - len(rows):
         notes.append(f"Left out {counted(left_out, 'sample')} in which a payoff is missing.")
     return rows
-
-
-def _add_summaries(
-    recording: Recording,
-    table: Table,
-    lineups: list[_Lineup],
-    numbers: dict[int, Floats],
-    counts: Floats,
-) -> None:
-    seated_in = {row: taken for rows, taken in lineups for row in rows.tolist()}
-    for row in range(table.size):
-        groups = (
-            group._replace(
-                payoffs=[numbers[seat.payoff][row]],
-                deviation=math.nan if seat.sd is None else numbers[seat.sd][row],
-            )
-            for seat, group in seated_in[row].items()
-        )
-        with at(place := table.place(row)):
-            recording.add_summary(merged(groups), int(counts[row]), place)

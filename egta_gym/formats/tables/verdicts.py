@@ -12,10 +12,10 @@ from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
 from egta_gym.formats.places import at, quoted
-from egta_gym.formats.tables.cells import heading
 from egta_gym.formats.tables.columns import Column, Table, numbering
+from egta_gym.formats.tables.headings import heading
 from egta_gym.formats.tables.match_columns import MORE_SIDES, SIDES, TIES
-from egta_gym.formats.tables.numerals import UNAVAILABLE
+from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number
 
 _VERDICTS = (
     ("win", "loss"),
@@ -31,6 +31,9 @@ _VERDICTS = (
 )
 NO_RESULT = UNAVAILABLE | {"unfinished", "abandoned", "aborted", "cancelled", "canceled", "void"}
 NO_RESULT |= {"postponed", "no result", "not played", "not available", "unknown", "pending", "tbd"}
+NO_RESULT |= {"+/-", "-/+", "-/-", "+:-", "-:+", "-:-", "+-", "-+", "+--", "--+"}  # Forfeits.
+_CHOICES = {"winner", "winning", "victor", "verdict", "vote", "preference"}
+"""Under these words a number stands for a side. Under "result" it is the first side's score."""
 _POINTS = r"(1/2|\d{1,9}(?:[.,]5)?)"
 _SCORELINE = re.compile(rf"{_POINTS} ?[-:\u2010-\u2015\u2212] ?{_POINTS}")
 _UNREADABLE = -1.0
@@ -52,6 +55,12 @@ def scoreline(cell: str) -> tuple[float, float] | None:
     return (sum(a > b for a, b in sets), sum(a < b for a, b in sets)) if sets else None
 
 
+def is_result(cell: str) -> bool:
+    """Whether a cell is like "W", "draw" or "7-3", and so is no payoff."""
+    words = {word for pair in _VERDICTS for word in pair}
+    return not is_number(cell) and (heading(cell) in words or _by_scoreline(cell) >= 0)
+
+
 def scorelines(table: Table, column: Column) -> Floats:
     """(rows, 2): the two sides' scores, with NaN for an empty cell."""
 
@@ -67,10 +76,55 @@ def scorelines(table: Table, column: Column) -> Floats:
     return np.column_stack([table.values(column, partial(score, side=side)) for side in (0, 1)])
 
 
-def wins(table: Table, verdicts: Column, sides: list[Column]) -> Floats:
+def numbers_in(table: Table, verdicts: Column, sides: list[Column]) -> Floats | None:
+    """The verdicts, if all are numbers, and are not the names of the `sides`."""
+    verdicts = verdicts.without(NO_RESULT)
+    values, names = set(verdicts.cells) - {""}, {name for side in sides for name in side.cells}
+    are_names = values <= names or (_is_choice(verdicts) and not values.isdisjoint(names))
+    return None if are_names or not all(map(is_number, values)) else table.numbers(verdicts)
+
+
+def are_scores(verdicts: Column, numbers: Floats) -> bool:
+    return not _is_choice(verdicts) and not _count_from_one(numbers)
+
+
+def _is_choice(verdicts: Column) -> bool:
+    return not _CHOICES.isdisjoint(heading(verdicts.name).split())
+
+
+def _count_from_one(numbers: Floats) -> bool:
+    """Whether they are 1 or 2 for the winner, or a preference between, with 0 or -1 for a tie."""
+    others = set(np.unique(numbers[(numbers < 1) | (numbers > 2)]).tolist())
+    return bool(((numbers > 1) & (numbers <= 2)).any()) and others in (set(), {0}, {-1})
+
+
+def codes_of(
+    verdicts: Column, numbers: Floats, sides: list[Column], *, one_sided: bool
+) -> list[float]:
+    """The numbers that stand for the sides, if the headings or the numbers leave no doubt."""
+    known = set(np.unique(numbers[~np.isnan(numbers)]).tolist())
+    # From one player's view, 2, 1 and 0 may be the points for a win, a tie and a loss.
+    may_be_points = one_sided and not _is_choice(verdicts) and 0 in known
+    if "0" in heading(sides[0].name).split():
+        if known <= {0, 1} or (known > {0, 1} and len(known) == 3):
+            return [0, 1]
+    elif not may_be_points and (known == {1} or _count_from_one(numbers)):
+        return [1, 2]
+    first, second = (quoted(side.name) for side in sides)
+    raise InputError(
+        f"{quoted(verdicts.name)} holds numbers, and they do not show which side they stand for. "
+        f"Give --codes A,B, where A is the number for a win of {first}, and B that for {second}. "
+        "One between them is part of a win, and any other a tie. Only if a higher number is "
+        f"always better for {first}, give the column to --score."
+    )
+
+
+def wins(table: Table, verdicts: Column, sides: list[Column], codes: list[str]) -> Floats:
     """The first side's payoffs. One reading must fit all rows, since a name can be a side too."""
+    if [heading(side.name) for side in sides] == ["white", "black"]:
+        verdicts = verdicts.without({"0-0"})  # Both have forfeited.
     best, fewest = np.empty(0), math.inf
-    for reading in _readings(verdicts, sides):
+    for reading in _readings(verdicts, sides, codes):
         unreadable = int(np.count_nonzero(reading == _UNREADABLE))
         if not unreadable:
             return reading
@@ -81,17 +135,20 @@ def wins(table: Table, verdicts: Column, sides: list[Column]) -> Floats:
     with at(table.place(row)):
         raise InputError(
             f"The winner is {quoted(verdicts.cell(row))}, which is not {first}, {second}, a side, "
-            "a tie or a scoreline. Name winners in one way throughout, or, if the column holds "
-            "the first side's score, give it to --score."
+            "a tie or a scoreline. Name winners in one way throughout, or give what stands for "
+            "a win of each side, as --codes FIRST,SECOND."
         )
 
 
-def _readings(verdicts: Column, sides: list[Column]) -> Iterator[Floats]:
+def _readings(verdicts: Column, sides: list[Column], codes: list[str]) -> Iterator[Floats]:
     """The first side's payoffs under each way of naming winners, the likeliest first."""
 
     def each(read: Callable[[str], float]) -> Floats:
         return np.array(list(map(read, verdicts.cells)))[verdicts.codes]
 
+    if codes:
+        yield each(partial(_by_side, vocabulary=(heading(codes[0]), heading(codes[1]))))
+        return
     by_name = each(_undecided)
     for spelling in (folded, str):
         numbers = numbering()

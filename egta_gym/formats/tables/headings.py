@@ -1,0 +1,111 @@
+"""What the heading of a column says that it holds.
+
+But for `heading` itself, the functions take a heading in the plain form that it gives.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def words(text: str) -> tuple[str, ...]:
+    return tuple(text.split(", "))
+
+
+NAMES = words("strategy, strat, policy, bot, model, generator, agent, team, player, name, p")
+"""For who plays, the most particular first."""
+SCORES = words("goals, margin, payoff, points, reward, score")
+MORE_SCORES = words("pts, return, utility, profit, runs, win rate, winrate, win probability")
+PERCENT = {"percent", "percentage", "pct"}
+_SCORE_QUALIFIERS = {"final", "total", "mean", "average", "avg", "scored", "team", "player", "p"}
+
+_NUMBERINGS = words(", id, index, idx, number, num, no, nr, uuid")
+ROW_IDS = set(_NUMBERINGS[1:])
+
+
+def _numbered(things: str) -> set[str]:
+    return {t + gap + n for t in words(things) for n in _NUMBERINGS for gap in ("", " " * bool(n))}
+
+
+MATCH_IDS = _numbered("match, game, interaction, episode, battle, fixture, duel, bout, encounter")
+RUNS = MATCH_IDS | _numbered(
+    "run, simulation, sim, trial, replicate, replication, rep, repeat, seed, random seed, rng"
+)
+STEPS = _numbered("step, tick, timestep, time step") | {"ticks"}
+ROUNDS = _numbered("iteration, iter, round, period, turn, generation, epoch") | {"t", "time"}
+"""Within a run these count its steps. By themselves they may as well count runs."""
+SEATS = _numbered("seat, position, slot, side, agent, player") | {"who"}
+
+_COUNTS = {"count", "counts", "n", "size", "freq", "frequency", "weight", "proportion", "0"}
+_COUNTED = {"samples", "runs", "games", "matches", "battles", "episodes", "simulations", "sims"}
+_COUNTED |= {"trials", "repeats", "reps", "replications", "replicates", "observations", "obs"}
+_FILLERS = {"num", "number", "of", "total", "played", "sample", "run", "game", "match"}
+
+SUMS = {"total", "totals", "sum", "overall", "grand"}
+MEANS = {"mean", "average", "avg"}
+_STANDINGS = {"standings", "leaderboard", "rank", "ranking", "rating", "ratings", "elo", "summary"}
+_STANDINGS |= {"points", "pts", "score", "wins", "losses", "draws", "games", "played", "rate"}
+_STANDINGS |= {"winrate", *SUMS, *PERCENT}
+
+_STATISTIC = re.compile(
+    r"\b(?:(?P<mean>mean|avg|average)|(?P<sem>sem|se|stderr|(?:std|standard) err(?:or)?)"
+    r"|(?P<sd>(?:std|standard) dev(?:iation)?|sd|std|stdev|stddev)|(?P<variance>var|variance)"
+    r"|(?P<count>count|n|size|len)|(?P<other>min|max|median))\b"
+)
+SPREADS = ("sd", "variance", "sem")
+_PLACES = re.compile(r"\d+|[a-z]|first|second|third|fourth|one|two|three|four")
+
+
+@lru_cache(maxsize=4096)
+def heading(cell: str) -> str:
+    """A column's name without its style: "Payoff 1", "payoff1" and "PAYOFF_1" give "payoff 1"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]\b)", " ", unicodedata.normalize("NFKC", cell))
+    return " ".join(re.findall(r"\d+|[^\W\d_]+", spaced.casefold()))
+
+
+@lru_cache(maxsize=4096)
+def statistic(text: str) -> tuple[str, str | None]:
+    """What a heading is a statistic of, and which: "payoff 1 std" gives ("payoff 1", "sd")."""
+    found = _STATISTIC.search(text)
+    return " ".join(_STATISTIC.sub("", text, 1).split()), found and found.lastgroup
+
+
+def unqualified(text: str) -> str:
+    """Without the words that leave a score what it is: "mean reward pct" gives "reward"."""
+    return " ".join(word for word in text.split() if word not in _SCORE_QUALIFIERS | PERCENT)
+
+
+def is_score(text: str) -> bool:
+    return unqualified(text) in SCORES + MORE_SCORES
+
+
+def is_percent(cell: str) -> bool:
+    return "%" in cell or not PERCENT.isdisjoint(heading(cell).split())
+
+
+def is_count(text: str) -> bool:
+    """Like "n" or "number of runs", and unlike "n agents". pandas calls a group's size 0."""
+    return bool(told := set(text.split()) - _FILLERS) and told <= _COUNTS | _COUNTED
+
+
+def is_total(text: str) -> bool:
+    """Like "Total wins", "Average" or "All". Some of these would also do for a strategy."""
+    told = set(text.split())
+    return bool(told & (SUMS | MEANS | {"all"})) and told <= _STANDINGS | MEANS | {"all", "win"}
+
+
+def is_standing(text: str) -> bool:
+    """Like "Elo", "Win rate" or "Final standings"."""
+    told = set(text.split())
+    return bool(told & _STANDINGS) and told <= _STANDINGS | MEANS | {"final", "win", "won", "lost"}
+
+
+def are_siblings(one: str, other: str) -> bool:
+    """Whether two headings differ only in a number or a letter, as "agent 1" and "agent 3" do."""
+    ones, others = one.split(), other.split()
+    differing = [pair for pair in zip(ones, others, strict=False) if pair[0] != pair[1]]
+    return (
+        len(ones) == len(others)
+        and len(differing) == 1
+        and all(map(_PLACES.fullmatch, differing[0]))
+    )

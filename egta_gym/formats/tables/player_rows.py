@@ -1,0 +1,109 @@
+"""Logs with a row for each player of each episode: episode, seat, agent, reward."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from egta_gym.arrays import Ints
+from egta_gym.errors import InputError
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.tables import matches, samples
+from egta_gym.formats.tables.accounting import Use, table_for
+from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.columns import Table, rows_by_group
+from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headings import NAMES, ROW_IDS, SEATS, heading, is_score, unqualified
+from egta_gym.formats.tables.match_columns import Columns
+from egta_gym.formats.tables.runs import numbers_runs
+from egta_gym.formats.tables.summaries import Measure
+from egta_gym.games.layout import MAX_PLAYERS
+
+_NAMES = [f"{name}{ending}" for name in NAMES for ending in ("", " name", " type")]
+_STRENGTH = (PATTERN + KNOWN_HEADER) / 2
+"""A log that also names the opponent is a match log."""
+
+
+def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+    for header, below in [] if options.names or options.winner else sheet.headers:
+        texts = list(map(heading, header.cells))
+        head = [row.cells for row in below if len(row.cells) == len(texts)]
+        names = [texts.index(name) for name in _NAMES if name in texts][:1]
+        scores = [c for c, t in enumerate(texts) if is_score(t) and " " not in unqualified(t)]
+        if options.score:
+            scores = [c for c, text in enumerate(texts) if text == heading(options.score)]
+        ids = [c for c, text in enumerate(texts) if numbers_runs(text, [row[c] for row in head])]
+        ids = ids or [c for c, text in enumerate(texts) if text in ROW_IDS | {"round"}][:1]
+        episodes = [tuple(row[c] for c in ids) for row in head]
+        if names and scores and ids and len(set(episodes)) < len(episodes):
+            roles = [c for c, text in enumerate(texts) if text == "role"]
+            seats = [c for c, text in enumerate(texts) if text in SEATS and c not in names][:1]
+            use = Use(names, scores[:1], roles, ids + seats, by_player=True)
+            return Fit(_STRENGTH, partial(_read, sheet, header, use, ids, options))
+    return None
+
+
+def _read(
+    sheet: Sheet, header: Row, use: Use, ids: list[int], options: ReadOptions, notes: list[str]
+) -> Reading:
+    long = table_for(sheet, header, use, options, notes)
+    if "count" in map(heading, header.cells):
+        raise InputError('Each player needs a row. Leave out the column "count".')
+    episode = quoted(long[ids[0]].name)
+    rows = _rows_of_episodes(long, ids, use.ids[len(ids) :], episode)
+    players = rows.shape[1]
+    # The names of all seats come first, then any roles, and last the scores.
+    wide = [
+        long[c].select(seat) for c in (*use.players, *use.others, *use.results) for seat in rows.T
+    ]
+    scores = range(len(wide) - players, len(wide))
+    table = Table(dict(enumerate(wide)), lambda row: long.place(rows[row, 0]), scores, long.decimal)
+    lineups = np.sort(long[use.players[0]].codes[rows], axis=1)
+    has_seats = len(use.ids) > len(ids) or use.others
+    if (lineups == lineups[0]).all() and not (has_seats or options.scores):
+        raise InputError(
+            f"Every {episode} has the same players, so these may be their scores at a task. If "
+            "they played against each other, give --scores own."
+        )
+    notes.append(f"The rows of each {episode} were read as the players of one sample.")
+    if options.scores in ("difference", "win"):
+        if players != 2:
+            raise InputError(f"--scores {options.scores} is for two players, not {players}.")
+        found = Columns((0, 1), scores=tuple(map(Measure, scores)))
+        return matches.read(table, found, options, notes)
+    has_roles = bool(use.others)
+    seats = [
+        samples.Seat(str(i + 1), i, Measure(score), players + i if has_roles else None)
+        for i, score in enumerate(scores)
+    ]
+    if not (options.scores or options.symmetric or options.table or has_roles):
+        notes.append(
+            "All players are in one role, and each earns its score (--scores own). For a role for "
+            "each seat, give --table samples; if only the winner counts, --scores win."
+        )
+    return Reading(samples.read(table, seats, options, notes, alike=options.table != "samples"))
+
+
+def _rows_of_episodes(table: Table, ids: list[int], seats: Sequence[int], episode: str) -> Ints:
+    """(episodes, players): the rows, in the order of their seats if those are given."""
+    groups = rows_by_group(table.groups(ids))
+    if odd := [rows for rows in groups if len(rows) != len(groups[0])][:1]:
+        with at(table.place(odd[0][0])):
+            raise InputError(
+                f"This {episode} has {counted(len(odd[0]), 'row')}, and the first has "
+                f"{len(groups[0])}. Each needs one row for each player."
+            )
+    rows = np.array(groups)
+    if rows.shape[1] > MAX_PLAYERS:
+        raise InputError(f"Each {episode} has more than {MAX_PLAYERS} rows, the limit on players.")
+    for seat in (table[c] for c in seats):
+        if (table.groups([*ids, *seats]).max() + 1) < table.size:
+            raise InputError(
+                f"One {episode} has several rows for the same {quoted(seat.name)}. Number them in "
+                f'a column "step", or give each run its own {episode}.'
+            )
+        places = np.argsort(np.argsort(seat.cells))[seat.codes[rows]]
+        rows = np.take_along_axis(rows, places.argsort(axis=1), axis=1)
+    return rows

@@ -1,0 +1,76 @@
+"""Rows that stand for several samples: a mean, with a count and perhaps a spread beside it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from egta_gym.arrays import Floats
+from egta_gym.errors import InputError
+from egta_gym.formats.places import at
+from egta_gym.formats.tables.columns import Table
+from egta_gym.formats.tables.headings import SPREADS, heading, is_count, statistic
+from egta_gym.formats.tables.numerals import UNAVAILABLE
+
+
+class Measure(NamedTuple):
+    """The columns that give one payoff."""
+
+    value: int
+    spread: int | None = None
+    size: int | None = None
+
+
+def measures(headings: Sequence[str], values: Mapping[int, str]) -> Iterator[Measure]:
+    """Each column of `values`, with the statistics that go with its heading or with its label.
+
+    So "payoff 1 mean", with the label "1", may have "payoff 1 std" or "sd 1".
+    """
+    found = {statistic(text): c for c, text in reversed(list(enumerate(headings)))}
+    samples = headings.index("samples") if "samples" in headings else None
+    any_count = next((c for c, text in enumerate(headings) if is_count(text)), None)
+    for value, label in values.items():
+        stem = statistic(headings[value])[0]
+        spreads = (found.get((of, kind)) for kind in SPREADS for of in (stem, label))
+        spread = next((c for c in spreads if c is not None), None)
+        counts = [samples, found.get((stem, "count"))]
+        if spread is not None or stem == label:
+            counts += [found.get((label, "count")), any_count]
+        yield Measure(value, spread, next((c for c in counts if c is not None), None))
+
+
+def beside(measures: Sequence[Measure]) -> list[int]:
+    """The columns of their spreads and counts."""
+    return list({c: None for measure in measures for c in measure[1:] if c is not None})
+
+
+def sizes(table: Table, measures: Sequence[Measure]) -> Floats | None:
+    """The samples of each row, if it is a summary: the fewest that any of its payoffs has."""
+    if not (columns := {measure.size for measure in measures if measure.size is not None}):
+        return None
+    counts = np.column_stack([table.counts(table[c].without(UNAVAILABLE)) for c in columns])
+    fewest = np.fmin.reduce(np.where(counts > 0, counts, np.nan), axis=1)
+    if (lacking := np.isnan(counts).all(axis=1)).any():
+        with at(table.place(lacking.argmax())):
+            raise InputError(f"{table[min(columns)].name} is empty. Fill it in, or remove the row.")
+    return np.asarray(np.nan_to_num(fewest))
+
+
+def figures(table: Table, measure: Measure, sizes: Floats) -> Floats:
+    """(rows, 2): the mean and the deviation in each row."""
+    means = table.numbers(table[measure.value])
+    return np.column_stack([means, deviations(table, measure, sizes)])
+
+
+def deviations(table: Table, measure: Measure, sizes: Floats | int) -> Floats:
+    """The standard deviation of a sample in each row, or NaN."""
+    if measure.spread is None:
+        return np.full(table.size, np.nan)
+    column = table[measure.spread]
+    spread, (_, kind) = table.numbers(column.without(UNAVAILABLE)), statistic(heading(column.name))
+    if (spread < 0).any():
+        with at(table.place(np.argmax(spread < 0))):
+            raise InputError(f"{column.name} is negative.")
+    return (
+        np.sqrt(spread) if kind == "variance" else spread * np.sqrt(sizes if kind == "sem" else 1)
+    )
