@@ -20,7 +20,6 @@ from egta_gym.formats.places import at, quoted
 from egta_gym.formats.store_file import is_database
 from egta_gym.formats.tables.cells import Batch, Sheet, text_sheets
 from egta_gym.formats.tables.headers import Row
-from egta_gym.formats.tables.headings import heading
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
 
 _COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
@@ -240,16 +239,13 @@ def _entry(place: str, id_text: str, seed_text: str) -> Entry:
 
 
 def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
-    for sheet in sheets:
-        for header, _ in sheet.headers:
-            if set(names := list(map(heading, header.cells))) >= _NEEDED:
-                rows = chain.from_iterable(
-                    map(Batch.filled, replace(sheet, decimal=decimal).batches())
-                )
-                below = [
-                    row for row in rows if row.line > header.line and row.cells != header.cells
-                ]
-                return _of_rows(sheet, names, below, decimal)
+    for header in (
+        header for sheet in sheets for header in replace(sheet, decimal=decimal).headers
+    ):
+        if set(header.headings) >= _NEEDED:
+            rows = chain.from_iterable(map(Batch.filled, header.sheet.batches()))
+            below = [row for row in rows if row.line > header.line and row.cells != header.cells]
+            return _of_rows(header.sheet, header.headings, below, decimal)
     raise InputError(
         "This is neither JSON Lines nor a table with the columns id, strategy and payoff. "
         "Fill in a file that `ask` has written."

@@ -145,7 +145,7 @@ def test_a_sweep_of_counts_under_a_preamble(forms, read):
         "[step]",
     ]
     rows = [[n + 1, n, 3 - n, 10 + n, 20 + n, 99] for n in range(4)]
-    preamble = 'BehaviorSpace results\nmin-pxcor,max-pxcor,min-pycor,max-pycor\n-1,1,-1,1\n'
+    preamble = "BehaviorSpace results\nmin-pxcor,max-pxcor,min-pycor,max-pycor\n-1,1,-1,1\n"
     game = read(preamble + table(",".join(header), rows)).game
     assert game.structure.shape == ((3, 2),)
     assert game.means[game.structure.index([1, 2])].tolist() == [11, 21]

@@ -52,10 +52,8 @@ def of_indexed(
 ) -> ValueSheet:
     """As in a CSV file from pandas, the index comes first, unless it only counts the rows."""
     names = list(map(_of_levels, names))
-    only_counts = levels == [None] and list(map(str, index[0])) == list(
-        map(str, range(len(index[0])))
-    )
-    if only_counts and not all(str(name).isdigit() for name in names):
+    only_counts = all(str(label) == str(row) for row, label in enumerate(index[0]))
+    if levels == [None] and only_counts and not all(str(name).isdigit() for name in names):
         return of_columns(names, columns)
     return of_columns(levels + names, [*index, *columns])
 
@@ -85,11 +83,9 @@ def _by_player(name: object, column: Sequence[Any]) -> list[tuple[object, Sequen
         told = list(map(heading, map(str, fields)))
         lists_players = any(text in NAMES for text in told) and any(map(is_score, told))
     else:
-        fields = [re.sub("s$", "", re.sub("ies$", "y", heading(str(name))))]
-        lists_players = (
-            fields[0] in (*NAMES, "action", "role")
-            or is_score(fields[0])
-            or is_score(heading(str(name)))
+        fields = [re.sub("s$", "", re.sub("ies$", "y", plural := heading(str(name))))]
+        lists_players = fields[0] in (*NAMES, "action", "role") or any(
+            map(is_score, (plural, *fields))
         )
     if not lists_players:
         return [(name, column)]

@@ -37,9 +37,8 @@ def of_document(document: Any) -> ValueSheet:
 def _of_split(document: dict[str, Any]) -> ValueSheet:
     names, rows = document["columns"], document["data"]
     index = document["index"] if isinstance(document.get("index"), list) else range(len(rows))
-    if len(index) != len(rows) or any(
-        not isinstance(r, list) or len(r) != len(names) for r in rows
-    ):
+    are_whole = (isinstance(row, list) and len(row) == len(names) for row in rows)
+    if len(index) != len(rows) or not all(are_whole):
         raise InputError('"data" needs a row for each "index", with a cell for each of "columns".')
     if isinstance(index[0], list):
         raise InputError(

@@ -15,9 +15,8 @@ from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables import runs
-from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.cells import Header
 from egta_gym.formats.tables.columns import Table, read_columns
-from egta_gym.formats.tables.headers import Row
 from egta_gym.formats.tables.headings import (
     are_siblings,
     heading,
@@ -46,24 +45,22 @@ class Use(NamedTuple):
     """Whether each player has a row, so that two rows of one run may be alike."""
 
 
-def table_for(sheet: Sheet, header: Row, use: Use, options: ReadOptions, notes: list[str]) -> Table:
+def table_for(header: Header, use: Use, options: ReadOptions, notes: list[str]) -> Table:
     """The table that a reading needs, with a row for each run. Raises if it leaves out too much."""
-    headings, needed = list(map(heading, header.cells)), [*use.players, *use.results, *use.others]
+    headings, needed = header.headings, [*use.players, *use.results, *use.others]
     namesakes = Counter(headings)
     if twice := [header.cells[c] for c in needed if namesakes[headings[c]] > 1]:
         raise InputError(f"Two columns are called {twice[0]!r}. Rename one.")
     unused = {c: headings[c] for c in sorted(set(range(len(headings))) - {*needed}) if headings[c]}
-    below = next((rows for row, rows in sheet.headers if row.line == header.line), [])
-    head = [row.cells for row in below if len(row.cells) >= len(headings)]
-    _check_players_and_scores(header.cells, head, use, list(unused), options)
+    _check_players_and_scores(header, use, list(unused), options)
 
     counts = [c for c, text in unused.items() if is_count(text)]
-    numbers = runs.columns_among(unused, head)
-    columns = read_columns(sheet, header, needed, [*use.ids, *counts, *numbers], notes)
+    numbers = runs.columns_among(unused, header.records)
+    columns = read_columns(header, needed, [*use.ids, *counts, *numbers], notes)
     table = _without_totals(Table(*columns, use.results, options.decimal), use, notes)
     if numbers and options.per_run != "each":
-        found = runs.Runs(table, numbers, use.players, by_player=use.by_player)
-        table = found.one_row_each(options.per_run, notes)
+        found = runs.find(table, numbers, use.players, by_player=use.by_player)
+        table = runs.one_row_each(table, found, options.per_run, notes)
     if not any(is_count(headings[c]) for c in use.others):
         _check_counts(table, counts, use)
     return table
@@ -74,10 +71,11 @@ def _as_argument(names: Sequence[str]) -> str:
 
 
 def _check_players_and_scores(
-    names: list[str], head: list[list[str]], use: Use, unused: list[int], options: ReadOptions
+    header: Header, use: Use, unused: list[int], options: ReadOptions
 ) -> None:
-    guessing = not options.names and len(use.players) == 2
-    players = [c for c in unused if _is_player(names, c, use.players, head if guessing else [])]
+    names = header.cells
+    head = header.records if not options.names and len(use.players) == 2 else []
+    players = [c for c in unused if _is_player(names, c, use.players, head)]
     scores = [c for c in unused if not options.score and _is_score(names, c, use)]
     if left_out := [names[c] for c in players + scores]:
         remedy = (

@@ -44,6 +44,25 @@ class Batch(NamedTuple):
                 yield Row(line, cells)
 
 
+class Header(NamedTuple):
+    """A row that may name the columns."""
+
+    sheet: "Sheet"
+    line: int
+    cells: list[str]
+    below: list[list[str]]
+    """The first rows of its table."""
+
+    @property
+    def headings(self) -> list[str]:
+        return list(map(heading, self.cells))
+
+    @property
+    def records(self) -> list[list[str]]:
+        """Those rows below that have a cell for each column."""
+        return [row for row in self.below if len(row) == len(self.cells)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Sheet(ABC):
     """A table before its layout is known."""
@@ -83,8 +102,7 @@ class Sheet(ABC):
         return tracked(self._batches(size), rows, self.progress, size)
 
     @cached_property
-    def headers(self) -> list[tuple[Row, list[Row]]]:
-        """Each row of the head that could be a header, with the rows below it."""
+    def headers(self) -> list[Header]:
         found = []
         for number, row in enumerate(self.head[:1] if self.headed else self.head):
             header, below = unstacked(row, above_standings(self.head[number + 1 :]))
@@ -94,7 +112,8 @@ class Sheet(ABC):
             # Words with spaces between them may be just a sentence.
             fits = not (self.is_split_at(" ") and below) or len(below[0].cells) == len(header.cells)
             if len(header.cells) > 1 and fits:
-                found.append((Row(header.line, self.as_renamed(header.cells)), below))
+                rows = [row.cells for row in below]
+                found.append(Header(self, header.line, self.as_renamed(header.cells), rows))
         return found
 
     def as_renamed(self, header: list[str]) -> list[str]:

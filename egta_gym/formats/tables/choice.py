@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from egta_gym.errors import InputError, unknown
@@ -62,12 +63,9 @@ def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Rea
     if not candidates:
         raise _no_layout(sheets, options)
     _, sheet, [(best, layout), *others] = max(candidates, key=lambda candidate: candidate[0])
-    rows = (
-        [*sheet.head, *(header for header, _ in replace(sheet, renamed={}).headers)]
-        if renamed
-        else []
-    )
-    _check_named([cell for row in rows for cell in row.cells], options.ignore, options.count)
+    if renamed:
+        rows = [h.cells for h in replace(sheet, renamed={}).headers] + [r.cells for r in sheet.head]
+        _check_named(list(chain(*rows)), options.ignore, options.count)
     if any(labels <= {row.cells[0] for row in sheet.head} for labels in _DESCRIPTIONS):
         raise InputError("This table has a row for each statistic, and none for a profile.")
     for fit, rival in others:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.places import at, quoted
-from egta_gym.formats.tables.cells import Batch, Sheet
-from egta_gym.formats.tables.headers import Row, opens_standings
+from egta_gym.formats.tables.cells import Batch, Header
+from egta_gym.formats.tables.headers import opens_standings
 from egta_gym.formats.tables.numerals import Numerals, plain_floats
 
 MAX_COUNT = 10**15
@@ -36,6 +36,10 @@ class Column(NamedTuple):
 
     def cell(self, row: int) -> str:
         return self.cells[int(self.codes[row])]
+
+    @property
+    def is_empty(self) -> Bools:
+        return np.asarray(self.codes == (self.cells.index("") if "" in self.cells else -1))
 
     def select(self, rows: Ints) -> "Column":
         return Column.of(self.name, map(self.cells.__getitem__, self.codes[rows].tolist()))
@@ -89,6 +93,15 @@ class Table:
         """A number for each row, the same for those that agree in these columns."""
         return grouped([self[column].codes for column in columns])
 
+    def refuse(self, rows: Bools, message: Callable[[int], str]) -> None:
+        """Raise an error at the first of these rows, if there is one."""
+        if rows.any():
+            with at(self.place(row := int(rows.argmax()))):
+                raise InputError(message(row))
+
+    def check_filled(self, column: Column, is_empty: Bools) -> None:
+        self.refuse(is_empty, lambda _: f"{column.name} is empty. Fill it in, or remove the row.")
+
     def values(self, column: Column, read: Callable[[str], float]) -> Floats:
         """`read` of each row's cell. An error is placed at the first row that has the cell."""
         values: list[float] = []
@@ -112,17 +125,18 @@ class Table:
     def counts(self, column: Column) -> Floats:
         """Whole numbers, or marks such as "true". NaN where there is none."""
         counts = self.numbers(column.mapped(lambda cell: _TRUTH.get(cell.lower(), cell)))
-        if (odd := (counts < 0) | (counts % 1 > 0) | (counts > MAX_COUNT)).any():
-            with at(self.place(row := int(odd.argmax()))):
-                raise InputError(
-                    f"{column.name} is {quoted(column.cell(row))}, not a whole number from 0 to "
-                    "10^15. Correct it, or --ignore the column if it is no count."
-                )
+        self.refuse(
+            (counts < 0) | (counts % 1 > 0) | (counts > MAX_COUNT),
+            lambda row: (
+                f"{column.name} is {quoted(column.cell(row))}, not a whole number from 0 "
+                "to 10^15. Correct it, or --ignore the column if it is no count."
+            ),
+        )
         return counts
 
 
 def read_columns(
-    sheet: Sheet, header: Row, needed: Sequence[int], optional: Sequence[int], notes: list[str]
+    header: Header, needed: Sequence[int], optional: Sequence[int], notes: list[str]
 ) -> tuple[dict[int, Column], Callable[[int | np.integer], str]]:
     """The columns and the places of a `Table`, without blank rows, comments and repeated headers.
 
@@ -131,7 +145,7 @@ def read_columns(
     positions = {column: numbering() for column in (*needed, *optional)}
     codes: dict[int, list[Ints]] = {column: [] for column in positions}
     lines: list[Sequence[int]] = []
-    for batch in _records(sheet, header, needed, max(positions) + 1, notes):
+    for batch in _records(header, needed, max(positions) + 1, notes):
         lines.append(batch.lines)
         for column, known in positions.items():
             numbers = map(known.__getitem__, map(itemgetter(column), batch.rows))
@@ -142,7 +156,7 @@ def read_columns(
 
     def place(row: int | np.integer) -> str:
         batch = np.searchsorted(first_rows, row, side="right") - 1
-        return sheet.place(lines[batch][row - first_rows[batch]])
+        return header.sheet.place(lines[batch][row - first_rows[batch]])
 
     return {
         c: Column(header.cells[c], list(known), np.concatenate(codes[c])).mapped(str.strip)
@@ -151,11 +165,11 @@ def read_columns(
 
 
 def _records(
-    sheet: Sheet, header: Row, needed: Sequence[int], width: int, notes: list[str]
+    header: Header, needed: Sequence[int], width: int, notes: list[str]
 ) -> Iterator[Batch]:
     """The rows below the header, each with at least `width` cells."""
     names, least, probe = header.cells, max(needed) + 1, needed[0]
-    last, in_standings = header.line, False
+    sheet, last, in_standings = header.sheet, header.line, False
     for batch in sheet.batches():
         widths = set(map(len, batch.rows))
         goes_on = batch.lines[0] == last + 1 and not in_standings

@@ -175,10 +175,8 @@ def _header_and_body(
     header = above[-1].cells if above else []
     if known is None and not any(header[1:]) and _has_numbers_as_labels(body):
         (line, (corner, *top)), *body = body
-        return [
-            next((r.cells[0] for r in rows if line < r.line < body[0].line), corner),
-            *top,
-        ], body
+        index_name = [row.cells[0] for row in rows if line < row.line < body[0].line]
+        return (index_name[:1] or [corner]) + top, body
     if len(above) > 1 and not any(header[1:]) and len(above[-2].cells) >= width - 1 > 1:
         # pandas may put the name of the index in a row of its own.
         header = [header[0], *above[-2].cells[len(above[-2].cells) >= width :]]

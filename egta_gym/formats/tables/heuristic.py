@@ -9,13 +9,12 @@ import numpy as np
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded
 from egta_gym.formats.options import ReadOptions
-from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.recording import Group, Recording
 from egta_gym.formats.tables import summaries
 from egta_gym.formats.tables.accounting import Use, table_for
-from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, Fit, Reading
-from egta_gym.formats.tables.headers import Row
 from egta_gym.formats.tables.headings import RUNS, STEPS, heading
 from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number, readings
 from egta_gym.games import Structure
@@ -40,15 +39,16 @@ class _Strategy(NamedTuple):
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    for header, _ in sheet.headers:
+    for header in sheet.headers:
         if strategies := _named(header.cells):
-            return Fit(KNOWN_HEADER, partial(_read, sheet, header, strategies, options))
-    first, below = next((rows for rows in sheet.headers if is_number(rows[0].cells[0])), (None, []))
-    half, odd = divmod(len(first.cells), 2) if first else (0, 0)
-    if not first or half < 2 or odd or not (options.table or _counts_add_up([first, *below], half)):
-        return None
-    names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
-    return Fit(NUMBERS, partial(_read, sheet, Row(first.line - 1, names), _named(names), options))
+            return Fit(KNOWN_HEADER, partial(_read, header, strategies, options))
+    for _, line, cells, below in [row for row in sheet.headers if is_number(row.cells[0])][:1]:
+        half, odd = divmod(len(cells), 2)
+        if half > 1 and not odd and (options.table or _counts_add_up([cells, *below], half)):
+            names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
+            supplied = Header(sheet, line - 1, names, [])
+            return Fit(NUMBERS, partial(_read, supplied, _named(names), options))
+    return None
 
 
 def _named(header: list[str]) -> list[_Strategy]:
@@ -79,10 +79,10 @@ def _labelled(header: list[str], words: str) -> dict[str, int]:
     }
 
 
-def _counts_add_up(rows: list[Row], half: int) -> bool:
+def _counts_add_up(rows: list[list[str]], half: int) -> bool:
     """Whether the rows begin with counts of equal sum, and pay nothing where a count is 0."""
     totals = set()
-    for _, cells in rows:
+    for cells in rows:
         if len(cells) != 2 * half or not all(map(is_number, cells[:half])):
             return False
         counts = [max(readings(cell).values()) for cell in cells[:half]]
@@ -92,47 +92,40 @@ def _counts_add_up(rows: list[Row], half: int) -> bool:
         ):
             return False
         totals.add(sum(counts))
-    profiles = {tuple(cells[:half]) for _, cells in rows}
+    profiles = {tuple(cells[:half]) for cells in rows}
     return len(profiles) == len(rows) >= _LEAST_UNNAMED_ROWS and len(totals) == 1 < min(totals)
 
 
 def _read(
-    sheet: Sheet, header: Row, strategies: list[_Strategy], options: ReadOptions, notes: list[str]
+    header: Header, strategies: list[_Strategy], options: ReadOptions, notes: list[str]
 ) -> Reading:
     names, count_columns, payoff_columns = zip(*strategies, strict=True)
-    headings = ["" if c in count_columns else heading(cell) for c, cell in enumerate(header.cells)]
+    headings = ["" if c in count_columns else text for c, text in enumerate(header.headings)]
     labels = dict(zip(payoff_columns, map(heading, names), strict=True))
     if len(labels) < len(names):
         raise InputError("Two columns of players go with the same column of payoffs. Rename one.")
     measures = list(summaries.measures(headings, labels))
     use = Use(count_columns, payoff_columns, summaries.beside(measures))
-    table = table_for(sheet, header, use, options, notes)
+    table = table_for(header, use, options, notes)
     counts = np.column_stack([np.nan_to_num(table.counts(table[c])) for c in count_columns])
     counts = counts.astype(np.int64)
     totals = counts.sum(axis=1)
-    if (odd := (totals != totals[0]) | (totals == 0)).any():
-        with at(table.place(odd.argmax())):
-            raise InputError(
-                f"The counts from {quoted(header.cells[count_columns[0]])} on add up to "
-                f"{totals[odd.argmax()]}. In every row they must add up to the number of players."
-            )
-
+    table.refuse(
+        (totals != totals[0]) | (totals == 0),
+        lambda row: (
+            f"The counts from {quoted(header.cells[count_columns[0]])} on add up to "
+            f"{totals[row]}. In every row they must add up to the number of players."
+        ),
+    )
+    table.columns.update({c: table[c].without(UNAVAILABLE) for c in payoff_columns})
     sizes = summaries.sizes(table, measures)
-    payoffs = np.column_stack(
-        [table.numbers(table[c].without(UNAVAILABLE)) for c in payoff_columns]
-    )
-    sds = np.column_stack(
-        [summaries.deviations(table, m, 1 if sizes is None else sizes) for m in measures]
-    )
     # A table that numbers its runs comes from a simulator.
     is_simulated = sizes is not None or not (RUNS | STEPS).isdisjoint(headings)
     exact = not is_simulated and len(np.unique(counts, axis=0)) == table.size
     recording = Recording(Structure.symmetric(int(totals[0]), names), notes, exact=exact)
-    for row, figures in enumerate(
-        zip(counts.tolist(), payoffs.tolist(), sds.tolist(), strict=True)
-    ):
-        entries = zip(names, *figures, strict=True)
-        groups = [Group("all", name, n, [payoff], sd) for name, n, payoff, sd in entries if n]
+    for row, figures in enumerate(summaries.figures(table, measures, sizes).tolist()):
+        entries = zip(names, counts[row].tolist(), figures, strict=True)
+        groups = [Group("all", name, n, [payoff], sd) for name, n, (payoff, sd) in entries if n]
         if sizes is None:
             recording.add(groups, table.place(row))
         else:

@@ -8,7 +8,7 @@ from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.grid import Matrix, is_remark
-from egta_gym.formats.tables.headings import MEANS, SUMS, heading, is_standing, is_total
+from egta_gym.formats.tables.headings import MEANS, SUMS, heading, is_total
 
 _ROUNDING = 0.02
 """How far a total may be off, as a share of the largest of its parts."""

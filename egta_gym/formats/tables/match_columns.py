@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
-from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.cells import Header
 from egta_gym.formats.tables.headings import (
     MATCH_IDS,
+    MEANS,
     MORE_SCORES,
     NAMES,
     ROW_IDS,
@@ -16,7 +17,6 @@ from egta_gym.formats.tables.headings import (
     heading,
     is_count,
     is_percent,
-    statistic,
     unqualified,
     words,
 )
@@ -96,18 +96,17 @@ class _Pair(NamedTuple):
     one_sided: bool = False
 
 
-def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> Columns | None:
+def find_columns(header: Header, options: ReadOptions) -> Columns | None:
     """The columns of a match log, if the header is that of one."""
-    headings = list(map(heading, header))
+    headings, cells = header.headings, header.records
     named = list(map(columns, (options.names, options.winner, options.score)))
     if any(heading(name) not in headings for names in named for name in names):
         return None
     names, winners, scores = (tuple(headings.index(heading(n)) for n in each) for each in named)
     pairs = list(_pairs(headings))
-    cells = [row.cells for row in below if len(row.cells) == len(header)]
     names = names or _names_by_heading(pairs, cells)
     guessed = not names
-    names = names or _names_by_cells(header, cells)
+    names = names or _names_by_cells(header.cells, cells)
     if len(set(names)) != 2:
         return None
 
@@ -121,16 +120,20 @@ def find_columns(header: list[str], below: list[Row], options: ReadOptions) -> C
         one_sided=not sided,
         guessed=guessed,
     )
+    ties = tuple(c for text, c in others.items() if _counts_ties(text))
+    usual = _scores(header.cells, others, pairs)
+    is_sorted = headings[names[0]].startswith(("winner", "winning"))
+    if not scores and not (winners and not is_sorted):
+        wanted = ("own", "difference") if is_sorted else ("own", "difference", "win")
+        scores = usual if options.scores in wanted else ()
     if scores:
         return _with_scores(found, headings, scores)
-    ties = tuple(c for text, c in others.items() if _counts_ties(text))
-    if headings[names[0]].startswith(("winner", "winning")):
-        wanted = _scores(header, others, pairs) if options.scores in ("own", "difference") else ()
-        return _with_scores(found, headings, wanted) if wanted else found._replace(ties=ties)
+    if is_sorted:
+        return found._replace(ties=ties)
     if winners:
         return None if winners[0] in names else found._replace(winner=winners[0])
-    return _with_result(found, header, others, pairs, ties, options) or _with_guessed_winner(
-        found, header, cells
+    return _with_result(found, headings, others, pairs, ties, usual) or _with_guessed_winner(
+        found, header
     )
 
 
@@ -145,29 +148,26 @@ def _with_scores(found: Columns, headings: list[str], scores: tuple[int, ...]) -
 
 def _with_result(
     found: Columns,
-    header: list[str],
+    headings: list[str],
     others: dict[str, int],
     pairs: list[_Pair],
     ties: tuple[int, ...],
-    options: ReadOptions,
+    scores: tuple[int, ...],
 ) -> Columns | None:
     """`found` with the columns whose headings promise a result, the surest kind first."""
     winner = next((others[word] for word in _WINNERS if word in others), None)
-    scores = _scores(header, others, pairs)
     wins: tuple[int, ...] = next((p.columns for p in pairs if _WINS & set(p.stem.split())), ())
     won = [others[word] for word in ("wins", "won", "win") if word in others][:1]
     lost = [others[word] for word in _LOSSES if word in others][:1]
     if not wins and won and (lost or ("wins" in others and found.repeats is not None)):
         wins = (*won, *lost)
-    if scores and options.scores:
-        return _with_scores(found, list(map(heading, header)), scores)
     if winner is not None:
         return found._replace(winner=winner)
-    if wins and (not scores or heading(header[wins[0]]).startswith("winner")):
+    if wins and (not scores or headings[wins[0]].startswith("winner")):
         return found._replace(wins=wins, ties=ties)
     if scores:
-        return _with_scores(found, list(map(heading, header)), scores)
-    side = heading(header[found.names[0]])
+        return _with_scores(found, headings, scores)
+    side = headings[found.names[0]]
     own = [f"{part} {word}" for part in (side, *side.split()) for word in sorted(_WINS)]
     winner = next((others[word] for word in (*_MORE_WINNERS, *own) if word in others), None)
     # A matrix may have a row such as "win,1,2".
@@ -250,24 +250,18 @@ def _names_by_cells(header: list[str], cells: list[list[str]]) -> tuple[int, ...
     return (second, first) if is_reversed else (first, second)
 
 
-def _with_guessed_winner(
-    found: Columns, header: list[str], cells: list[list[str]]
-) -> Columns | None:
+def _with_guessed_winner(found: Columns, header: Header) -> Columns | None:
     """`found` with the column that names one of the two sides in every match that was decided."""
-    for column in range(len(cells[0]) if len(cells) >= _LEAST_ROWS_TO_GUESS else 0):
+    if len(cells := header.records) < _LEAST_ROWS_TO_GUESS or not _holds_words(cells, *found.names):
+        return None
+    for column in (c for c, name in enumerate(header.cells) if name):
         decided = [
             folded(row[column]) in (folded(row[c]) for c in found.names)
             for row in cells
             if heading(row[column]) not in TIES and not is_unavailable(row[column])
         ]
         is_copy = any(all(row[column] == row[c] for row in cells) for c in found.names)
-        if (
-            header[column]
-            and decided
-            and all(decided)
-            and not is_copy
-            and _holds_words(cells, *found.names)
-        ):
+        if decided and all(decided) and not is_copy:
             return found._replace(winner=column, guessed=True)
     return None
 
@@ -280,15 +274,10 @@ def _scores(header: list[str], others: dict[str, int], pairs: list[_Pair]) -> tu
         if both or single:
             return (*both, *single)[0]
     goals = [(others[a], others[b]) for a, b in _FOOTBALL_GOALS if a in others and b in others]
-    rates = [
-        (c,) for text, c in others.items() if unqualified(text) in _WINS and is_percent(header[c])
-    ]
-    means: list[tuple[int, ...]] = [
-        pair.columns for pair in pairs if statistic(pair.stem) == ("", "mean")
-    ]
-    if any(map(is_count, others)):
-        means += [(c,) for text, c in others.items() if statistic(text) == ("", "mean")]
-    return (*goals, *rates, *means, ())[0]
+    percents = {c: unqualified(text) for text, c in others.items() if is_percent(header[c])}
+    means = [pair.columns for pair in pairs if pair.stem in MEANS]
+    mean = [(others[text],) for text in others if text in MEANS if any(map(is_count, others))]
+    return (*goals, *((c,) for c in percents if percents[c] in _WINS), *means, *mean, ())[0]
 
 
 def _counts_ties(text: str) -> bool:

@@ -8,13 +8,12 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded, spellings
 from egta_gym.formats.options import ReadOptions, columns
-from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.tables import both_sides, results, summaries, verdicts
 from egta_gym.formats.tables.accounting import Use, table_for
-from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Column, Table, numbering
 from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
-from egta_gym.formats.tables.headers import Row
 from egta_gym.formats.tables.headings import MEANS, SUMS, heading
 from egta_gym.formats.tables.match_columns import Columns, find_columns
 from egta_gym.formats.tables.match_game import Matches, match_game
@@ -27,31 +26,32 @@ _CELLS_TO_PROBE = 50
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     guess, above = None, list[str]()
-    for header, below in sheet.headers:
-        found = find_columns(header.cells, [] if guess else below, options)
-        if found and not _is_a_match(header.cells, above, below, found):
-            reader = partial(_read, sheet, header, found, options)
+    for header in sheet.headers:
+        found = find_columns(header._replace(below=[]) if guess else header, options)
+        if found and not _is_a_match(header, above, found):
+            fit = Fit(
+                PATTERN if found.guessed else KNOWN_HEADER, partial(_read, header, found, options)
+            )
             if not found.guessed:
-                return Fit(KNOWN_HEADER, reader)
-            guess = Fit(PATTERN, reader)
+                return fit
+            guess = fit
         above = header.cells
     return guess
 
 
-def _is_a_match(cells: list[str], above: list[str], below: list[Row], found: Columns) -> bool:
+def _is_a_match(header: Header, above: list[str], found: Columns) -> bool:
     """Whether a row such as "bot_1,bot_2,win" only looks like a header, and lies under one."""
-    if len(above) != len(cells) or not all(above):
+    if len(above) != len(header.cells) or not all(above):
         return False
-    others = [row.cells for row in below if row.cells != cells and len(row.cells) == len(cells)]
-    names = {row[column] for row in others for column in found.names}
-    return not below or any(cells[column] in names for column in found.names)
+    names = {row[c] for row in header.records if row != header.cells for c in found.names}
+    return not header.below or any(header.cells[c] in names for c in found.names)
 
 
-def _read(
-    sheet: Sheet, header: Row, found: Columns, options: ReadOptions, notes: list[str]
-) -> Reading:
+def _read(header: Header, found: Columns, options: ReadOptions, notes: list[str]) -> Reading:
+    if options.codes and found.winner is None:
+        raise InputError("--codes needs the column that holds them. Name it with --winner.")
     use = Use(found.names, found.results, found.others, found.ids, found.one_sided)
-    return read(table_for(sheet, header, use, options, notes), found, options, notes)
+    return read(table_for(header, use, options, notes), found, options, notes)
 
 
 def read(table: Table, found: Columns, options: ReadOptions, notes: list[str]) -> Reading:
@@ -112,9 +112,7 @@ class _Log:
         self.table, self.found, self.options, self.notes = table, found, options, notes
         self.sides = [table[column].mapped(clean) for column in found.names]
         for side in self.sides:
-            if "" in side.cells:
-                with at(table.place(np.argmax(side.codes == side.cells.index("")))):
-                    raise InputError(f"{side.name} is empty. Fill it in, or remove the row.")
+            table.check_filled(side, side.is_empty)
         self.structure, self.first, self.second = _strategies(self.sides, options.keep_case, notes)
         self.numbered = both_sides.by_id(table, found, self.first, self.second)
 
@@ -242,9 +240,9 @@ class _Log:
         played, ties = tallies.sum(axis=1), tallies[:, sides:].sum(axis=1)
         are_marks = sides == 2 and (played.max() <= 1 or "winner" in source.lower())
         most = counts if sides == 1 else 1 if are_marks else np.inf
-        if (excess := played > most).any():
-            with at(self.table.place(excess.argmax())):
-                raise InputError(f"{source} give more results than this row has matches.")
+        self.table.refuse(
+            played > most, lambda _: f"{source} give more results than there are matches."
+        )
         if sides == 1:
             played = counts  # The first side lost the rest.
         rates = (tallies[:, 0] + ties / 2) / np.where(played > 0, played, np.nan)

@@ -28,15 +28,11 @@ from egta_gym.formats.tables.headings import (
     statistic,
 )
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
-from egta_gym.formats.tables.numerals import (
-    Numerals,
-    is_number,
-    plain_floats,
-    split_pair,
-)
+from egta_gym.formats.tables.numerals import Numerals, is_number, plain_floats, split_pair
 from egta_gym.games import Structure
 
 _ZERO_SUM = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
+_IDS = {"id", "index", "seed", "winner", "loser"}
 _COARSE_ROUNDING = 0.101
 """How far from 1 two win rates may add up, when each has a single digit."""
 _LEAST_TOP_PERCENT = 25
@@ -84,11 +80,11 @@ def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
 
 def read(found: Matrix, options: ReadOptions, notes: list[str], corner: str = "") -> Reading:
     """`corner` may say whose the rows are, as in `crosstab(winner, loser)`."""
-    if corner in ("winner", "loser") and options.matrix in (None, "wins"):
-        counts = np.nan_to_num(found.numbers)
-        if options.matrix or ((counts >= 0) & (counts % 1 == 0)).all():
-            options = replace(options, matrix="wins", table="matrix")
-            found = found if corner == "winner" else Matrix(found.top, found.side, found.numbers.T)
+    counts = np.nan_to_num(found.numbers)
+    if corner.startswith(("winner", "loser")) and ((counts >= 0) & (counts % 1 == 0)).all():
+        options = replace(options, matrix=options.matrix or "wins", table="matrix")
+    if corner.startswith("loser"):
+        found = Matrix(found.top, found.side, found.numbers.T)
     side, top, matrix = found = margins.without_margins(found, options, notes)
     size, width = matrix.shape
     if not options.matrix:
@@ -190,10 +186,8 @@ def _check_is_no_list(found: Matrix) -> None:
 
 def _is_field(text: str, has_named_rows: bool) -> bool:
     """Whether a heading is that of a record's field. "Run" and "N" may also be strategies."""
-    is_figure = any(map(is_score, text.split())) or statistic(text)[1] in SPREADS
-    is_id = text in ("id", "index", "seed", "winner", "loser") or (
-        text in RUNS | STEPS and not has_named_rows
-    )
+    is_figure = is_score(text) or is_score(text.partition(" ")[0]) or statistic(text)[1] in SPREADS
+    is_id = text in _IDS or (text in RUNS | STEPS and not has_named_rows)
     return is_figure or is_id or is_standing(text) or (is_count(text) and len(text) > 1)
 
 

@@ -8,13 +8,12 @@ import numpy as np
 from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
-from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.tables import matches, samples
 from egta_gym.formats.tables.accounting import Use, table_for
-from egta_gym.formats.tables.cells import Sheet
-from egta_gym.formats.tables.columns import Table, rows_by_group
+from egta_gym.formats.tables.cells import Header, Sheet
+from egta_gym.formats.tables.columns import Table
 from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
-from egta_gym.formats.tables.headers import Row
 from egta_gym.formats.tables.headings import NAMES, ROW_IDS, SEATS, heading, is_score, unqualified
 from egta_gym.formats.tables.match_columns import Columns
 from egta_gym.formats.tables.runs import numbers_runs
@@ -27,9 +26,8 @@ _STRENGTH = (PATTERN + KNOWN_HEADER) / 2
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    for header, below in [] if options.names or options.winner else sheet.headers:
-        texts = list(map(heading, header.cells))
-        head = [row.cells for row in below if len(row.cells) == len(texts)]
+    for header in [] if options.names or options.winner else sheet.headers:
+        texts, head = header.headings, header.records
         names = [texts.index(name) for name in _NAMES if name in texts][:1]
         scores = [c for c, t in enumerate(texts) if is_score(t) and " " not in unqualified(t)]
         if options.score:
@@ -41,15 +39,15 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
             roles = [c for c, text in enumerate(texts) if text == "role"]
             seats = [c for c, text in enumerate(texts) if text in SEATS and c not in names][:1]
             use = Use(names, scores[:1], roles, ids + seats, by_player=True)
-            return Fit(_STRENGTH, partial(_read, sheet, header, use, ids, options))
+            return Fit(_STRENGTH, partial(_read, header, use, ids, options))
     return None
 
 
 def _read(
-    sheet: Sheet, header: Row, use: Use, ids: list[int], options: ReadOptions, notes: list[str]
+    header: Header, use: Use, ids: list[int], options: ReadOptions, notes: list[str]
 ) -> Reading:
-    long = table_for(sheet, header, use, options, notes)
-    if "count" in map(heading, header.cells):
+    long = table_for(header, use, options, notes)
+    if "count" in header.headings:
         raise InputError('Each player needs a row. Leave out the column "count".')
     episode = quoted(long[ids[0]].name)
     rows = _rows_of_episodes(long, ids, use.ids[len(ids) :], episode)
@@ -62,10 +60,11 @@ def _read(
     table = Table(dict(enumerate(wide)), lambda row: long.place(rows[row, 0]), scores, long.decimal)
     lineups = np.sort(long[use.players[0]].codes[rows], axis=1)
     has_seats = len(use.ids) > len(ids) or use.others
-    if (lineups == lineups[0]).all() and not (has_seats or options.scores):
+    are_apart = (lineups == lineups[0]).all() or (lineups == lineups[:, :1]).all()
+    if are_apart and not (has_seats or options.scores):
         raise InputError(
-            f"Every {episode} has the same players, so these may be their scores at a task. If "
-            "they played against each other, give --scores own."
+            f"Every {episode} has the same players, or only one, so these may be their scores at a "
+            "task. If they played against each other, give --scores own."
         )
     notes.append(f"The rows of each {episode} were read as the players of one sample.")
     if options.scores in ("difference", "win"):
@@ -88,14 +87,17 @@ def _read(
 
 def _rows_of_episodes(table: Table, ids: list[int], seats: Sequence[int], episode: str) -> Ints:
     """(episodes, players): the rows, in the order of their seats if those are given."""
-    groups = rows_by_group(table.groups(ids))
-    if odd := [rows for rows in groups if len(rows) != len(groups[0])][:1]:
-        with at(table.place(odd[0][0])):
-            raise InputError(
-                f"This {episode} has {counted(len(odd[0]), 'row')}, and the first has "
-                f"{len(groups[0])}. Each needs one row for each player."
-            )
-    rows = np.array(groups)
+    episodes = table.groups(ids)
+    sizes = np.bincount(episodes)[episodes]
+    table.refuse(
+        sizes != sizes[0],
+        lambda row: (
+            f"This {episode} has {counted(sizes[row], 'row')}, and the first has "
+            f"{sizes[0]}. Each needs one row for each player."
+        ),
+    )
+    rows = np.argsort(episodes, kind="stable").reshape(-1, sizes[0])
+    rows = rows[rows[:, 0].argsort()]
     if rows.shape[1] > MAX_PLAYERS:
         raise InputError(f"Each {episode} has more than {MAX_PLAYERS} rows, the limit on players.")
     for seat in (table[c] for c in seats):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,12 @@ from egta_gym.formats.tables.columns import Column, Table, grouped, nth_in
 from egta_gym.formats.tables.headings import ROUNDS, RUNS, SEATS, STEPS, heading
 from egta_gym.formats.tables.numerals import UNAVAILABLE, plain_floats
 
-_MEANINGS = {"last": "its last step", "sum": "the sum of its rows", "mean": "the mean of its rows"}
+_MEANINGS = {
+    None: "all its rows have the same result",
+    "last": "its last step",
+    "sum": "the sum of its rows",
+    "mean": "the mean of its rows",
+}
 
 
 def numbers_runs(text: str, cells: Sequence[str]) -> bool:
@@ -31,69 +37,69 @@ def columns_among(headings: dict[int, str], head: list[list[str]]) -> list[int]:
     return runs + parts if parts or repeats else []
 
 
-class Runs:
-    """Which rows of a table belong to one run: they agree in its number, and in who played."""
+class Runs(NamedTuple):
+    """The rows of one run agree in its number, and in who played."""
 
-    def __init__(
-        self, table: Table, columns: list[int], players: Sequence[int], *, by_player: bool
-    ) -> None:
-        self._table, headings = table, {c: heading(table[c].name) for c in columns}
-        runs, seats, steps, rounds = (
-            [c for c in columns if headings[c] in kind] for kind in (RUNS, SEATS, STEPS, ROUNDS)
-        )
-        self._steps = [table[c].codes for c in steps + rounds]
-        times = (_numbers(table[c]) for c in reversed(steps + rounds))
-        self._in_time = np.lexsort([np.arange(table.size), *times])
-        self._name = quoted(table[(runs or steps)[0]].name)
-        self._only_seeds = all("seed" in headings[c] for c in runs)
-        numbers = [table[c].codes for c in runs] or [_by_restarts(table[steps[0]])]
-        self._of_row = grouped(
-            [*numbers, table.groups([*players, *seats] if by_player else players)]
-        )
-        if by_player:
-            self._of_row = grouped([self._of_row, nth_in(grouped([self._of_row, *self._steps]))])
-        self._has_parts = self._varies([*self._steps, *(table[c].codes for c in seats)])
+    name: str
+    """Of the column that tells them apart."""
+    of_row: Ints
+    steps: list[Floats]
+    are_evident: bool
+    """Whether rows with the same number are surely of one run."""
 
-    def _varies(self, codes: list[Ints]) -> bool:
-        return bool(grouped([self._of_row, *codes]).max() > self._of_row.max())
 
-    def one_row_each(self, rule: str | None, notes: list[str]) -> Table:
-        """The table as it is, unless its runs have several rows. `rule` is that of --per-run."""
-        table, of_row, sizes = self._table, self._of_row, np.bincount(self._of_row)
-        results = [table[c].codes for c in table.results]
-        are_together = np.count_nonzero(np.diff(of_row)) < len(sizes)
-        # Numbers may start again in each tournament, and a seed may serve many runs in turn.
-        is_shown = self._has_parts or (
-            are_together and not (self._only_seeds and self._varies(results))
+def find(table: Table, columns: list[int], players: Sequence[int], *, by_player: bool) -> Runs:
+    """With `by_player`, each player of a run counts as one."""
+    runs, seats, times = (
+        [table[c] for c in columns if heading(table[c].name) in kind]
+        for kind in (RUNS, SEATS, STEPS | ROUNDS)
+    )
+    steps, parts = list(map(_numbers, times)), [column.codes for column in times + seats]
+    numbers = [run.codes for run in runs] or [_by_restarts(steps[0])]
+    of_row = grouped([*numbers, table.groups(players)])
+    if by_player:
+        of_row = grouped([of_row, *(seat.codes for seat in seats)])
+        of_row = grouped([of_row, nth_in(grouped([of_row, *(time.codes for time in times)]))])
+    # Numbers may start again in each tournament, and a seed may serve many runs in turn.
+    are_together = np.count_nonzero(np.diff(of_row)) == of_row.max()
+    only_seeds = all("seed" in heading(run.name) for run in runs)
+    may_differ = only_seeds and _varies(of_row, [table[c].codes for c in table.results])
+    are_evident = _varies(of_row, parts) or bool(are_together and not may_differ)
+    return Runs(quoted((runs or times)[0].name), of_row, steps, are_evident)
+
+
+def _varies(of_row: Ints, columns: list[Ints]) -> bool:
+    return bool(grouped([of_row, *columns]).max() > of_row.max())
+
+
+def one_row_each(table: Table, runs: Runs, rule: str | None, notes: list[str]) -> Table:
+    """The table as it is, unless most of its runs have several rows. `rule` is --per-run."""
+    (name, of_row, steps, are_evident), sizes = runs, np.bincount(runs.of_row)
+    if not (rule or are_evident) or 2 * np.count_nonzero(sizes[of_row] > 1) < table.size:
+        return table
+    results = [table[c].codes for c in table.results]
+    if not rule and _varies(of_row, results):
+        raise InputError(
+            f"By {name}, each run has several rows, and they are not separate samples. Give "
+            "--per-run last if a run's last step has its result, --per-run sum or --per-run mean "
+            "to combine its rows, or --per-run each if every row is a sample."
         )
-        if not (rule or is_shown) or 2 * np.count_nonzero(sizes[of_row] > 1) < table.size:
-            return table
-        if not rule and self._varies(results):
-            raise InputError(
-                f"By {self._name}, each run has several rows, and they are not separate samples. "
-                "Give --per-run last if a run's last step has its result, --per-run sum or "
-                "--per-run mean to combine its rows, or --per-run each if every row is a sample."
-            )
-        last = np.empty(len(sizes), np.int64)
-        last[of_row[self._in_time]] = self._in_time
-        meaning = _MEANINGS[rule] if rule else "all its rows have the same result"
-        notes.append(
-            f"By {self._name}, {counted(table.size, 'row')} come to {len(sizes):,}. Each run is "
-            f"one sample: {meaning}."
-        )
-        chosen = table.select(rows := np.sort(last))
-        if rule in (None, "last"):
-            return chosen
-        # A step may have a row for each agent.
-        once = np.arange(table.size)
-        if self._steps:
-            once = np.unique(grouped([of_row, *self._steps, *results]), return_index=True)[1]
-        combined = {}
-        for c in table.results:
-            totals = np.bincount(of_row[once], table.numbers(table[c].without(UNAVAILABLE))[once])
-            values = totals / (np.bincount(of_row[once]) if rule == "mean" else 1)
-            combined[c] = Column.of(table[c].name, map(repr, values[of_row[rows]].tolist()))
-        return replace(chosen, columns=chosen.columns | combined, decimal=".")
+    notes.append(
+        f"By {name}, {counted(table.size, 'row')} come to {len(sizes):,}. Each run is one sample: "
+        f"{_MEANINGS[rule]}."
+    )
+    rows = np.flatnonzero(nth_in(of_row, np.lexsort([*steps[::-1], of_row])) == sizes[of_row] - 1)
+    chosen = table.select(rows)
+    if rule in (None, "last"):
+        return chosen
+    # A step may have a row for each agent, and counts once.
+    moments = [np.unique(step, return_inverse=True)[1] for step in steps] or [np.arange(table.size)]
+    once = nth_in(grouped([of_row, *moments, *results])) == 0
+    for c in table.results:
+        totals = np.bincount(of_row, table.numbers(table[c].without(UNAVAILABLE)) * once)
+        values = totals / (np.bincount(of_row, once) if rule == "mean" else 1)
+        chosen.columns[c] = Column.of(table[c].name, map(repr, values[of_row[rows]].tolist()))
+    return replace(chosen, decimal=".")
 
 
 def _numbers(column: Column) -> Floats:
@@ -102,7 +108,7 @@ def _numbers(column: Column) -> Floats:
     return column.codes.astype(np.float64) if plain is None else plain[column.codes]
 
 
-def _by_restarts(steps: Column) -> Ints:
+def _by_restarts(steps: Floats) -> Ints:
     """Each row's run, where only the steps are numbered. If they never go back, each is a run."""
-    restarts = np.append(0, np.cumsum(np.diff(_numbers(steps)) < 0))
+    restarts = np.append(0, np.cumsum(np.diff(steps) < 0))
     return restarts if restarts.any() else np.arange(len(restarts))

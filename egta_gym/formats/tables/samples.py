@@ -16,23 +16,18 @@ from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.recording import Group, Recording, merged
 from egta_gym.formats.tables import seated, summaries
 from egta_gym.formats.tables.accounting import Use, table_for
-from egta_gym.formats.tables.cells import Sheet
+from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Table, grouped, rows_by_group
 from egta_gym.formats.tables.fits import OWN_HEADER, Fit, Reading
-from egta_gym.formats.tables.headers import Row
-from egta_gym.formats.tables.headings import SPREADS, heading, statistic
+from egta_gym.formats.tables.headings import SPREADS, statistic, words
 from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games import Role, Structure
 
-_FIELDS = {
-    "strategy": ("strategy", "strat", "policy", "action", "player", "agent"),
-    "payoff": ("payoff", "utility", "reward", "return", "profit", "score"),
-    "role": ("role",),
-    "count": ("count",),
-}
-"""What a column can hold, and the words for it, best first."""
-_OF_MATCHES = {"strategy": ("bot", "model", "team", "name"), "payoff": ("points", "goals")}
-"""More such words. With two seats they make a match log."""
+_STRATEGIES = words("strategy, strat, policy, action, player, agent")
+_PAYOFFS = words("payoff, utility, reward, return, profit, score")
+"""The words for the two columns of a seat, best first."""
+_SIDES, _SCORES = words("bot, model, team, name"), words("points, goals")
+"""More such words. With only two seats they make a match log."""
 
 
 class Seat(NamedTuple):
@@ -50,20 +45,19 @@ def _find_seats(headings: list[str]) -> list[Seat]:
     by_word: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for column, text in enumerate(headings):
         stem, kind = statistic(text)
-        words = (stem if kind == "mean" else text).split()
-        if kind == "mean" and len(words) == 1:
+        told = (stem if kind == "mean" else text).split()
+        if kind == "mean" and len(told) == 1:
             by_word["mean"].setdefault(stem, column)
-        elif len(words) > 1:
-            by_word[words[0]].setdefault(" ".join(words[1:]), column)
-            by_word[words[-1]].setdefault(" ".join(words[:-1]), column)
-    for many in (False, True):
-        who, paid = ((*_FIELDS[f], *_OF_MATCHES[f] * many) for f in ("strategy", "payoff"))
+        elif len(told) > 1:
+            by_word[told[0]].setdefault(" ".join(told[1:]), column)
+            by_word[told[-1]].setdefault(" ".join(told[:-1]), column)
+    is_summary = any(statistic(text)[1] in SPREADS for text in headings)
+    for who, paid in (_STRATEGIES, _PAYOFFS), (_STRATEGIES + _SIDES, _PAYOFFS + _SCORES):
         name = next((word for word in who if by_word[word]), "")
         score = next((word for word in paid if by_word[word]), "mean")
         strategies, payoffs = by_word[name], by_word[score]
         labels = [label for label in strategies if label in payoffs]
-        of_match = many or (name in ("player", "agent") and score == "score")
-        is_summary = any(statistic(text)[1] in SPREADS for text in headings)
+        of_match = who != _STRATEGIES or (name in ("player", "agent") and score == "score")
         if len(labels) > (2 if of_match and not is_summary else 0):
             break
     else:
@@ -81,25 +75,23 @@ def _find_seats(headings: list[str]) -> list[Seat]:
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    for header, _ in sheet.headers:
-        if seats := _find_seats(list(map(heading, header.cells))):
-            is_plain_pair = len(seats) == 2 and not any(seats[0].payoff[1:])
+    for header in sheet.headers:
+        if seats := _find_seats(header.headings):
+            is_plain_pair = len(seats) == 2 and seats[0].payoff.size is None
             if options.scores and (options.scores != "own" or is_plain_pair):
                 return None
-            return Fit(OWN_HEADER, partial(_read, sheet, header, seats, options))
+            return Fit(OWN_HEADER, partial(_read, header, seats, options))
     return None
 
 
-def _read(
-    sheet: Sheet, header: Row, seats: list[Seat], options: ReadOptions, notes: list[str]
-) -> Reading:
-    headings, measures = list(map(heading, header.cells)), [seat.payoff for seat in seats]
+def _read(header: Header, seats: list[Seat], options: ReadOptions, notes: list[str]) -> Reading:
+    headings, measures = header.headings, [seat.payoff for seat in seats]
     pairing = [headings.index(name) for name in (seated.SEED, seated.PAIRED) if name in headings]
     pairing = pairing if len(pairing) == 2 else []
     naming = [c for s in seats for c in (s.strategy, s.role, s.players) if c is not None]
     use = Use(naming, [measure.value for measure in measures], summaries.beside(measures) + pairing)
-    table = table_for(sheet, header, use, options, notes)
-    if seats[0].players is not None and measures[0].spread and measures[0].size is None:
+    table = table_for(header, use, options, notes)
+    if seats[0].players is not None and measures[0].spread is not None and measures[0].size is None:
         raise InputError(
             f"{quoted(table[seats[0].players].name)} may count players or samples. For samples, "
             'write "n" in place of "count". For players, add a column "samples".'
@@ -154,29 +146,30 @@ class _Lineup(NamedTuple):
 
 
 def _lineups(table: Table, seats: list[Seat], *, pooled: bool) -> list[_Lineup]:
-    naming = [c for seat in seats for c in (seat.strategy, seat.role, seat.players)]
-    codes = [table[column].codes for column in naming if column is not None]
-    players = {}
+    columns = {
+        c: table[c].mapped(clean) for s in seats for c in (s.strategy, s.role) if c is not None
+    }
+    codes, players = [column.codes for column in columns.values()], {}
     for seat in seats:
+        is_taken = np.ones(table.size, bool)
         if seat.players is not None:
-            players[seat] = table.counts(table[seat.players])
-            if "" in (payoffs := table[seat.payoff.value]).cells:
-                codes.append((payoffs.codes == payoffs.cells.index("")).astype(np.int64))
+            is_taken = ~(columns[seat.strategy].is_empty & table[seat.payoff.value].is_empty)
+            counts = table.counts(table[seat.players])
+            table.check_filled(table[seat.players], is_taken & np.isnan(counts))
+            players[seat] = np.where(is_taken, counts, -1)
+            codes += [table[seat.players].codes, is_taken.astype(np.int64)]
+        for column in (columns[c] for c in (seat.strategy, seat.role) if c is not None):
+            table.check_filled(column, is_taken & column.is_empty)
 
-    def group(seat: Seat, row: int) -> Group | None:
-        strategy = clean(table[seat.strategy].cell(row))
-        if not strategy and seat in players and not table[seat.payoff.value].cell(row):
-            return None
-        role = seat.label if seat.role is None else clean(table[seat.role].cell(row))
-        count = players[seat][row] if seat in players else 1
-        for is_given, c in (strategy, seat.strategy), (role, seat.role), (count >= 0, seat.players):
-            if not is_given and c is not None:
-                with at(table.place(row)):
-                    raise InputError(f"{table[c].name} is empty. Fill it in, or remove the row.")
-        return Group("all" if pooled else role, strategy, int(count), ())
+    def group(seat: Seat, row: int) -> Group:
+        role = (
+            "all" if pooled else seat.label if seat.role is None else columns[seat.role].cell(row)
+        )
+        count = int(players[seat][row]) if seat in players else 1
+        return Group(role, columns[seat.strategy].cell(row), count, ())
 
     return [
-        _Lineup(rows, {seat: taken for seat in seats if (taken := group(seat, rows[0]))})
+        _Lineup(rows, {seat: g for seat in seats if (g := group(seat, rows[0])).players >= 0})
         for rows in rows_by_group(grouped(codes))
     ]
 
@@ -244,16 +237,13 @@ def _listing(table: Table, column: int) -> str | None:
 
 
 def _paid(
-    table: Table, lineups: list[_Lineup], seats: list[Seat], sizes: Floats
+    table: Table, lineups: list[_Lineup], seats: list[Seat], sizes: Floats | None
 ) -> Iterator[list[Group]]:
     """The groups of each row, with their payoffs and deviations."""
-    figures = {seat: summaries.figures(table, seat.payoff, sizes).tolist() for seat in seats}
     taken_in = {row: groups for rows, groups in lineups for row in rows.tolist()}
-    for row in range(table.size):
-        yield [
-            group._replace(payoffs=figures[seat][row][:1], deviation=figures[seat][row][1])
-            for seat, group in taken_in[row].items()
-        ]
+    for row, figures in enumerate(summaries.figures(table, [s.payoff for s in seats], sizes)):
+        paid = zip(map(taken_in[row].get, seats), figures.tolist(), strict=True)
+        yield [group._replace(payoffs=[mean], deviation=sd) for group, (mean, sd) in paid if group]
 
 
 def _seated_rows(
@@ -261,7 +251,7 @@ def _seated_rows(
 ) -> list[seated.SeatedRow]:
     rows = [
         seated.SeatedRow(table.place(row), table[seeds].cell(row), groups)
-        for row, groups in enumerate(_paid(table, lineups, seats, np.ones(table.size)))
+        for row, groups in enumerate(_paid(table, lineups, seats, None))
         if not any(math.isnan(group.payoffs[0]) for group in groups)
     ]
     if left_out := table.size - len(rows):

@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.arrays import Floats
-from egta_gym.errors import InputError
-from egta_gym.formats.places import at
 from egta_gym.formats.tables.columns import Table
 from egta_gym.formats.tables.headings import SPREADS, heading, is_count, statistic
 from egta_gym.formats.tables.numerals import UNAVAILABLE
@@ -50,27 +48,23 @@ def sizes(table: Table, measures: Sequence[Measure]) -> Floats | None:
         return None
     counts = np.column_stack([table.counts(table[c].without(UNAVAILABLE)) for c in columns])
     fewest = np.fmin.reduce(np.where(counts > 0, counts, np.nan), axis=1)
-    if (lacking := np.isnan(counts).all(axis=1)).any():
-        with at(table.place(lacking.argmax())):
-            raise InputError(f"{table[min(columns)].name} is empty. Fill it in, or remove the row.")
+    table.check_filled(table[min(columns)], np.isnan(np.fmax.reduce(counts, axis=1)))
     return np.asarray(np.nan_to_num(fewest))
 
 
-def figures(table: Table, measure: Measure, sizes: Floats) -> Floats:
-    """(rows, 2): the mean and the deviation in each row."""
-    means = table.numbers(table[measure.value])
-    return np.column_stack([means, deviations(table, measure, sizes)])
+def figures(table: Table, measures: Sequence[Measure], sizes: Floats | None) -> Floats:
+    """(rows, measures, 2): each payoff, and the standard deviation of its samples or NaN."""
+    means = [table.numbers(table[measure.value]) for measure in measures]
+    return np.transpose([means, [deviations(table, m, sizes) for m in measures]])
 
 
-def deviations(table: Table, measure: Measure, sizes: Floats | int) -> Floats:
+def deviations(table: Table, measure: Measure, sizes: Floats | None) -> Floats:
     """The standard deviation of a sample in each row, or NaN."""
-    if measure.spread is None:
+    if measure.spread is None or sizes is None:
         return np.full(table.size, np.nan)
     column = table[measure.spread]
     spread, (_, kind) = table.numbers(column.without(UNAVAILABLE)), statistic(heading(column.name))
-    if (spread < 0).any():
-        with at(table.place(np.argmax(spread < 0))):
-            raise InputError(f"{column.name} is negative.")
+    table.refuse(spread < 0, lambda _: f"{column.name} is negative.")
     return (
         np.sqrt(spread) if kind == "variance" else spread * np.sqrt(sizes if kind == "sem" else 1)
     )

@@ -11,7 +11,7 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
-from egta_gym.formats.places import at, quoted
+from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.columns import Column, Table, numbering
 from egta_gym.formats.tables.headings import heading
 from egta_gym.formats.tables.match_columns import MORE_SIDES, SIDES, TIES
@@ -126,18 +126,20 @@ def wins(table: Table, verdicts: Column, sides: list[Column], codes: list[str]) 
     best, fewest = np.empty(0), math.inf
     for reading in _readings(verdicts, sides, codes):
         unreadable = int(np.count_nonzero(reading == _UNREADABLE))
-        if not unreadable:
-            return reading
         if unreadable < fewest:
             best, fewest = reading, unreadable
-    row = int(np.argmax(best == _UNREADABLE))
-    first, second = (quoted(side.cell(row)) for side in sides)
-    with at(table.place(row)):
-        raise InputError(
-            f"The winner is {quoted(verdicts.cell(row))}, which is not {first}, {second}, a side, "
-            "a tie or a scoreline. Name winners in one way throughout, or give what stands for "
-            "a win of each side, as --codes FIRST,SECOND."
-        )
+        if not fewest:
+            break
+    table.refuse(
+        best == _UNREADABLE,
+        lambda row: (
+            f"The winner is {quoted(verdicts.cell(row))}, which is not "
+            f"{', '.join(quoted(side.cell(row)) for side in sides)}, a side, a tie or a scoreline. "
+            "Name winners in one way throughout, or give what stands for a win of each side, as "
+            "--codes FIRST,SECOND."
+        ),
+    )
+    return best
 
 
 def _readings(verdicts: Column, sides: list[Column], codes: list[str]) -> Iterator[Floats]:
