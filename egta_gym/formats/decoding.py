@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -127,9 +126,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"The file is not text: line {line} holds a NUL character. If it is UTF-32, or UTF-16 "
             "without a byte order mark, give --encoding utf-32, utf-16-le or utf-16-be."
         )
-    if "\r\r" in text:
-        return re.sub(r"\r+\n?", "\n", text)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def marked_as_utf8(text: str) -> str:

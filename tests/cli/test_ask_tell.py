@@ -176,6 +176,25 @@ def test_a_wrong_row_is_refused_and_the_others_are_kept(column, cell, cause):
     assert [request["id"] for request in ask("")] == [int(rows[2][0])]
 
 
+def test_a_table_in_another_encoding_is_told_with_its_name():
+    describe(["Мост", "Туннель"])
+    rows = list(
+        csv.reader(io.StringIO(run(f"{BEGIN} --budget 9 -n 2 --csv").stdout.lstrip("\ufeff")))
+    )
+    filled = as_text([rows[0], *([*row[:5], "-3"] for row in rows[1:])])
+    Path("filled").write_bytes(filled.encode("cp1251"))
+    assert "see --encoding" in run("tell --store s.db filled", 2).stderr
+    assert "Told: 2." in run("tell --store s.db filled --encoding cp1251").stdout
+
+
+@pytest.mark.parametrize("date", ["2-Jan", "01.02.2027", "2027-01-02 00:00:00", "Jan-27", "46389"])
+def test_a_name_that_a_spreadsheet_has_made_a_date_is_pointed_out(date):
+    describe(["1/2"])
+    [request] = ask("--game game.json --budget 9 -n 1")
+    text = f"id,strategy,payoff\n{request['id']},{date},3\n"
+    assert re.search('a date.*"1/2"', run("tell --store s.db", 2, text).stderr)
+
+
 def test_a_table_may_be_told_as_it_fills_and_is_not_written_over_before_that():
     rows, _ = filled_table()
     rows[1][5], rows[-2][5], rows[-1][5] = "Failed: no power", "", ""

@@ -208,6 +208,7 @@ def test_standings_below_are_left_out(text, gap, standings, read, contents, said
     file = read(text + gap + standings)
     assert contents(file) == contents(read(text))
     assert "standings" in said(file)
+    assert contents(read((text + gap + standings).replace("\n", "\r"))) == contents(file)
 
 
 def test_standings_beside_a_matrix_and_totals_under_a_log_are_left_out(read, contents, said):

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from egta_gym.errors import InputError
 from egta_gym.formats import read_game, recording
 from egta_gym.formats.decoding import MAX_BYTES
-from egta_gym.formats.options import MATRICES, SCORES, TABLES
+from egta_gym.formats.options import MATRICES, PER_RUN, SCORES, TABLES
 
 FILES = sorted((Path(__file__).parents[1] / "fixtures" / "formats").iterdir())
 ROUNDS = int(os.environ.get("EGTA_GYM_FUZZ_ROUNDS", 200))
@@ -45,7 +45,8 @@ VALUES = [
 ]
 OPTIONS = [{}] * 8 + [{"symmetric": True}, {"reduce": "hr:1"}, {"decimal": "."}, {"decimal": ","}]
 OPTIONS += [{"table": kind} for kind in TABLES] + [{"matrix": kind} for kind in MATRICES]
-OPTIONS += [{"scores": kind} for kind in SCORES]
+OPTIONS += [{"scores": kind} for kind in SCORES] + [{"per_run": rule} for rule in PER_RUN]
+OPTIONS += [{"codes": "0,1"}, {"count": "count"}, {"ignore": "b"}]
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
@@ -61,6 +62,20 @@ def test_damaged_examples_of_every_layout(manual_examples, read):
 WORDS = ["", "a", "b", "player", "opponent", "winner", "loser", "result", "score", "score %"]
 WORDS += ["score_a", "score_b", "winner_a", "winner_b", "winner_tie", "wins", "losses", "count"]
 WORDS += ["match", "N1", "N2", "U1", "U2", "strategy_1", "payoff_1", "count_1", "Total"]
+WORDS += [
+    "episode",
+    "step",
+    "seat",
+    "agent",
+    "agents",
+    "rewards",
+    "mean",
+    "std",
+    "n",
+    "All",
+    "data",
+]
+WORDS += ["columns", "index", "preference", "payoff_1_std", "role"]
 CELLS = ["", "a", "b", "A", "0", "1", "2", "-1", "0.5", "50", "1e99", "1e15", "tie", "win", "n/a"]
 CELLS += ["2-1", "(1,2)", "1,5", "x", "-", "#", "true"]
 
@@ -68,8 +83,8 @@ CELLS += ["2-1", "(1,2)", "1,5", "x", "-", "#", "true"]
 def test_tables_of_telling_words(read):
     rng, games = random.Random(0), 0
     for _ in range(10 * ROUNDS):
-        names = rng.choice([["a", "b"], ["player", "opponent"], ["", "a", "b"], []])
-        header = names + rng.sample(WORDS, rng.randint(1, 3))
+        names = rng.choice([["a", "b"], ["player", "opponent"], ["", "a", "b"], ["agent"], []])
+        header = names + rng.sample(WORDS, rng.randint(1, 4))
         pools = [["a", "b", "c"] if name in names else rng.sample(CELLS, 2) for name in header]
         rows = [list(map(rng.choice, pools)) for _ in range(rng.randint(1, 5))]
         with suppress(InputError):
@@ -92,7 +107,7 @@ def test_tables_of_telling_words(read):
     )
 )
 def test_any_json_records(read, records):
-    for text in (json.dumps(records), "\n".join(map(json.dumps, records))):
+    for text in (json.dumps(records), "\n".join(map(json.dumps, records)), json.dumps(records[0])):
         with suppress(InputError):
             read(text)
 
@@ -128,7 +143,14 @@ def test_any_json_value_anywhere(path, read):
 
 
 STARTS = [b"", b"\x1f\x8b", b"\xff\xfe", b"NFG 1 R", b"SQLite format 3\0", b"PK\x03\x04"]
-STARTS += [b"PAR1\x15", b"\xd0\xcf\x11\xe0", b'[White "', b"[1 1] :", b"2\n2 2\n"]
+STARTS += [
+    b"PAR1\x15",
+    b"\xd0\xcf\x11\xe0",
+    b'[White "',
+    b"[1 1] :",
+    b"2\n2 2\n",
+    b"\x93NUMPY\x01\0",
+]
 
 
 @given(st.sampled_from(STARTS), st.binary())

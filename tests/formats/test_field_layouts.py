@@ -195,10 +195,11 @@ def test_a_cross_table_of_results(form, seed, whole, mark, read, contents):
                 for j in range(3)
             ),
             9,
+            "checked",
         ]
         for i in range(3)
     ]
-    text = table(",fir,yew,bay,Points", rows, mark)
+    text = table(",fir,yew,bay,Points,Remarks", rows, mark)
     for i, j in itertools.combinations(range(3), 2):
         key, x, y = f"{NAMES[i]} {NAMES[j]}", goals[i, j], goals[j, i]
         samples, payoffs = contents(read(text))[key]

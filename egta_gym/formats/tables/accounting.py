@@ -18,6 +18,7 @@ from egta_gym.formats.tables import runs
 from egta_gym.formats.tables.cells import Header
 from egta_gym.formats.tables.columns import Table, read_columns
 from egta_gym.formats.tables.headings import (
+    RUNS,
     are_siblings,
     heading,
     is_count,
@@ -58,7 +59,8 @@ def table_for(header: Header, use: Use, options: ReadOptions, notes: list[str]) 
     numbers = runs.columns_among(unused, header.records)
     columns = read_columns(header, needed, [*use.ids, *counts, *numbers], notes)
     table = _without_totals(Table(*columns, use.results, options.decimal), use, notes)
-    if numbers and options.per_run != "each":
+    are_distinct = any(headings[c] in RUNS and len(table[c].cells) == table.size for c in numbers)
+    if numbers and not are_distinct and options.per_run != "each":
         found = runs.find(table, numbers, use.players, by_player=use.by_player)
         table = runs.one_row_each(table, found, options.per_run, notes)
     if not any(is_count(headings[c]) for c in use.others):
@@ -81,7 +83,7 @@ def _check_players_and_scores(
         remedy = (
             "Each player needs a column of names and a column of payoffs, as in strategy_1, "
             "strategy_2, strategy_3, payoff_1, payoff_2, payoff_3."
-            if players or len(use.results) > 1
+            if players or (len(use.players), len(use.results)) != (2, 1)
             else f"If that is the other side's, give --score "
             f"{_as_argument([names[use.results[0]], left_out[0]])}."
         )

@@ -12,6 +12,7 @@ from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.headers import Row, above_standings
 from egta_gym.formats.tables.headings import heading, is_percent, is_standing, is_total
 from egta_gym.formats.tables.numerals import is_number, is_unavailable, split_pair
+from egta_gym.formats.tables.verdicts import is_result
 from egta_gym.games import Role, Structure
 from egta_gym.games.layout import MAX_ENTRIES
 
@@ -101,9 +102,14 @@ def cross_header(rows: list[Row]) -> int | None:
     for number, (_, cells) in enumerate(rows[:_PROBE]):
         below = [row.cells for row in above_standings(rows[number + 1 :])]
         for edge in (0,) if cells[-1] else (0, -1):
-            top = [folded(cell) for cell in (cells[:-1] if edge else cells[1:]) if cell]
             labels = {folded(row[edge]) for row in below}
-            top = [name for name in top if name in labels or not is_remark(name)]
+            top = [
+                folded(cell)
+                for c, cell in enumerate(cells)
+                if cell
+                and c != edge % len(cells)
+                and (folded(cell) in labels or not _is_aside(c, cell, below))
+            ]
             side = [folded(row[edge]) for row in below[: len(top)]]
             # Of a large matrix, `rows` may be only the head. One more row may hold totals.
             is_whole = len(side) == len(top) or len(top) > _PROBE // 2
@@ -112,6 +118,12 @@ def cross_header(rows: list[Row]) -> int | None:
             if is_whole and ends and repeats and not is_payoff(cells[edge]):
                 return number
     return None
+
+
+def _is_aside(column: int, label: str, below: list[list[str]]) -> bool:
+    """Whether a column beside a cross table holds totals, standings or words."""
+    first = "".join(below[0][column : column + 1]) if below else ""
+    return is_remark(label) or not (is_blank(first) or is_payoff(first) or is_result(first))
 
 
 def is_remark(label: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.names import folded
 from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.tables.columns import Column, Table, grouped, nth_in
 from egta_gym.formats.tables.headings import ROUNDS, RUNS, SEATS, STEPS, heading
@@ -56,7 +57,7 @@ def find(table: Table, columns: list[int], players: Sequence[int], *, by_player:
     )
     steps, parts = list(map(_numbers, times)), [column.codes for column in times + seats]
     numbers = [run.codes for run in runs] or [_by_restarts(steps[0])]
-    of_row = grouped([*numbers, table.groups(players)])
+    of_row = grouped([*numbers, *(table[c].mapped(folded).codes for c in players)])
     if by_player:
         of_row = grouped([of_row, *(seat.codes for seat in seats)])
         of_row = grouped([of_row, nth_in(grouped([of_row, *(time.codes for time in times)]))])
