@@ -80,6 +80,7 @@ def test_a_further_score_is_named(read, refusal, contents):
     both = read(text, **advice(refusal(text), "score"))
     assert contents(both)["fir yew"] == (1, {"fir": 2, "yew": -2})
     assert contents(read(text, **advice(refusal(text), "ignore")))["fir yew"][1]["fir"] == 5
+    assert read("left,right,score,score per turn\nfir,yew,-5,-1\n").game.means[1, 0] == -5
     assert "payoff_c" in refusal("strategy_a,strategy_b,payoff_a,payoff_b,payoff_c\nx,y,1,2,3\n")
 
 
@@ -163,6 +164,7 @@ def test_steps_are_summed_once_though_each_has_a_row_for_each_agent(read):
 @pytest.mark.parametrize(
     ("column", "cells"),
     [
+        ("run", "v3 v3 v3 v3"),
         ("seed", "7 7 7 7"),
         ("seed", "1 1 2 2"),
         ("game", "go go go go"),
@@ -174,6 +176,12 @@ def test_steps_are_summed_once_though_each_has_a_row_for_each_agent(read):
 def test_other_numbers_that_repeat_join_no_rows(column, cells, read, contents):
     rows = [[cell, "x", "y", winner] for cell, winner in zip(cells.split(), "xyxy", strict=True)]
     assert contents(read(table(f"{column},a,b,winner", rows)))["x y"] == (4, {"x": 0.5, "y": 0.5})
+
+
+def test_games_may_be_numbered_within_rounds(read, contents):
+    rows = [[i // 2, i % 2, "x", "y", "x"] for i in range(6)]
+    assert contents(read(table("round,game,a,b,winner", rows)))["x y"][0] == 6
+    assert contents(read(table("game,round,a,b,winner", rows)))["x y"][0] == 3
 
 
 @pytest.mark.parametrize("label", ["All", "Total", "Grand Total", "Average", "mean", "Summe"])
@@ -188,16 +196,19 @@ def test_margins_are_no_strategy(label, seed, names, read):
     assert np.array_equal(file.game.mean_game().table, payoffs.T)
 
 
-def test_a_strategy_may_be_called_like_a_margin(read, refusal):
+def test_a_strategy_may_be_called_like_a_margin(read):
     giving = ",None,Half,All\nNone,10,14,18\nHalf,9,13,17\nAll,8,12,16\n"
     assert read(giving).game.structure.num_strategies == 3
     assert read(",kind,mean\nkind,3,0\nmean,5,1\n").game.structure.num_strategies == 2
-    unclear = ",low,high,average\nlow,1,9,3\nhigh,9,1,7\naverage,3,7,5\n"
-    assert read(unclear, **advice(refusal(unclear), "ignore")).game.structure.num_strategies == 2
+    linear = ",low,average,high\nlow,1,2,3\naverage,2,3,4\nhigh,3,4,5\n"
+    assert read(linear).game.structure.num_strategies == 3
+    assert read(linear, ignore="average").game.structure.num_strategies == 2
 
 
 @pytest.mark.parametrize("gap", ["\n", ",,\n", "\nFinal standings\n\n"])
-@pytest.mark.parametrize("standings", ["bot,elo\nfir,1500\n", "Rank,Name,Points\n1,fir,9\n"])
+@pytest.mark.parametrize(
+    "standings", ["bot,elo\nfir,1500\n", "Rank,Name,Points\n1,fir,9\n", "team,W,L\nfir,1,0\n"]
+)
 @pytest.mark.parametrize(
     "text",
     ["a,b,winner\n" + "fir,yew,fir\n" * n for n in (2, 499, 600)]
@@ -209,6 +220,12 @@ def test_standings_below_are_left_out(text, gap, standings, read, contents, said
     assert contents(file) == contents(read(text))
     assert "standings" in said(file)
     assert contents(read((text + gap + standings).replace("\n", "\r"))) == contents(file)
+
+
+def test_a_second_log_with_its_columns_in_another_order_is_no_standings(refusal):
+    assert "line 4" in refusal(
+        "opponent,player,result\nx,y,win\n\nplayer,opponent,result\nx,y,win\n"
+    )
 
 
 def test_standings_beside_a_matrix_and_totals_under_a_log_are_left_out(read, contents, said):

@@ -125,6 +125,8 @@ def test_rows_of_players_may_have_seats_roles_or_only_a_winner(read, refusal, co
     assert contents(read(text, table="samples"))["y x"] == (1, {"y": 5, "x": 0})
     assert contents(read(text.replace("seat", "role")))["x y"] == (1, {"x": 3, "y": 1})
     assert contents(read(text, scores="win"))["x y"] == (2, {"x": 0.5, "y": 0.5})
+    verdicts = "game,bot,result\n1,x,win\n1,y,loss\n2,z,draw\n2,x,draw\n"
+    assert contents(read(verdicts))["x y"] == (1, {"x": 1, "y": 0})
     assert "line 8: This" in refusal(text + "4,0,x,1\n")
     assert "same players" in refusal("seed,agent,reward\n1,x,3\n1,y,1\n2,y,0\n2,x,5\n")
 
@@ -134,6 +136,7 @@ def test_rows_of_players_may_have_seats_roles_or_only_a_winner(read, refusal, co
     [
         ("n-{}", "payoff-{}"),
         ("count {}s", "mean-payoff-of-{}"),
+        ("count {}s", "mean [payoff] of {}s"),
         ("num_{}", "{}_reward"),
         ("n_{}", "payoff_{}_mean"),
     ],

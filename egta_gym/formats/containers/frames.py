@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.cells import ValueSheet, check_cells
-from egta_gym.formats.tables.headings import NAMES, heading, is_score, statistic
+from egta_gym.formats.tables.headings import NAME_HEADINGS, heading, is_score, statistic
 
 
 class DataFrame(Protocol):
@@ -78,21 +78,24 @@ def _by_player(name: object, column: Sequence[Any]) -> list[tuple[object, Sequen
     first = column[0] if len(column) else None
     if not isinstance(first, list | tuple) or not first:
         return [(name, column)]
-    if has_fields := isinstance(first[0], dict):
-        fields = list(first[0])
-        told = list(map(heading, map(str, fields)))
-        lists_players = any(text in NAMES for text in told) and any(map(is_score, told))
+    keys: dict[str, Any] = {}  # For each new heading, its key in a player's entry, if it has one.
+    if isinstance(first[0], dict):
+        told = {heading(str(key)): key for key in first[0]}
+        who, paid = [told[n] for n in NAME_HEADINGS if n in told], [*filter(is_score, told)]
+        if who and paid:
+            keys = {"agent": who[0], "reward": told[paid[0]]} | {
+                k: told[k] for k in told.keys() & {"role"}
+            }
     else:
-        fields = [re.sub("s$", "", re.sub("ies$", "y", plural := heading(str(name))))]
-        lists_players = fields[0] in (*NAMES, "action", "role") or any(
-            map(is_score, (plural, *fields))
-        )
-    if not lists_players:
+        single = re.sub("s$", "", re.sub("ies$", "y", plural := heading(str(name))))
+        if single in (*NAME_HEADINGS, "action", "role") or is_score(single) or is_score(plural):
+            keys = {plural if is_score(plural) else single: None}
+    if not keys:
         return [(name, column)]
     lists = [cell if isinstance(cell, list | tuple) else () for cell in column]
-    check_cells(len(column) * len(fields) * max(map(len, lists)))
+    check_cells(len(column) * len(keys) * max(map(len, lists)))
     return [
-        (f"{field}_{i}", [e.get(field) if has_fields and isinstance(e, dict) else e for e in seat])
+        (f"{field}_{i}", [e.get(key) if key and isinstance(e, dict) else e for e in seat])
         for i, seat in enumerate(zip_longest(*lists), 1)
-        for field in fields
+        for field, key in keys.items()
     ]

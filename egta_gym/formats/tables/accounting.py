@@ -29,8 +29,10 @@ from egta_gym.formats.tables.headings import (
 from egta_gym.formats.tables.numerals import is_number
 
 _PARTNERS = {"partner", "teammate", "ally"}
-_JUDGES = {"judge", "annotator", "evaluator", "referee", "grader", "rater", "reviewer"}
-"""A model that judges may also play."""
+_BYSTANDERS = {"judge", "annotator", "evaluator", "referee", "grader", "rater", "host", "country"}
+"""A model that judges, or a country that hosts, may also play."""
+_OTHER_SIDES = {"other", "others", "their", "them", "opp", "opponent", "enemy", "rival", "against"}
+_OTHER_SIDES |= {"second", "away", "right", "b", "2"}
 
 
 class Use(NamedTuple):
@@ -102,16 +104,19 @@ def _is_player(
     # A winner is one of the row's own players, and a third player seldom is.
     others = [row[column] for row in head if row[column] not in ("", *(row[c] for c in players))]
     plays = 2 * len(others) > len(head) and any(n in known and not is_number(n) for n in others)
-    alike = not text.isalpha() and any(are_siblings(text, heading(names[c])) for c in players)
-    return alike or bool(_PARTNERS & {*text.split()}) or (plays and not _JUDGES & {*text.split()})
+    is_placed = not text.isalpha() or text in ("c", "z", "third")
+    alike = is_placed and any(are_siblings(text, heading(names[c])) for c in players)
+    return (
+        alike or bool(_PARTNERS & {*text.split()}) or (plays and not _BYSTANDERS & {*text.split()})
+    )
 
 
 def _is_score(names: list[str], column: int, use: Use) -> bool:
     """Whether it is like "score 3" beside two scores, or "their score" beside one for two sides."""
     text, used = heading(names[column]), [heading(names[c]) for c in use.results]
     if len(used) == 1 < len(use.players) and statistic(text)[1] in (None, "mean"):
-        is_quantile = "%" in names[column] and "%" not in names[use.results[0]]
-        return not is_quantile and any(map(is_score, {*used[0].split()} & {*text.split()}))
+        own, told = set(used[0].split()), set(text.split())
+        return any(map(is_score, own & told)) and not _OTHER_SIDES.isdisjoint(told - own)
     return " " in text and any(are_siblings(text, own) for own in used)
 
 

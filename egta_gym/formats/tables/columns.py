@@ -14,7 +14,8 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables.cells import Batch, Header
-from egta_gym.formats.tables.headers import opens_standings
+from egta_gym.formats.tables.headers import Row, opens_standings
+from egta_gym.formats.tables.headings import heading
 from egta_gym.formats.tables.numerals import Numerals, plain_floats
 
 MAX_COUNT = 10**15
@@ -185,9 +186,10 @@ def _records(
             line, cells = row
             if line <= header.line or (len(cells) == 1 and cells[0][0] == "#"):
                 continue
+            above = last if len(cells) >= least else 0  # A short row stands apart as it is.
             if names[probe] in cells and sheet.as_renamed(cells) == names:
                 in_standings = False
-            elif not in_standings and last > header.line and opens_standings(row, last):
+            elif not in_standings and last > header.line and _ends_table(header, row, above):
                 notes.append(f"Left out the standings that begin at {sheet.place(line)}.")
                 in_standings = True
             elif not in_standings:
@@ -202,6 +204,11 @@ def _records(
                 rows.append(cells + [""] * (width - len(cells)))
             last = line
         yield Batch(lines, rows)
+
+
+def _ends_table(header: Header, row: Row, line_above: int) -> bool:
+    """The same headings in another order begin more of the same, which must not be lost."""
+    return opens_standings(row, line_above) and {*map(heading, row.cells)} != {*header.headings}
 
 
 def grouped(columns: Sequence[Ints]) -> Ints:

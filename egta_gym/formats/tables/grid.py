@@ -128,7 +128,8 @@ def _is_aside(column: int, label: str, below: list[list[str]]) -> bool:
 
 def is_remark(label: str) -> bool:
     """Whether a label may be that of totals or standings."""
-    return is_total(heading(label)) or is_standing(heading(label)) or is_percent(label)
+    text = heading(label)
+    return is_total(text) or is_standing(text) or is_percent(label) or text.startswith("total ")
 
 
 def read(sheet: Sheet, notes: list[str]) -> Grid:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from egta_gym.formats.tables.headings import heading, is_standing, statistic
+from egta_gym.formats.tables.headings import NAMES, heading, is_standing, statistic
 from egta_gym.formats.tables.numerals import is_number
 
 
@@ -40,9 +40,9 @@ def _are_statistics(cells: list[str]) -> bool:
 
 
 def aligned(header: Row, below: list[Row]) -> Row:
-    """The header with a cell for each column. R gives row numbers none, and NumPy adds a "#"."""
+    """The header with a cell for each column. R gives row names none, and NumPy adds a "#"."""
     widths = {len(row.cells) - len(header.cells) for row in below}
-    firsts = {row.cells[0] for row in below if row.cells[0].isdigit()}
+    firsts = {row.cells[0] for row in below}
     if widths == {1} and len(firsts) == len(below) and any(row.cells[-1] for row in below):
         return Row(header.line, ["", *header.cells])
     if widths == {-1} and header.cells[0] == "#":
@@ -52,11 +52,10 @@ def aligned(header: Row, below: list[Row]) -> Row:
 
 def opens_standings(row: Row, line_above: int) -> bool:
     """Whether a row is the title or the header of standings, after an empty row."""
-    return (
-        row.line > line_above + 1
-        and any(is_standing(heading(cell)) for cell in row.cells)
-        and not any(map(is_number, row.cells))
-    )
+    if row.line <= line_above + 1 or any(map(is_number, row.cells)):
+        return False
+    told = [heading(cell) for cell in row.cells if cell]
+    return any(map(is_standing, told)) or (told[0] in NAMES and len(set(told)) == len(told) > 1)
 
 
 def above_standings(rows: list[Row]) -> list[Row]:

@@ -14,10 +14,13 @@ def words(text: str) -> tuple[str, ...]:
 
 NAMES = words("strategy, strat, policy, bot, model, generator, agent, team, player, name, p")
 """For who plays, the most particular first."""
+NAME_HEADINGS = [f"{name}{ending}" for name in NAMES for ending in ("", " name", " type")]
+NAME_HEADINGS += [f"{name} id" for name in NAMES]
 SCORES = words("goals, margin, payoff, points, reward, score")
 MORE_SCORES = words("pts, return, utility, profit, runs, win rate, winrate, win probability")
 PERCENT = {"percent", "percentage", "pct"}
 _SCORE_QUALIFIERS = {"final", "total", "mean", "average", "avg", "scored", "team", "player", "p"}
+_SCORE_QUALIFIERS |= {"episode", "cumulative"}
 
 _NUMBERINGS = words(", id, index, idx, number, num, no, nr, uuid")
 ROW_IDS = set(_NUMBERINGS[1:])

@@ -22,7 +22,7 @@ from egta_gym.games import Structure
 _COUNT_WORDS = "count|players|number|num|n"
 _PAYOFF_WORDS = "payoffs|payoff|utility|reward|return|profit|score|u"
 _FORMS = (
-    r"(?:{mean}{gap})?(?:{words}){gap}(?:of\b{gap}|of_)?(?:[(\[](.+)[)\]]|(.+))",
+    r"(?:{mean}{gap})?\[?(?:{words})\]?{gap}(?:of\b{gap}|of_)?(?:[(\[](.+)[)\]]|(.+))",
     r"(?:{words}){gap}(.+?){gap}{mean}",
     r"(?:{mean}[\s_.-])?(.+)[\s_.-](?:{words})(?:{gap}{mean})?",
 )

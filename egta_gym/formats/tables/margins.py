@@ -1,5 +1,7 @@
 """Rows and columns of totals around a matrix. Their labels may be those of strategies, too."""
 
+from itertools import chain, takewhile
+
 import numpy as np
 
 from egta_gym.arrays import Bools, Floats
@@ -8,7 +10,7 @@ from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.grid import Matrix, is_remark
-from egta_gym.formats.tables.headings import MEANS, SUMS, heading, is_total
+from egta_gym.formats.tables.headings import SUMS, heading, is_total
 
 _ROUNDING = 0.02
 """How far a total may be off, as a share of the largest of its parts."""
@@ -20,7 +22,8 @@ def without_margins(matrix: Matrix, options: ReadOptions, notes: list[str]) -> M
     side, top = set(map(folded, matrix.side)), set(map(folded, matrix.top))
     ignored = set(map(heading, columns(options.ignore)))
     margins = {label for label in side | top if heading(label) in ignored}
-    suspects = {label for label in side | top if is_total(heading(label))}
+    ends = (takewhile(is_remark, reversed(labels)) for labels in (matrix.side, matrix.top))
+    suspects = {folded(label) for label in chain(*ends) if is_total(heading(label))}
     # In a cross table each strategy has a row and a column, and standings have only one.
     lone = (side ^ top) - margins
     if len(side & top) > 1 and all(map(is_remark, lone)):
@@ -38,7 +41,7 @@ def without_margins(matrix: Matrix, options: ReadOptions, notes: list[str]) -> M
     if not margins:
         return matrix
     names = [name for name in dict.fromkeys(matrix.top + matrix.side) if folded(name) in margins]
-    notes.append(f"Left out the totals or standings {', '.join(map(quoted, names))}.")
+    notes.append(f"Left out {', '.join(map(quoted, names))}, as totals or standings.")
     labels = [[name for name in each if name not in names] for each in (matrix.side, matrix.top)]
     if not (kept := matrix.numbers[np.ix_(*_kept(matrix, margins))]).size:
         raise InputError("The matrix has nothing but totals.")
@@ -59,16 +62,10 @@ def _is_margin(matrix: Matrix, label: str, others: set[str]) -> bool:
     if told & SUMS or not totals.size:
         return bool(told & SUMS)
     slack = _ROUNDING * np.nanmax(np.abs(cells), axis=1)
-    if any((abs(totals - f(cells, axis=1)) <= slack).all() for f in (np.nansum, np.nanmean)):
-        return True
-    # pandas weighs the means in its margins by the cells' samples.
+    # Means are only known to lie between their parts: pandas weighs them by the cells' samples.
     low, high = np.nanmin(cells, axis=1) - slack, np.nanmax(cells, axis=1) + slack
-    if (between := bool(((low <= totals) & (totals <= high)).all())) and told & MEANS:
-        raise InputError(
-            f"{quoted(label)} may be a strategy, or weighted means of the others. For means, give "
-            f"--ignore {quoted(label)}. If it is a strategy, give it another name."
-        )
-    return between
+    are_sums = (abs(totals - np.nansum(cells, axis=1)) <= slack).all()
+    return bool(are_sums or ((low <= totals) & (totals <= high)).all())
 
 
 def _lines(matrix: Matrix, label: str, left_out: set[str]) -> tuple[Floats, Floats]:

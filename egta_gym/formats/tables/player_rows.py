@@ -1,6 +1,7 @@
 """Logs with a row for each player of each episode: episode, seat, agent, reward."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,18 +10,25 @@ from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import counted, quoted
-from egta_gym.formats.tables import matches, samples
+from egta_gym.formats.tables import matches, samples, verdicts
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Table
 from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
-from egta_gym.formats.tables.headings import NAMES, ROW_IDS, SEATS, heading, is_score, unqualified
+from egta_gym.formats.tables.headings import (
+    NAME_HEADINGS,
+    ROW_IDS,
+    SEATS,
+    heading,
+    is_score,
+    unqualified,
+)
 from egta_gym.formats.tables.match_columns import Columns
 from egta_gym.formats.tables.runs import numbers_runs
 from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games.layout import MAX_PLAYERS
 
-_NAMES = [f"{name}{ending}" for name in NAMES for ending in ("", " name", " type")]
+_RESULTS = ("result", "outcome", "won", "win")
 _STRENGTH = (PATTERN + KNOWN_HEADER) / 2
 """A log that also names the opponent is a match log."""
 
@@ -28,8 +36,9 @@ _STRENGTH = (PATTERN + KNOWN_HEADER) / 2
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     for header in [] if options.names or options.winner else sheet.headers:
         texts, head = header.headings, header.records
-        names = [texts.index(name) for name in _NAMES if name in texts][:1]
+        names = [texts.index(name) for name in NAME_HEADINGS if name in texts][:1]
         scores = [c for c, t in enumerate(texts) if is_score(t) and " " not in unqualified(t)]
+        scores = scores or [c for c, text in enumerate(texts) if text in _RESULTS]
         if options.score:
             scores = [c for c, text in enumerate(texts) if text == heading(options.score)]
         ids = [c for c, text in enumerate(texts) if numbers_runs(text, [row[c] for row in head])]
@@ -67,10 +76,13 @@ def _read(
             "task. If they played against each other, give --scores own."
         )
     notes.append(f"The rows of each {episode} were read as the players of one sample.")
-    if options.scores in ("difference", "win"):
+    has_verdicts = all(map(verdicts.is_result, filter(None, wide[-1].cells)))
+    if has_verdicts or options.scores in ("difference", "win"):
         if players != 2:
-            raise InputError(f"--scores {options.scores} is for two players, not {players}.")
+            raise InputError(f"Wins and margins are read for two players, and not for {players}.")
         found = Columns((0, 1), scores=tuple(map(Measure, scores)))
+        if has_verdicts:
+            found, options = Columns((0, 1), winner=scores[0]), replace(options, scores=None)
         return matches.read(table, found, options, notes)
     has_roles = bool(use.others)
     seats = [

@@ -55,18 +55,26 @@ def find(table: Table, columns: list[int], players: Sequence[int], *, by_player:
         [table[c] for c in columns if heading(table[c].name) in kind]
         for kind in (RUNS, SEATS, STEPS | ROUNDS)
     )
+    # Games may be numbered within rounds, as well as rounds within games.
+    if not all(_are_together(run.codes) for run in runs):
+        outer = [t for t in times if heading(t.name) in ROUNDS and _are_together(t.codes)]
+        runs, times = runs + outer, [t for t in times if all(t is not other for other in outer)]
     steps, parts = list(map(_numbers, times)), [column.codes for column in times + seats]
     numbers = [run.codes for run in runs] or [_by_restarts(steps[0])]
     of_row = grouped([*numbers, *(table[c].mapped(folded).codes for c in players)])
     if by_player:
         of_row = grouped([of_row, *(seat.codes for seat in seats)])
         of_row = grouped([of_row, nth_in(grouped([of_row, *(time.codes for time in times)]))])
-    # Numbers may start again in each tournament, and a seed may serve many runs in turn.
-    are_together = np.count_nonzero(np.diff(of_row)) == of_row.max()
+    # Numbers may start again in each tournament, and a seed or a label may serve many runs.
+    are_together = _are_together(of_row) and any(codes.any() for codes in numbers)
     only_seeds = all("seed" in heading(run.name) for run in runs)
     may_differ = only_seeds and _varies(of_row, [table[c].codes for c in table.results])
-    are_evident = _varies(of_row, parts) or bool(are_together and not may_differ)
+    are_evident = _varies(of_row, parts) or (are_together and not may_differ)
     return Runs(quoted((runs or times)[0].name), of_row, steps, are_evident)
+
+
+def _are_together(codes: Ints) -> bool:
+    return bool(np.count_nonzero(np.diff(codes)) == codes.max())
 
 
 def _varies(of_row: Ints, columns: list[Ints]) -> bool:
