@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from egta_gym.api import rank
 from egta_gym.formats.decoding import MAX_BYTES
 from egta_gym.games import Game
 
@@ -292,3 +293,14 @@ def test_forfeits_in_chess_are_no_games(read, contents, said):
 @pytest.mark.parametrize("mark", ["agg", "bagg"])
 def test_an_action_graph_game_is_refused_by_name(mark, refusal):
     assert f"(.{mark})" in refusal(f"#{mark.upper()}\n# players\n2\n2\n0\n2 2\n0 1\n0 1\n")
+
+
+def test_means_without_a_spread_are_ranked_as_if_all_could_be_noise(tmp_path):
+    rng, path, covered = np.random.default_rng(0), tmp_path / "means.csv", []
+    for _ in range(10):  # All six are equally strong.
+        rows = [
+            [a, b, rng.normal(size=100).mean(), 100] for a, b in itertools.combinations("uvwxyz", 2)
+        ]
+        path.write_text(table("a,b,mean margin,games", rows))
+        covered += [each["low"] <= 0 <= each["high"] for each in rank(path).to_json()["standings"]]
+    assert np.mean(covered) >= 0.9

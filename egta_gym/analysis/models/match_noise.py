@@ -106,6 +106,8 @@ def match_noise(game: EmpiricalGame, shown: Jumps, spread: float, left_out: Bool
 
     if weights.sum() >= _ENOUGH_REPEATS:
         spread = min(spread, _MOST_OF_SHOWN * _shown_variance(game, own, weights))
+    elif not weights.any() and (met := np.triu(counts, 1)).any():
+        spread *= met[met > 0].mean()  # Means without deviations may differ by noise alone.
     league = pooled(spread, None).item()
     row, column = pooled(league, 1), pooled(league, 0)
     usual = np.maximum(row + column - league, np.minimum(row, column))
