@@ -103,7 +103,8 @@ def test_a_count_is_not_lost(name, read, refusal, contents):
     assert "Unknown column" in refusal(text, count="nn")
 
 
-def test_a_setting_that_is_called_like_a_count_does_no_harm(read, contents):
+def test_a_setting_that_is_called_like_a_count_or_a_run_does_no_harm(read, contents):
+    assert read("seed,time,strategy_1,payoff_1\n7,0.3,x,1\n7,0.2,x,2\n").game.total == 2
     text = "N,strategy_1,payoff_1\n50,x,1\n50,x,2\n"
     assert contents(read(text)) == {"x": (2, {"x": 1.5})}
     assert contents(read("size,a,b,winner\n9,x,y,x\n19,x,y,x\n"))["x y"][0] == 2
@@ -200,6 +201,9 @@ def test_a_strategy_may_be_called_like_a_margin(read):
     giving = ",None,Half,All\nNone,10,14,18\nHalf,9,13,17\nAll,8,12,16\n"
     assert read(giving).game.structure.num_strategies == 3
     assert read(",kind,mean\nkind,3,0\nmean,5,1\n").game.structure.num_strategies == 2
+    close = ",a,b,mean\na,100,101,102\nb,101,100,102\nmean,102,102,101\n"
+    assert read(close).game.structure.num_strategies == 3
+    assert read("strategy_1,strategy_2,payoff_1,payoff_2\nx,x,1,2\nAll,All,3,4\n").game.total == 2
     linear = ",low,average,high\nlow,1,2,3\naverage,2,3,4\nhigh,3,4,5\n"
     assert read(linear).game.structure.num_strategies == 3
     assert read(linear, ignore="average").game.structure.num_strategies == 2

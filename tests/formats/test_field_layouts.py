@@ -51,6 +51,10 @@ def test_a_winner_may_be_a_code(header, codes, options, read, refusal):
         assert "--codes" in refusal(text)
 
 
+def test_the_number_of_the_winner_is_no_score(refusal):
+    assert "--winner" in refusal("a,b,winner\nx,y,1\nx,y,2\nx,y,0\n", score="winner")
+
+
 @given(st.lists(st.floats(1, 2), min_size=1, max_size=9))
 def test_a_preference_is_the_second_sides_share_plus_one(read, preferences):
     records = [{"generator_1": "x", "generator_2": "y", "preference": p} for p in preferences]
@@ -119,6 +123,13 @@ def test_rewards_of_each_player_at_each_step(seed, read, refusal, contents):
     text = table("episode,step,agent,reward", rows)
     assert "--per-run sum" in refusal(text)
     assert by_names(read(text, per_run="sum"), contents) == means(played)
+
+
+def test_a_long_log_may_have_all_of_one_seats_rows_first(read, refusal, contents):
+    rows = [[e, seat, name, e + seat] for seat, name in enumerate("xy") for e in range(101)]
+    file = read(table("episode,seat,agent,reward", rows))
+    assert contents(file) == {"x y": (101, pytest.approx({"x": 50, "y": 51}))}
+    assert "only one" in refusal(table("episode,seat,agent,reward", rows[:101]))
 
 
 def test_rows_of_players_may_have_seats_roles_or_only_a_winner(read, refusal, contents):

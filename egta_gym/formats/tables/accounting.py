@@ -19,6 +19,7 @@ from egta_gym.formats.tables.cells import Header
 from egta_gym.formats.tables.columns import Table, read_columns
 from egta_gym.formats.tables.headings import (
     RUNS,
+    SUMS,
     are_siblings,
     heading,
     is_count,
@@ -106,9 +107,8 @@ def _is_player(
     plays = 2 * len(others) > len(head) and any(n in known and not is_number(n) for n in others)
     is_placed = not text.isalpha() or text in ("c", "z", "third")
     alike = is_placed and any(are_siblings(text, heading(names[c])) for c in players)
-    return (
-        alike or bool(_PARTNERS & {*text.split()}) or (plays and not _BYSTANDERS & {*text.split()})
-    )
+    told = set(text.split())
+    return alike or bool(told & _PARTNERS) or (plays and not told & _BYSTANDERS)
 
 
 def _is_score(names: list[str], column: int, use: Use) -> bool:
@@ -123,8 +123,11 @@ def _is_score(names: list[str], column: int, use: Use) -> bool:
 def _without_totals(table: Table, use: Use, notes: list[str]) -> Table:
     """A last row may have a word such as "All" for its players, which no other row has."""
     columns = [table[c] for c in use.players]
-    named = {label for column in columns if (label := column.cell(-1))}
-    if table.size == 1 or not named or not all(is_total(heading(label)) for label in named):
+    last = {column.cell(-1) for column in columns}
+    # "All" against "All" may be the self-play of a strategy.
+    is_plain = "" in last or not SUMS.isdisjoint(heading(" ".join(last)).split())
+    named = last - {""}
+    if not (table.size > 1 and is_plain and named and all(is_total(heading(n)) for n in named)):
         return table
     for column in columns:
         if any((column.codes[:-1] == column.cells.index(n)).any() for n in named & {*column.cells}):

@@ -13,7 +13,7 @@ from egta_gym.formats.tables.grid import Matrix, is_remark
 from egta_gym.formats.tables.headings import SUMS, heading, is_total
 
 _ROUNDING = 0.02
-"""How far a total may be off, as a share of the largest of its parts."""
+"""How far a sum may be off, as a share of the largest of its parts."""
 _LEAST_PARTS = 3
 """With fewer, a strategy's payoffs may well be the sums of the others'."""
 
@@ -34,7 +34,7 @@ def without_margins(matrix: Matrix, options: ReadOptions, notes: list[str]) -> M
         # Sums may have any name, in a cross table that the user has not called a game.
         last = folded(matrix.side[-1])
         may_hide = len(side) > _LEAST_PARTS if not options.matrix else options.matrix == "wins"
-        if may_hide and side == top and not margins and not last[0].isdigit():
+        if may_hide and side == top and not margins and not last[:1].isdigit():
             totals, cells = _lines(matrix, last, {last})
             if totals.size and totals.all() and np.allclose(totals, np.nansum(cells, axis=1)):
                 margins.add(last)
@@ -61,11 +61,11 @@ def _is_margin(matrix: Matrix, label: str, others: set[str]) -> bool:
     told, (totals, cells) = set(heading(label).split()), _lines(matrix, label, others)
     if told & SUMS or not totals.size:
         return bool(told & SUMS)
-    slack = _ROUNDING * np.nanmax(np.abs(cells), axis=1)
+    size = np.nanmax(np.abs(cells), axis=1)
+    are_sums = abs(totals - np.nansum(cells, axis=1)) <= _ROUNDING * size
     # Means are only known to lie between their parts: pandas weighs them by the cells' samples.
-    low, high = np.nanmin(cells, axis=1) - slack, np.nanmax(cells, axis=1) + slack
-    are_sums = (abs(totals - np.nansum(cells, axis=1)) <= slack).all()
-    return bool(are_sums or ((low <= totals) & (totals <= high)).all())
+    nearest = totals.clip(np.nanmin(cells, axis=1), np.nanmax(cells, axis=1))
+    return bool(are_sums.all() or np.allclose(totals, nearest, rtol=1e-9, atol=0))
 
 
 def _lines(matrix: Matrix, label: str, left_out: set[str]) -> tuple[Floats, Floats]:

@@ -133,6 +133,7 @@ class _Log:
                 self_play = self.first == self.second
                 outcome = results.of_one_score(numbers[:, 0], scores[0], self_play, kind)
                 if not kind and outcome.total == 0 and "margin" not in heading(names[0]):
+                    verdicts.check_are_no_codes(scores[0], numbers)
                     both_sides.check_margins(names[0], numbers[:, 0], self.first, self.second)
             if outcome.total != 1 or kind == "win":
                 deviations = self._deviations(sds)

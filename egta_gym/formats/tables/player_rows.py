@@ -14,7 +14,7 @@ from egta_gym.formats.tables import matches, samples, verdicts
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Table
-from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, PATTERN, Fit, Reading
 from egta_gym.formats.tables.headings import (
     NAME_HEADINGS,
     ROW_IDS,
@@ -29,8 +29,9 @@ from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games.layout import MAX_PLAYERS
 
 _RESULTS = ("result", "outcome", "won", "win")
-_STRENGTH = (PATTERN + KNOWN_HEADER) / 2
-"""A log that also names the opponent is a match log."""
+_IF_REPEATED, _OTHERWISE = (PATTERN + KNOWN_HEADER) / 2, (NUMBERS + PATTERN) / 2
+"""The strength of the fit, by whether an episode comes twice in the first rows. A log that also
+names the opponent is a match log."""
 
 
 def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
@@ -43,12 +44,13 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
             scores = [c for c, text in enumerate(texts) if text == heading(options.score)]
         ids = [c for c, text in enumerate(texts) if numbers_runs(text, [row[c] for row in head])]
         ids = ids or [c for c, text in enumerate(texts) if text in ROW_IDS | {"round"}][:1]
-        episodes = [tuple(row[c] for c in ids) for row in head]
-        if names and scores and ids and len(set(episodes)) < len(episodes):
+        if names and scores and ids:
+            repeats = len({tuple(row[c] for c in ids) for row in head}) < len(head)
             roles = [c for c, text in enumerate(texts) if text == "role"]
             seats = [c for c, text in enumerate(texts) if text in SEATS and c not in names][:1]
             use = Use(names, scores[:1], roles, ids + seats, by_player=True)
-            return Fit(_STRENGTH, partial(_read, header, use, ids, options))
+            reader = partial(_read, header, use, ids, options)
+            return Fit(_IF_REPEATED if repeats else _OTHERWISE, reader)
     return None
 
 
@@ -70,10 +72,10 @@ def _read(
     lineups = np.sort(long[use.players[0]].codes[rows], axis=1)
     has_seats = len(use.ids) > len(ids) or use.others
     are_apart = (lineups == lineups[0]).all() or (lineups == lineups[:, :1]).all()
-    if are_apart and not (has_seats or options.scores):
+    if players == 1 or (are_apart and not (has_seats or options.scores)):
         raise InputError(
             f"Every {episode} has the same players, or only one, so these may be their scores at a "
-            "task. If they played against each other, give --scores own."
+            "task. If several played against each other, give --scores own."
         )
     notes.append(f"The rows of each {episode} were read as the players of one sample.")
     has_verdicts = all(map(verdicts.is_result, filter(None, wide[-1].cells)))

@@ -66,10 +66,11 @@ def find(table: Table, columns: list[int], players: Sequence[int], *, by_player:
         of_row = grouped([of_row, *(seat.codes for seat in seats)])
         of_row = grouped([of_row, nth_in(grouped([of_row, *(time.codes for time in times)]))])
     # Numbers may start again in each tournament, and a seed or a label may serve many runs.
-    are_together = _are_together(of_row) and any(codes.any() for codes in numbers)
+    are_several = any(codes.any() for codes in numbers)
     only_seeds = all("seed" in heading(run.name) for run in runs)
     may_differ = only_seeds and _varies(of_row, [table[c].codes for c in table.results])
-    are_evident = _varies(of_row, parts) or (are_together and not may_differ)
+    has_parts = _varies(of_row, parts) and (are_several or not only_seeds)
+    are_evident = has_parts or (are_several and _are_together(of_row) and not may_differ)
     return Runs(quoted((runs or times)[0].name), of_row, steps, are_evident)
 
 

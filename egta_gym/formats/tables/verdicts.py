@@ -88,6 +88,15 @@ def are_scores(verdicts: Column, numbers: Floats) -> bool:
     return not _is_choice(verdicts) and not _count_from_one(numbers)
 
 
+def check_are_no_codes(scores: Column, numbers: Floats) -> None:
+    """As the first side's score, the number of the winner would reverse every result."""
+    if _is_choice(scores) and _count_from_one(numbers):
+        raise InputError(
+            f"{quoted(scores.name)} seems to be 1 or 2 for the side that won. Give it to --winner, "
+            "and not to --score. If it is a margin, add --scores difference."
+        )
+
+
 def _is_choice(verdicts: Column) -> bool:
     return not _CHOICES.isdisjoint(heading(verdicts.name).split())
 
