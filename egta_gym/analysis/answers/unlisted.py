@@ -70,7 +70,10 @@ def equilibria(waves: Waves, weights: Floats, starts: Floats) -> Floats:
         if speeds.max() < _NEGLIGIBLE:
             break
         damping = (speeds / strides + _NEGLIGIBLE)[..., None] * np.eye(starts.shape[1])
-        moves = np.linalg.solve(damping - derivatives, drifts[..., None])[..., 0]
+        try:
+            moves = np.linalg.solve(damping - derivatives, drifts[..., None])[..., 0]
+        except np.linalg.LinAlgError:  # As where payoffs differ only by rounding.
+            moves = (np.linalg.pinv(damping - derivatives) @ drifts[..., None])[..., 0]
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / strides, 1)
         turned_back = (moves * last_moves).sum(axis=1, keepdims=True) < 0
         strides = np.minimum(strides * np.where(turned_back, _SHRINKING, _GROWTH), _LONGEST_STRIDE)
