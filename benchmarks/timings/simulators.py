@@ -21,7 +21,7 @@ payoffs, sleep, noise = json.load(open(sys.argv[1])), float(sys.argv[2]), float(
 for line in sys.stdin:
     request = json.loads(line)
     gauss = random.Random(request["configuration"]["seed"]).gauss
-    means = payoffs[json.dumps(request["assignment"])]
+    means = payoffs[json.dumps(request["assignment"], sort_keys=True)]
     if sleep:
         time.sleep(sleep)
     print(json.dumps({"all": {s: gauss(mean, noise) for s, mean in means.items()}}), flush=True)
@@ -34,7 +34,9 @@ def simulator(folder: Path, seed: int, sleep: float, noise: float) -> tuple[list
     structure, payoffs = game.structure, {}
     for profile in range(structure.num_profiles):
         assignment, means = structure.assignment(profile), structure.named(game.payoffs[profile])
-        payoffs[json.dumps(assignment)] = {s: means["all"][s] for s in assignment["all"]}
+        payoffs[json.dumps(assignment, sort_keys=True)] = {
+            s: means["all"][s] for s in assignment["all"]
+        }
     (folder / "payoffs.json").write_text(json.dumps(payoffs))
     described = {"players": {"all": 4}, "strategies": {"all": structure.roles[0].strategies}}
     (folder / "game.json").write_text(json.dumps(described | {"configuration": {"seed": "{seed}"}}))
