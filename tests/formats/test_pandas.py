@@ -69,6 +69,12 @@ CALLS = {
     "size": (lambda s: log(s).groupby(["left", "right", "winner"]).size().reset_index(), log, ALL),
     "size as a column": (lambda s: log(s).groupby(list(log(s)), as_index=False).size(), log, set()),
     "proportions": (lambda s: log(s).value_counts(normalize=True), log, set()),
+    "winners by pairing": (
+        lambda s: pd.crosstab([log(s).left, log(s).right], log(s).winner),
+        log,
+        set(),
+    ),
+    "pivot, reset": (lambda s: matrix(s).reset_index(), matrix, set()),
     "transposed": (lambda s: log(s).T, log, set()),
     "described log": (lambda s: log(s).describe(), log, set()),
     "crosstab": (lambda s: pd.crosstab(*winners_and_losers(s), margins=True), log, TABLES),

@@ -39,7 +39,18 @@ ROUNDS = _numbered("iteration, iter, round, period, turn, generation, epoch") | 
 """Within a run these count its steps. By themselves they may as well count runs."""
 SEATS = _numbered("seat, position, slot, side, agent, player") | {"who"}
 
-_COUNTS = {"count", "counts", "n", "size", "freq", "frequency", "weight", "proportion", "0"}
+_COUNTS = {
+    "count",
+    "counts",
+    "n",
+    "size",
+    "freq",
+    "frequency",
+    "weight",
+    "proportion",
+    "values",
+    "0",
+}
 _COUNTED = {"samples", "runs", "games", "matches", "battles", "episodes", "simulations", "sims"}
 _COUNTED |= {"trials", "repeats", "reps", "replications", "replicates", "observations", "obs"}
 _FILLERS = {"num", "number", "of", "total", "played", "sample", "run", "game", "match"}
@@ -87,7 +98,7 @@ def is_percent(cell: str) -> bool:
 
 
 def is_count(text: str) -> bool:
-    """Like "n" or "number of runs", and unlike "n agents". pandas calls a group's size 0."""
+    """Like "n" or "number of runs", but not "n agents". pandas has "0" or "values" for sizes."""
     return bool(told := set(text.split()) - _FILLERS) and told <= _COUNTS | _COUNTED
 
 

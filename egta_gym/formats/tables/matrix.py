@@ -171,9 +171,10 @@ def _check_is_no_list(found: Matrix) -> None:
             "If it is a matrix, give --matrix symmetric or --matrix zero-sum."
         )
     numbered_rows = width == size + 1 > 3 and grid.is_numbering([f"{x:g}" for x in matrix[:, 0]])
+    has_index = bool(top) and not is_number(top[0]) and is_number(top[-1])
     if size != width and (
         (named and len(shared) == min(size, width))
-        or (not named and (numbered_rows or size > _MOST_ROWS_PER_COLUMN * width))
+        or (not named and (numbered_rows or has_index or size > _MOST_ROWS_PER_COLUMN * width))
         or min(size, width) == 1
         or np.isnan(matrix).any()
     ):
