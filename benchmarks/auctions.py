@@ -23,9 +23,9 @@ from egta_gym.auctions import (
     distance,
     score,
 )
-from egta_gym.display.figures import new_figure
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidVectorEnv, search
 from egta_gym.envs.auctions.rendering import Panel
+from egta_gym.reports.figures import new_figure
 from pages import header, parser_for, row, run, show_figure
 
 RULES = ("nearest-vcg", "proxy", "nearest-bid")

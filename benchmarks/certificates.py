@@ -9,11 +9,11 @@ from scipy.stats import binomtest
 import certificate_runs as runs
 from certificate_games import declared, hard, ordinary, standard
 from egta_gym.analysis import regret
-from egta_gym.api.method import method_for
-from egta_gym.api.options import Options
 from egta_gym.bench.task import episode_rngs
 from egta_gym.loop.play import play
-from egta_gym.running.executors import open_executor
+from egta_gym.study.method import method_for
+from egta_gym.study.options import Options
+from egta_gym.study.workers.executors import open_executor
 from informed_sampler import informed_sampler
 from pages import header, parser_for, row, run
 

@@ -17,10 +17,10 @@ from egta_gym.bench.statistics import ratio_interval
 from egta_gym.bench.suites import TASKS
 from egta_gym.bench.tables import figure, overall_table, score_table, verdicts
 from egta_gym.bench.task import episode_rngs
-from egta_gym.display.figures import new_figure
 from egta_gym.games import UniformGames
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
+from egta_gym.reports.figures import new_figure
 from egta_gym.simulators import NormalNoise
 from pages import ROOT, egta_gym, parser_for, run, show_figure, source_digest, table
 

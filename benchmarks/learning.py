@@ -22,8 +22,8 @@ from egta_gym.games import Structure, UniformGames
 from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
-from egta_gym.running.executors import open_executor
 from egta_gym.simulators import BernoulliNoise, GumbelNoise, SparseNoise, StudentNoise
+from egta_gym.study.workers.executors import open_executor
 from pages import header, parser_for, row, run
 
 

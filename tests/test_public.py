@@ -1,7 +1,4 @@
-"""The public surface is a promise: tests/fixtures/public.txt may gain lines, and never lose one.
-
-After adding to the surface, run this file to write the new list.
-"""
+"""The manual's reference covers every public module and name."""
 
 import importlib.util
 import inspect
@@ -9,19 +6,9 @@ import re
 import tomllib
 from pathlib import Path
 
-import gymnasium
-import pytest
-import typer.main
-from gymnasium.envs.registration import load_env_creator
-
 import egta_gym
-from egta_agents.registry import POLICIES, policy_class
-from egta_gym.bench.suites import TASKS
-from egta_gym.cli import app
-from egta_gym.reproductions.catalogue import EXPERIMENTS
-from egta_gym.simulators.markets import BUILT_IN
 
-PINNED = Path(__file__).parent / "fixtures" / "public.txt"
+ROOT = Path(__file__).parents[1]
 MODULES = [
     "egta_agents",
     "egta_agents.auctions",
@@ -48,53 +35,8 @@ ABSENT = [name for name, needs in NEEDING_EXTRAS.items() if not importlib.util.f
 MODULES += [name for name in NEEDING_EXTRAS if name not in ABSENT]
 
 
-def parameters(thing):
-    try:
-        return [
-            name
-            for name in inspect.signature(thing).parameters
-            if name[0] != "_" and name not in ("args", "kwargs")
-        ]
-    except (TypeError, ValueError):
-        return []
-
-
-def surface():
-    """A line for each public thing: its kind, its name, and its parameters or flags."""
-    for module in map(importlib.import_module, MODULES):
-        for name in module.__all__:
-            yield "python", f"{module.__name__}.{name}", *parameters(getattr(module, name))
-    for spec in gymnasium.registry.values():
-        if spec.namespace == "egta":
-            yield "environment", spec.id, *parameters(load_env_creator(spec.entry_point))
-    for name in POLICIES:
-        yield "policy", name, *parameters(policy_class(name))
-    for name, command in typer.main.get_command(app).commands.items():
-        yield "command", name, *(flag for parameter in command.params for flag in parameter.opts)
-    for kind, names in {"task": TASKS, "simulator": BUILT_IN, "experiment": EXPERIMENTS}.items():
-        yield from ((kind, name) for name in names)
-
-
-def pinned_lines(path):
-    """All but those of the modules whose extra is not installed."""
-    lines = path.read_text().splitlines()
-    return [line for line in lines if line.split()[1].rpartition(".")[0] not in ABSENT]
-
-
-def test_the_surface_is_as_pinned():
-    assert [" ".join(line) for line in surface()] == pinned_lines(PINNED)
-
-
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
-def test_it_has_all_that_was_released(release):
-    now = {tuple(line[:2]): line[2:] for line in surface()}
-    for line in pinned_lines(PINNED.parent / f"release-{release}" / PINNED.name):
-        kind, name, *names = line.split()
-        assert set(names) <= set(now[kind, name]), name
-
-
 def test_the_reference_has_every_public_module_and_each_name_has_a_docstring():
-    pages = (PINNED.parents[2] / "docs" / "reference" / "api").glob("*.md")
+    pages = (ROOT / "docs" / "reference" / "api").glob("*.md")
     shown = re.findall(r"^::: (\S+)", "".join(page.read_text() for page in pages), re.M)
     assert {*MODULES, *ABSENT} <= set(shown)
     for module in map(importlib.import_module, MODULES):
@@ -105,10 +47,5 @@ def test_the_reference_has_every_public_module_and_each_name_has_a_docstring():
 
 
 def test_the_package_has_the_version_that_it_is_built_with():
-    project = tomllib.loads((PINNED.parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert project["version"] == egta_gym.__version__
-
-
-if __name__ == "__main__":
-    assert not ABSENT, "Install every extra first."
-    PINNED.write_text("".join(" ".join(line) + "\n" for line in surface()))

@@ -16,17 +16,17 @@ from egta_gym.analysis.exact.regrets import confirmed, regret_floors, table_regr
 from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
 from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
 from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
-from egta_gym.api.analysis_findings import analysis_findings
 from egta_gym.api.analysis_results import Analysis, Equilibrium
 from egta_gym.api.modelled_analysis import ModelledAnalyst, is_for_the_model
-from egta_gym.api.reporting import check_report_path, write_report
-from egta_gym.api.stored_run import stored_run
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.gamefile import as_game_file
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.games.self_play import SelfPlay
+from egta_gym.reports.analysis_findings import analysis_findings
+from egta_gym.reports.writing import check_report_path, write_report
+from egta_gym.study.stored_run import stored_run
 
 __all__ = ["Analysis", "Equilibrium", "analyze"]
 

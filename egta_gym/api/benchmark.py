@@ -18,7 +18,7 @@ from egta_gym.api.own_game import kind_named, own_task
 from egta_gym.atomic import replace_file
 from egta_gym.bench.records import Contest, Plan, Records
 from egta_gym.bench.report import report_html
-from egta_gym.bench.results import BenchResults
+from egta_gym.bench.results import BenchResults as BenchResults
 from egta_gym.bench.runner import Progress, Runner
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.suites import (

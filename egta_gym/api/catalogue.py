@@ -11,6 +11,7 @@ import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
 from egta_agents.registry import POLICIES, policy_class
+from egta_agents.registry import make_policy as make_policy
 from egta_gym.bench.suites import TASKS
 from egta_gym.simulators import RoundRobin
 from egta_gym.simulators.markets import DESCRIPTIONS

@@ -18,16 +18,16 @@ from egta_gym.analysis.answers.unlisted import modelled_mixture
 from egta_gym.analysis.models.tempering import tempered
 from egta_gym.analysis.models.waves import WaveBelief
 from egta_gym.api.analysis_results import MODELLED, Analysis, Certificate, Equilibrium
-from egta_gym.api.modelled_findings import modelled_parts
-from egta_gym.api.reporting import ONLY_LISTED_DEVIATIONS
-from egta_gym.api.stored_run import StoredRun
 from egta_gym.arrays import Floats
-from egta_gym.display.findings import Findings, Rival, Verdict
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.formats.places import quoted
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import reduction_notes
+from egta_gym.reports.findings import Findings, Rival, Verdict
+from egta_gym.reports.modelled_findings import modelled_parts
+from egta_gym.reports.writing import ONLY_LISTED_DEVIATIONS
+from egta_gym.study.stored_run import StoredRun
 from egta_gym.tasks import LargeTask
 
 _MOST_NAMED = 5

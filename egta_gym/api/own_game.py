@@ -8,13 +8,13 @@ import numpy as np
 
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.suites import TASKS
-from egta_gym.display.names import many
 from egta_gym.errors import InputError, unknown
 from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.loading import load_object, names_object
 from egta_gym.loop.setting import Setting, source_of
+from egta_gym.reports.names import many
 from egta_gym.simulators import Noise, NormalNoise
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of

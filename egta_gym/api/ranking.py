@@ -9,13 +9,8 @@ from egta_gym.analysis.bounds.selection import LeagueEvidence
 from egta_gym.analysis.bounds.standings import ALPHA, ALPHA_RANK, MEAN, METHODS
 from egta_gym.analysis.models.ratings import constant_total
 from egta_gym.analysis.terms import RAREST
-from egta_gym.api.episodes import check_not_reduced
-from egta_gym.api.options import FilePath, GameOrFile, Options, as_file
 from egta_gym.api.ranking_analysis import ranking_of_file, ranking_of_run
-from egta_gym.api.ranking_results import Ranking
-from egta_gym.api.reporting import check_report_path, report_ranking
-from egta_gym.api.run import check_range_of_samples
-from egta_gym.api.simulators import SimulatorLike
+from egta_gym.api.ranking_results import Ranking as Ranking
 from egta_gym.api.solving import simulate
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.formats import GameFile, read_game
@@ -23,7 +18,12 @@ from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.paired import independent
 from egta_gym.games.self_play import SelfPlay
 from egta_gym.loop.policy import Policy
+from egta_gym.reports.writing import check_report_path, report_ranking
 from egta_gym.simulators import Simulator
+from egta_gym.study.episodes import check_not_reduced
+from egta_gym.study.options import FilePath, GameOrFile, Options, as_file
+from egta_gym.study.run import check_range_of_samples
+from egta_gym.study.simulators import SimulatorLike
 from egta_gym.tasks import RankTask
 from egta_gym.tasks.rank import check_league
 

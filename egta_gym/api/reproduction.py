@@ -12,7 +12,7 @@ from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.reproductions.catalogue import EXPERIMENTS
 from egta_gym.reproductions.experiment import Data, Outcome, Trial, stack
 from egta_gym.reproductions.rows import RULE, Row
-from egta_gym.running.runner import run_all
+from egta_gym.study.workers.runner import run_all
 
 _MOST_EPISODES = 100_000
 _CHUNKS = 24

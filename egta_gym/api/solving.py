@@ -8,26 +8,26 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from egta_gym.api.opening import open_run, write_report
-from egta_gym.api.options import (
+from egta_gym.api.solution import Solution
+from egta_gym.envs import Policy
+from egta_gym.errors import InputError, SimulatorError, whole_number
+from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator, Simulator
+from egta_gym.simulators.external import ExternalSimulator
+from egta_gym.simulators.reduced import ReducedSimulator
+from egta_gym.study.opening import open_run, write_report
+from egta_gym.study.options import (
     FilePath,
     GameOrFile,
     Options,
     checked_configuration,
     starting_point,
 )
-from egta_gym.api.rescue import rescued
-from egta_gym.api.resuming import check_same_simulator
-from egta_gym.api.run import Run, warn
-from egta_gym.api.simulators import SimulatorLike, label, make_simulator, traits_of
-from egta_gym.api.solution import Solution
-from egta_gym.envs import Policy
-from egta_gym.errors import InputError, SimulatorError, whole_number
-from egta_gym.running.fixed_seeds import check_fresh_luck
-from egta_gym.running.live import Delivery, Workers, external_part, open_workers
-from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator, Simulator
-from egta_gym.simulators.external import ExternalSimulator
-from egta_gym.simulators.reduced import ReducedSimulator
+from egta_gym.study.rescue import rescued
+from egta_gym.study.resuming import check_same_simulator
+from egta_gym.study.run import Run, warn
+from egta_gym.study.simulators import SimulatorLike, label, make_simulator, traits_of
+from egta_gym.study.workers.fixed_seeds import check_fresh_luck
+from egta_gym.study.workers.live import Delivery, Workers, external_part, open_workers
 
 _MOST_JOBS = 100_000
 _PATIENCE = 3.0

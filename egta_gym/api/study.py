@@ -9,16 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from egta_gym.api.dispatch import Dispatcher
-from egta_gym.api.opening import open_run, write_report
-from egta_gym.api.options import FilePath, GameOrFile, Options, starting_point
 from egta_gym.api.ranking_analysis import ranking_of_run
 from egta_gym.api.ranking_results import Ranking
 from egta_gym.api.solution import Solution
-from egta_gym.api.study_requests import Request
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.study.dispatch import Dispatcher
+from egta_gym.study.opening import open_run, write_report
+from egta_gym.study.options import FilePath, GameOrFile, Options, starting_point
+from egta_gym.study.requests import Request as Request
 from egta_gym.tasks import RankTask
 
 

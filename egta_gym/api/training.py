@@ -25,10 +25,10 @@ from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.policy import Policy, kinds_of
 from egta_gym.loop.setting import Setting
-from egta_gym.running.executors import default_jobs, open_executor
 from egta_gym.simulators import Noise
 from egta_gym.simulators.markets import RandomDoubleAuctions
 from egta_gym.simulators.sources import GameLike
+from egta_gym.study.workers.executors import default_jobs, open_executor
 
 _SCORED_AUCTIONS = {name for name in NAMED if "double-auction" in name}
 """Each of these tasks scores one market, so training for it meets a pool of other markets."""

@@ -9,7 +9,7 @@ from egta_gym.bench.overall import Overall
 from egta_gym.bench.records import Contest, Plan, Records
 from egta_gym.bench.scores import baseline_curve, column, judged_curves
 from egta_gym.bench.task import BenchTask, checkpoints
-from egta_gym.display.figures import label, new_figure
+from egta_gym.reports.figures import label, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

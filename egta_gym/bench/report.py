@@ -7,7 +7,7 @@ from egta_gym.bench.plots import curves_figure, overall_figure, pictures_figure
 from egta_gym.bench.results import BenchResults
 from egta_gym.bench.tables import LEGEND, OVERALL_LEGEND, overall_table, score_table, verdicts
 from egta_gym.bench.task import BenchTask
-from egta_gym.display.pages import embedded, render
+from egta_gym.reports.pages import embedded, render
 
 
 def report_html(results: BenchResults, tasks: Mapping[str, BenchTask]) -> str:

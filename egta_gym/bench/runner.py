@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from egta_gym.bench.records import Entry, Records
 from egta_gym.bench.task import BenchTask, EpisodeResult
 from egta_gym.errors import InputError
-from egta_gym.running.runner import run_all
+from egta_gym.study.workers.runner import run_all
 
 _CHUNKS, _LARGEST_CHUNK = 16, 16
 """An entry goes to the workers in about so many chunks, of at most so many episodes."""

@@ -8,13 +8,13 @@ import numpy as np
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.bench.task import EpisodeResult, checkpoints, episode_rngs
-from egta_gym.display.samples import answer_shares, draw_tally, tally
 from egta_gym.envs import RegretReward
 from egta_gym.errors import InputError
 from egta_gym.games import Game
 from egta_gym.loop.episode import Episode, RuleOnTask
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
+from egta_gym.reports.samples import answer_shares, draw_tally, tally
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.tasks.task import SHARED
 

@@ -18,7 +18,7 @@ from egta_gym.cli.output import (
     progress,
     say,
 )
-from egta_gym.display.names import describe, many
+from egta_gym.reports.names import describe, many
 from egta_gym.text import printable
 
 if TYPE_CHECKING:

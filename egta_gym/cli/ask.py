@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from egta_gym.cli import output, rank, run_options, solution_text
+from egta_gym.cli import output, rank, run_options
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.errors import InputError
+from egta_gym.reports import solution_text
 
 
 @with_file_options
@@ -51,10 +52,10 @@ def command(
 
     The store remembers the game and the options, so give them only to begin or to change them.
     """
-    from egta_gym.api.request_files import check_may_replace, study_in
     from egta_gym.atomic import replace_file
     from egta_gym.formats import read_game
-    from egta_gym.formats import requests as files
+    from egta_gym.study import request_tables as files
+    from egta_gym.study.request_files import check_may_replace, study_in
 
     if reduce and not game:
         raise InputError("--reduce needs the --game to reduce. A store remembers its reduction.")

@@ -53,8 +53,8 @@ def command(
     from egta_gym.api.benchmark import PolicyFailed, bench
     from egta_gym.bench import tables
     from egta_gym.bench.overall import overall_scores
-    from egta_gym.running.executors import default_jobs
     from egta_gym.simulators import NormalNoise
+    from egta_gym.study.workers.executors import default_jobs
 
     with output.quiet_stdout(), output.progress("Episodes") as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", PolicyFailed)  # They are told last, below the tables.

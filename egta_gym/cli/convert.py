@@ -7,8 +7,8 @@ import typer
 
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.cli.output import AsJson, note, print_json, progress, say
-from egta_gym.display.names import many
 from egta_gym.errors import InputError
+from egta_gym.reports.names import many
 
 
 @with_file_options

@@ -98,14 +98,14 @@ def command(
 
 def status(ranking: "Ranking") -> str:
     """The bound and the leaders, on one short line."""
-    from egta_gym.api.ranking_text import bound_figure
+    from egta_gym.reports.ranking_text import bound_figure
 
     leaders = ", ".join(f"{name:.16}" for name in ranking.order[: ranking.top])
     return output.beside_progress(f"bound {bound_figure(ranking)} for {leaders}")
 
 
 def show(ranking: "Ranking") -> None:
-    from egta_gym.api.ranking_text import MEANINGS, columns_of, verdict
+    from egta_gym.reports.ranking_text import MEANINGS, columns_of, verdict
 
     columns = columns_of(ranking)
     output.print_table(list(columns), zip(*columns.values(), strict=True), text_columns=2)

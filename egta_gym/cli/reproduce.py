@@ -27,7 +27,7 @@ def command(
     from egta_gym.reproductions.catalogue import EXPERIMENTS
     from egta_gym.reproductions.rows import RULE
     from egta_gym.reproductions.tables import HEADER, cells, tally
-    from egta_gym.running.executors import default_jobs
+    from egta_gym.study.workers.executors import default_jobs
 
     if only_list:
         header = "name", "title", "paper"

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from egta_gym.cli import output, run_options, solution_text
+from egta_gym.cli import output, run_options
 from egta_gym.cli.file_options import Reduce, with_file_options
+from egta_gym.reports import solution_text
 
 if TYPE_CHECKING:
     from egta_gym.api.solution import Solution

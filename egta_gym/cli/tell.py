@@ -35,9 +35,9 @@ def command(
 
     A wrong reply is refused, with status 2, and the others are kept.
     """
-    from egta_gym.api.request_files import tell_store
     from egta_gym.formats.options import ReadOptions
-    from egta_gym.formats.requests import read_entries
+    from egta_gym.study.request_files import tell_store
+    from egta_gym.study.request_tables import read_entries
 
     options = ReadOptions(decimal=decimal, encoding=encoding)
     if not files and sys.stdin.isatty():

@@ -11,7 +11,6 @@ import numpy as np
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Bools
-from egta_gym.display import samples as rendering
 from egta_gym.envs.appraiser import Appraiser
 from egta_gym.envs.expected_fall import ExpectedFall, ExpectedFallV1
 from egta_gym.envs.memories import MemoryObserver
@@ -33,6 +32,7 @@ from egta_gym.games import (
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.named import NAMED
 from egta_gym.loop.setting import Setting
+from egta_gym.reports import samples as rendering
 from egta_gym.simulators import Leagues, Noise, NormalNoise, Source
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of

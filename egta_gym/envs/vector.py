@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from egta_gym.analysis.information.appraisal import Appraisal
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.display import samples as rendering
 from egta_gym.envs import sampling
 from egta_gym.envs.appraiser import Appraiser
 from egta_gym.envs.expected_fall import (
@@ -31,6 +30,7 @@ from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.games.tables import show_payoffs
 from egta_gym.loop.batch import EpisodeBatch
+from egta_gym.reports import samples as rendering
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.tasks.revealed import newly_confirmed
 

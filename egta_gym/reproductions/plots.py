@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.arrays import Floats
-from egta_gym.display.figures import new_figure
+from egta_gym.reports.figures import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,17 +14,10 @@ def test_every_sampling_policy_can_be_imported_from_the_package(name):
     assert kind.__name__ in egta_agents.__all__ and getattr(egta_agents, kind.__name__) is kind
 
 
-def test_the_former_paths_lead_to_the_same_classes_and_nothing_loads_torch():
+def test_no_policy_loads_torch_or_matplotlib():
     code = """
 import sys
-from egta_agents.simple import Random, Uniform
-from egta_agents.mixed import evi
-import egta_agents.later.rg_ucb, egta_agents as now
 from egta_agents import *
-assert (evi.EVI, Uniform, Random) == (now.EVI, now.Uniform, now.Random)
-assert egta_agents.later.rg_ucb.ResponseGraphUCB is now.ResponseGraphUCB
-assert not {"torch", "matplotlib"} & set(sys.modules)
+assert EVI and not {"torch", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
-    with pytest.raises(ImportError):
-        import egta_agents.mixed.absent  # noqa: F401

@@ -14,12 +14,12 @@ from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.api import make_policy, solve
 from egta_gym.envs import Method
 from egta_gym.formats import GameFile
-from egta_gym.formats.store import Store
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import BernoulliNoise, NormalNoise
 from egta_gym.simulators.gambles import GambleSimulator
+from egta_gym.study.store import Store
 
 pytestmark = pytest.mark.filterwarnings("error")
 LONE = Structure.symmetric(1, 2)

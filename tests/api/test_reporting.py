@@ -21,17 +21,17 @@ from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.analysis.terms import Assumed
 from egta_gym.api import Study, analyze, solve
-from egta_gym.api.reporting import check_report_path, report_solution
 from egta_gym.api.solution import Solution
-from egta_gym.api.solution_findings import solution_findings
 from egta_gym.cli import app
-from egta_gym.display import report
-from egta_gym.display.figures import new_figure
-from egta_gym.display.findings import Dynamics
-from egta_gym.display.simplex import draw_dynamics
 from egta_gym.errors import InputError
 from egta_gym.formats import write_game
 from egta_gym.games import EmpiricalGame, Game, Role, Structure
+from egta_gym.reports import report
+from egta_gym.reports.figures import new_figure
+from egta_gym.reports.findings import Dynamics
+from egta_gym.reports.simplex import draw_dynamics
+from egta_gym.reports.solution_findings import solution_findings
+from egta_gym.reports.writing import check_report_path, report_solution
 
 NAMES = ["<script>document.title='run'</script>", "$\\frac$ & 石", '"><img src=x>\x1b[2J']
 SHOWN = [name.replace("\x1b", "\\x1b") for name in NAMES]

@@ -14,10 +14,10 @@ from egta_gym.api import solve
 from egta_gym.envs import Policy
 from egta_gym.errors import SimulatorError
 from egta_gym.formats import GameFile, read_game
-from egta_gym.formats.store import Store
 from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.loop.episode import Episode
+from egta_gym.study.store import Store
 from egta_gym.tasks import Task
 
 SLOW_LOSSES = [sys.executable, "-S", Path(__file__).parents[2] / "benchmarks" / "slow_losses.py"]
@@ -92,12 +92,14 @@ class FirstImpression(Policy):
 @pytest.fixture
 def unchecked(monkeypatch):
     """The run follows a policy as it is, with no bound of the project's around it."""
-    monkeypatch.setattr("egta_gym.api.run.method_for", lambda _, sampler, *__: sampler)
+    monkeypatch.setattr("egta_gym.study.run.method_for", lambda _, sampler, *__: sampler)
 
 
 @pytest.fixture
 def threads(monkeypatch):
-    monkeypatch.setattr("egta_gym.running.live.open_executor", lambda n, _: ThreadPoolExecutor(n))
+    monkeypatch.setattr(
+        "egta_gym.study.workers.live.open_executor", lambda n, _: ThreadPoolExecutor(n)
+    )
 
 
 def test_a_claim_that_late_samples_refute_is_taken_back(threads, unchecked):

@@ -14,10 +14,10 @@ from egta_gym.api import Study, analyze, solve
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game
-from egta_gym.formats.store import Store
 from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 from egta_gym.simulators import FunctionSimulator, NormalNoise
+from egta_gym.study.store import Store
 
 PAIR = Structure.symmetric(2, ["a", "b"])
 
@@ -159,7 +159,7 @@ def test_a_quick_reply_shares_its_requests_commit_and_a_late_one_does_not_wait(
     tmp_path, monkeypatch
 ):
     path, commits = tmp_path / "s", []
-    monkeypatch.setattr("egta_gym.formats.store._LATE", 60)
+    monkeypatch.setattr("egta_gym.study.store._LATE", 60)
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
         store._db.set_trace_callback(commits.append)
         for seed in range(5):

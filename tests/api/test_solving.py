@@ -139,7 +139,7 @@ def test_jobs_are_kept_busy_and_what_is_in_flight_at_the_stop_is_stored(
         return {"all": dict.fromkeys(assignment["all"], seed / 2**31)}
 
     policy, threads = StopsAt(40), threading.active_count()
-    monkeypatch.setattr("egta_gym.api.run.method_for", lambda _, sampler, *__: sampler)
+    monkeypatch.setattr("egta_gym.study.run.method_for", lambda _, sampler, *__: sampler)
     terms = {"epsilon": 1, "jobs": 4, "batch": batch, "store": tmp_path / "s"}
     found = solve(slow, BIRDS, policy=policy, **terms)
     # Replies that wait for an earlier one are pending too.

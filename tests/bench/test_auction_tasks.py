@@ -7,8 +7,8 @@ import pytest
 from egta_agents.registry import make_policy
 from egta_gym.bench.auction_tasks import AUCTION_TASKS, SETTING_TASKS, spread_share
 from egta_gym.bench.task import checkpoints
-from egta_gym.display.figures import new_figure
 from egta_gym.errors import InputError
+from egta_gym.reports.figures import new_figure
 
 TASKS = {task.name: task for task in AUCTION_TASKS}
 

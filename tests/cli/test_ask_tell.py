@@ -63,7 +63,7 @@ def true_regret(mixture):
 
 KILLED_WHILE_TELLING = """
 import os, sys
-from egta_gym.api import dispatch
+from egta_gym.study import dispatch
 from egta_gym.cli import main
 
 def tell(*arguments, told=[], real=dispatch.Dispatcher.tell, **options):

@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 from egta_gym.api import Study, solve
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game, write_game
-from egta_gym.formats.store import Store
 from egta_gym.formats.store_file import read_store
 from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.reductions import parse_reduction
+from egta_gym.study.store import Store
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-v1.sqlite"
 MARKET = Structure([Role("buyers", 2, ["low", "high"]), Role("seller", 1, ["firm"])])
@@ -93,7 +93,7 @@ def test_reading_or_merely_opening_version_1_leaves_it_as_it_was(path):
 
 KILLED_MIGRATION = """
 import os, sys
-from egta_gym.formats.store import Store
+from egta_gym.study.store import Store
 from egta_gym.formats.store_file import read_store
 
 store, left = Store(sys.argv[1], read_store(sys.argv[1]), "next"), int(sys.argv[2])

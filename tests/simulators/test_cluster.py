@@ -22,9 +22,9 @@ from egta_gym.api.solving import solve
 from egta_gym.errors import InputError, SimulatorError
 from egta_gym.formats import read_game
 from egta_gym.games import Game
-from egta_gym.running.cluster import Resident
-from egta_gym.running.executors import open_executor
 from egta_gym.simulators import League
+from egta_gym.study.workers.cluster import Resident
+from egta_gym.study.workers.executors import open_executor
 
 distributed = pytest.importorskip("distributed")
 
@@ -156,7 +156,7 @@ def test_a_worker_killed_mid_run_costs_one_sample(lab, cluster):
 @pytest.mark.parametrize("who", ["worker", "scheduler"])
 def test_a_machine_that_hangs_at_the_end_withholds_no_result(lab, cluster, monkeypatch, who):
     hung, evict = cluster.workers[0] if who == "worker" else cluster.scheduler, Resident.evict
-    monkeypatch.setattr("egta_gym.running.cluster._PARTING_SECONDS", 0.5)
+    monkeypatch.setattr("egta_gym.study.workers.cluster._PARTING_SECONDS", 0.5)
     monkeypatch.setattr(Resident, "evict", lambda it: hung.send_signal(signal.SIGSTOP) or evict(it))
     lab.write_game(noise=1)
     rescue = threading.Timer(60, hung.send_signal, [signal.SIGCONT])
@@ -182,11 +182,11 @@ def test_bench_gives_the_same_results_on_a_cluster(lab, cluster):
 
 def test_bench_fills_a_cluster_by_default(lab, cluster, monkeypatch):
     from egta_gym.api.benchmark import bench
-    from egta_gym.running.cluster import ClusterExecutor
+    from egta_gym.study.workers.cluster import ClusterExecutor
 
     submitted, at_first_result, submit = [], [], ClusterExecutor.submit
     monkeypatch.setattr(
-        "egta_gym.running.runner.wait",
+        "egta_gym.study.workers.runner.wait",
         lambda *a, **k: at_first_result.append(len(submitted)) or wait(*a, **k),
     )
     monkeypatch.setattr(ClusterExecutor, "submit", lambda *a: submitted.append(a) or submit(*a))
@@ -208,7 +208,7 @@ def test_losing_the_scheduler_ends_the_run_with_a_message(lab, cluster):
 
 
 def test_an_address_without_a_scheduler_is_a_mistake_in_input(monkeypatch):
-    monkeypatch.setattr("egta_gym.running.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("egta_gym.study.workers.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

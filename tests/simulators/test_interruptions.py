@@ -59,7 +59,7 @@ def test_ctrl_c_after_the_policy_has_stopped_still_gives_the_result(lab):
     (lab.folder / "hasty.py").write_text(
         "from egta_gym.envs import Policy\n"
         "from egta_gym.analysis.bounds.bound import Figures\n"
-        "from egta_gym.api import run\n"
+        "from egta_gym.study import run\n"
         "run.method_for = lambda _, sampler, *__: sampler\n"
         "class Hasty(Policy):\n"
         "    def figures(self, game, mixture):\n"
@@ -181,7 +181,7 @@ def test_a_run_says_that_it_waits_for_a_reader_and_can_be_ended(lab, jobs, is_en
 
 def test_pool_workers_end_when_their_parent_is_killed(lab):
     script = (
-        "import time; from egta_gym.running.executors import open_executor\n"
+        "import time; from egta_gym.study.workers.executors import open_executor\n"
         "with open_executor(2) as pool:\n"
         "    pool.submit(time.sleep, 120); pool.submit(abs, 1).result()\n"
         "    print(flush=True); time.sleep(120)"

@@ -5,7 +5,7 @@ import sys
 PROGRAM = """
 import os, time
 from concurrent.futures import BrokenExecutor
-from egta_gym.running.executors import open_executor
+from egta_gym.study.workers.executors import open_executor
 
 with open_executor(2) as pool:
     print(pool.submit(abs, -3).result())

@@ -10,7 +10,7 @@ from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction
 from egta_gym.auctions.auction import BUNDLE, TWO_UNITS
 from egta_gym.auctions.bids import Profile, curves_of, function_of
-from egta_gym.display.figures import figure_to_rgb, new_figure
+from egta_gym.reports.figures import figure_to_rgb, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,11 @@
+from .analysis import analyze as analyze
+from .benchmark import BenchResults as BenchResults
+from .benchmark import bench as bench
+from .catalogue import make_policy as make_policy
+from .ranking import Ranking as Ranking
+from .ranking import rank as rank
+from .reproduction import reproduce as reproduce
+from .solving import solve as solve
+from .study import Request as Request
+from .study import Study as Study
+from .training import train as train

@@ -1,0 +1,164 @@
+"""A study that lives in its store, and is driven through files: what `ask` and `tell` do."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from egta_agents.registry import POLICIES
+from egta_gym.api.study import Study
+from egta_gym.errors import InputError
+from egta_gym.formats import GameFile
+from egta_gym.formats.options import ReadOptions
+from egta_gym.formats.store_file import StoreInUse, read_study
+from egta_gym.study.dispatch import Dispatcher
+from egta_gym.study.opening import open_run
+from egta_gym.study.options import Options
+from egta_gym.study.request_tables import Entry, FilledRows, read_entries
+from egta_gym.study.requests import Request
+
+_PATIENCE, _RETRY = 30.0, 0.2
+"""Seconds for which a command waits for another to finish with the store, and between tries."""
+_OPTIONS = {option.name for option in fields(Options)}
+_OF_THE_GOAL = ("epsilon", "top", "proved", "paired", "feature_means")
+
+_Opened = TypeVar("_Opened")
+
+
+def _when_free(open_it: Callable[[], _Opened]) -> _Opened:
+    give_up_at = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return open_it()
+        except StoreInUse:
+            if time.monotonic() > give_up_at:
+                raise
+            time.sleep(_RETRY)
+
+
+def _remembered(store: str) -> tuple[GameFile, dict[str, Any]]:
+    if not os.path.exists(store):
+        raise InputError(f"There is no store at {store}. `ask` begins one, given a --game.")
+    game, options = read_study(store, samples=False)
+    known = {key: value for key, value in options.items() if key in _OPTIONS}
+    return game, {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+
+
+def _is_published_name(policy: object) -> bool:
+    """Only these are taken from a store: any other name would load a file that it chose."""
+    name, _, settings = str(policy).partition(":")
+    return name in POLICIES and (not settings or ("=" in settings and "weights" not in settings))
+
+
+def study_in(store: str, game: GameFile | None, given: Mapping[str, Any]) -> Study:
+    """A store's study. Options that are not given, and the game, are those of its last run."""
+    is_new = game is not None and not (os.path.exists(store) and os.path.getsize(store))
+    stored, options = (game, {}) if game and is_new else _remembered(store)
+    if "policy" not in given and not _is_published_name(options.get("policy", "directed")):
+        raise InputError(
+            f"The last run on {store} had a policy of its own, "
+            f"{options['policy'] or 'given as an object'}. Name it, or another, with --policy."
+        )
+    if game and not game.configuration and "configuration" not in given:
+        options["configuration"] = stored.configuration
+    options = _with_goal(options, given) | dict(given)
+    return _when_free(lambda: Study(game or stored, store=store, **options))
+
+
+def _with_goal(options: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Remembered options as `Study` names them, less those of a goal that has been changed."""
+    ranked = options.get("top") is not None
+    ranks = bool({"top", "within"} & set(given)) or (ranked and "epsilon" not in given)
+    if ranks and ranked:
+        return options | {"epsilon": None, "within": options["epsilon"]}
+    if ranks != ranked:
+        return {key: value for key, value in options.items() if key not in _OF_THE_GOAL}
+    return options
+
+
+def check_may_replace(path: str, study: Study) -> None:
+    """Requests may be written over requests, or over replies that this study holds."""
+    if not os.path.isfile(path):
+        return
+    try:
+        entries = read_entries(path, path, [], ReadOptions())
+    except InputError:
+        raise InputError(f"{path} is not a file of requests. Choose another name.") from None
+    for entry in entries:
+        if not _is_held(study._dispatcher, entry):
+            raise InputError(
+                f"{path} holds replies that this study has not been told ({entry.place}). Run "
+                "`tell` on it first, for the study that it belongs to, or choose another name."
+            )
+
+
+def _is_held(dispatcher: Dispatcher, entry: Entry) -> bool:
+    if entry.reply is entry.failure is entry.mistake is None:
+        return True
+    try:
+        request, reply = _as_told(dispatcher, entry)
+        if entry.failure is not None:
+            return dispatcher.knows_of_failure(request)
+        return dispatcher.holds(request, reply)
+    except InputError:
+        return False
+
+
+@dataclass
+class Receipt:
+    """What became of the entries of some files."""
+
+    told: int = 0
+    repeated: int = 0
+    failed: int = 0
+    refused: list[str] = field(default_factory=list)
+    open: int = 0
+    """Requests that still need a reply."""
+
+
+def tell_store(store: str, entries: Iterable[Entry], *, correct: bool = False) -> Receipt:
+    """Record every entry that is sound, in one commit. No policy is consulted."""
+    game, remembered = _remembered(store)
+    policy = "uniform" if game.game.structure.can_be_listed else "directed"
+    idle: dict[str, Any] = {"epsilon": 0.0, "policy": policy, "proved": False, "rarest": None}
+    options = Options(**remembered | idle)
+    receipt = Receipt()
+    with ExitStack() as stack:
+        run = _when_free(lambda: open_run(stack, options, game, store, None))
+        dispatcher = Dispatcher(run)
+        assert run.store
+        with run.store.in_one_commit():
+            for entry in entries:
+                try:
+                    _tell(dispatcher, entry, receipt, correct=correct)
+                except InputError as error:
+                    receipt.refused.append(f"{entry.place}: {error}")
+        receipt.open = len(dispatcher.pending())
+    return receipt
+
+
+def _as_told(dispatcher: Dispatcher, entry: Entry) -> tuple[Request, object]:
+    """The request that an entry answers, and its reply as a study takes it."""
+    if entry.mistake:
+        raise InputError(entry.mistake)
+    *earlier, request = (each.public for each in dispatcher.as_given_out(entry.id))
+    if not any(entry.has_seed(each.seed) for each in (*earlier, request)):
+        raise InputError(
+            f"Request {request.id} has the seed {request.seed}, and this has another. "
+            "Is the file of another study?"
+        )
+    if isinstance(rows := entry.reply, FilledRows):
+        return request, (rows.by_seat if request.seats else rows.by_strategy)(request.assignment)
+    return request, entry.reply
+
+
+def _tell(dispatcher: Dispatcher, entry: Entry, receipt: Receipt, *, correct: bool) -> None:
+    request, reply = _as_told(dispatcher, entry)
+    if entry.failure is not None:
+        receipt.failed += dispatcher.fail(request, entry.failure)
+    elif reply is not None:
+        is_news = dispatcher.tell(request, reply, correct=correct)
+        receipt.told += is_news
+        receipt.repeated += not is_news
