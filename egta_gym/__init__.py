@@ -7,25 +7,22 @@ from egta_gym.errors import InputError, SimulatorError
 __all__ = ["InputError", "SimulatorError"]
 __version__ = "0.2.0"
 
-_SAMPLING = {
-    "Revealed-v0": "Revealed",
-    "NoisyPure-v0": "NoisyPure",
-    "NoisyMixed-v0": "NoisyMixed",
-    "Certify-v0": "Certify",
-    "Verify-v0": "Verify",
-    "NoisyPure-v1": "NoisyPureV1",
-    "NoisyMixed-v1": "NoisyMixedV1",
-    "Certify-v1": "CertifyV1",
-    "Verify-v1": "VerifyV1",
-    "Large-v0": "Large",
-    "LargeCertify-v0": "LargeCertify",
-    "Rank-v0": "Rank",
+_SAMPLING_KINDS = {
+    "Revealed-v0": "revealed",
+    "NoisyPure-v1": "pure",
+    "NoisyMixed-v1": "mixed",
+    "Certify-v1": "certify",
+    "Verify-v1": "verify",
+    "Large-v0": "large",
+    "LargeCertify-v0": "large-certify",
+    "Rank-v0": "rank",
 }
-for _id, _name in _SAMPLING.items():
+for _id, _kind in _SAMPLING_KINDS.items():
     gymnasium.register(
         f"egta/{_id}",
-        f"egta_gym.envs.sampling:{_name}Env",
-        vector_entry_point=f"egta_gym.envs.vector:{_name}VectorEnv",
+        "egta_gym.envs.sampling:SamplingEnv",
+        vector_entry_point="egta_gym.envs.vector:make_vector",
+        kwargs={"kind": _kind},
     )
 
 for _name in ("Bid", "BestResponse", "AuctionEquilibrium"):

@@ -50,10 +50,13 @@ def tensors(observation):
     return torch.as_tensor(observation["features"]), torch.as_tensor(observation["action_mask"])
 
 
-def train(s: Settings) -> Agent:
-    torch.manual_seed(s.seed)
+def make_envs(s: Settings) -> Vectorized:
     terms = {"batch": s.batch, "reward": "expected-fall", "autoreset_mode": "SameStep"}
-    envs = Vectorized(gym.make_vec("egta_gym:egta/NoisyPure-v1", s.envs, **terms), ProfileFeatures)
+    return Vectorized(gym.make_vec("egta_gym:egta/NoisyPure-v1", s.envs, **terms), ProfileFeatures)
+
+
+def train(envs: Vectorized, s: Settings) -> Agent:
+    torch.manual_seed(s.seed)
     agent = Agent()
     optimiser = torch.optim.Adam(agent.parameters(), s.learning_rate)
     observation, _ = envs.reset(seed=s.seed)
@@ -92,12 +95,13 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     quick = "--quick" in sys.argv
     settings = Settings(updates=1) if quick else Settings()
-    trained = train(settings)
+    envs = make_envs(settings)
+    trained = train(envs, settings)
 
     def predict(observation):
         return int(trained(*tensors(observation))[0].mode)
 
-    policies = {"ppo": ModelPolicy(predict, ProfileFeatures, settings.batch)}
+    policies = {"ppo": ModelPolicy.trained_on(envs, predict)}
     results = bench("pure-3x5", policies, episodes=2 if quick else 300)
     for name in ("uniform", "ppo"):
         print(name, results.score("pure-3x5", name).excess_regret)

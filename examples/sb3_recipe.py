@@ -26,12 +26,16 @@ GAMMA = 0.3
 """A short horizon: the reward already looks ahead, and later rewards mostly add noise."""
 
 
-def train(name, steps):
+def make_envs(name):
     envs = gym.make_vec(
         f"egta_gym:egta/{name}", 64, batch=BATCH, reward="expected-fall", autoreset_mode="SameStep"
     )
+    return Vectorized(envs, ProfileFeatures)
+
+
+def train(envs, steps):
     # The features already lie in [-1, 1], so only the rewards need scaling.
-    envs = VecNormalize(SB3VecEnv(Vectorized(envs, ProfileFeatures)), norm_obs=False, gamma=GAMMA)
+    envs = VecNormalize(SB3VecEnv(envs), norm_obs=False, gamma=GAMMA)
     model = MaskablePPO(
         "MultiInputPolicy",
         envs,
@@ -47,23 +51,23 @@ def train(name, steps):
     return model.learn(steps)
 
 
-def as_policy(model):
+def as_policy(model, envs):
     def predict(observation, action_masks):
         # With norm_obs=True, VecNormalize also scales the observation's own mask, which is then no
         # mask. So the mask is the environment's action_masks(), as it was in training.
         observation = model.get_vec_normalize_env().normalize_obs(observation)
         return model.predict(observation, action_masks=action_masks)[0]
 
-    return ModelPolicy(predict, ProfileFeatures, BATCH, version=1, masked=True)
+    return ModelPolicy.trained_on(envs, predict, masked=True)
 
 
 def best_first_feature(observation):
     return observation["features"][:, 0].argmax()
 
 
-def compare(model, task, episodes):
-    greedy = ModelPolicy(best_first_feature, ProfileFeatures, BATCH, version=1)
-    results = bench(task, {"greedy": greedy, "ppo": as_policy(model)}, episodes=episodes)
+def compare(model, envs, task, episodes):
+    greedy = ModelPolicy.trained_on(envs, best_first_feature)
+    results = bench(task, {"greedy": greedy, "ppo": as_policy(model, envs)}, episodes=episodes)
     labels = {"uniform": "round-robin", "greedy": "best first feature", "ppo": "PPO"}
 
     print(f"Shared excess regret on {episodes} games of {task}, with 95% intervals")
@@ -89,4 +93,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     steps, episodes = (3200, 2) if arguments.quick else (arguments.steps, 300)
-    compare(train(arguments.env, steps), TASKS[arguments.env], episodes)
+    envs = make_envs(arguments.env)
+    compare(train(envs, steps), envs, TASKS[arguments.env], episodes)

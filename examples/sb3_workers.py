@@ -26,7 +26,7 @@ if __name__ == "__main__":
     model.learn(256 if QUICK else 200_000)
     envs.close()
 
-    policy = ModelPolicy(lambda seen: model.predict(seen)[0], ProfileFeatures, batch=10)
+    policy = ModelPolicy.trained_on(make_env(), lambda seen: model.predict(seen)[0])
     results = bench("pure-3x5", {"ppo": policy}, episodes=2 if QUICK else 300)
     for name in ("uniform", "ppo"):
         print(name, results.score("pure-3x5", name).excess_regret)

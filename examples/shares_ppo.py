@@ -40,7 +40,7 @@ rules = {
     "proportional": lambda seen: seen["features"][:, 0],
     "ppo": lambda seen: model.predict(seen, deterministic=True)[0],
 }
-policies = {name: ModelPolicy(rules[name], ProfileFeatures, action="shares") for name in rules}
+policies = {name: ModelPolicy.trained_on(envs, rule) for name, rule in rules.items()}
 results = bench("pure-3x5", policies, episodes=2 if QUICK else 300)
 for name in ("uniform", *policies):
     print(name, results.score("pure-3x5", name).shared_excess_regret)

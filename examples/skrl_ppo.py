@@ -32,7 +32,8 @@ torch.set_num_threads(1)
 envs = gym.make_vec(
     "egta_gym:egta/NoisyPure-v1", 32, batch=10, reward="expected-fall", autoreset_mode="SameStep"
 )
-env = wrap_env(Vectorized(envs, ProfileFeatures), "gymnasium", verbose=False)
+envs = Vectorized(envs, ProfileFeatures)
+env = wrap_env(envs, "gymnasium", verbose=False)
 spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
 
 
@@ -91,7 +92,7 @@ def predict(observation):
     return int(actor.network(torch.as_tensor(observation["features"], device=env.device)).argmax())
 
 
-policies = {"skrl": ModelPolicy(predict, ProfileFeatures, batch=10, version=1)}
+policies = {"skrl": ModelPolicy.trained_on(envs, predict)}
 results = bench("pure-3x5", policies, episodes=2 if QUICK else 300)
 for name in ("uniform", "skrl"):
     print(name, results.score("pure-3x5", name).shared_excess_regret)

@@ -22,14 +22,11 @@ torch.manual_seed(1000)
 torch.set_num_threads(1)
 
 
-def wrap(env):
-    return MaskLayout(ProfileFeatures(env), "tianshou")
-
-
 def make_env():
     env = gym.make("egta_gym:egta/NoisyPure-v1", batch=10, reward="expected-fall")
     # Rewards are about 0.01, and a new network's values would drown them.
-    return wrap(TransformReward(env, lambda reward: 100 * reward))
+    env = TransformReward(env, lambda reward: 100 * reward)
+    return MaskLayout(ProfileFeatures(env), "tianshou")
 
 
 env, envs = make_env(), DummyVectorEnv([make_env] * 4)
@@ -61,7 +58,7 @@ def predict(observation):
     return policy(Batch(obs=Batch([observation]), info={})).act[0]
 
 
-policies = {"dqn": ModelPolicy(predict, wrap, batch=10)}
+policies = {"dqn": ModelPolicy.trained_on(env, predict)}
 results = bench("pure-3x5", policies, episodes=2 if QUICK else 300)
 for name in ("uniform", "dqn"):
     print(name, results.score("pure-3x5", name).excess_regret)

@@ -24,7 +24,8 @@ torch.set_num_threads(1)
 envs = gym.make_vec(
     "egta_gym:egta/NoisyPure-v1", 16, batch=10, reward="expected-fall", autoreset_mode="Disabled"
 )
-env = GymWrapper(Vectorized(envs, ProfileFeatures), categorical_action_encoding=True)
+envs = Vectorized(envs, ProfileFeatures)
+env = GymWrapper(envs, categorical_action_encoding=True)
 env.set_seed(1000)
 
 
@@ -60,7 +61,7 @@ def predict(observation):
     return int(scores(torch.as_tensor(observation["features"])).argmax())
 
 
-policies = {"torchrl": ModelPolicy(predict, ProfileFeatures, batch=10)}
+policies = {"torchrl": ModelPolicy.trained_on(envs, predict)}
 results = bench("pure-3x5", policies, episodes=2 if QUICK else 300)
 for name in ("uniform", "torchrl"):
     print(name, results.score("pure-3x5", name).excess_regret)

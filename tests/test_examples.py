@@ -63,11 +63,11 @@ def recipe():
 def test_the_recipe_takes_no_masked_action_when_observations_are_normalised(recipe):
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    recipe.as_policy.__globals__["BATCH"] = 1  # The revealed task masks what has been evaluated.
+    # The revealed task masks what has been evaluated.
     env = gym.make("egta/Revealed-v0", game=UniformGames.normal_form([4, 4]))
     envs = recipe.VecNormalize(DummyVecEnv([lambda: ProfileFeatures(env)]))
     model = recipe.MaskablePPO("MultiInputPolicy", envs, n_steps=64, n_epochs=1, seed=0).learn(64)
-    policy = recipe.as_policy(model)
+    policy = recipe.as_policy(model, ProfileFeatures(env))
     for seed in range(8):
         env.reset(seed=seed)
         episode = env.unwrapped.episode
@@ -76,9 +76,10 @@ def test_the_recipe_takes_no_masked_action_when_observations_are_normalised(reci
 
 
 def test_the_recipe_gives_one_comparison_for_one_model_on_the_mixed_task(recipe, capsys):
-    model, printed = recipe.train("NoisyMixed-v1", steps=0), []
+    envs = recipe.make_envs("NoisyMixed-v1")
+    model, printed = recipe.train(envs, steps=0), []
     for _ in range(2):
-        recipe.compare(model, recipe.TASKS["NoisyMixed-v1"], episodes=4)  # The first two are easy.
+        recipe.compare(model, envs, "mixed-8x3", episodes=4)  # The first two are easy.
         printed.append(capsys.readouterr().out)
     assert printed[0] == printed[1] and "PPO less best first feature" in printed[0]
 

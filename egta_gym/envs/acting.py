@@ -39,7 +39,7 @@ class ObservationPolicy:
         if task.kind not in kinds_of(policy):
             raise InputError(f"{type(policy).__name__} is not a policy for {task.kind} tasks.")
         self.policy, self._task, self._rng = policy, task, np.random.default_rng(seed)
-        self._dict_space = DictObserver(task, version=1).space
+        self._dict_space = DictObserver(task).space
         self._game: EmpiricalGame | None = None
 
     def __call__(self, observation: Any) -> int:

@@ -47,7 +47,7 @@ def _fit_observed(
     return beliefs
 
 
-def observed_beliefs(task: Task, observations: Parts) -> Floats:
+def _observed_beliefs(task: Task, observations: Parts) -> Floats:
     """The `posteriors` of the samples that observations show."""
     structure, counts = task.structure, observations["counts"]
     # The kernel checks no index, so a wrong shape must fail here.
@@ -110,14 +110,12 @@ class Appraiser:
         return self._latest if slots is None else Appraisal._make(f[slots] for f in self._latest)
 
     def _update(self, observations: Parts, slots: Ints) -> None:
-        task, beliefs = self.task, observed_beliefs(self.task, observations)
+        task, beliefs = self.task, _observed_beliefs(self.task, observations)
         candidates = observations.get("candidate")
         if candidates is None and not task.pure_answer:
             samples = observations["counts"].sum(axis=1, dtype=np.int64)
             candidates = self._tracker.candidates(slots, beliefs[:, 0], samples)
-        fresh = appraise(
-            task.structure, beliefs, task.batch, task.pure_answer, candidates, quick=True
-        )
+        fresh = appraise(task.structure, beliefs, task.batch, task.pure_answer, candidates)
         if len(slots) == self.num_envs:
             self._latest = fresh
         else:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -20,6 +20,7 @@ from egta_gym.envs.shares import (
     plan_round,
 )
 from egta_gym.envs.slots import wrappers_of
+from egta_gym.envs.training_setup import TrainingSetup
 from egta_gym.envs.wrappers import StandIn
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.loop.episode import Episode
@@ -33,10 +34,10 @@ __all__ = ["ModelPolicy"]
 class ModelPolicy(Procedure):
     """Act by a trained model, which is shown what it saw in training.
 
-    `predict` turns one observation into an action. `wrap` puts the training's observation wrappers
+    `predict` turns one observation into an action. `trained_on` reads all other settings from the
+    training's environment. To give them by hand: `wrap` puts the training's observation wrappers
     around an environment, and `batch`, `observation` and `action` are as that environment had
-    them, with the same defaults. Its `version`, 0 or 1, matters to `ProfileFeatures` and to
-    wrappers that read the bounds of its spaces. With "shares" it is always 1.
+    them, with the same defaults.
 
     `wrap` makes new wrappers for every episode, so what they learned in training must be handed
     over: `statistics` is the `obs_rms` of the training's `NormalizeObservation`, and stays fixed.
@@ -52,7 +53,6 @@ class ModelPolicy(Procedure):
     wrap: Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]] | None = None
     batch: int | None = None
     observation: str = "dict"
-    version: int = 0
     statistics: Any = None
     masked: bool = False
     action: str = DISCRETE
@@ -61,28 +61,41 @@ class ModelPolicy(Procedure):
         if not (self.wrap is None or callable(self.wrap)):
             raise InputError(
                 "wrap is a function that puts wrappers around an environment, such as a wrapper's "
-                f"class, not {self.wrap}. Give what a wrapper has fitted as statistics=env.obs_rms."
+                f"class, not {self.wrap}. For an environment, use ModelPolicy.trained_on."
             )
         if not (self.statistics is None or hasattr(self.statistics, "var")):
             raise InputError(f"statistics is a wrapper's obs_rms, not {self.statistics}.")
-        whole_number("version", self.version, 0)
         if self.action not in (DISCRETE, SHARES):
             raise unknown("action", self.action, (DISCRETE, SHARES))
-        if self.action == SHARES:
-            self.version = 1
-        elif self.batch is None:
+        if self.action == DISCRETE and self.batch is None:
             self.batch = 1
         if self.batch is not None:
             whole_number("batch", self.batch)
         if self.observation not in ("dict", "flat"):
             raise InputError(f'A model observes "dict" or "flat", not {self.observation!r}.')
 
+    @classmethod
+    def trained_on(cls, env: Any, predict: Callable[..., Any], *, masked: bool = False) -> Self:
+        """The policy of a model that was trained on `env`, with all of that one's settings.
+
+        `env` is a sampling environment or a native or sync vector of them, with its wrappers.
+        """
+        setup = TrainingSetup(env)
+        return cls(
+            predict,
+            wrap=setup.wrap,
+            batch=setup.env.task.batch,
+            observation=setup.env.observation,
+            statistics=setup.statistics,
+            masked=masked,
+            action=setup.env.action,
+        )
+
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self._as_trained = trained = replace(task, batch=self.batch or default_round(task))
-        self._observing = observer(self.observation, trained, self.version)
-        appraiser = Appraiser(trained) if self.version else None
-        self._stand_in = StandIn(trained, self._observing.space, appraiser)
-        self._stand_in.action_space = action_space(self.action, trained)
+        self._observing = observer(self.observation, trained)
+        actions = action_space(self.action, trained)
+        self._stand_in = StandIn(Appraiser(trained), self._observing.space, actions)
         self._wrapped = self.wrap(self._stand_in) if self.wrap else self._stand_in
         self._restore_statistics()
         super().reset(task, rng)

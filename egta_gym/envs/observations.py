@@ -44,11 +44,13 @@ def flattened(parts: dict[str, NDArray[Any]]) -> NDArray[np.float32]:
     return np.concatenate([parts[key].ravel() for key in sorted(parts)], dtype=np.float32)
 
 
-def _limits(task: Task, version: int) -> tuple[float, float]:
-    """The upper bounds of a count and of a payoff. From version 1 on, spaces say that there are
+def _limits(task: Task) -> tuple[float, float]:
+    """The upper bounds of a count and of a payoff. With noisy samples, spaces say that there are
     none, so that wrappers do not rescale by them and a trained model fits any budget.
+
+    Models that were trained on exact payoffs hold the finite bounds, and load only under those.
     """
-    return (task.budget, LARGEST_SHOWN) if version == 0 else (math.inf, math.inf)
+    return (task.budget, LARGEST_SHOWN) if task.exact else (math.inf, math.inf)
 
 
 def _term_spaces(task: Task) -> dict[str, spaces.Space[Any]]:
@@ -93,9 +95,9 @@ class DictObserver:
 
     has_mask = True
 
-    def __init__(self, task: Task, version: int) -> None:
+    def __init__(self, task: Task) -> None:
         shape = task.structure.num_profiles, task.structure.num_strategies
-        most, largest = _limits(task, version)
+        most, largest = _limits(task)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
                 "counts": box(0, most, shape[0]),
@@ -119,8 +121,8 @@ class DictObserver:
 class FlatObserver(DictObserver):
     """The same values in one Box, with the keys in alphabetical order."""
 
-    def __init__(self, task: Task, version: int) -> None:
-        super().__init__(task, version)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self.space = flat_space(self.space)
 
     def observe(self, episode: Episode, mask: Bools) -> Any:
@@ -135,9 +137,9 @@ class LastObserver:
 
     has_mask = False
 
-    def __init__(self, task: Task, version: int) -> None:
+    def __init__(self, task: Task) -> None:
         self._shape = task.batch, task.structure.num_strategies
-        _, largest = _limits(task, version)
+        _, largest = _limits(task)
         self.space: spaces.Space[Any] = spaces.Dict(
             {
                 "profile": box(0, task.structure.num_profiles, 1),
@@ -165,9 +167,9 @@ class LastObserver:
         return add_terms(parts, episode)
 
 
-def observer(form: str, task: Task, version: int) -> Observer:
-    forms: dict[str, Callable[[Task, int], Observer]]
+def observer(form: str, task: Task) -> Observer:
+    forms: dict[str, Callable[[Task], Observer]]
     forms = {"dict": DictObserver, "flat": FlatObserver, "last": LastObserver}
     if form not in forms:
         raise unknown("observation", form, forms)
-    return forms[form](task, version)
+    return forms[form](task)

@@ -19,7 +19,7 @@ from egta_gym.errors import InputError, real_number, unknown
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.scales import ordinary_extent
 from egta_gym.loop.episode import SimulatedEpisode
-from egta_gym.simulators.protocol import truth_of
+from egta_gym.simulators.protocol import Simulator, truth_of
 from egta_gym.tasks import RankTask
 
 _COIN_TOSS = 0.5
@@ -52,10 +52,14 @@ class RegretReward:
         real_number("penalty", self.penalty, 0.0)
 
     def reset(self, episode: SimulatedEpisode) -> None:
-        """Begin an episode. Unless `truth_free`, its simulator must know its true game."""
-        if not self.truth_free and truth_of(episode.simulator) is None:
-            raise InputError('This simulator does not know its true game. Use reward="truth-free".')
+        """Begin an episode."""
+        self.check(episode.simulator)
         self._paid = 0.0
+
+    def check(self, simulator: Simulator) -> None:
+        """Raise InputError if the reward needs a true game that the simulator does not know."""
+        if not self.truth_free and truth_of(simulator) is None:
+            raise InputError('This simulator does not know its true game. Use reward="truth-free".')
 
     def __call__(self, episode: SimulatedEpisode, action: Any) -> float:
         if not (self.dense or episode.done):

@@ -23,6 +23,7 @@ from gymnasium.envs.registration import EnvSpec
 from egta_gym import analysis, auctions, games, simulators
 from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.envs.rewards import RegretReward
+from egta_gym.envs.stored_ids import up_to_date
 from egta_gym.errors import InputError, unknown
 from egta_gym.simulators import markets
 from egta_gym.simulators.protocol import truth_of
@@ -85,6 +86,7 @@ class HasStorableSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
+            spec = up_to_date(spec)
             spec = StorableSpec(**{f.name: getattr(spec, f.name) for f in fields(spec) if f.init})
         vars(self)["spec"] = spec
 
@@ -102,8 +104,8 @@ def restored(name: str, value: Any) -> Any:
         )
     if not value.keys() & {"built_in", "model"}:
         raise InputError(
-            f"{name}= is a dict that names no class, as in a spec stored by release 0.1: "
-            f"{value!r:.80}. Give the object, as in recover_environment({name}=...)."
+            f"{name}= is a dict that names no class: {value!r:.80}. "
+            f"Give the object, as in recover_environment({name}=...)."
         )
     try:
         return _built(value)

@@ -9,23 +9,17 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import TimeLimit
 from numpy.typing import NDArray
 
-from egta_gym.analysis.information.appraisal import Appraisal
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
-from egta_gym.envs import sampling
 from egta_gym.envs.appraiser import Appraiser
-from egta_gym.envs.expected_fall import (
-    ExpectedFall,
-    ExpectedFallV1,
-    appraise_afresh,
-    check_unpriced,
-)
+from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.envs.native import NativeVectorEnv, checked_autoreset_mode, checked_step_limit
-from egta_gym.envs.observations import candidate_shares
+from egta_gym.envs.observations import DictObserver, candidate_shares
 from egta_gym.envs.rewards import RegretReward
 from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.envs.shares import NO_CLAIM, SHARES, checked_shares, plan_rounds
 from egta_gym.envs.specs import HasStorableSpec
+from egta_gym.envs.stored_ids import stored_entry_point
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.games.tables import show_payoffs
@@ -71,8 +65,8 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         super().__init__(single, num_envs, autoreset_mode, max_episode_steps)
-        self._single, self.task = single, single.task
-        self.appraiser = Appraiser(self.task, num_envs) if single.version else None
+        self.single, self.task = single, single.task
+        self.appraiser = Appraiser(self.task, num_envs)
         self._batch = batch = EpisodeBatch(self.task, num_envs)
         self._confirmed = np.full(num_envs, -1)
         self._regrets = np.full(num_envs, np.nan)
@@ -96,7 +90,7 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         return tuple(show(self._batch.episode(slot)) for slot in range(self.num_envs))
 
     def _checked(self, actions: Any) -> Ints | Floats:
-        if self._single.action == SHARES:
+        if self.single.action == SHARES:
             return checked_shares(actions, (self.num_envs, self.task.num_actions))
         array, last = np.asarray(actions), self.task.num_actions - 1
         fits = array.dtype.kind in "iu" and array.size == self.num_envs
@@ -105,11 +99,9 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         return array.astype(np.int64).ravel()
 
     def _begin(self, slot: int, rng: np.random.Generator) -> None:
-        episode = self._single.setting.begin(rng)
-        if isinstance(reward := self._single.reward_for(episode), ExpectedFall):
-            check_unpriced(self.task)
-        else:
-            reward.reset(episode)
+        episode = self.single.setting.begin(rng)
+        if isinstance(reward := self.single.reward_for(episode), RegretReward):
+            reward.check(episode.simulator)
         self._batch.begin(slot, episode)
         self._confirmed[slot], self._regrets[slot] = -1, np.nan
         self._masks[slot] = episode.action_mask()
@@ -117,10 +109,10 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
             shown[slot] = candidate_shares(episode.task) if key == "candidate" else 0
 
     def _advance(self, slots: Ints, actions: Any) -> tuple[Floats, Bools]:
-        task, batch, reward = self.task, self._batch, self._single.reward
+        task, batch, reward = self.task, self._batch, self.single.reward
         claims, requests = self._plan(slots, actions)
         if isinstance(reward, ExpectedFall):
-            appraisal, counts = self._appraise(), batch.counts.copy()
+            appraisal, counts = self.appraiser(self._shown), batch.counts.copy()
             self._simulate(*requests)
             rewards = reward.pay(task, appraisal, batch.counts - counts)[slots]
         else:
@@ -136,17 +128,12 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         """Each action's claim, and the (slots, profiles, simulations) that the others ask for."""
         task, batch = self.task, self._batch
         sizes = np.minimum(task.batch, task.budget - batch.spent[slots])
-        if self._single.action == SHARES:
+        if self.single.action == SHARES:
             claims, samples = plan_rounds(actions, self._masks[slots], batch.counts[slots], sizes)
             rows, profiles = samples.nonzero()
             return claims, (slots[rows], profiles, samples[rows, profiles])
         rows = actions < task.structure.num_profiles
         return np.where(rows, NO_CLAIM, actions), (slots[rows], actions[rows], sizes[rows])
-
-    def _appraise(self) -> Appraisal:
-        if self.appraiser is None:
-            return appraise_afresh(self.task, self._batch.moments)
-        return self.appraiser(self._shown)
 
     def _simulate(self, slots: Ints, profiles: Ints, n: Ints) -> None:
         """Sample, and bring the observations and masks up to date."""
@@ -171,14 +158,13 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         episode.done = self._masks[slot] = True
         if truth := truth_of(episode.simulator):
             self._regrets[slot] = episode.task.regret(truth, episode.answer())
-        reward = self._single.reward_for(episode)
+        reward = self.single.reward_for(episode)
         return reward.score(episode) if isinstance(reward, RegretReward) else 0.0
 
     def _observe(self) -> Any:
         parts: dict[str, NDArray[Any]] = {key: a.copy() for key, a in self._shown.items()}
-        parts["budget_left"] = (1 - self._batch.spent / self.task.budget).astype(np.float32)[
-            :, None
-        ]
+        left = 1 - self._batch.spent / self.task.budget
+        parts["budget_left"] = left.astype(np.float32)[:, None]
         parts["action_mask"] = self._masks.copy()
         if self.single_observation_space.shape is None:
             return dict(sorted(parts.items()))
@@ -195,47 +181,41 @@ class SamplingVectorEnv(HasStorableSpec, NativeVectorEnv):
         }
 
 
-def _limited(
-    form: type[SamplingEnv], steps: int | None, **keywords: Any
-) -> gymnasium.Env[Any, Any]:
-    return form(**keywords) if steps is None else TimeLimit(form(**keywords), steps)
+def _limited(steps: int | None, **keywords: Any) -> gymnasium.Env[Any, Any]:
+    env = SamplingEnv(**keywords)
+    return env if steps is None else TimeLimit(env, steps)
 
 
-def _make(
-    form: type[SamplingEnv],
+def _has_native_form(single: SamplingEnv) -> bool:
+    """Not if it may need every episode's raw samples, or its answer at every step.
+
+    That rules out any observation but the whole game, dense rewards, and the user's own rewards,
+    answer rules and kinds of task.
+    """
+    task, reward = single.task, single.reward or RegretReward()
+    is_final = type(reward) is RegretReward and not reward.dense
+    return (
+        isinstance(single.observer, DictObserver)
+        and (is_final or type(reward) is ExpectedFall)
+        and single.setting.answer in tuple(task.answer_rules)
+        and type(task).__module__.startswith("egta_gym.")
+    )
+
+
+def make_vector(
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
     **keywords: Any,
 ) -> VectorEnv[Any, Any, Any]:
-    """The native form; or a SyncVectorEnv, for what may need every episode's raw samples or its
-    answer at every step: the "last" observation, dense rewards, and the user's own rewards, answer
-    rules and kinds of task. Tasks that list no profiles have no native form either.
-    """
+    """The native vector of `SamplingEnv(**keywords)` if it has one, and else a SyncVectorEnv."""
     mode, num_envs = checked_autoreset_mode(autoreset_mode), whole_number("num_envs", num_envs)
     steps = checked_step_limit(max_episode_steps)
-    single = form(**keywords)
-    reward = single.reward or RegretReward()
-    final = type(reward) is RegretReward and not reward.dense
-    native = final or type(reward) in (ExpectedFall, ExpectedFallV1)
-    built_in = type(single.task).__module__.startswith("egta_gym.") and single.task.listed
-    by_name = single.setting.answer in (None, *single.task.answer_rules)
-    if native and built_in and by_name and keywords.get("observation") != "last":
+    single = SamplingEnv(**keywords)
+    if _has_native_form(single):
         return SamplingVectorEnv(single, num_envs, mode, steps)
-    return SyncVectorEnv(
-        [partial(_limited, form, steps, **keywords)] * num_envs, autoreset_mode=mode
-    )
+    return SyncVectorEnv([partial(_limited, steps, **keywords)] * num_envs, autoreset_mode=mode)
 
 
-RevealedVectorEnv = partial(_make, sampling.RevealedEnv)
-NoisyPureVectorEnv = partial(_make, sampling.NoisyPureEnv)
-NoisyMixedVectorEnv = partial(_make, sampling.NoisyMixedEnv)
-CertifyVectorEnv = partial(_make, sampling.CertifyEnv)
-VerifyVectorEnv = partial(_make, sampling.VerifyEnv)
-NoisyPureV1VectorEnv = partial(_make, sampling.NoisyPureV1Env)
-NoisyMixedV1VectorEnv = partial(_make, sampling.NoisyMixedV1Env)
-CertifyV1VectorEnv = partial(_make, sampling.CertifyV1Env)
-VerifyV1VectorEnv = partial(_make, sampling.VerifyV1Env)
-LargeVectorEnv = partial(_make, sampling.LargeEnv)
-LargeCertifyVectorEnv = partial(_make, sampling.LargeCertifyEnv)
-RankVectorEnv = partial(_make, sampling.RankEnv)
+def __getattr__(name: str) -> Any:
+    return stored_entry_point(name, "VectorEnv", make_vector)

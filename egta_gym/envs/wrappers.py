@@ -14,8 +14,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from egta_gym.arrays import Ints
-from egta_gym.envs.appraiser import Appraiser, Parts, observed_beliefs
-from egta_gym.envs.features import FEATURES, describe, profile_features
+from egta_gym.envs.appraiser import Appraiser, Parts
+from egta_gym.envs.features import FEATURES, describe
 from egta_gym.errors import InputError, unknown
 from egta_gym.tasks import RankTask, Task
 
@@ -56,8 +56,8 @@ class ProfileFeatures(_Transform):
     """Observe `features`, by (profiles, `FEATURES`), and `action_mask`.
 
     The features say what a sample of each profile is worth under the posterior. They lie in
-    [-1, 1], and do not depend on the payoffs' scale. From version 1 on they come from the
-    environment's `Appraiser`, whose work the expected fall shares.
+    [-1, 1], and do not depend on the payoffs' scale. They come from the environment's
+    `Appraiser`, whose work the expected fall shares.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
@@ -69,17 +69,15 @@ class ProfileFeatures(_Transform):
                 "ProfileFeatures tell what a sample is worth to an equilibrium, and not to a "
                 "ranking. Use RescalePayoffs."
             )
-        self._appraiser: Appraiser | None = getattr(env.unwrapped, "appraiser", None)
+        self._appraiser: Appraiser = env.get_wrapper_attr("appraiser")
         features = spaces.Box(-1.0, 1.0, (self._task.structure.num_profiles, len(FEATURES)))
         self.observation_space = spaces.Dict({"action_mask": mask, "features": features})
 
     def transform(self, batch: Parts, slots: Ints | None = None) -> Parts:
-        task, counts, left = self._task, batch["counts"], batch["budget_left"][:, 0]
-        if self._appraiser is None or (slots is None and len(counts) != self._appraiser.num_envs):
-            beliefs = observed_beliefs(task, batch)
-            features = profile_features(task, beliefs, counts, left, batch.get("candidate"))
-        else:
-            features = describe(task, self._appraiser(batch, slots), counts, left)
+        appraiser, counts, left = self._appraiser, batch["counts"], batch["budget_left"][:, 0]
+        if slots is None and len(counts) != appraiser.num_envs:  # As for recorded observations.
+            appraiser = Appraiser(self._task, len(counts))
+        features = describe(self._task, appraiser(batch, slots), counts, left)
         return {"action_mask": batch["action_mask"], "features": features}
 
 
@@ -143,10 +141,13 @@ class StandIn(gymnasium.Env[Any, Any]):
     shown: Any = None
 
     def __init__(
-        self, task: Task, observation_space: spaces.Space[Any], appraiser: Appraiser | None = None
+        self,
+        appraiser: Appraiser,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
     ) -> None:
-        self.task, self.observation_space, self.appraiser = task, observation_space, appraiser
-        self.action_space = spaces.Discrete(task.num_actions)
+        self.task, self.appraiser = appraiser.task, appraiser
+        self.observation_space, self.action_space = observation_space, action_space
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         return self.shown, {}
@@ -165,26 +166,26 @@ class Vectorized(VectorWrapper):
     ) -> None:
         super().__init__(env)
         base: Any = env.unwrapped
-        if hasattr(base, "task"):
-            task, appraiser = base.task, getattr(base, "appraiser", None)
+        if hasattr(base, "appraiser"):
+            appraiser = base.appraiser
         else:
-            task, version = base.get_attr("task")[0], base.get_attr("version")[0]
-            appraiser = Appraiser(task, env.num_envs) if version else None
-        self._wrapper = wrapper(StandIn(task, env.single_observation_space, appraiser), **arguments)
+            appraiser = Appraiser(base.get_attr("task")[0], env.num_envs)
+        stand_in = StandIn(appraiser, env.single_observation_space, env.single_action_space)
+        self.single_wrapper = wrapper(stand_in, **arguments)
         self.autoreset_mode = env.metadata["autoreset_mode"]  # TorchRL looks for the attribute.
-        self.single_observation_space = self._wrapper.observation_space
+        self.single_observation_space = self.single_wrapper.observation_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Parts, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        return self._wrapper.transform(observations), info
+        return self.single_wrapper.transform(observations), info
 
     def step(self, actions: Any) -> tuple[Parts, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if len(slots := np.flatnonzero(info.get("_final_obs", ()))):
             lasts = info["final_obs"][slots]
             batch = {key: np.array([last[key] for last in lasts]) for key in observations}
-            batch = self._wrapper.transform(batch, slots)
+            batch = self.single_wrapper.transform(batch, slots)
             for row, slot in enumerate(slots):
                 info["final_obs"][slot] = {key: array[row] for key, array in batch.items()}
-        return self._wrapper.transform(observations), rewards, terminated, truncated, info
+        return self.single_wrapper.transform(observations), rewards, terminated, truncated, info

@@ -1,4 +1,4 @@
-"""The training path of the -v1 environments: one appraisal a step, begun from the last one's."""
+"""The training path of the environments: one appraisal a step, begun from the last one's."""
 
 import copy
 import pickle
@@ -14,9 +14,11 @@ from egta_gym.analysis import regret
 from egta_gym.analysis.information import appraisal, tracking
 from egta_gym.analysis.information.measures import exponentiate
 from egta_gym.analysis.information.tracking import EquilibriumTracker
+from egta_gym.analysis.models.independent import posteriors
 from egta_gym.envs import appraiser
+from egta_gym.envs.features import profile_features
 from egta_gym.envs.wrappers import ProfileFeatures, Vectorized
-from egta_gym.games import Game, Structure, UniformGames
+from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 
 TRAINING = {"batch": 10, "reward": "expected-fall"}
 IDS = ["egta/NoisyPure-v1", "egta/NoisyMixed-v1"]
@@ -125,31 +127,29 @@ def test_the_features_may_be_added_to_a_vector_in_mid_episode():
     assert data_equivalence(info["final_obs"][0], last, exact=True)
 
 
-def played_by_both_versions(name, steps):
-    """Features and rewards by (version, step, game), under the greedy actions of version 0."""
-    old, new = (
-        Vectorized(gym.make_vec(f"egta/{name}-v{v}", 8, **TRAINING), ProfileFeatures) for v in "01"
-    )
-    seen, _ = old.reset(seed=0)[0], new.reset(seed=0)
-    results = []
+def followed_and_afresh(name, steps):
+    """The features by (way, step, game): the environment's, and those of each game by itself."""
+    envs = gym.make_vec(name, 8, **TRAINING)
+    featured, task = Vectorized(envs, ProfileFeatures), envs.task
+    seen, both = featured.reset(seed=0)[0], []
     for _ in range(steps):
-        results.append([envs.step(greedy(seen)) for envs in (old, new)])
-        seen = results[-1][0][0]
-    features = np.array([[step[0]["features"] for step in pair] for pair in results])
-    rewards = np.array([[step[1] for step in pair] for pair in results])
-    return features.swapaxes(0, 1), rewards.swapaxes(0, 1)
+        raw = envs.step(greedy(seen))[0]
+        seen = featured.single_wrapper.transform(raw)
+        rows = ({key: array[game] for key, array in raw.items()} for game in range(8))
+        games = [EmpiricalGame.from_observation(row, task.structure) for row in rows]
+        beliefs = np.concatenate([posteriors(task.structure.layout, g.moments) for g in games])
+        afresh = profile_features(task, beliefs, raw["counts"], raw["budget_left"][:, 0])
+        both.append([seen["features"], afresh])
+    return np.swapaxes(both, 0, 1)
 
 
-def test_on_the_pure_task_the_versions_differ_only_by_rounding():
-    features, rewards = played_by_both_versions("NoisyPure", 60)
-    np.testing.assert_allclose(*features, atol=1e-5)
-    np.testing.assert_allclose(*rewards, rtol=1e-4)
+def test_on_the_pure_task_the_features_are_those_of_the_observed_game():
+    np.testing.assert_allclose(*followed_and_afresh(IDS[0], 30), atol=1e-5)
 
 
 def test_following_equilibria_mostly_agrees_with_solving_afresh():
-    features, rewards = played_by_both_versions("NoisyMixed", 80)
+    features = followed_and_afresh(IDS[1], 80)
     assert np.equal(*features[..., 0].argmax(axis=-1)).mean() > 0.8
-    assert np.isclose(*rewards, rtol=0.1).mean() > 0.75
 
 
 def candidates_of(tracker, table, samples):
@@ -198,7 +198,7 @@ def test_an_equilibrium_is_found_even_where_newtons_method_fails():
     np.testing.assert_allclose(mixtures[0], [1 / 2, 1 / 3, 1 / 6])
 
 
-def test_quick_odds_are_right_to_eight_digits():
+def test_odds_are_right_to_eight_digits():
     log_odds = np.linspace(-50, 50, 10_001)
-    exponentiate(odds := log_odds.copy(), True)
+    exponentiate(odds := log_odds.copy())
     np.testing.assert_allclose(odds, np.exp(log_odds.clip(-40, 40)), rtol=1e-8)

@@ -10,7 +10,6 @@ from egta_gym.analysis.information.appraisal import appraise
 from egta_gym.analysis.information.mixed import candidate_mixtures
 from egta_gym.analysis.models.independent import posteriors, stack_moments
 from egta_gym.envs.features import FEATURES, profile_features
-from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Structure, UniformGames
 from egta_gym.simulators import NormalNoise
 from egta_gym.tasks import Task
@@ -47,18 +46,6 @@ def test_features_are_finite_without_data_or_noise(kind, payoff, shape):
     for profile in range(0 if payoff is None else game.structure.num_profiles):
         game.add(profile, np.full((3, game.structure.num_strategies), payoff))
     assert np.isfinite(features(kind, game)).all()
-
-
-@pytest.mark.parametrize("error", [1e-4, 0.03, 1.0])
-def test_a_quick_appraisal_agrees_with_the_usual_one(error):
-    rng, structure = np.random.default_rng(0), Structure.symmetric(3, 4)
-    beliefs = np.ones((200, 3, 10, 4))
-    beliefs[:, 0], beliefs[:, 1] = rng.normal(size=(200, 10, 4)), error * rng.random((200, 10, 4))
-    usual, quick = (appraise(structure, beliefs, 10, True, quick=q) for q in (False, True))
-    assert (usual.worth != quick.worth).any()
-    scale = usual.worth.max(axis=(0, 2), keepdims=True)
-    np.testing.assert_allclose(quick.worth / scale, usual.worth / scale, rtol=1e-6, atol=1e-7)
-    np.testing.assert_allclose(quick.regrets, usual.regrets, rtol=1e-6)
 
 
 def test_batched_posteriors_are_the_ordinary_ones(twin_games):
@@ -100,7 +87,7 @@ def test_expected_fall_ranks_policies_as_regret_does():
         "stalling": lambda seen, step: np.zeros(200, int),
     }
     terms = {"game": UniformGames.symmetric(2, 4), "noise": NormalNoise(40), "budget": 200}
-    envs = gym.make_vec("egta/NoisyPure-v0", 200, batch=4, reward="expected-fall", **terms)
+    envs = gym.make_vec("egta/NoisyPure-v1", 200, batch=4, reward="expected-fall", **terms)
     envs, returns, regrets = Vectorized(envs, ProfileFeatures), [], []
     for rule in rules.values():
         seen, total = envs.reset(seed=0)[0], 0.0
@@ -111,11 +98,6 @@ def test_expected_fall_ranks_policies_as_regret_does():
         regrets.append(info["regret"].mean())
     assert returns[0] > returns[1] > returns[2]
     assert regrets[0] < regrets[1] < regrets[2]
-
-
-def test_expected_fall_refuses_tasks_that_price_simulations():
-    with pytest.raises(InputError, match="dense"):
-        gym.make("egta/Certify-v0", reward="expected-fall").reset()
 
 
 def test_rounding_makes_no_stake_negative_once_several_equilibria_are_sure():

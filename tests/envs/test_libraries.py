@@ -17,7 +17,7 @@ IDS = [name for name, spec in gym.registry.items() if spec.namespace == "egta"]
 LARGE = [name for name in IDS if "Large" in name]
 AUCTIONS = [name for name in IDS if ".auctions:" in gym.spec(name).entry_point]
 SAMPLING = [name for name in IDS if name not in LARGE + AUCTIONS]
-VERSION_1 = [name for name in SAMPLING if name.endswith("-v1")]
+NOISY = [name for name in SAMPLING if name.endswith("-v1")]
 FORMS = [(name, {"observation": form}) for name in SAMPLING for form in ("dict", "flat", "last")]
 FORMS += [(name, {"observation": form}) for name in LARGE for form in ("dict", "flat")]
 FORMS += [(name, {}) for name in AUCTIONS]
@@ -114,7 +114,7 @@ def usual_wrappers(module, name):
     for suited, settings in ((on_default, short(name)), (ON_BOXES, flat(name))):
         for wrapper, arguments in suited.items():
             yield partial(getattr(module, wrapper), **arguments), settings
-    if not (name in SAMPLING and name.endswith("-v0")):  # Their bounds are those of float32.
+    if "Revealed" not in name:  # Its bounds are those of float32.
         yield rescaled(module.RescaleObservation), flat(name)
 
 
@@ -152,7 +152,7 @@ def test_gymnasiums_vector_wrappers_give_the_same_on_the_default_vector_as_on_a_
                     assert observation in ours.single_observation_space, ours
 
 
-@pytest.mark.parametrize("name", VERSION_1)
+@pytest.mark.parametrize("name", NOISY)
 def test_rescaling_leaves_payoffs_and_counts_as_they_are(name):
     plain = gym.make(name, **flat(name))
     scaled = rescaled(wrappers.RescaleObservation)(gym.make(name, **flat(name)))
@@ -169,7 +169,7 @@ def test_rescaling_leaves_payoffs_and_counts_as_they_are(name):
         np.testing.assert_allclose(seen[1][key], seen[0][key] - 1, atol=1e-4)
 
 
-@pytest.mark.parametrize(("name", "form"), [f for f in FORMS if f[0] in VERSION_1 + LARGE])
+@pytest.mark.parametrize(("name", "form"), [f for f in FORMS if f[0] in NOISY + LARGE])
 def test_no_space_depends_on_the_budget(name, form):
     small, large = (gym.make(name, budget=budget, **form) for budget in (9, 999))
     assert small.observation_space == large.observation_space

@@ -7,11 +7,13 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.wrappers import NormalizeObservation
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.wrappers import FlattenObservation, FrameStackObservation, NormalizeObservation
 
 from egta_gym import InputError
 from egta_gym.api import bench
 from egta_gym.envs.models import ModelPolicy
+from egta_gym.envs.wrappers import MaskLayout, ProfileFeatures, Vectorized
 from egta_gym.games import UniformGames
 from egta_gym.loop.play import play
 
@@ -28,7 +30,7 @@ def shown_to_model(seed, **settings):
         return len(shown) - 1
 
     env.reset(seed=seed)
-    policy = ModelPolicy(predict, observation="flat", version=1, **settings)
+    policy = ModelPolicy(predict, observation="flat", **settings)
     play(policy, env.episode, np.random.default_rng(0))
     return shown
 
@@ -50,6 +52,68 @@ def test_a_model_is_shown_what_the_fitted_wrapper_shows(trained_on):
     assert env.obs_rms.count == count
 
 
+def with_features(env):
+    scaled = gym.wrappers.TransformReward(env, lambda reward: 2 * reward)
+    return MaskLayout(ProfileFeatures(scaled), "tianshou")
+
+
+def stacked(env):
+    return FrameStackObservation(FlattenObservation(env), 2)
+
+
+def normalised(env):
+    env = NormalizeObservation(env)
+    env.reset(seed=5)
+    env.step(1)
+    env.update_running_mean = False
+    return env
+
+
+def native_with_features(**terms):
+    envs = Vectorized(gym.make_vec(PURE, 2, **terms), ProfileFeatures)
+    return gym.wrappers.vector.ClipReward(Vectorized(envs, MaskLayout, library="tianshou"), 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "observation", "make_vector"),
+    [
+        (with_features, "dict", None),
+        (stacked, "dict", None),
+        (normalised, "flat", None),
+        (with_features, "dict", native_with_features),
+        (stacked, "dict", partial(gym.make_vec, PURE, 2, "sync", wrappers=[stacked])),
+    ],
+)
+def test_a_policy_takes_its_settings_from_the_training_environment(wrap, observation, make_vector):
+    terms = TERMS | {"batch": 2, "observation": observation}
+    env, shown = wrap(gym.make(PURE, **terms)), []
+    expected = [env.reset(seed=3)[0], env.step(0)[0], env.step(1)[0]]
+
+    def predict(seen):
+        shown.append(seen)
+        return len(shown) - 1
+
+    policy = ModelPolicy.trained_on(make_vector(**terms) if make_vector else env, predict)
+    one_by_one = gym.make(PURE, **TERMS).unwrapped
+    one_by_one.reset(seed=3)
+    play(policy, one_by_one.episode, np.random.default_rng(0))
+    assert data_equivalence(shown, expected, exact=True)
+
+
+def test_a_training_environment_that_cannot_be_read_is_refused():
+    class Doubled(gym.ObservationWrapper):
+        def observation(self, observation):
+            return 2 * observation
+
+    for env, message in [
+        (Doubled(gym.make(PURE, **TERMS)), "Doubled does not record its arguments"),
+        (gym.wrappers.ClipAction(gym.make(PURE, action="shares")), "changes actions"),
+        (gym.make("egta/Bid-v0"), "This is a BidEnv"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            ModelPolicy.trained_on(env, first_profile)
+
+
 def test_a_wrapper_that_would_fit_afresh_is_refused():
     policy = ModelPolicy(lambda seen: 0, NormalizeObservation, observation="flat")
     with pytest.raises(InputError, match="afresh"):
@@ -60,7 +124,7 @@ def test_mistakes_with_fitted_wrappers_are_named():
     env = NormalizeObservation(gym.make(PURE, **TERMS))
     other = NormalizeObservation(gym.make(PURE, observation="flat"))
     for settings, message in [
-        ({"wrap": env}, "statistics=env.obs_rms"),
+        ({"wrap": env}, "trained_on"),
         ({"wrap": NormalizeObservation, "statistics": env}, "a wrapper's obs_rms"),
         ({"statistics": env.obs_rms}, "one NormalizeObservation"),
         ({"wrap": NormalizeObservation, "statistics": other.obs_rms}, "of shape"),

@@ -94,8 +94,8 @@ def test_what_does_not_fit_a_ranking_is_refused():
         gym.make("egta/Rank-v0", game=UniformGames.symmetric(3, 3))
     with pytest.raises(InputError, match="RescalePayoffs"):
         ProfileFeatures(gym.make("egta/Rank-v0"))
-    with pytest.raises(InputError):
-        gym.make("egta/Rank-v0", reward="expected-fall").reset(seed=0)
+    with pytest.raises(InputError, match="dense"):
+        gym.make("egta/Rank-v0", reward="expected-fall")
 
 
 def test_directed_needs_far_fewer_matches_than_round_robin():

@@ -11,6 +11,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from egta_gym import InputError
 from egta_gym.analysis import pure_regrets, regret
 from egta_gym.api import make_policy
+from egta_gym.envs import RegretReward
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames, ZeroSumGames
 from egta_gym.simulators import NormalNoise, Replay
 
@@ -20,7 +21,7 @@ SMALL = UniformGames.symmetric(3, 3, rescale=True)
 
 
 def make(name, **options):
-    return gym.make(f"egta/{name}-v0", **options)
+    return gym.make(f"egta/{name}-v{int(name != 'Revealed')}", **options)
 
 
 def run(env, policy, seed):
@@ -46,8 +47,8 @@ class Always:
         return self.action
 
 
-# The -v1 spaces are unbounded on purpose, which the checker remarks on.
-@pytest.mark.filterwarnings("error", "ignore:.*out of date", "ignore:.*imum value is -?infinity")
+# The spaces are unbounded on purpose, which the checker remarks on.
+@pytest.mark.filterwarnings("error", "ignore:.*imum value is -?infinity")
 @pytest.mark.parametrize("name", [i for i in gym.registry if i.startswith("egta/")])
 def test_every_registered_environment_passes_the_checker(name):
     assert gym.spec(name).max_episode_steps is None
@@ -78,7 +79,7 @@ def test_a_fresh_process_finds_the_id_without_loading_heavy_libraries():
     code = (
         "import sys, gymnasium, egta_gym.cli;"
         "assert not {'numba', 'scipy', 'torch', 'matplotlib'} & set(sys.modules);"
-        "gymnasium.make('egta_gym:egta/NoisyPure-v0').reset();"
+        "gymnasium.make('egta_gym:egta/NoisyPure-v1').reset();"
         "assert not {'torch', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -131,7 +132,7 @@ def test_a_simulator_without_a_truth_gets_the_truth_free_reward():
     total, info = run(make("NoisyMixed", game=Script(), budget=40), make_policy("uniform"), 0)
     assert -1 < total < 0 and not info["regret_known"]
     with pytest.raises(InputError, match="truth-free"):
-        make("NoisyMixed", game=Script(), reward="final").reset()
+        make("NoisyMixed", game=Script(), reward="final")
 
 
 @pytest.mark.parametrize("name", SAMPLING)
@@ -220,11 +221,31 @@ def test_rendering_shows_where_the_samples_went(game):
         ({"game": "absent.json"}, "absent.json"),
         ({"game": Script(), "noise": NormalNoise(1)}, "its own noise"),
         ({"epsilon": -1}, "epsilon"),
+        ({"penalty": 10}, r"reward=RegretReward\(penalty="),
+        ({"epsilom": 1}, "Did you mean 'epsilon'"),
+        ({"task": "certify-4x4", "top": 2}, "Unknown argument 'top'"),
+        ({"reward": "expected-fall"}, "no price"),
+        ({"reward": 5}, "A reward is a name"),
+        ({"reward": RegretReward}, "A reward is a name"),
+        ({"kind": "certain"}, "Did you mean 'certify'"),
     ],
 )
-def test_impossible_settings_are_named(options, message):
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+def test_impossible_settings_are_named_before_any_reset(maker, options, message):
     with pytest.raises(InputError, match=message):
-        make("Certify", **options)
+        maker("egta/Certify-v1", **options)
+
+
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("name", [i for i in gym.registry if i.startswith("egta/")])
+def test_every_id_names_an_unknown_argument(name, maker):
+    with pytest.raises(InputError, match=r"Unknown argument 'budgets'\. Did you mean 'budget'"):
+        maker(name, budgets=9)
+
+
+def test_a_deleted_id_points_to_its_successor():
+    with pytest.warns(DeprecationWarning), pytest.raises(gym.error.Error, match="Certify-v1"):
+        gym.make("egta/Certify-v0")
 
 
 def test_an_observation_follows_samples_and_summaries_however_they_came():

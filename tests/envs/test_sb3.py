@@ -221,7 +221,7 @@ def test_an_observation_outlasts_the_next_step_of_a_vector_that_reuses_its_array
 
 def test_adapter_needs_same_step_autoreset():
     with pytest.raises(InputError, match="SameStep"):
-        SB3VecEnv(gym.make_vec("egta/NoisyPure-v0", 2))
+        SB3VecEnv(gym.make_vec("egta/NoisyPure-v1", 2))
 
 
 def test_stock_maskable_ppo_respects_the_masks_of_a_single_environment():
@@ -237,7 +237,7 @@ def test_stock_maskable_ppo_respects_the_masks_of_a_single_environment():
 def test_stock_maskable_ppo_learns_from_features_and_expected_falls():
     terms = {"game": UniformGames.symmetric(1, 4), "budget": 40, "batch": 4}
     envs = gym.make_vec(
-        "egta/NoisyPure-v0", 32, reward="expected-fall", autoreset_mode="SameStep", **terms
+        "egta/NoisyPure-v1", 32, reward="expected-fall", autoreset_mode="SameStep", **terms
     )
     envs = SB3VecEnv(Vectorized(envs, ProfileFeatures))
     settings = {"n_steps": 20, "batch_size": 160, "n_epochs": 4, "learning_rate": 3e-3}

@@ -1,4 +1,4 @@
-"""The -v1 environments judge a sampler exactly as the benchmark does."""
+"""The environments judge a sampler exactly as the benchmark does."""
 
 import json
 import os
@@ -7,7 +7,6 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
 
 from egta_gym import InputError
 from egta_gym.analysis import LikeliestMixture, SafestMixture, sample_belief
@@ -144,19 +143,6 @@ def test_the_shared_answer_needs_only_what_is_observed(task):
     seen = EmpiricalGame.from_observation(observation, env.task.structure)
     again = env.task.answer_rule("shared")(env.task, seen)
     np.testing.assert_allclose(again, env.answer(), atol=1e-3)
-
-
-@pytest.mark.parametrize("name", ["NoisyPure", "NoisyMixed", "Certify", "Verify"])
-def test_the_versions_differ_only_in_the_answer_and_the_spaces(name):
-    envs = [
-        gym.make(f"egta/{name}-v0", budget=90),
-        gym.make(f"egta/{name}-v1", budget=90, answer="posterior"),
-    ]
-    for env in envs:
-        env.reset(seed=1)
-    for action in range(90):
-        old, new = (env.step(action % 35) for env in envs)
-        assert data_equivalence(old, new, exact=True)
 
 
 @pytest.mark.parametrize("form", ["dict", "flat", "last"])

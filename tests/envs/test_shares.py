@@ -211,9 +211,8 @@ def test_a_bad_action_is_refused_and_changes_nothing():
 def test_mistakes_are_named():
     for name, keywords, message in (
         ("NoisyPure-v1", {"action": "share"}, "Did you mean 'shares'"),
-        ("NoisyPure-v0", {"action": "shares"}, "-v1"),
         ("NoisyPure-v1", {"action": "shares", "observation": "last"}, "one profile"),
-        ("NoisyPure-v1", {"action": "shares", "task": "revealed", "batch": 1}, "one profile"),
+        ("Revealed-v0", {"action": "shares"}, "one profile"),
     ):
         with pytest.raises(InputError, match=message):
             gym.make(f"egta/{name}", **keywords)
@@ -262,7 +261,7 @@ def test_a_model_sees_and_scores_in_the_benchmark_as_in_the_environment(name, ta
         seen, reward, ended, _, info = env.step(predict(seen))
         total += reward
     in_training, shown[:] = shown.copy(), []
-    policies = {"it": lambda: ModelPolicy(predict, ProfileFeatures, version=1, **terms)}
+    policies = {"it": lambda: ModelPolicy.trained_on(env, predict)}
     [result] = bench(task, policies, episodes=1, budget=500, seed=4).episodes(task, "it")
     assert data_equivalence(shown, in_training, exact=True)
     assert (result.shared_regret, result.episode_return) == (info["regret"], total)

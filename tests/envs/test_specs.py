@@ -1,6 +1,7 @@
 """A spec that has been through JSON, as in a Minari dataset, gives the same environment."""
 
 import json
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,7 +55,7 @@ SAMPLING = [
     ("egta/Certify-v1", {"answer": analysis.LikeliestMixture(analysis.posterior)}),
     ("egta/Verify-v1", {"answer": analysis.LikelierVerdict(), "candidate": np.ones(3) / 3}),
     (PURE, {"reward": RegretReward(dense=True), "batch": np.int64(3)}),
-    ("egta/NoisyPure-v0", {"reward": ExpectedFall(), "payoff_range": (0, 70)}),
+    ("egta/NoisyPure-v1", {"reward": ExpectedFall(), "payoff_range": (0, 70)}),
 ]
 ACTION_GRAPHS = games.ActionGraphGames(games.Structure.symmetric(1000, 3), rough=True, spread=5)
 CASES = [
@@ -179,7 +180,7 @@ def test_a_description_can_name_only_the_listed_classes(noise, message):
 def test_the_stored_form_stays_as_datasets_hold_it():
     spec = json.loads(gym.make(PURE, noise=simulators.NormalNoise(5)).spec.to_json())
     described = {"built_in": "NormalNoise", "arguments": {"width": 5, "varying": False}}
-    assert spec["kwargs"] == {"noise": described | {"version": 1}}
+    assert spec["kwargs"] == {"kind": "pure", "noise": described | {"version": 1}}
 
 
 def test_version_1_of_a_description_is_read_and_a_later_one_is_refused():
@@ -195,3 +196,40 @@ def test_a_native_vectors_spec_gives_the_same_episodes():
     for each in (envs, again):
         each.reset(seed=0)
     assert (envs.step([0, 1])[0]["means"] == again.step([0, 1])[0]["means"]).all()
+
+
+def fixture_lines(name):
+    return (Path(__file__).parents[1] / "fixtures" / name).read_text().splitlines()
+
+
+RECORDED = {row["spec"]["id"]: row for row in map(json.loads, fixture_lines("specs-v1.jsonl"))}
+"""Specs as a release wrote them, with what repeating one action brought after `reset(seed=0)`."""
+DELETED = [f"egta/{name}-v0" for name in ("NoisyPure", "NoisyMixed", "Certify", "Verify")]
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_stored_spec_of_any_id_opens_and_gives_the_recorded_episode(name):
+    today = name.replace("-v0", "-v1") if name in DELETED else name
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        env = gym.make(EnvSpec.from_json(json.dumps(RECORDED[name]["spec"])))
+    assert sum("rewards follow today's rule" in str(w.message) for w in said) == (name in DELETED)
+    assert (env.spec.id, env.spec.entry_point) == (today, gym.spec(today).entry_point)
+    for each in (env, gym.make(stored(env))):
+        each.reset(seed=0)
+        total, done = 0.0, False
+        while not done:
+            seen, reward, done, _, _ = each.step(np.array(RECORDED[name]["action"])[()])
+            total += reward
+        observed = np.abs(gym.spaces.flatten(each.observation_space, seen)).sum()
+        assert observed == pytest.approx(RECORDED[name]["observed"], rel=1e-5)
+        assert total == pytest.approx(RECORDED[today]["return"], abs=2e-3)
+
+
+def test_a_stored_spec_of_a_native_vector_opens():
+    deleted, kept = map(EnvSpec.from_json, fixture_lines("specs-v1-vector.jsonl"))
+    with pytest.warns(UserWarning, match="opens as egta/NoisyPure-v1"):
+        vectors = [gym.make_vec(deleted), gym.make_vec(kept)]
+    vectors.append(gym.make_vec(PURE, 2, budget=6, noise=simulators.NormalNoise(5)))
+    steps = [(envs.spec.id, envs.reset(seed=0), envs.step([0, 1])) for envs in vectors]
+    np.testing.assert_equal(steps[:2], [steps[2]] * 2)

@@ -62,10 +62,10 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("case", [*CASES, *(f"{case}, v1" for case in CASES if case != "revealed")])
+@pytest.mark.parametrize("case", CASES)
 def test_native_form_equals_single_forms(case, mode):
-    name, keywords = CASES[case.removesuffix(", v1")]
-    name = f"egta/{name}-v{int(case.endswith('v1'))}"
+    name, keywords = CASES[case]
+    name = f"egta/{name}-v{int(name != 'Revealed')}"
     native = gym.make_vec(name, 3, autoreset_mode=mode, **keywords)
     singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **keywords)
     assert isinstance(native, SamplingVectorEnv)
@@ -87,11 +87,11 @@ def test_native_form_equals_single_forms(case, mode):
 
 @pytest.mark.parametrize("keywords", [{"observation": "last"}, {"reward": "dense"}])
 def test_other_forms_are_stepped_one_by_one(keywords):
-    envs = gym.make_vec("egta/NoisyPure-v0", 2, budget=1, autoreset_mode="SameStep", **keywords)
+    envs = gym.make_vec("egta/NoisyPure-v1", 2, budget=1, autoreset_mode="SameStep", **keywords)
     assert isinstance(envs, SyncVectorEnv)
     envs.reset(seed=0)
     assert envs.step([0, 1])[4]["_final_obs"].all()
-    assert "autoreset_mode" not in gym.make("egta/NoisyPure-v0").metadata
+    assert "autoreset_mode" not in gym.make("egta/NoisyPure-v1").metadata
 
 
 def test_each_slot_has_its_own_seed_and_generator():
@@ -116,14 +116,14 @@ def test_a_truncated_episode_is_not_scored(keywords):
 
 
 def test_observations_are_fresh_and_a_copy_carries_on():
-    envs = gym.make_vec("egta/NoisyPure-v0", 2, budget=3, render_mode="ansi")
+    envs = gym.make_vec("egta/NoisyPure-v1", 2, budget=3, render_mode="ansi")
     first, _ = envs.reset(seed=[7, 1])
     envs.step([0, 1])
     assert not first["counts"].any() and not first["means"].any()
     twin = copy.deepcopy(envs)
     for _ in range(4):
         assert_same(envs.step([2, 3]), twin.step([2, 3]))
-    single = gym.make("egta/NoisyPure-v0", budget=3, render_mode="ansi")
+    single = gym.make("egta/NoisyPure-v1", budget=3, render_mode="ansi")
     single.reset(seed=7)
     single.step(4)
     envs.reset(seed=7)
@@ -132,7 +132,7 @@ def test_observations_are_fresh_and_a_copy_carries_on():
 
 
 def test_mistakes_are_refused():
-    envs = gym.make_vec("egta/NoisyPure-v0", 2, budget=1, autoreset_mode="Disabled")
+    envs = gym.make_vec("egta/NoisyPure-v1", 2, budget=1, autoreset_mode="Disabled")
     with pytest.raises(InputError, match="reset"):
         envs.step([0, 0])
     envs.reset(seed=0)
@@ -145,4 +145,4 @@ def test_mistakes_are_refused():
     with pytest.raises(InputError, match="2 entries"):
         envs.reset(seed=[1, 2, 3])
     with pytest.raises(InputError, match="SameStep"):
-        gym.make_vec("egta/NoisyPure-v0", 2, autoreset_mode="same")
+        gym.make_vec("egta/NoisyPure-v1", 2, autoreset_mode="same")

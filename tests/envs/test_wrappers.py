@@ -21,11 +21,15 @@ WRAPPERS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def latest(name):
+    return f"egta/{name}-v{int(name != 'Revealed')}"
+
+
+@pytest.mark.filterwarnings("ignore:.*(different from the unwrapped|infinity)")
 @pytest.mark.parametrize(("wrapper", "arguments"), WRAPPERS)
 @pytest.mark.parametrize("name", ["Revealed", "NoisyPure", "NoisyMixed", "Certify", "Verify"])
 def test_wrapped_environments_pass_the_checker(name, wrapper, arguments):
-    env = wrapper(gym.make(f"egta/{name}-v0", game=SMALL), **arguments)
+    env = wrapper(gym.make(latest(name), game=SMALL), **arguments)
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
     for action in range(12):
@@ -38,7 +42,7 @@ def test_wrapped_environments_pass_the_checker(name, wrapper, arguments):
 @pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
 @pytest.mark.parametrize(("wrapper", "arguments"), WRAPPERS)
 def test_vectorized_wrappers_equal_single_ones(wrapper, arguments, mode):
-    make = partial(gym.make_vec, "egta/NoisyMixed-v0", 2, game=SMALL, budget=9, batch=2)
+    make = partial(gym.make_vec, "egta/NoisyMixed-v1", 2, game=SMALL, budget=9, batch=2)
     same_step = {"autoreset_mode": "SameStep"}
     base = make(mode, same_step) if mode == "sync" else make(**same_step)
     ours = Vectorized(base, wrapper, **arguments)
@@ -55,7 +59,7 @@ def test_observations_do_not_depend_on_the_payoffs_units(wrapper):
     game = UniformGames(Structure.of([2, 1], [2, 3]))(np.random.default_rng(0))
     other = Game(game.structure, 1000 * game.payoffs - 5e4)
     envs = [
-        wrapper(gym.make("egta/NoisyPure-v0", game=g, noise=NormalNoise(sd), batch=2))
+        wrapper(gym.make("egta/NoisyPure-v1", game=g, noise=NormalNoise(sd), batch=2))
         for g, sd in ((game, 20), (other, 20_000))
     ]
     for env in envs:
@@ -68,7 +72,7 @@ def test_observations_do_not_depend_on_the_payoffs_units(wrapper):
 
 def test_rescaled_means_are_standard_in_each_role():
     structure = Structure.of([2, 1], [2, 3])
-    env = RescalePayoffs(gym.make("egta/NoisyPure-v0", game=UniformGames(structure), budget=18))
+    env = RescalePayoffs(gym.make("egta/NoisyPure-v1", game=UniformGames(structure), budget=18))
     env.reset(seed=0)
     for action in range(5):
         seen = env.step(action)[0]
@@ -93,9 +97,9 @@ def test_layouts_have_each_librarys_keys(library, keys):
 
 def test_wrappers_say_what_they_need():
     with pytest.raises(InputError, match='observation="dict"'):
-        ProfileFeatures(gym.make("egta/NoisyPure-v0", observation="flat"))
+        ProfileFeatures(gym.make("egta/NoisyPure-v1", observation="flat"))
     with pytest.raises(InputError, match="tianshou"):
-        MaskLayout(gym.make("egta/NoisyPure-v0"), "tianshu")
+        MaskLayout(gym.make("egta/NoisyPure-v1"), "tianshu")
 
 
 @pytest.mark.parametrize(
@@ -108,7 +112,7 @@ def test_wrappers_say_what_they_need():
     ],
 )
 def test_a_model_sees_in_the_benchmark_what_it_saw_in_training(name, wrap, terms):
-    plain = gym.make(f"egta/{name}-v0", game=SMALL, **terms)
+    plain = gym.make(latest(name), game=SMALL, **terms)
     env = wrap(plain) if wrap else plain
     actions, trained, ended = [0, 3, 1, 4, 2, 5, 0, 3, 6], [env.reset(seed=3)[0]], False
     while not ended:
@@ -120,7 +124,7 @@ def test_a_model_sees_in_the_benchmark_what_it_saw_in_training(name, wrap, terms
         shown.append(observation)
         return np.array([actions[len(shown) - 1] % env.action_space.n])
 
-    one_by_one = gym.make(f"egta/{name}-v0", game=SMALL, **terms | {"batch": 1}).unwrapped
+    one_by_one = gym.make(latest(name), game=SMALL, **terms | {"batch": 1}).unwrapped
     one_by_one.reset(seed=3)
     policy = ModelPolicy(predict, wrap, terms.get("batch", 1), terms.get("observation", "dict"))
     play(policy, one_by_one.episode, np.random.default_rng(0))

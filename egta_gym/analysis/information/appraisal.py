@@ -111,11 +111,11 @@ def _enter(profile_of: Ints, values: Floats, n: float, appraisal: Appraisal, b: 
 
 
 @kernel
-def _appraise_pure(layout: Layout, n: float, quick: bool, appraisal: Appraisal) -> None:
+def _appraise_pure(layout: Layout, n: float, appraisal: Appraisal) -> None:
     layout, appraisal = borrowed((layout, appraisal))
     for b, belief in enumerate(appraisal.beliefs):
         values = np.zeros((len(MEASURES), *layout.profile_of.shape))
-        appraisal.regrets[b] = pure_marginal_values(layout, belief[0], belief[1], values, quick)
+        appraisal.regrets[b] = pure_marginal_values(layout, belief[0], belief[1], values)
         _enter(layout.profile_of, values, n, appraisal, b)
 
 
@@ -163,23 +163,14 @@ def _padded(candidates: Sequence[Floats] | Floats) -> Floats:
 
 
 def appraise(
-    structure: Structure,
-    beliefs: Floats,
-    batch: int,
-    pure: bool,
-    candidates: Candidates = None,
-    *,
-    quick: bool = False,
+    structure: Structure, beliefs: Floats, batch: int, pure: bool, candidates: Candidates = None
 ) -> Appraisal:
-    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile.
-
-    `quick` gives up the last digits for speed; see `exponentiate`.
-    """
+    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile."""
     layout, appraisal = structure.layout, Appraisal.blank(structure, len(beliefs))
     appraisal.beliefs[:] = beliefs
     _standardise(layout, appraisal.beliefs, appraisal.spreads)
     if pure:
-        _appraise_pure(layout, float(batch), quick, appraisal)
+        _appraise_pure(layout, float(batch), appraisal)
     else:
         if candidates is None:
             candidates = [candidate_mixtures(structure, means) for means in appraisal.beliefs[:, 0]]

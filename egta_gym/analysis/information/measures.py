@@ -23,23 +23,18 @@ MOST_LOG_ODDS, MOST_ODDS = 40.0, 1e30
 TINY = 1e-9
 _SQUARINGS = 8
 _SERIES = tuple(1 / math.factorial(n) for n in range(7, 0, -1))
-"""The quick exp(z) is exp(z / 2^8), from this series for exp(x) - 1, squared eight times."""
+"""exp(z) is exp(z / 2^8), from this series for exp(x) - 1, squared eight times."""
 
 
 @kernel
-def exponentiate(log_odds: Floats, quick: bool) -> None:
+def exponentiate(log_odds: Floats) -> None:
     """Turn log odds into capped odds, in place.
 
-    The `quick` way is plain arithmetic, which a processor does for several numbers at once, and is
-    right to eight digits. Policies and the -v0 environments keep the usual way, because the last
-    digits break ties in their seeded results.
+    This is plain arithmetic, which a processor does for several numbers at once, as it cannot do
+    `math.exp`. It is right to eight digits.
     """
     for i, z in enumerate(log_odds):
         log_odds[i] = min(max(z, -MOST_LOG_ODDS), MOST_LOG_ODDS)
-    if not quick:
-        for i, z in enumerate(log_odds):
-            log_odds[i] = math.exp(z)
-        return
     for i in range(len(log_odds)):
         x, odds = log_odds[i] / 2**_SQUARINGS, 0.0
         for coefficient in _SERIES:

@@ -34,8 +34,8 @@ _BLOCK = 64
 _GAIN, _SHARPNESS, _ODDS, _SLOPE = range(4)
 
 
-class _Deviations(NamedTuple):
-    """Of a block of profiles, in order of payoff and then of the strategy deviated to."""
+class _BlockGains(NamedTuple):
+    """The deviations from a block of profiles, by payoff and then by the strategy deviated to."""
 
     first: Ints
     """(profiles + 1,): where each profile's deviations begin."""
@@ -43,12 +43,10 @@ class _Deviations(NamedTuple):
     """(4, deviations): the mean gain; the log odds of gaining, for each unit of that; the odds that
     the gain exceeds its profile's bar; and its part of the slope of the log chance that none does.
     """
-    quick: bool
-    """Whether the last digits may be given up for speed; see `exponentiate`."""
 
 
 @kernel
-def _list_gains(payoffs: Payoffs, means: Floats, errors: Floats, listed: _Deviations) -> None:
+def _list_gains(payoffs: Payoffs, means: Floats, errors: Floats, listed: _BlockGains) -> None:
     gains, sharpness = listed.numbers[_GAIN], listed.numbers[_SHARPNESS]
     n, start = np.uint64(0), payoffs[0].profile
     for payoff in payoffs:
@@ -64,7 +62,7 @@ def _list_gains(payoffs: Payoffs, means: Floats, errors: Floats, listed: _Deviat
 
 
 @kernel
-def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
+def _odds_within(listed: _BlockGains, bars: Floats) -> tuple[Floats, Floats]:
     """For each profile, the odds that some gain exceeds its bar, and the slope, in the bar, of the
     log odds that none does.
     """
@@ -73,7 +71,7 @@ def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
         for m in range(np.uint64(first[p]), np.uint64(first[p + 1])):
             numbers[_ODDS, m] = (numbers[_GAIN, m] - bar) * numbers[_SHARPNESS, m]
     sharpness, odds, parts = numbers[_SHARPNESS], numbers[_ODDS, :n], numbers[_SLOPE]
-    exponentiate(odds, listed.quick)
+    exponentiate(odds)
     for m in range(n):
         parts[m] = sharpness[m] * odds[m] / (1.0 + odds[m])
     odds_against, slopes = np.empty(len(bars)), np.empty(len(bars))
@@ -88,7 +86,7 @@ def _odds_within(listed: _Deviations, bars: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _expect_regrets(
-    listed: _Deviations, regrets: Floats, least: float, second: float
+    listed: _BlockGains, regrets: Floats, least: float, second: float
 ) -> tuple[float, float]:
     """Fill in the block's expected regrets, and update the least and the second least so far.
 
@@ -114,31 +112,18 @@ def _expect_regrets(
 
 
 @kernel
-def _odds_and_saving(
-    against: float, drop: float, leads: bool, quick: bool
-) -> tuple[float, float, float]:
-    """A profile's odds and chance of being best, and what knowing its regret exactly would save by
-    a change of answer, in log odds. With a bar of zero, its log odds would be lower by `drop`.
-    """
-    if quick:  # The same, with two of the seven logarithms and exponentials.
-        rest = math.exp(-drop)
-        saving = math.log1p(against if leads else (1.0 - rest) / (against + rest))
-        return 1.0 / against, 1.0 / (1.0 + against), saving
-    z = -math.log(against)
-    saving = softplus(-z) if leads else softplus(z) - softplus(z - drop)
-    # Rounding can take the saving below zero.
-    return math.exp(z), 1.0 / (1.0 + math.exp(-z)), max(saving, 0.0)
-
-
-@kernel
-def _weigh_profiles(listed: _Deviations, leads: Bools, bars: Floats) -> Floats:
+def _weigh_profiles(listed: _BlockGains, leads: Bools, bars: Floats) -> Floats:
     """(profiles, measures): what it is worth to know each profile's regret exactly."""
     weights = np.zeros((len(bars), len(MEASURES)))
     against, slopes = _odds_within(listed, bars)
     for p, slope in enumerate(slopes):
         if against[p] > _OUT_OF_THE_RUNNING and not leads[p]:
             continue
-        odds, chance, saving = _odds_and_saving(against[p], slope * bars[p], leads[p], listed.quick)
+        odds, chance = 1.0 / against[p], 1.0 / (1.0 + against[p])
+        # What knowing its regret exactly would save by a change of answer, in log odds. With a bar
+        # of zero, its odds of being best would be less by the factor `rest`.
+        rest = math.exp(-(slope * bars[p]))
+        saving = math.log1p(against[p] if leads[p] else (1.0 - rest) / (against[p] + rest))
         weights[p, FALL] = saving / slope
         weights[p, INFORMATION] = odds
         weights[p, VIABILITY] = chance
@@ -191,9 +176,7 @@ def _credit_payoffs(
 
 
 @kernel
-def pure_marginal_values(
-    layout: Layout, means: Floats, errors: Floats, values: Floats, quick: bool = False
-) -> float:
+def pure_marginal_values(layout: Layout, means: Floats, errors: Floats, values: Floats) -> float:
     """Add to `values`, (measures, contexts, choices), and return the least expected regret.
 
     Payoffs should be in units of their spread. Every profile is a candidate. Its deviations are
@@ -203,7 +186,7 @@ def pure_marginal_values(
     first, profiles = layout.first_payoff, len(layout.first_payoff) - 1
     # A profile has at most one strategy more in play than a player's opponents have.
     most = _BLOCK * (layout.opponents.shape[1] + 1) * means.shape[1]
-    listed = _Deviations(np.zeros(_BLOCK + 1, np.int64), np.empty((4, most)), quick)
+    listed = _BlockGains(np.zeros(_BLOCK + 1, np.int64), np.empty((4, most)))
     regrets, least, second = np.empty(profiles), 1e9, 1e9
     for start in range(0, profiles, _BLOCK):
         stop = min(start + _BLOCK, profiles)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
@@ -14,19 +13,18 @@ from egta_gym.auctions.bids import Profile, finite_array
 from egta_gym.envs.auctions.policy import AuctionTask, BidHistory
 from egta_gym.envs.auctions.rounds import Rounds
 from egta_gym.envs.auctions.settings import (
-    RENDER_MODES,
     AuctionLike,
     as_auction,
     checked_action,
-    checked_render_mode,
 )
+from egta_gym.envs.base import BaseEnv
 from egta_gym.envs.native import NativeVectorEnv
 from egta_gym.envs.specs import HasStorableSpec
 
 _Observation = NDArray[np.float32]
 
 
-class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
+class BidEnv(BaseEnv):
     """Bid well for a private value, in one auction after another.
 
     Args:
@@ -42,19 +40,18 @@ class BidEnv(HasStorableSpec, gymnasium.Env[_Observation, NDArray[np.float32]]):
     Ends: with the budget. Return: the utility gained, in the auction's own units.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-
     def __init__(
         self,
         auction: AuctionLike = "first-price",
         opponents: Profile | None = None,
         budget: int = 100,
         render_mode: str | None = None,
+        **others: Any,
     ) -> None:
+        super().__init__(render_mode)
+        self._refuse_unknown(others)
         self._episodes = episodes = Rounds(1, as_auction(auction), opponents, budget)
         self.auction, self.opponents = episodes.auction, episodes.opponents
-        self.render_mode = checked_render_mode(render_mode)
-        self.metadata = dict(self.metadata)  # Gymnasium 1.2's vector environments write to it.
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
 
@@ -120,8 +117,9 @@ class BidVectorEnv(HasStorableSpec, NativeVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        **others: Any,
     ) -> None:
-        single = BidEnv(auction, opponents, budget, render_mode)
+        single = BidEnv(auction, opponents, budget, render_mode, **others)
         super().__init__(single, num_envs, autoreset_mode, max_episode_steps)
         self._episodes = Rounds(self.num_envs, single.auction, single.opponents, budget)
 

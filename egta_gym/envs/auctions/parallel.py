@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from egta_gym.envs.auctions.rounds import Rounds
 from egta_gym.envs.auctions.settings import (
-    RENDER_MODES,
     AuctionLike,
     as_auction,
     checked_action,
-    checked_render_mode,
 )
+from egta_gym.envs.base import RENDER_MODES, checked_render_mode
 from egta_gym.errors import InputError
 
 try:

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from typing import Any, ClassVar, Literal
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
@@ -16,14 +15,12 @@ from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.queries import SearchEpisode
 from egta_gym.envs.auctions.rendering import Panel
 from egta_gym.envs.auctions.settings import (
-    RENDER_MODES,
     AuctionLike,
     as_auction,
     checked_action,
     checked_opponents,
-    checked_render_mode,
 )
-from egta_gym.envs.specs import HasStorableSpec
+from egta_gym.envs.base import BaseEnv
 from egta_gym.errors import InputError, unknown, whole_number
 
 _Observation = NDArray[np.float32]
@@ -31,7 +28,7 @@ _LARGEST_PAYOFF = 10.0
 """Where an observed payoff or standard error is clipped, in units of the scale."""
 
 
-class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
+class SearchEnv(BaseEnv):
     """The core of BestResponse and AuctionEquilibrium.
 
     Args:
@@ -55,8 +52,6 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
     `regret_known`.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-
     kind: ClassVar[Literal["response", "equilibrium"]]
     """The kind of task, which a policy must have among its `kinds`."""
     _sets_opponents: ClassVar[bool] = False
@@ -79,7 +74,10 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         start: Any = None,
         reward: str = "final",
         render_mode: str | None = None,
+        **others: Any,
     ) -> None:
+        super().__init__(render_mode)
+        self._refuse_unknown(others)
         self.auction = as_auction(auction)
         default_bids = "bundle" if self.auction.value_shape == BUNDLE else self.default_bids
         family = family_for(self.auction, default_bids if bids is None else bids, knots)
@@ -93,8 +91,6 @@ class SearchEnv(HasStorableSpec, gymnasium.Env[_Observation, Any]):
         self._payoff_scale = payoff_scale(self.auction)
         self._common, self._dense = common, reward == "dense"
         self._start = self._checked_start(self.default_start if start is None else start)
-        self.render_mode = checked_render_mode(render_mode)
-        self.metadata = dict(self.metadata)  # Gymnasium 1.2's vector environments write to it.
         self._episode: SearchEpisode | None = None
 
         self._action = np.zeros(self.family.size * (2 if self._sets_opponents else 1))

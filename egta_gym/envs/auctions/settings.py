@@ -16,8 +16,6 @@ from egta_gym.errors import InputError, unknown
 
 AuctionLike: TypeAlias = Auction | str | Callable[[Floats, Floats], Any]
 
-RENDER_MODES = ["ansi", "rgb_array"]
-
 _NAMED: dict[str, Callable[[], Auction]] = {
     "first-price": auctions.FirstPrice,
     "vickrey": auctions.Vickrey,
@@ -56,12 +54,6 @@ def checked_opponents(auction: Auction, opponents: Any) -> Profile:
 def with_first_bidder(opponents: Profile) -> Profile:
     """A profile for all players. The first is given a stand-in, since it bids for itself."""
     return (opponents[0], *opponents) if isinstance(opponents, Sequence) else opponents
-
-
-def checked_render_mode(mode: str | None) -> str | None:
-    if mode is not None and mode not in RENDER_MODES:
-        raise unknown("render_mode", mode, RENDER_MODES)
-    return mode
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Floats:
