@@ -133,7 +133,7 @@ def test_a_command_is_split_but_not_run_by_a_shell(lab):
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_it_is_the_game_of_an_environment_that_can_be_copied(lab, protocol):
-    env = gymnasium.make("egta/NoisyMixed-v0", game=lab.simulator(protocol, noise=0.1), budget=4)
+    env = gymnasium.make("egta/NoisyMixed-v1", game=lab.simulator(protocol, noise=0.1), budget=4)
     env.reset(seed=0)
     env.step(0)
     envs, ends = [env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))], []

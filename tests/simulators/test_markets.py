@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from egta_gym.analysis import mixed_equilibria
 from egta_gym.auctions import LLG, BundleBid, Combinatorial, CustomAuction, FirstPrice, Linear
-from egta_gym.envs.sampling import NoisyMixedEnv
+from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.errors import InputError
 from egta_gym.randomness import subkey
 from egta_gym.simulators.markets import (
@@ -190,7 +190,7 @@ def test_the_pool_is_split_and_each_setting_has_its_own_truth():
     assert len(set(markets)) == len(markets) == 320
     for simulator in (train[0], train[255], test[0], test[63]):
         check_against_truth(simulator, 2000)
-    env, drawn = NoisyMixedEnv(test, budget=1), set()
+    env, drawn = SamplingEnv("mixed", game=test, budget=1), set()
     for seed in range(10):
         env.reset(seed=seed)
         assert env.step(0)[-1]["regret_known"]

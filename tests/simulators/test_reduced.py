@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from egta_gym.analysis import regret
-from egta_gym.envs.sampling import NoisyMixedEnv
+from egta_gym.envs.sampling import SamplingEnv
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Structure, UniformGames
 from egta_gym.simulators import NormalNoise, Replay
@@ -28,7 +28,7 @@ class Crowd:
 def test_a_game_too_large_to_list_is_solved_and_its_cost_counted():
     crowd = Crowd()
     simulator = ReducedSimulator(crowd, "dpr:2")
-    env = NoisyMixedEnv(simulator, budget=2 * 78)
+    env = SamplingEnv("mixed", game=simulator, budget=2 * 78)
     env.reset(seed=0)
     for step in range(2 * 78):
         env.step(step % 78)
@@ -67,7 +67,7 @@ def test_samples_centre_on_the_reduced_truth_however_they_are_batched(text):
 
 def test_environments_score_against_the_reduced_game():
     source = ReducedSource(as_source(UniformGames.symmetric(12, 3), NormalNoise(5)), "hr:3")
-    env = NoisyMixedEnv(source, budget=10)
+    env = SamplingEnv("mixed", game=source, budget=10)
     env.reset(seed=0)
     info = [env.step(profile) for profile in range(10)][-1][-1]
     assert info["regret"] == regret(env.episode.simulator.truth, env.answer()) > 0

@@ -8,7 +8,7 @@ from scipy.stats import beta, binomtest
 
 from egta_agents.baselines.parts.intervals import clopper_pearson
 from egta_agents.baselines.rg_ucb import INTERVALS, RULES, ResponseGraph, ResponseGraphUCB
-from egta_gym.envs.sampling import NoisyPureEnv
+from egta_gym.envs.defaults import DEFAULTS
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
@@ -146,7 +146,7 @@ def test_it_acts_alike_on_plain_observations():
             return super().act(EmpiricalGame.from_moments(game.structure, *moments))
 
     direct, observed = (
-        run(policy, NoisyPureEnv.default_game, NormalNoise(10), 300).history
+        run(policy, DEFAULTS["pure"].game, NormalNoise(10), 300).history
         for policy in (ResponseGraphUCB("valence"), Observing("valence"))
     )
     assert (direct == observed).all()
