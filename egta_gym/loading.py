@@ -1,28 +1,31 @@
-"""Users' own code by name: `module:object`, or `path/to/file.py:object`."""
+"""Users' own code by name: `module:object`, or `path/to/file.py:object`.
 
+Python holds one module of each name. So a name that loaded code imports keeps its meaning, in this
+process and in the workers that inherit its path, and code that needs another meaning is refused.
+"""
+
+import ast
 import hashlib
 import importlib
 import importlib.util
 import os
+import pkgutil
 import re
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from egta_gym.errors import InputError
 
 _DOTTED = r"[^\W\d][\w.]*"
-_OWN_PACKAGES = ("egta_gym.", "egta_agents.")
+_OWN_PACKAGES = {"egta_gym", "egta_agents"}
 
-_folders: dict[Path, bool] = {}
-"""The folders that code was loaded from, the latest last, and whether we put each on the path."""
-_visits: dict[Path, tuple[int, set[str]]] = {}
-"""By folder, when code was last loaded from it, and the modules that had been imported by then."""
-_stamps: dict[Path, dict[str, tuple[int, int] | None]] = {}
-"""By folder and module, the time and size that its file had when it was loaded."""
+_loaded: dict[str, dict[Path, tuple[int, int] | None]] = {}
+"""By top-level module of the user's, its files, and the `_stamp` of each when it was loaded."""
 
 
 def names_object(text: str) -> bool:
@@ -35,124 +38,128 @@ def names_object(text: str) -> bool:
 def load_object(target: str) -> Any:
     """What a target names. A module is also looked for in the working folder.
 
-    Two folders may hold files of one name, such as two versions of a policy and of its helpers.
-    Each gets its own. A file that has been edited since it was loaded here is loaded again.
+    Files of one name in two folders are each their own. Code that has been edited since it was
+    loaded here is loaded again.
     """
     place, _, name = target.rpartition(":")
-    file = Path(place).resolve() if place.endswith(".py") else None
-    if file and not file.is_file():
+    is_path = place.endswith(".py")
+    file = Path(place).resolve() if is_path else Path.cwd().resolve() / f"{place}.py"
+    if is_path and not file.is_file():
         raise InputError(f"Cannot load {target}: there is no file {place}.")
-    folder = file.parent if file else Path.cwd().resolve()
-    _enter(folder, first=file is not None)
-    before = set(sys.modules)
+    _forget_if_edited()
+    if str(file.parent) not in sys.path:
+        # A file's folder comes first, as a script's does, unless it would hide what is loaded.
+        first = is_path and not any(_files_of(loaded, file.parent) for loaded in _loaded)
+        sys.path.insert(0 if first else len(sys.path), str(file.parent))
+    importlib.invalidate_caches()
     try:
-        importlib.invalidate_caches()
-        found: Any = _import_file(file) if file else importlib.import_module(place)
+        module = _import_file(file) if file.is_file() else _import_module(place, file.parent)
     except Exception as error:
-        module = file.stem if file else place
-        raise InputError(f"Cannot import {module!r}: {type(error).__name__}: {error}") from error
-    finally:
-        _stamps.setdefault(folder, {}).update({n: _stamp(n) for n in _imported(folder, before)})
-        _visits[folder] = time.time_ns(), set(sys.modules)
-    for part in name.split("."):
-        if not hasattr(found, part):
-            where = getattr(found, "__file__", None) or place
-            raise InputError(f"Cannot load {target}: {where} defines no {part!r}.")
-        found = getattr(found, part)
-    return found
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"Cannot import {place!r}: {cause}") from error
+    try:
+        return pkgutil.resolve_name(f"{module.__name__}:{name}")
+    except (AttributeError, ValueError):
+        where = getattr(module, "__file__", None) or place
+        raise InputError(f"Cannot load {target}: {where} defines no {name!r}.") from None
 
 
-def folders_in_use() -> dict[Path, bool]:
-    """What a worker that inherits `sys.path` must be told, through `inherit_folders`."""
-    return dict(_folders)
-
-
-def inherit_folders(folders: dict[Path, bool]) -> None:
-    """In a worker, take over what `folders_in_use` gave in its parent."""
-    _folders.update(folders)
-
-
-def _file_of(module: str) -> Path | None:
-    file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
-    return Path(file) if isinstance(file, str) else None
-
-
-def _stamp(module: str) -> tuple[int, int] | None:
-    with suppress(OSError, TypeError):
-        status = os.stat(_file_of(module))  # type: ignore[arg-type]
-        return status.st_mtime_ns, status.st_size
-    return None
-
-
-def _offers(folder: Path, module: str) -> bool:
-    top = module.partition(".")[0]
-    return (folder / f"{top}.py").is_file() or (folder / top).is_dir()
-
-
-def _comes_from(module: str, folder: Path) -> bool:
-    file, top = _file_of(module), module.partition(".")[0]
-    return file is not None and (file == folder / f"{top}.py" or file.is_relative_to(folder / top))
-
-
-def _imported(folder: Path, before: set[str]) -> list[str]:
-    """The user's modules from this folder that were not there before."""
-    new = (name for name in sys.modules.keys() - before if not name.startswith(_OWN_PACKAGES))
-    return [name for name in new if _comes_from(name, folder)]
-
-
-def _forget_edited(folder: Path) -> None:
-    loaded = _stamps.setdefault(folder, {})
-    if folder in _visits:  # A function may have imported more modules as it ran.
-        visited, before = _visits[folder]
-        for name in _imported(folder, before):
-            stamp = _stamp(name)
-            loaded[name] = stamp if stamp and stamp[0] <= visited else None
-    if edited := [name for name in loaded if name in sys.modules and _stamp(name) != loaded[name]]:
-        for name in edited:
-            # Python's own check goes by whole seconds, and would miss a quick edit.
-            with suppress(OSError):
-                os.remove(importlib.util.cache_from_source(str(_file_of(name))))
-        for name in _stamps.pop(folder):  # The others may hold what they imported from those.
-            sys.modules.pop(name, None)
-
-
-def _enter(folder: Path, *, first: bool) -> None:
-    """Make imports find this folder's modules as they now are, and not another user folder's."""
-    _forget_edited(folder)
-    others = [other for other in _folders if other != folder]
-    if others and next(reversed(_folders)) != folder:
-        for name in [name for name in list(sys.modules) if _offers(folder, name)]:
-            for other in others:
-                if _comes_from(name, other):
-                    for held in [name, *_stamps.pop(other, ())]:
-                        sys.modules.pop(held, None)
-
-    ours = _folders.pop(folder, False) or str(folder) not in sys.path
-    _folders[folder] = ours
-    added = [str(other) for other in others if _folders[other]]
-    moved = {*added, str(folder)} if first or ours else set(added)
-    rest = [entry for entry in sys.path if entry not in moved]
-    if first:
-        sys.path[:] = [str(folder), *rest, *added]
-    else:
-        sys.path[:] = [*rest, str(folder), *added] if ours else [*rest, *added]
+def _import_module(name: str, folder: Path) -> ModuleType:
+    """An installed module, or one in a package of the user's in this folder."""
+    package = name.partition(".")[0]
+    if package in _loaded or _home(package) == folder:
+        _claim({package}, folder)
+    return importlib.import_module(name)
 
 
 def _import_file(file: Path) -> ModuleType:
-    name = file.stem
-    if name.isidentifier():
-        module = importlib.import_module(name)
-        if (found := _file_of(name)) and found.resolve() == file:
-            return module
-    # The name belongs to another module, such as `random`, or is not one that `import` takes.
-    name = "_egta_user_" + hashlib.sha256(os.fsencode(file) + file.read_bytes()).hexdigest()[:16]
+    if file.stem.isidentifier() and _home(file.stem) == file.parent:
+        _claim({file.stem}, file.parent)
+        return importlib.import_module(file.stem)
+    # Its name belongs to another module, such as `random`, or is not one that `import` takes.
+    name = "_egta_user_" + hashlib.sha256(os.fsencode(file)).hexdigest()[:16]
     if name not in sys.modules:
-        module = ModuleType(name)
+        _claim(_imported_by(file) - {file.stem}, file.parent)
+        _loaded[name] = {file: _stamp(file)}
+        module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(file)
-        sys.modules[name] = module
         try:
             exec(compile(file.read_bytes(), file, "exec"), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
+        cloudpickle.register_pickle_by_value(module)  # No other process could import it.
     return sys.modules[name]
+
+
+def _claim(names: set[str], folder: Path) -> None:
+    """Note those of these modules that are in the folder, and those that they import in turn.
+
+    Raises InputError if `import` would take one of them from elsewhere.
+    """
+    waiting, seen = list(names), set(_OWN_PACKAGES)
+    found: dict[str, list[Path]] = {}
+    while waiting:
+        name = waiting.pop()
+        files = [] if name in seen else _files_of(name, folder)
+        seen.add(name)
+        if files and _home(name) != folder:
+            raise InputError(
+                f"it needs {name!r} from {folder}, but in this process that name stands for a "
+                f"module of {_home(name) or 'Python'}. Rename one of the two."
+            )
+        if files and list(_loaded.get(name, ())) != files:
+            found[name] = files
+            waiting += [imported for file in files for imported in _imported_by(file)]
+    for name, files in found.items():
+        _loaded[name] = {file: _stamp(file) for file in files}
+
+
+def _files_of(name: str, folder: Path) -> list[Path]:
+    """The source of a top-level module or package, if the folder has one of that name."""
+    if any((folder / name).glob("*.py")):
+        return sorted((folder / name).rglob("*.py"))
+    return list(folder.glob(f"{name}.py"))
+
+
+def _home(name: str) -> Path | None:
+    """The folder from which `import` takes a top-level module or package."""
+    with suppress(ValueError):  # A module that was made by hand, such as `__main__`, has no spec.
+        if spec := importlib.util.find_spec(name):
+            if spec.submodule_search_locations:
+                return Path(next(iter(spec.submodule_search_locations))).parent.resolve()
+            if spec.has_location and spec.origin:
+                return Path(spec.origin).parent.resolve()
+    return None
+
+
+def _imported_by(file: Path) -> set[str]:
+    """The top-level modules that a file imports, inside its functions too."""
+    names: list[str] = []
+    with suppress(SyntaxError, ValueError, OSError):  # Importing it will say what is wrong.
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.append(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _stamp(file: Path) -> tuple[int, int] | None:
+    """When a file was last written, and its size."""
+    with suppress(OSError):
+        return file.stat().st_mtime_ns, file.stat().st_size
+    return None
+
+
+def _forget_if_edited() -> None:
+    """Once one file has changed, forget them all: the others may hold what they took from it."""
+    stamps = {file: stamp for files in _loaded.values() for file, stamp in files.items()}
+    if edited := [file for file, stamp in stamps.items() if _stamp(file) != stamp]:
+        for file in edited:
+            # Python's own check goes by whole seconds, and would miss a quick edit.
+            with suppress(OSError):
+                os.remove(importlib.util.cache_from_source(str(file)))
+        for name in [name for name in sys.modules if name.partition(".")[0] in _loaded]:
+            del sys.modules[name]
+        _loaded.clear()

@@ -1,10 +1,12 @@
 """Policies by name: built in, `module:Class`, or a file of learned weights."""
 
-import importlib
 import inspect
 import os
+import pkgutil
 import re
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from egta_gym.errors import InputError, unknown
@@ -49,8 +51,7 @@ _OWN_POLICY = re.compile(r"(?P<target>.+?:[A-Za-z_][\w.]*)(?::(?P<settings>.*))?
 
 def policy_class(name: str) -> Any:
     """The class behind a name of `POLICIES`."""
-    module, _, class_name = POLICIES[name].partition(":")
-    return getattr(importlib.import_module(module), class_name)
+    return pkgutil.resolve_name(POLICIES[name])
 
 
 def _value(text: str) -> object:
@@ -67,7 +68,26 @@ def _parameters(name: str, settings: str) -> dict[str, object]:
     return {key.strip().replace("-", "_"): _value(text.strip()) for key, _, text in pairs}
 
 
-def _build(name: str, make: Any, parameters: dict[str, object]) -> Any:
+def parse_name(name: str) -> tuple[str, dict[str, object]]:
+    """What makes a named policy, a key of `POLICIES` or a `module:Class`; and its parameters."""
+    head, _, settings = name.partition(":")
+    if head in POLICIES and (not settings or "=" in settings or settings[0].islower()):
+        return head, _parameters(name, settings)
+    if os.path.isfile(name) and not name.endswith(".py"):
+        return "learned", {"weights": name}
+    if match := _OWN_POLICY.fullmatch(name):
+        return match["target"], _parameters(name, match["settings"] or "")
+    if name.endswith(".py"):
+        raise InputError(f"Name the class too, as in {name}:MyPolicy.")
+    if name.endswith(".safetensors"):
+        raise InputError(f"There is no file of weights at {name}.")
+    raise unknown("policy", head, POLICIES)
+
+
+def policy_maker(name: str) -> Callable[[], Any]:
+    """Looks a name up now, and gives a function that makes a new policy of it."""
+    maker, parameters = parse_name(name)
+    make = policy_class(maker) if maker in POLICIES else load_object(maker)
     if not callable(make):
         raise InputError(f"Policy {name!r} must name a class, or a function that returns a policy.")
     accepted = inspect.signature(make).parameters
@@ -77,11 +97,19 @@ def _build(name: str, make: Any, parameters: dict[str, object]) -> Any:
                 raise unknown(f"parameter of policy {name!r}:", key, accepted)
         elif isinstance(accepted[key].default, bool) and value not in (True, False):
             raise InputError(f"In policy {name!r}, {key} must be true or false, not {value!r}.")
+    return partial(_build, name, make, parameters)
+
+
+def _build(name: str, make: Any, parameters: dict[str, object]) -> Any:
     try:
-        return make(**parameters)
+        policy = make(**parameters)
     except Exception as error:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot make policy {name!r}: {cause}") from error
+    for method in ("reset", "act"):
+        if not callable(getattr(policy, method, None)):
+            raise InputError(f"Policy {name!r} has no {method}() method. Subclass envs.Policy.")
+    return policy
 
 
 def make_policy(name: str | os.PathLike[str]) -> Any:
@@ -91,22 +119,4 @@ def make_policy(name: str | os.PathLike[str]) -> Any:
         name: a built-in policy (`igs`), one with parameters (`mrfs:samples=30`), a class of your
             own (`mine:Greedy:k=2`), or the path of a file of learned weights.
     """
-    name = os.fspath(name)
-    head, _, settings = name.partition(":")
-    if head in POLICIES and (not settings or "=" in settings or settings[0].islower()):
-        make, parameters = policy_class(head), _parameters(name, settings)
-    elif os.path.isfile(name) and not name.endswith(".py"):
-        make, parameters = policy_class("learned"), {"weights": name}
-    elif match := _OWN_POLICY.fullmatch(name):
-        make, parameters = load_object(match["target"]), _parameters(name, match["settings"] or "")
-    elif name.endswith(".py"):
-        raise InputError(f"Name the class too, as in {name}:MyPolicy.")
-    elif name.endswith(".safetensors"):
-        raise InputError(f"There is no file of weights at {name}.")
-    else:
-        raise unknown("policy", head, POLICIES)
-    policy = _build(name, make, parameters)
-    for method in ("reset", "act"):
-        if not callable(getattr(policy, method, None)):
-            raise InputError(f"Policy {name!r} has no {method}() method. Subclass envs.Policy.")
-    return policy
+    return policy_maker(os.fspath(name))()

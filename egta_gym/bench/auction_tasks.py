@@ -23,7 +23,7 @@ from egta_gym.auctions import (
 from egta_gym.auctions.auction import BUNDLE, checked_functions
 from egta_gym.auctions.interim import CurveInterim
 from egta_gym.auctions.values import golden_levels
-from egta_gym.bench.task import BenchTask, EpisodeResult, checkpoints, episode_rngs
+from egta_gym.bench.task import BenchTask, EpisodeResult, check_kind, checkpoints, episode_rngs
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, BestResponseEnv, BidEnv, search
 from egta_gym.envs.auctions.parameters import SearchEnv
 from egta_gym.envs.auctions.play import Bidding
@@ -51,7 +51,7 @@ def environment_seed(seed: int, episode: int) -> int:
 
 
 @dataclass(frozen=True)
-class _AuctionTask:
+class _BiddingTask:
     name: str
     description: str
     kind: Literal["bid", "response", "equilibrium"]
@@ -60,6 +60,10 @@ class _AuctionTask:
     episodes: int
     policies: tuple[str, ...]
     stretch: int = 1
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        return self.policies[:1]
 
     def with_budget(self, budget: int) -> Self:
         return replace(self, budget=whole_number("budget", budget))
@@ -78,7 +82,7 @@ class _AuctionTask:
         self._panel.draw(axes, found, exact, target, points=self.kind == "bid")
 
 
-class SearchTask(_AuctionTask):
+class SearchTask(_BiddingTask):
     """A best response to opponents who bid a share of their value, or an equilibrium."""
 
     def _env(self, seed: int, episode: int) -> SearchEnv:
@@ -88,6 +92,7 @@ class SearchTask(_AuctionTask):
         return BestResponseEnv(self.auction, opponents, budget=self.budget)
 
     def check(self, policy: Any) -> None:
+        check_kind(policy, self.kind)
         env = self._env(0, 0)
         env.reset(seed=0)
         policy.reset(env.task, np.random.default_rng(0))
@@ -110,7 +115,7 @@ class SearchTask(_AuctionTask):
         )
 
 
-class BidTask(_AuctionTask):
+class BidTask(_BiddingTask):
     """Regret is the expected utility that a bid gives up at its value, averaged over auctions."""
 
     def with_budget(self, budget: int) -> Self:
@@ -119,6 +124,7 @@ class BidTask(_AuctionTask):
         return super().with_budget(budget)
 
     def check(self, policy: Any) -> None:
+        check_kind(policy, self.kind)
         policy.reset(BidEnv(self.auction, budget=self.budget).task, np.random.default_rng(0))
 
     def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:

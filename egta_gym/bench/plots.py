@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from egta_gym.bench.overall import Overall
-from egta_gym.bench.records import Contest, Plan, Records
+from egta_gym.bench.records import BenchPlan, Contest, Records
 from egta_gym.bench.scores import baseline_curve, column, judged_curves
 from egta_gym.bench.task import BenchTask, checkpoints
 from egta_gym.reports.figures import label, new_figure
@@ -26,7 +26,7 @@ _LOGARITHMIC = (1e-6, 0.2)
 """Regret gets a logarithmic axis if a curve falls to a share of its peak within these limits."""
 
 
-def styles(plan: Plan) -> dict[str, dict[str, Any]]:
+def styles(plan: BenchPlan) -> dict[str, dict[str, Any]]:
     """A colour and a dash for each policy, the same in every figure. Baselines are grey."""
     baselines = dict.fromkeys(contest.policies[0] for contest in plan.contests)
     rest = dict.fromkeys(p for c in plan.contests for p in c.policies if p not in baselines)
@@ -91,7 +91,7 @@ def curves_figure(records: Records, contest: Contest, *, claims: bool) -> "Figur
     return figure
 
 
-def overall_figure(plan: Plan, ranking: list[Overall]) -> "Figure":
+def overall_figure(plan: BenchPlan, ranking: list[Overall]) -> "Figure":
     """Each policy's overall score with its interval, the best on top."""
     figure, style = new_figure(_WIDTH, 0.9 + 0.26 * len(ranking)), styles(plan)
     axes = figure.subplots()

@@ -6,9 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+from egta_gym.bench.folder import REPORT
 from egta_gym.bench.overall import overall_scores
-from egta_gym.bench.records import Entry, Records
-from egta_gym.bench.runner import Failure
+from egta_gym.bench.records import ContestEntry, Records
+from egta_gym.bench.runner import PolicyFailure
 from egta_gym.bench.scores import Score, scores
 from egta_gym.bench.task import EpisodeResult
 from egta_gym.errors import unknown
@@ -19,7 +20,7 @@ class BenchResults:
     `failures` of those that raised.
     """
 
-    def __init__(self, records: Records, failures: Sequence[Failure] = ()) -> None:
+    def __init__(self, records: Records, failures: Sequence[PolicyFailure] = ()) -> None:
         self.records, self.failures, self.folder = records, list(failures), records.folder
         self.scores = [s for contest in records.plan.contests for s in scores(records, contest)]
         self.overall = [score for family in overall_scores(records).values() for score in family]
@@ -42,7 +43,7 @@ class BenchResults:
 
     def episodes(self, task: str, policy: str) -> list[EpisodeResult]:
         """A policy's episodes in order, so that two policies' lists are paired."""
-        return self.records.finished(Entry(task, policy), self.score(task, policy).episodes)
+        return self.records.finished(ContestEntry(task, policy), self.score(task, policy).episodes)
 
     def to_json(self) -> dict[str, Any]:
         """What `bench --json` prints."""
@@ -51,5 +52,5 @@ class BenchResults:
             "results": [score.to_json() for score in self.scores],
             "failures": [asdict(failure) for failure in self.failures],
             "notes": self.records.plan.notes,
-            "report": self.folder and str(self.folder / "report.html"),
+            "report": self.folder and str(self.folder / REPORT),
         }

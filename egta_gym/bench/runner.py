@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-from egta_gym.bench.records import Entry, Records
+from egta_gym.bench.records import ContestEntry, Records
 from egta_gym.bench.task import BenchTask, EpisodeResult
 from egta_gym.errors import InputError
 from egta_gym.study.workers.runner import run_all
@@ -20,7 +20,7 @@ Progress: TypeAlias = Callable[[float, float, str], None]
 
 
 @dataclass(frozen=True)
-class Failure:
+class PolicyFailure:
     """A policy that raised. It has no results on that task, since the rest would be biased."""
 
     task: str
@@ -33,7 +33,7 @@ class Failure:
 
 
 class _Chunk(NamedTuple):
-    entry: Entry
+    entry: ContestEntry
     episodes: list[int]
 
 
@@ -66,10 +66,10 @@ class Runner:
         progress: Progress | None = None,
     ) -> None:
         self.records, self.tasks, self.policies, self.progress = records, tasks, policies, progress
-        self._failures: dict[Entry, Failure] = {}
+        self._failures: dict[ContestEntry, PolicyFailure] = {}
         self._total = sum(episodes for _, episodes in records.entries())
 
-    def run(self, jobs: int | None, cluster: str | None = None) -> list[Failure]:
+    def run(self, jobs: int | None, cluster: str | None = None) -> list[PolicyFailure]:
         run_all(self._pieces(), self._note, jobs, cluster)
         return [self._failures[e] for e, _ in self.records.entries() if e in self._failures]
 
@@ -89,7 +89,7 @@ class Runner:
         (results, error), entry = played or ({}, "its worker process died"), chunk.entry
         self.records.add(entry, results)
         if error is not None:
-            failure = Failure(entry.task, entry.policy, chunk.episodes[len(results)], error)
+            failure = PolicyFailure(entry.task, entry.policy, chunk.episodes[len(results)], error)
             first = self._failures.get(entry, failure)
             self._failures[entry] = min(first, failure, key=lambda f: f.episode)
         if self.progress:

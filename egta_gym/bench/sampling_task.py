@@ -7,16 +7,19 @@ import numpy as np
 
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.exact.tolerance import allowed_regret
-from egta_gym.bench.task import EpisodeResult, checkpoints, episode_rngs
+from egta_gym.bench.task import EpisodeResult, check_kind, checkpoints, episode_rngs
 from egta_gym.envs import RegretReward
 from egta_gym.errors import InputError
 from egta_gym.games import Game
 from egta_gym.loop.episode import Episode, RuleOnTask
 from egta_gym.loop.play import play
+from egta_gym.loop.policy import kinds_of
 from egta_gym.loop.setting import Setting
+from egta_gym.reports.names import many
 from egta_gym.reports.samples import answer_shares, draw_tally, tally
+from egta_gym.simulators import Source
 from egta_gym.simulators.protocol import truth_of
-from egta_gym.tasks.task import SHARED
+from egta_gym.tasks.task import KINDS, SHARED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +42,15 @@ _CONTENDERS = {
 }
 """Who enters a kind of task by default, besides the baselines."""
 
+_MANY_PROFILES = 5000
+"""The number of profiles past which policies that value every profile at every step are slow."""
+_SAMPLES_PER_PROFILE, _LEAST_BUDGET = 20, 1000
+_SIMULATIONS, _FEWEST_EPISODES, _MOST_EPISODES = 200_000, 4, 100
+"""By default a policy gets about so many simulations in all its episodes. A run then takes about a
+minute on two cores."""
+_UNLISTED_SIMULATIONS = 20_000
+"""The same for the large tasks, in which a simulation takes more thought."""
+
 
 @dataclass(frozen=True)
 class SamplingTask:
@@ -52,6 +64,19 @@ class SamplingTask:
     """The policies to run by default, if not the usual ones for this kind of task."""
     answer: str | AnswerRule = SHARED
     """The rule by which every policy's samples are judged."""
+
+    @classmethod
+    def sized_for(cls, name: str, kind: str, source: Source, epsilon: float) -> Self:
+        """A task whose budget, episodes and policies suit the size of its games."""
+        rules, profiles, budget = KINDS[kind], source.structure.num_profiles, None
+        if rules.listed and not rules.priced:
+            budget = max(_LEAST_BUDGET, _SAMPLES_PER_PROFILE * profiles)
+        setting = Setting.of(kind, source, None, budget, epsilon=epsilon)
+        simulations = _SIMULATIONS if rules.listed else _UNLISTED_SIMULATIONS
+        episodes = np.clip(simulations // setting.task.budget, _FEWEST_EPISODES, _MOST_EPISODES)
+        description = f"The {kind} task on a {source.structure} game of {many(profiles)} profiles"
+        is_slow = profiles > _MANY_PROFILES and rules.listed and not rules.exact
+        return cls(name, description, setting, int(episodes), ("directed",) if is_slow else ())
 
     @property
     def kind(self) -> str:
@@ -67,7 +92,6 @@ class SamplingTask:
 
     @property
     def baselines(self) -> tuple[str, ...]:
-        """The policies that always run. The first is the one to beat."""
         if not self.setting.task.listed:
             return (SPACE_FILLING,)
         return (STOPPING_ROUND_ROBIN, ROUND_ROBIN) if self.setting.task.claims else (ROUND_ROBIN,)
@@ -83,6 +107,14 @@ class SamplingTask:
         return replace(self, setting=setting)
 
     def check(self, policy: Any) -> None:
+        kinds = kinds_of(policy)
+        if not self.setting.task.listed and all(KINDS[k].listed for k in kinds if k in KINDS):
+            raise InputError(
+                f"it is for {', '.join(kinds)} tasks, and a {self.kind} task has no list of "
+                "profiles. Use directed, space-filling or dpr, or give your own policy that kind "
+                "in its `kinds`"
+            )
+        check_kind(policy, self.kind)
         episode = self.setting.begin(np.random.default_rng(0))
         policy.reset(episode.task, np.random.default_rng(0))
 

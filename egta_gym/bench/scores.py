@@ -37,7 +37,7 @@ class Score:
     shared_excess_regret: Estimate | None = None
     shared_regret_difference: Estimate | None = None
     episode_return: Estimate | None = None
-    """The -v1 environment's. In JSON it is `return`."""
+    """The environment's. In JSON it is `return`."""
     return_difference: Estimate | None = None
     penalised: int | None = None
 

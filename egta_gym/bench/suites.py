@@ -1,5 +1,6 @@
 """The benchmark's tasks, and how many episodes each suite gives them."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from egta_gym.bench.auction_tasks import AUCTION_TASKS, SETTING_TASKS
@@ -64,3 +65,11 @@ QUICK = {"revealed-5x5": 30, "pure-3x5": 40, "mixed-8x3": 40, "certify-4x4": 10}
 """The quick suite's tasks and their episodes."""
 AUCTION_SETTINGS = [task.name for task in SETTING_TASKS]
 STANDARD = [name for name in TASKS if name not in (*LARGE, *RANK, *AUCTION_SETTINGS)]
+SUITES: dict[str, Collection[str]] = {
+    "quick": QUICK,
+    "standard": STANDARD,
+    "large": LARGE,
+    "rank": RANK,
+    "auction-settings": AUCTION_SETTINGS,
+}
+DEFAULT_SUITE = "quick"

@@ -3,11 +3,12 @@
 import csv
 import io
 import math
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
-from egta_gym.bench.overall import Overall, leaders
+from egta_gym.bench.overall import Overall, leaders, overall_scores
 from egta_gym.bench.records import Contest, Records
+from egta_gym.bench.results import BenchResults
 from egta_gym.bench.scores import Score, column
 from egta_gym.bench.statistics import Estimate
 from egta_gym.bench.task import EpisodeResult
@@ -22,7 +23,7 @@ _CSV_FIELDS = {
 _SOUND = 0.9
 """The share of episodes with a true claim that a policy needs to be compared by its cost."""
 LEGEND = (
-    "Shared regret and return are what the current environments give for the policy's samples, "
+    "Shared regret and return are what the environments give for the policy's samples, "
     "with one answer rule for all. Own regret is that of the policy's own answer, and excess is "
     "what lies above the best answer of the allowed kind. Brackets are 95% intervals, and "
     "differences from the baseline are paired."
@@ -142,6 +143,27 @@ def verdicts(records: Records, contest: Contest) -> list[tuple[str, bool]]:
         title = f"Fewest simulations, among policies with a true claim in {_SOUND:.0%} of episodes"
         found.append(_finding(sound, "simulations", title))
     return found
+
+
+class Section(NamedTuple):
+    """A part of what the command prints."""
+
+    title: str
+    table: Table
+    remarks: list[str]
+
+
+def sections(results: BenchResults) -> Iterator[Section]:
+    """One for each task, and then the overall scores."""
+    for contest in results.records.plan.contests:
+        size = f"{contest.episodes} episodes, budget {contest.budget:,}"
+        yield Section(
+            f"{contest.task}: {size}, baseline {contest.policies[0]}",
+            score_table(contest, results.of_task(contest.task)),
+            [verdict for verdict, _ in verdicts(results.records, contest)],
+        )
+    for family, ranking in overall_scores(results.records).items():
+        yield Section(f"Overall, on the {family} tasks", overall_table(ranking), [])
 
 
 def episodes_csv(records: Records) -> str:

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from egta_gym.errors import InputError
+from egta_gym.loop.policy import kinds_of
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -29,7 +32,7 @@ class EpisodeResult:
     picture: list[float] = field(default_factory=list)
     """Whatever the task's `draw` needs. Only a task's first episode keeps it."""
     shared_regret: float | None = None
-    """The regret of the shared answer on the same samples. This and the rest are what the -v1
+    """The regret of the shared answer on the same samples. This and the rest are what the
     environment gives for the same actions, and are None for auctions and in format version 1."""
     episode_return: float | None = None
     penalised: bool | None = None
@@ -76,8 +79,12 @@ class BenchTask(Protocol):
         """How many episodes to run unless the user says."""
 
     @property
+    def baselines(self) -> tuple[str, ...]:
+        """The policies that always run. The first is the one to beat."""
+
+    @property
     def policies(self) -> tuple[str, ...]:
-        """The policies to run unless the user says. The first is the baseline."""
+        """The policies to run unless the user says, the baselines first."""
 
     @property
     def stretch(self) -> int:
@@ -87,13 +94,18 @@ class BenchTask(Protocol):
         """The same task under another budget. Raises InputError for an impossible one."""
 
     def check(self, policy: Any) -> None:
-        """Raise InputError, saying why, if `policy` cannot run here though its kind fits."""
+        """Raise InputError, saying why, if `policy` cannot run here."""
 
     def play(self, policy: Any, seed: int, episode: int) -> EpisodeResult:
         """Run one episode. Equal `seed` and `episode` give every policy the same game and luck."""
 
     def draw(self, axes: "Axes", picture: list[float]) -> None:
         """Show what a policy did in one episode."""
+
+
+def check_kind(policy: Any, kind: str) -> None:
+    if kind not in (kinds := kinds_of(policy)):
+        raise InputError(f"it is for {', '.join(kinds)} tasks, and this is a {kind} task")
 
 
 _CHECKPOINTS = 15

@@ -43,6 +43,9 @@ def command(
     out: Annotated[
         str, Option(metavar="DIR", help="Where results go; {run} is a digest of the run.")
     ] = "egta-results/{run}",
+    resume: Annotated[
+        bool, Option("--resume", help="Your code is as it was: keep its episodes in --out too.")
+    ] = False,
     reduce: Reduce = None,
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
@@ -52,7 +55,6 @@ def command(
     """Compare policies on games whose truth is known."""
     from egta_gym.api.benchmark import PolicyFailed, bench
     from egta_gym.bench import tables
-    from egta_gym.bench.overall import overall_scores
     from egta_gym.simulators import NormalNoise
     from egta_gym.study.workers.executors import default_jobs
 
@@ -73,6 +75,7 @@ def command(
             jobs=default_jobs() if jobs is None and cluster is None else jobs,
             cluster=cluster,
             out=out,
+            resume=resume,
             progress=progress,
         )
     say = output.note if as_json else output.say
@@ -81,15 +84,11 @@ def command(
     if as_json:
         output.print_json(results.to_json())
     else:
-        for contest in results.records.plan.contests:
-            size = f"{contest.episodes} episodes, budget {contest.budget:,}"
-            say(f"\n{contest.task}: {size}, baseline {contest.policies[0]}")
-            output.print_table(*tables.score_table(contest, results.of_task(contest.task)))
-            for verdict, _ in tables.verdicts(results.records, contest):
-                output.paragraph(verdict)
-        for family, ranking in overall_scores(results.records).items():
-            say(f"\nOverall, on the {family} tasks")
-            output.print_table(*tables.overall_table(ranking))
+        for title, table, remarks in tables.sections(results):
+            say(f"\n{title}")
+            output.print_table(*table)
+            for remark in remarks:
+                output.paragraph(remark)
         say("")
         output.paragraph(f"{tables.LEGEND} {tables.OVERALL_LEGEND}")
     say(f"Report: {results.to_json()['report']}")

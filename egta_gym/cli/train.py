@@ -8,8 +8,6 @@ from typer import Option
 
 from egta_gym.cli import output
 
-_LONGEST_BAR = 20
-
 
 def command(
     out: Annotated[
@@ -40,7 +38,8 @@ def command(
     seed: output.Seed = 0,
     as_json: output.AsJson = False,
 ) -> None:
-    """Train a sampler on the return of the -v1 environments."""
+    """Train a sampler on the return of the environments."""
+    from egta_agents.learned.curves import curve_table
     from egta_gym.api.training import train
     from egta_gym.simulators import NormalNoise
 
@@ -65,26 +64,10 @@ def command(
         if os.path.exists(out):
             output.note(f"Stopped. {out} has the weights so far; the same command resumes.")
         raise typer.Exit(output.INTERRUPTED) from None
-    points = list(zip(result.curve, result.returns, strict=True))
     if as_json:
-        curve = [point._asdict() | {"return": its_return} for point, its_return in points]
-        about = {"out": out, "resumed": result.resumed, "round_robin": result.round_robin}
-        about["round_robin_return"] = result.round_robin_return
-        output.print_json(about | {"kept": result.kept, "curve": curve})
+        output.print_json(result.to_json())
         return
-    worst = min(result.round_robin_return, *result.returns) or -1.0
-
-    def row(stage: str, its_return: float, regret: float, *numbers: str) -> list[str]:
-        bar = "#" * round(_LONGEST_BAR * its_return / worst)
-        return [stage, bar, f"{its_return:.3g}", f"{regret:.3g}", *numbers]
-
-    rows = [row("round-robin", result.round_robin_return, result.round_robin, "", "")]
-    for i, (point, its_return) in enumerate(points):
-        stage = f"{point.stage} (kept)" if i == result.kept else point.stage
-        effort = f"{point.episodes:,}"
-        rows.append(row(stage, its_return, point.regret, f"{point.seconds:.0f}", effort))
     resumed = "Resumed. " if result.resumed else ""
     output.say(f"{resumed}Means on the validation games, by the shared answer:")
-    heads = ["stage", "loss", "return", "excess regret", "seconds", "episodes"]
-    output.print_table(heads, rows, text_columns=2)
+    output.print_table(*curve_table(result), text_columns=2)
     output.say(f"Saved {out}. Give it to bench or solve as --policy {out}.")

@@ -12,7 +12,7 @@ from egta_gym.auctions import Auction, FirstPrice, Linear, SharedGood, Vickrey
 from egta_gym.bench.auction_tasks import environment_seed, spread_share
 from egta_gym.bench.statistics import mean_interval
 from egta_gym.envs.auctions import BestResponseEnv, search
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.plots import COLOURS, draw_means, panels
 from egta_gym.reproductions.rows import Row, ordering
 
@@ -31,7 +31,7 @@ QUERIES = 750_000
 """The paper's budget for one best response."""
 
 
-class Game(NamedTuple):
+class Opposition(NamedTuple):
     """An auction whose other bidders all bid one share of their value, from `low` to `high`."""
 
     auction: Auction
@@ -41,18 +41,18 @@ class Game(NamedTuple):
 
 LINEAR = "2 bidders, linear best response"
 _GROUPS = {
-    LINEAR: (Game(FirstPrice(2), low=1 / 2), Game(SharedGood(2), low=2 / 3)),
+    LINEAR: (Opposition(FirstPrice(2), low=1 / 2), Opposition(SharedGood(2), low=2 / 3)),
     "2 bidders, bent best response": (
-        Game(FirstPrice(2), high=1 / 2),
-        Game(SharedGood(2), high=2 / 3),
+        Opposition(FirstPrice(2), high=1 / 2),
+        Opposition(SharedGood(2), high=2 / 3),
     ),
-    "2 bidders, Vickrey": (Game(Vickrey(2)),),
-    "2 bidders, reserve": (Game(Vickrey(2, 0.5)), Game(FirstPrice(2, 0.25))),
-    "5 bidders": (Game(Vickrey(5)), Game(FirstPrice(5)), Game(SharedGood(5))),
+    "2 bidders, Vickrey": (Opposition(Vickrey(2)),),
+    "2 bidders, reserve": (Opposition(Vickrey(2, 0.5)), Opposition(FirstPrice(2, 0.25))),
+    "5 bidders": (Opposition(Vickrey(5)), Opposition(FirstPrice(5)), Opposition(SharedGood(5))),
 }
 
 
-def _regret(game: Game, policy: str, budget: int, seed: int, episode: int) -> float:
+def _regret(game: Opposition, policy: str, budget: int, seed: int, episode: int) -> float:
     """The regret of the policy's answer, in thousandths."""
     opponents = Linear(game.low + spread_share(seed, episode) * (game.high - game.low))
     env = BestResponseEnv(game.auction, opponents, budget=budget)
@@ -118,7 +118,7 @@ _ITERATIONS, _SAMPLES = (5, 15, 50, 150), (50, 500, 5_000)
 
 def vary_effort(seed: int, episode: int) -> Outcome:
     """Each form with fewer iterations, and with fewer queries in each, than the paper's."""
-    game, outcome = Game(FirstPrice(2)), {}
+    game, outcome = Opposition(FirstPrice(2)), {}
     for form in _FORMS:
 
         def regret(iterations: int, samples: int, form: str = form) -> float:
@@ -160,7 +160,7 @@ EXPERIMENTS = (
         "auction-responses",
         "Searches for a linear best response, with 750,000 queries",
         PAPER,
-        {group: Trial(partial(respond, group), 100) for group in _GROUPS},
+        {group: Treatment(partial(respond, group), 100) for group in _GROUPS},
         _response_rows,
         plot_regrets,
         (UNSTATED,),
@@ -169,7 +169,7 @@ EXPERIMENTS = (
         "auction-effort",
         "The direct and regression forms of annealing, with less effort",
         PAPER,
-        {"first-price, 2 bidders": Trial(vary_effort, 100)},
+        {"first-price, 2 bidders": Treatment(vary_effort, 100)},
         _effort_rows,
         _effort_plot,
         (UNSTATED,),

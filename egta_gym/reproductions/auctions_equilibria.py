@@ -21,7 +21,7 @@ from egta_gym.auctions import (
 from egta_gym.bench.auction_tasks import environment_seed
 from egta_gym.envs.auctions import AuctionEquilibriumEnv, SearchResult, search
 from egta_gym.reproductions.auctions import PAPER, QUERIES, UNSTATED, plot_regrets
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.plots import draw_means, panels
 from egta_gym.reproductions.rows import Row, number, ordering
 
@@ -126,7 +126,7 @@ EXPERIMENTS = (
         "auction-equilibria",
         "Searches for a linear equilibrium from truthful bids, with 3,750,000 queries",
         PAPER,
-        {"in turn": Trial(solve_in_turn, 125)},
+        {"in turn": Treatment(solve_in_turn, 125)},
         _equilibrium_rows,
         lambda data: plot_regrets(_by_group(data)),
         (
@@ -139,7 +139,7 @@ EXPERIMENTS = (
         "auction-combinatorial",
         "Iterated best response in the two-item combinatorial auction",
         PAPER,
-        {"combinatorial": Trial(iterate_bundles, 20, share=0.2)},
+        {"combinatorial": Treatment(iterate_bundles, 20, share=0.2)},
         _bundle_rows,
         _bundle_plot,
         (UNSTATED, "Regret is against the best bundle bid."),

@@ -12,7 +12,7 @@ from egta_gym.arrays import Floats
 from egta_gym.bench.task import episode_rngs
 from egta_gym.reproductions import bootstrap_games
 from egta_gym.reproductions.bootstrap_games import GAMES, NOTES, PAPER
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import known_truth
 from egta_gym.reproductions.plots import COLOURS, panels
 from egta_gym.reproductions.rows import Row, number
@@ -79,8 +79,8 @@ def _plot(data: Data) -> "Figure":
     figure, grid = panels(2)
     for axes, kind in zip(grid, ("pure", "mixed"), strict=True):
         axes.plot([0, 1], [0, 1], color="0.8", linewidth=1)
-        for i, (name, trial) in enumerate(data.items()):
-            holds = covered(trial[f"{kind} regret"][..., None], trial[f"{kind} bounds"])
+        for i, (name, treatment) in enumerate(data.items()):
+            holds = covered(treatment[f"{kind} regret"][..., None], treatment[f"{kind} bounds"])
             if not np.isnan(holds).all():
                 actual, style = np.nanmean(holds, axis=(0, 1)), "-" if i % 2 else "--"
                 axes.plot(_LEVELS, actual, style, color=COLOURS[1 + i // 2], label=name)
@@ -96,7 +96,7 @@ EXPERIMENTS = (
         "calibration",
         "How often the bootstrap bound covers an equilibrium's true regret",
         PAPER,
-        {_name(*key): Trial(partial(calibrate, *key), GAMES) for key in _PUBLISHED},
+        {_name(*key): Treatment(partial(calibrate, *key), GAMES) for key in _PUBLISHED},
         _rows,
         _plot,
         NOTES,

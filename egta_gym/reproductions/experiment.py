@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Outcome: TypeAlias = Mapping[str, ArrayLike]
-"""What one episode measured, by name. All episodes of a trial have the same names."""
+"""What one episode measured, by name. All episodes of a treatment have the same names."""
 
 Data: TypeAlias = Mapping[str, Mapping[str, Floats]]
-"""By trial and name, an array with the episodes along its first axis."""
+"""By treatment and name, an array with the episodes along its first axis."""
 
 
-class Trial(NamedTuple):
+class Treatment(NamedTuple):
     """One condition of an experiment."""
 
     play: Callable[[int, int], Outcome]
@@ -28,7 +28,7 @@ class Trial(NamedTuple):
     episodes: int
     """How many to play unless the user says."""
     share: float = 1.0
-    """The part of the user's number that a costly trial plays."""
+    """The part of the user's number that a costly treatment plays."""
 
     def size(self, episodes: int | None) -> int:
         return self.episodes if episodes is None else max(2, round(self.share * episodes))
@@ -41,7 +41,7 @@ class Experiment:
     name: str
     title: str
     paper: str
-    trials: Mapping[str, Trial]
+    treatments: Mapping[str, Treatment]
     rows: Callable[[Data], Iterable[Row]]
     plot: Callable[[Data], "Figure"]
     notes: tuple[str, ...] = ()
@@ -49,7 +49,7 @@ class Experiment:
 
 
 def stack(outcomes: Sequence[Outcome]) -> dict[str, Floats]:
-    """The outcomes of a trial as arrays. Lists of unequal length are padded with NaN."""
+    """The outcomes of a treatment as arrays. Lists of unequal length are padded with NaN."""
     stacked = {}
     for name in outcomes[0]:
         arrays = [np.asarray(outcome[name], np.float64) for outcome in outcomes]

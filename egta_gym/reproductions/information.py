@@ -11,7 +11,7 @@ from egta_gym.arrays import Floats
 from egta_gym.games import Game, Structure, UniformGames
 from egta_gym.loop.episode import Episode
 from egta_gym.loop.setting import Setting
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import play_named
 from egta_gym.reproductions.plots import draw_means, panels
 from egta_gym.reproductions.rows import Row, number, ordering
@@ -117,7 +117,7 @@ EXPERIMENTS = (
         "information-1x5",
         "EVI and ECVI choose among five noisy options",
         PAPER,
-        {policy: Trial(partial(_play_one_player, policy), RUNS) for policy in _NAMES},
+        {policy: Treatment(partial(_play_one_player, policy), RUNS) for policy in _NAMES},
         _one_player_rows,
         _one_player_plot,
         ("Shares are of the samples after the initial 50, while the value is positive.",),
@@ -127,9 +127,9 @@ EXPERIMENTS = (
         "ECVI and EVI on games of eight players",
         PAPER,
         {
-            "uniform": Trial(partial(_play_eight_players, "uniform"), RUNS),
-            "ecvi": Trial(partial(_play_eight_players, "ecvi"), RUNS),
-            "evi": Trial(partial(_play_eight_players, "evi"), 50, share=0.4),
+            "uniform": Treatment(partial(_play_eight_players, "uniform"), RUNS),
+            "ecvi": Treatment(partial(_play_eight_players, "ecvi"), RUNS),
+            "evi": Treatment(partial(_play_eight_players, "evi"), 50, share=0.4),
         },
         _eight_player_rows,
         _eight_player_plot,

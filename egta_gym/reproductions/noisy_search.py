@@ -10,7 +10,7 @@ from egta_gym.analysis import pure_regrets
 from egta_gym.arrays import Floats
 from egta_gym.games import Game
 from egta_gym.loop.setting import Setting
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import known_truth, play_named
 from egta_gym.reproductions.plots import draw_means, panels
 from egta_gym.reproductions.rows import Row, ordering
@@ -91,7 +91,7 @@ EXPERIMENTS = (
         "noisy-search",
         "IGS, ECVI and MRFS seek the pure profile of least regret",
         PAPER,
-        {level: Trial(partial(_search, level), 200) for level in _LEVELS},
+        {level: Treatment(partial(_search, level), 200) for level in _LEVELS},
         _rows,
         _plot,
         (

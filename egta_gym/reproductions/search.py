@@ -10,7 +10,7 @@ from egta_gym.analysis import pure_regrets
 from egta_gym.arrays import Floats
 from egta_gym.games import FacilityGames, GameGenerator, UniformGames
 from egta_gym.loop.setting import Setting
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import Played, play_named
 from egta_gym.reproductions.plots import draw_means, panels
 from egta_gym.reproductions.rows import Row, number, ordering
@@ -71,18 +71,18 @@ def _by_game(games: str, values: Floats) -> Floats:
 
 
 def _rows(data: Data) -> Iterator[Row]:
-    for games, trial in data.items():
+    for games, treatment in data.items():
         stand_in = games == "congestion"
         name = f"{games} (stand-in)" if stand_in else games
         row = partial(number, name, paper_size=_PAPER_GAMES, scale=100, stand_in=stand_in)
         for policy, (mean, median) in _PUBLISHED[games].items():
-            shares, label = _by_game(games, trial[policy]), policy.upper()
+            shares, label = _by_game(games, treatment[policy]), policy.upper()
             yield row(f"{label}: mean % of profiles", mean, shares)
             yield row(f"{label}: median % of profiles", median, shares, statistic="median")
         if not stand_in:
             early = (_SHARES >= 0.02) & (_SHARES <= 0.2)
             mrfs, tabu = (
-                np.nanmean(_by_game(games, trial[f"{policy} regret"][:, early].mean(axis=1)), 1)
+                np.nanmean(_by_game(games, treatment[f"{policy} regret"][:, early].mean(axis=1)), 1)
                 for policy in _POLICIES
             )
             yield ordering(name, "least confirmed regret, 2 to 20%: MRFS - TABU", mrfs, tabu)
@@ -103,9 +103,9 @@ EXPERIMENTS = (
         "How much of a game MRFS and TABU evaluate to confirm an equilibrium",
         PAPER,
         {
-            "5x5": Trial(partial(_search, "5x5"), 100 * _PAPER_GAMES),
-            "5x10": Trial(partial(_search, "5x10"), 48, share=0.4),
-            "congestion": Trial(partial(_search, "congestion"), 48, share=0.4),
+            "5x5": Treatment(partial(_search, "5x5"), 100 * _PAPER_GAMES),
+            "5x10": Treatment(partial(_search, "5x10"), 48, share=0.4),
+            "congestion": Treatment(partial(_search, "congestion"), 48, share=0.4),
         },
         _rows,
         _plot,

@@ -11,7 +11,7 @@ from egta_gym.loop.setting import Setting
 from egta_gym.reproductions import bootstrap_games
 from egta_gym.reproductions.bootstrap_games import GAMES, NOTES, PAPER
 from egta_gym.reproductions.calibration import covered
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import play_named
 from egta_gym.reproductions.plots import COLOURS, panels
 from egta_gym.reproductions.rows import Row, number
@@ -62,27 +62,27 @@ def stop(games: str, level: float, seed: int, episode: int) -> Outcome:
     return outcome
 
 
-def _trial(games: str, level: float) -> Trial:
+def _treatment(games: str, level: float) -> Treatment:
     play = partial(stop, games, level)
     # Most CIBEF runs on the printed games reach the cap, and a few show how far off they are.
-    return Trial(play, 50, share=0.25) if games == "Cgst as printed" else Trial(play, GAMES)
+    return Treatment(play, 50, share=0.25) if games == "Cgst as printed" else Treatment(play, GAMES)
 
 
 def _rows(data: Data) -> Iterator[Row]:
     for (games, level), published in _PUBLISHED.items():
         name, stand_in = _name(games, level), games == "CredNet"
-        trial, row = data[name], partial(number, name, paper_size=GAMES, stand_in=stand_in)
+        treatment, row = data[name], partial(number, name, paper_size=GAMES, stand_in=stand_in)
         for rule, figures in zip(_RULES, published, strict=True):
             samples, mean, coverage, *median = figures.split()
-            regrets, label = trial[f"{rule} regret"], rule.upper()
-            holds = covered(regrets, trial[f"{rule} bound"])
-            yield row(f"{label}: samples per profile", samples, trial[f"{rule} samples"])
+            regrets, label = treatment[f"{rule} regret"], rule.upper()
+            holds = covered(regrets, treatment[f"{rule} bound"])
+            yield row(f"{label}: samples per profile", samples, treatment[f"{rule} samples"])
             yield row(f"{label}: mean regret", mean, regrets)
             if median:
                 yield row(f"{label}: median regret", median[0], regrets, statistic="median")
             yield row(f"{label}: covered by the 95% bound", coverage, holds, statistic="share")
         if level == 100:
-            spent = trial["cibef spent"]
+            spent = treatment["cibef spent"]
             yield row("CIBEF: share of runs at the cap", None, spent == _CAP, statistic="share")
             yield row("CIBEF: samples per profile, those included", None, spent)
     name = _name(*_QUIETEST)
@@ -93,12 +93,12 @@ def _rows(data: Data) -> Iterator[Row]:
 def _plot(data: Data) -> "Figure":
     figure, grid = panels(2)
     for axes, level in zip(grid, (1, 100), strict=True):
-        trial, published = data[_name("uSym", level)], _PUBLISHED["uSym", level]
+        treatment, published = data[_name("uSym", level)], _PUBLISHED["uSym", level]
         for rule, figures, colour in zip(_RULES, published, COLOURS[1:], strict=False):
             theirs = [float(value) for value in figures.split()[:2]]
-            if np.isnan(trial[f"{rule} regret"]).all():
+            if np.isnan(treatment[f"{rule} regret"]).all():
                 continue
-            ours = np.nanmean(trial[f"{rule} samples"]), np.nanmean(trial[f"{rule} regret"])
+            ours = np.nanmean(treatment[f"{rule} samples"]), np.nanmean(treatment[f"{rule} regret"])
             axes.plot(*np.transpose([ours, theirs]), color=colour, linewidth=0.7)
             axes.plot(*ours, "o", color=colour, label=rule.upper())
             axes.plot(*theirs, "o", color=colour, markerfacecolor="none", markersize=10)
@@ -118,7 +118,7 @@ EXPERIMENTS = (
         "stopping",
         "When EQC, SEM and CIBEF stop, and with how much regret",
         PAPER,
-        {_name(*key): _trial(*key) for key in (*_PUBLISHED, _QUIETEST)},
+        {_name(*key): _treatment(*key) for key in (*_PUBLISHED, _QUIETEST)},
         _rows,
         _plot,
         NOTES,

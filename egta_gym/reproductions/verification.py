@@ -15,7 +15,7 @@ from egta_gym.loop.play import play
 from egta_gym.randomness import new_key
 from egta_gym.reproductions import bootstrap_games
 from egta_gym.reproductions.bootstrap_games import GAMES, NOTES, PAPER, RECORDED
-from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Trial
+from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatment
 from egta_gym.reproductions.playing import known_truth
 from egta_gym.reproductions.plots import COLOURS, panels
 from egta_gym.reproductions.rows import Row, number
@@ -78,24 +78,24 @@ def verify(condition: Condition, seed: int, episode: int) -> Outcome:
 
 def _rows(data: Data) -> Iterator[Row]:
     for condition, (true, accuracy) in _PUBLISHED.items():
-        trial, stand_in = data[str(condition)], condition.games == "CredNet"
+        treatment, stand_in = data[str(condition)], condition.games == "CredNet"
         row = partial(
             number, str(condition), paper_size=GAMES, statistic="share", stand_in=stand_in
         )
-        within = trial["regret"] <= condition.epsilon
+        within = treatment["regret"] <= condition.epsilon
         yield row("true equilibria of 1,000", true, within, scale=GAMES)
-        yield row("accuracy", accuracy, trial["right"])
+        yield row("accuracy", accuracy, treatment["right"])
 
 
 def _plot(data: Data) -> "Figure":
     figure, grid = panels(2)
     for axes, condition in zip(grid, _PUBLISHED, strict=False):
-        trial = data[str(condition)]
-        regrets, wrong = np.maximum(trial["regret"], 1e-3), trial["right"] == 0
+        treatment = data[str(condition)]
+        regrets, wrong = np.maximum(treatment["regret"], 1e-3), treatment["right"] == 0
         axes.axvline(condition.epsilon, color="0.8", linewidth=1)
-        axes.scatter(regrets[~wrong], trial["samples"][~wrong], 8, COLOURS[1], label="right")
+        axes.scatter(regrets[~wrong], treatment["samples"][~wrong], 8, COLOURS[1], label="right")
         axes.scatter(
-            regrets[wrong], trial["samples"][wrong], 16, COLOURS[2], marker="x", label="wrong"
+            regrets[wrong], treatment["samples"][wrong], 16, COLOURS[2], marker="x", label="wrong"
         )
         axes.set(xscale="log", yscale="log", title=str(condition), ylabel="samples per profile")
         axes.set_xlabel("true regret, from 0.001; the line is epsilon")
@@ -108,7 +108,7 @@ EXPERIMENTS = (
         "verification",
         "How often CIBSR rightly accepts or rejects a candidate",
         PAPER,
-        {str(key): Trial(partial(verify, key), GAMES) for key in _PUBLISHED},
+        {str(key): Treatment(partial(verify, key), GAMES) for key in _PUBLISHED},
         _rows,
         _plot,
         NOTES,

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from egta_gym.api import analyze, solve
-from egta_gym.api.own_game import own_task
+from egta_gym.bench.own_game import own_task
 from egta_gym.cli import app
 from egta_gym.games import Structure
 

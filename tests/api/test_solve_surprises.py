@@ -118,13 +118,13 @@ TRY_TO_WRITE = (
 
 @pytest.mark.skipif(sys.platform == "win32", reason="only POSIX locks belong to a whole process")
 def test_reading_a_store_leaves_the_locks_of_its_run_alone(tmp_path):
-    from egta_gym.api.fingerprints import fingerprint
+    from egta_gym.bench.origins import file_digest
 
     path = tmp_path / "s"
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
         store._db.execute("BEGIN IMMEDIATE")
         read_game(path)
-        fingerprint([path])
+        file_digest(path)
         other = subprocess.run([sys.executable, "-c", TRY_TO_WRITE, path], capture_output=True)
         store._db.rollback()
     assert b"database is locked" in other.stderr

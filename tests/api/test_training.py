@@ -3,16 +3,17 @@ import shutil
 import subprocess
 import sys
 import threading
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from egta_agents.learned import network, weights
-from egta_agents.learned.rollouts import Trainee, Trial, roll_out
+from egta_agents.learned.curriculum import trainable
+from egta_agents.learned.rollouts import Rollout, Trainee, roll_out
 from egta_agents.learned.training import is_worse
 from egta_agents.registry import make_policy
-from egta_gym.api import training
 from egta_gym.api.training import train
 from egta_gym.bench.suites import TASKS
 from egta_gym.errors import InputError
@@ -24,7 +25,7 @@ from egta_gym.simulators import NormalNoise
 from egta_gym.simulators.markets import RandomDoubleAuctions
 from egta_gym.simulators.markets.references import shipped
 
-needs_torch = pytest.mark.skipif(not training.find_spec("torch"), reason="needs the extra learn")
+needs_torch = pytest.mark.skipif(not find_spec("torch"), reason="needs the extra learn")
 TINY = {"game": UniformGames.symmetric(2, 3), "noise": NormalNoise(60), "budget": 12, "jobs": 1}
 RELEASED = Path(__file__).parents[1] / "fixtures" / "sampler-v1-shipped.safetensors"
 
@@ -57,7 +58,7 @@ def test_from_round_robin_it_learns_to_sample_better_on_new_games(tmp_path):
     train(path, "pure", steps=12, jobs=1, **arms)
     setting = Setting.of("pure", arms["game"], arms["noise"], arms["budget"])
     ours, theirs = (
-        np.mean([roll_out(Trial(policy, setting, [game])).regret for game in range(400)])
+        np.mean([roll_out(Rollout(policy, setting, [game])).regret for game in range(400)])
         for policy in (Trainee(weights.load(path)), make_policy("uniform"))
     )
     assert ours < 0.7 * theirs
@@ -75,7 +76,7 @@ def test_it_learns_to_stop_sooner_when_waiting_is_dear(tmp_path):
     assert after > 1.5 * before
     setting = Setting.of("certify", *arms.values(), epsilon=2.0)
     before, after = (
-        np.mean([roll_out(Trial(policy, setting, [game])).cost for game in range(150)])
+        np.mean([roll_out(Rollout(policy, setting, [game])).cost for game in range(150)])
         for policy in (Trainee(weights.Checkpoint({"certify": w})) for w in (timid, learned))
     )
     assert after < before
@@ -188,12 +189,12 @@ def test_another_file_is_never_overwritten(tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in NAMED if "double-auction" in name])
 def test_training_never_meets_the_auctions_that_are_scored(name):
-    pool = training._trainable(name, NAMED[name].setting, None).source
+    pool = trainable(name, NAMED[name].setting, None).source
     scored = [*RandomDoubleAuctions("test").references, *shipped("double-auction")]
     scored += shipped("double-auction-roles")
     assert not any(ours.settings == its.settings for ours in pool.references for its in scored)
     held_out = Setting.of("mixed", RandomDoubleAuctions("test"))
-    assert training._trainable("auctions", held_out, None).source.split == "train"
+    assert trainable("auctions", held_out, None).source.split == "train"
 
 
 def run_train(*arguments, before="", cwd):

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from egta_gym import InputError
-from egta_gym.api import BenchResults, bench, benchmark, make_policy
+from egta_gym.api import BenchResults, bench, make_policy
+from egta_gym.bench import suites
 from egta_gym.bench.statistics import first_reaching, mean_interval, ratio_interval
 from egta_gym.envs import Policy
 
@@ -153,8 +154,8 @@ def test_where_stopping_counts_round_robin_that_stops_is_the_baseline():
 
 
 def test_the_standard_suite_gives_the_leaders_more_episodes(monkeypatch):
-    monkeypatch.setitem(benchmark._SUITES, "standard", ["mixed-8x3"])
-    monkeypatch.setitem(benchmark.EPISODES, "mixed-8x3", (1, 5, 2))
+    monkeypatch.setitem(suites.SUITES, "standard", ["mixed-8x3"])
+    monkeypatch.setitem(suites.EPISODES, "mixed-8x3", (1, 5, 2))
     results = bench(suite="standard", budget=50)
     played = {score.policy: score.episodes for score in results.scores}
     assert [played[name] for name in ("uniform", "directed", "random", "evi")] == [5, 5, 2, 2]

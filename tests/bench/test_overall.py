@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from egta_gym.bench.overall import leaders, overall_scores
-from egta_gym.bench.records import Contest, Entry, Plan, Records
+from egta_gym.bench.records import BenchPlan, Contest, ContestEntry, Records
 from egta_gym.bench.statistics import clearly_less, geometric_mean_ratio
 from egta_gym.bench.tables import verdicts
 from egta_gym.bench.task import EpisodeResult
@@ -17,7 +17,7 @@ def run_of(tasks):
         Contest(task, "", "mixed", 10, len(next(iter(runs.values()))), 1, list(runs))
         for task, runs in tasks.items()
     ]
-    records = Records(Plan(contests, 0, ""))
+    records = Records(BenchPlan(contests, 0, ""))
     for task, runs in tasks.items():
         for policy, regrets in runs.items():
             # The policies' own regrets say the opposite, and must not count.
@@ -25,7 +25,7 @@ def run_of(tasks):
                 EpisodeResult(99 - r, 99 - r, 10, 10, 0.0, shared_regret=r, episode_return=-r)
                 for r in regrets
             ]
-            records.add(Entry(task, policy), dict(enumerate(results)))
+            records.add(ContestEntry(task, policy), dict(enumerate(results)))
     return records
 
 

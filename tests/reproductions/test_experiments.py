@@ -21,8 +21,8 @@ def small(name, episodes, rest=2):
     """The rows by (game, quantity). Trials that `episodes` does not name are only touched."""
     experiment = EXPERIMENTS[name]
     data = {
-        key: stack([trial.play(0, i) for i in range(episodes.get(key, rest))])
-        for key, trial in experiment.trials.items()
+        key: stack([treatment.play(0, i) for i in range(episodes.get(key, rest))])
+        for key, treatment in experiment.treatments.items()
     }
     assert experiment.plot(data).axes
     rows = list(experiment.rows(data))
@@ -121,7 +121,7 @@ def test_a_mistake_is_reported_before_anything_runs(arguments, message):
 
 
 def test_a_costly_trial_plays_its_share_of_the_episodes():
-    trials = EXPERIMENTS["search"].trials
-    assert [trial.size(100) for trial in trials.values()] == [100, 40, 40]
-    assert [trial.size(2) for trial in trials.values()] == [2, 2, 2]
-    assert trials["5x5"].size(None) == 12 * 100
+    treatments = EXPERIMENTS["search"].treatments
+    assert [treatment.size(100) for treatment in treatments.values()] == [100, 40, 40]
+    assert [treatment.size(2) for treatment in treatments.values()] == [2, 2, 2]
+    assert treatments["5x5"].size(None) == 12 * 100

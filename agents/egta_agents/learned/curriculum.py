@@ -1,9 +1,12 @@
-"""The varied games on which the shipped sampler is trained."""
+"""What a sampler trains on: named tasks, or the varied games of the shipped one."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from egta_agents.learned.network import KINDS
+from egta_gym.errors import InputError, unknown
 from egta_gym.games import (
     CongestionGames,
     Game,
@@ -12,9 +15,14 @@ from egta_gym.games import (
     UniformGames,
     ZeroSumGames,
 )
+from egta_gym.loop.named import NAMED
 from egta_gym.loop.setting import Setting
 from egta_gym.simulators import NormalNoise, Simulator
+from egta_gym.simulators.markets import RandomDoubleAuctions
 
+_DEFAULT_TASK, _VARIED = "pure-3x5", "varied"
+_SCORED_AUCTIONS = {name for name in NAMED if "double-auction" in name}
+"""Each of these tasks scores one market, so training for it meets a pool of other markets."""
 _VARYING_SHARE = 0.3
 """The share of the games in which each payoff has a deviation of its own."""
 _VARYING_WIDTH = 1.7
@@ -95,3 +103,33 @@ def varied() -> dict[str, Setting]:
         )
         for kind, name, games, budget, *noise in plan
     }
+
+
+def named_settings(names: Sequence[str]) -> dict[str, Setting]:
+    settings: dict[str, Setting] = {}
+    for name in names or [_DEFAULT_TASK]:
+        if name == _VARIED:
+            settings |= varied()
+        elif name in NAMED:
+            settings[name] = NAMED[name].setting
+        else:
+            learnable = (known for known in NAMED if NAMED[known].setting.task.kind in KINDS)
+            raise unknown("task", name, [_VARIED, *learnable])
+    return settings
+
+
+def check_learnable(name: str, kind: str) -> None:
+    if kind not in KINDS:
+        raise InputError(
+            f"The sampler learns pure, mixed and certify tasks, and {name} is a {kind} task. "
+            "For that, train a model of an RL library on its environment."
+        )
+
+
+def trainable(name: str, setting: Setting, budget: int | None) -> Setting:
+    """The setting as training meets it, with no game on which the sampler will be scored."""
+    check_learnable(name, setting.task.kind)
+    if isinstance(setting.source, RandomDoubleAuctions) or name in _SCORED_AUCTIONS:
+        others = RandomDoubleAuctions("train")
+        setting = Setting(replace(setting.task, structure=others.structure), others)
+    return setting if budget is None else setting.with_terms(budget=budget)

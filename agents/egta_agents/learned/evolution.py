@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from egta_agents.learned.network import SHAPES, Weights
-from egta_agents.learned.rollouts import Trainee, Trial
+from egta_agents.learned.rollouts import Rollout, Trainee
 from egta_agents.learned.weights import Checkpoint
 from egta_gym.arrays import Floats
 from egta_gym.loop.setting import Setting
@@ -28,7 +28,7 @@ _MEMORY = 0.9
 
 
 class Evolution:
-    """Ask for a step's `trials`, and `update` the weights by their costs."""
+    """Ask for a step's `rollouts`, and `update` the weights by their costs."""
 
     def __init__(
         self, kind: str, weights: Weights, settings: Sequence[Setting], rng: np.random.Generator
@@ -47,20 +47,20 @@ class Evolution:
         moved = {name: self.weights[name] + change for name, change in changes.items()}
         return {**self.weights, **{name: w.astype(np.float32) for name, w in moved.items()}}
 
-    def trials(self) -> list[Trial]:
+    def rollouts(self) -> list[Rollout]:
         """Two for each pair, side by side."""
         self._changes = {
             name: self._rng.normal(0.0, deviation, (self._pairs, *SHAPES[name]))
             for name, deviation in _EXPLORATION.items()
         }
-        trials = []
+        rollouts = []
         for pair, turn in enumerate(self._turns()):
             seed = self._rng.integers(1 << 63, size=2).tolist()
             for sign in (1, -1):
                 tried = self._moved({name: sign * c[pair] for name, c in self._changes.items()})
                 sampler = Trainee(Checkpoint({self.kind: tried}))
-                trials.append(Trial(sampler, self._settings[turn], seed))
-        return trials
+                rollouts.append(Rollout(sampler, self._settings[turn], seed))
+        return rollouts
 
     def update(self, costs: Floats, pace: float) -> None:
         """Step away from the costlier change of each pair. `pace` scales the step."""

@@ -1,18 +1,22 @@
 """Teach a scoring network to share out simulations as another policy does."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import os
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from egta_agents.learned.network import Weights, score
-from egta_agents.learned.rollouts import ROUNDS, Trial, begin
+from egta_agents.learned.rollouts import ROUNDS, Rollout, begin
 from egta_agents.learned.rounds import round_size
 from egta_agents.learned.strategists import STRATEGISTS
+from egta_agents.registry import make_policy
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.loop.play import play
+from egta_gym.loop.policy import Policy, kinds_of
+from egta_gym.loop.setting import Setting
 
 _UPDATES, _LESSONS_PER_UPDATE, _RATE = 300, 4, 0.2
 """Adam's updates, the episodes behind each, and its first learning rate, which falls to zero."""
@@ -27,6 +31,20 @@ class Lesson(NamedTuple):
     """(rounds, profiles): where the teacher's simulations then went."""
 
 
+def teacher_for(settings: Mapping[str, Setting], teacher: str | Policy | None) -> Policy | None:
+    """The policy to imitate on these settings, if there are both. It must fit them all."""
+    if teacher is None or not settings:
+        return None
+    if isinstance(teacher, str | os.PathLike):
+        label, policy = os.fspath(teacher), make_policy(teacher)
+    else:
+        label, policy = type(teacher).__name__, teacher
+    for name, setting in settings.items():
+        if setting.task.kind not in kinds_of(policy):
+            raise InputError(f"The teacher {label} does not fit {name}. Choose another, or none.")
+    return cast(Policy, policy)
+
+
 def check_device(device: str) -> None:
     import torch  # Not at the top, since the workers that call `watch` should start quickly.
 
@@ -37,10 +55,10 @@ def check_device(device: str) -> None:
         raise InputError(f"Cannot train on device {device!r}: {cause}. Try cpu.") from None
 
 
-def watch(weights: Weights, trial: Trial) -> Lesson:
+def watch(weights: Weights, rollout: Rollout) -> Lesson:
     """Let the teacher play an episode, and describe its rounds as these weights see them."""
-    rng = np.random.default_rng(trial.seed)
-    episode = begin(trial.setting, rng)
+    rng = np.random.default_rng(rollout.seed)
+    episode = begin(rollout.setting, rng)
     task, game, due = episode.task, episode.game, 0
     pupil, features, counts = STRATEGISTS[task.kind](weights, task, rng), [], []
 
@@ -52,7 +70,7 @@ def watch(weights: Weights, trial: Trial) -> Lesson:
             due = episode.spent + round_size(task, episode.spent, ROUNDS) * task.batch
 
     note(episode)
-    play(trial.policy, episode, rng, note)
+    play(rollout.policy, episode, rng, note)
     taken = np.diff([*counts, game.counts], axis=0)
     return Lesson(np.array(features), taken / np.maximum(taken.sum(axis=1, keepdims=True), 1))
 

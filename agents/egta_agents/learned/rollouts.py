@@ -1,8 +1,8 @@
-"""Episodes for training and validation, scored as the -v1 environments score them."""
+"""Episodes for training and validation, scored as the environments score them."""
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -46,7 +46,7 @@ _PIECES_PER_JOB = 8
 """Enough that no worker waits long for the others at the end of a step."""
 
 
-class Trial(NamedTuple):
+class Rollout(NamedTuple):
     """An episode to play. Equal seeds give the same game, and the same samples of each profile."""
 
     policy: Policy
@@ -94,15 +94,15 @@ def begin(setting: Setting, rng: np.random.Generator) -> SimulatedEpisode:
     return _EpisodeOfRounds(episode.task, episode.simulator, episode.key)
 
 
-def roll_out(trial: Trial) -> Outcome:
-    rng = np.random.default_rng(trial.seed)
-    episode = begin(trial.setting, rng)
+def roll_out(rollout: Rollout) -> Outcome:
+    rng = np.random.default_rng(rollout.seed)
+    episode = begin(rollout.setting, rng)
     if (truth := truth_of(episode.simulator)) is None:
         raise InputError(
             "Training needs games whose true payoffs are known. Train on a generator of games "
             "like yours, or on a file of its samples."
         )
-    play(trial.policy, episode, rng)
+    play(rollout.policy, episode, rng)
     task, reward, spread = episode.task, RegretReward(), truth.spread or 1.0
     answer, least = episode.answer(RuleOnTask(task, SHARED)), task.least_regret(truth)
     episode_return = reward.score(episode, answer)
@@ -136,11 +136,19 @@ def _mean_excess(layout: Layout, tables: Floats, profile: int) -> float:
     return total / len(tables)
 
 
-class Workers(NamedTuple):
+class RolloutPool(NamedTuple):
     executor: Executor
     jobs: int
 
-    def map(self, play_one: Callable[[Trial], _Result], trials: Sequence[Trial]) -> list[_Result]:
-        """The results, in order. Each trial has its own seed, so they do not depend on `jobs`."""
-        size = math.ceil(len(trials) / (_PIECES_PER_JOB * self.jobs))
-        return list(self.executor.map(play_one, trials, chunksize=size))
+    def map(
+        self, play_one: Callable[[Rollout], _Result], rollouts: Sequence[Rollout]
+    ) -> list[_Result]:
+        """The results, in order. Each rollout has its own seed, so they do not depend on `jobs`."""
+        size = math.ceil(len(rollouts) / (_PIECES_PER_JOB * self.jobs))
+        try:
+            return list(self.executor.map(play_one, rollouts, chunksize=size))
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process died, or could not load the game. What was saved is intact, and "
+                "training resumes from it. With jobs=1 (--jobs 1) no workers are used."
+            ) from None

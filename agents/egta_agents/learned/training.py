@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from egta_agents.baselines.uniform import Uniform
+from egta_agents.learned.curves import CurvePoint, Log, TrainingResult
 from egta_agents.learned.evolution import PAIRS, Evolution
 from egta_agents.learned.imitation import Lesson, imitate, watch
-from egta_agents.learned.network import Weights, initial_weights
-from egta_agents.learned.rollouts import Trainee, Trial, Workers, roll_out
+from egta_agents.learned.network import KINDS, Weights, initial_weights
+from egta_agents.learned.rollouts import Rollout, RolloutPool, Trainee, roll_out
 from egta_agents.learned.weights import Checkpoint, save
 from egta_gym.arrays import Floats
+from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.loop.policy import Policy
 from egta_gym.loop.setting import Setting
 
@@ -37,9 +39,6 @@ _LAST_PACE = 0.2
 _TRAINING, _VALIDATION = 2, 3
 """The last word of a seed. The benchmark's are 0 and 1, so it never meets these games."""
 
-Log = Callable[[str, float, int], None]
-"""Is told the name of a figure, its value, and the episodes that the file has been trained on."""
-
 
 @dataclass
 class Clock:
@@ -49,6 +48,10 @@ class Clock:
     steps: int | None = None
 
     def __post_init__(self) -> None:
+        if real_number("minutes", self.minutes, 0.0) == 0:
+            raise InputError("minutes must be more than 0.")
+        if self.steps is not None:
+            whole_number("steps", self.steps)
         self.restart()
 
     def restart(self) -> None:
@@ -91,7 +94,7 @@ def is_worse(costs: Sequence[Floats], earlier: Sequence[Floats]) -> bool:
 
 
 @dataclass
-class Run:
+class TrainingRun:
     """Trains `checkpoint` further, and saves it to `out` unless validation finds it worse."""
 
     settings: Mapping[str, Setting]
@@ -99,7 +102,7 @@ class Run:
     out: Path
     clock: Clock
     seed: int
-    workers: Workers
+    pool: RolloutPool
     progress: Callable[[float, str], None]
     """Is told the share of the run that is done, and its state in words."""
     log: Log
@@ -119,7 +122,7 @@ class Run:
         self._kept_costs: list[Floats] = []
         self.record: dict[str, Any] = {"tasks": list(self.settings), "seed": self.seed, "curve": []}
 
-    def train(self, teacher: Policy | None, device: str) -> None:
+    def train(self, teacher: Policy | None, device: str) -> TrainingResult:
         """The teacher is imitated only on kinds of task that the checkpoint has not yet met.
 
         Where first-version networks still play, they are the teacher.
@@ -137,6 +140,16 @@ class Run:
             self._imitate(teachers, device)
             self._validate("imitation", self._networks)
         self._practise()
+        points = self.record["curve"]
+        return TrainingResult(
+            self.out,
+            curve=[CurvePoint._make(point[key] for key in CurvePoint._fields) for point in points],
+            kept=self.record["kept"],
+            round_robin=self.record["round_robin"],
+            resumed=any(map(before.serves, KINDS)),
+            returns=[point["return"] for point in points],
+            round_robin_return=self.record["round_robin_return"],
+        )
 
     def _prepare(self) -> None:
         """Compile, and measure the baseline. Neither should use up a short run."""
@@ -155,9 +168,9 @@ class Run:
         for kind, settings in self._by_kind.items():
             start = time.perf_counter()
             for setting in settings:
-                roll_out(Trial(sampler, setting, [self.seed, 0, _TRAINING]))
+                roll_out(Rollout(sampler, setting, [self.seed, 0, _TRAINING]))
             seconds += (time.perf_counter() - start) * 2 * PAIRS[kind] / len(settings)
-        return seconds / self.workers.jobs
+        return seconds / self.pool.jobs
 
     def _tick(self, activity: str) -> None:
         self.clock.tick()
@@ -169,12 +182,12 @@ class Run:
             for kind, seen in lessons.items():
                 settings = self._by_kind[kind]
                 seeds = self._rng.integers(1 << 63, size=(_LESSONS, 2))
-                trials = [
-                    Trial(teachers[kind], settings[turn % len(settings)], seed)
+                rollouts = [
+                    Rollout(teachers[kind], settings[turn % len(settings)], seed)
                     for turn, seed in enumerate(seeds.tolist(), len(seen))
                 ]
-                seen += self.workers.map(partial(watch, self._networks[kind]), trials)
-                self._episodes += len(trials)
+                seen += self.pool.map(partial(watch, self._networks[kind]), rollouts)
+                self._episodes += len(rollouts)
             self._tick("watching the teacher")
         for kind, seen in lessons.items():
             self._networks[kind] = imitate(self._networks[kind], seen, self._rng, device)
@@ -192,16 +205,16 @@ class Run:
                 self._validate("practice", {search.kind: search.weights for search in searches})
 
     def _step(self, searches: list[Evolution]) -> None:
-        groups = [search.trials() for search in searches]
+        groups = [search.rollouts() for search in searches]
         for search, (returns, _, costs) in zip(searches, self._play(groups), strict=True):
             search.update(costs, pace=1 - (1 - _LAST_PACE) * self.clock.used)
             self._episodes += len(costs)
             self._log(f"training/{search.kind}/return", returns.mean())
         self._tick("practising")
 
-    def _play(self, groups: list[list[Trial]]) -> list[Floats]:
-        """For each group, (`Outcome`'s fields, trials)."""
-        outcomes = self.workers.map(roll_out, [trial for group in groups for trial in group])
+    def _play(self, groups: list[list[Rollout]]) -> list[Floats]:
+        """For each group, (`Outcome`'s fields, rollouts)."""
+        outcomes = self.pool.map(roll_out, [rollout for group in groups for rollout in group])
         ends = np.cumsum([len(group) for group in groups])
         return np.split(np.transpose(outcomes), ends[:-1], axis=1)
 
@@ -212,7 +225,7 @@ class Run:
             kind, policy = setting.task.kind, policy_for(setting)
             share = _VALIDATION_SHARE * self._length * PAIRS[kind] / len(self._by_kind[kind])
             games = range(max(_FEWEST_GAMES, round(share)))
-            groups.append([Trial(policy, setting, [self.seed, i, _VALIDATION]) for i in games])
+            groups.append([Rollout(policy, setting, [self.seed, i, _VALIDATION]) for i in games])
         return self._play(groups)
 
     def _validate(self, stage: str, networks: Mapping[str, Weights]) -> None:

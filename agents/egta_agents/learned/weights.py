@@ -15,6 +15,7 @@ from egta_agents.learned.network import KINDS, SHAPES, STAND_INS, Array, Weights
 from egta_agents.learned.version1 import network as version1
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError
+from egta_gym.folders import writable_folder
 
 FORMAT, VERSION = "egta-gym sampler", 2
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
@@ -81,6 +82,19 @@ def load(path: str | os.PathLike[str]) -> Checkpoint:
     if not intact or (checkpoint := _unpack(weights, about)) is None:
         raise _unusable(path, "it is damaged")
     return checkpoint
+
+
+def resumed_from(path: Path) -> Checkpoint:
+    """What training begins with. Fails now, and not afterwards, if `path` cannot be written."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'mine.safetensors'}.")
+    writable_folder(path.parent)
+    if not path.exists() or path.stat().st_size == 0:
+        return Checkpoint()
+    try:
+        return load(path)
+    except InputError as error:
+        raise InputError(f"{error} It was left as it is; choose another name.") from None
 
 
 def _unpack(arrays: dict[str, Array], about: dict[str, Any]) -> Checkpoint | None:

@@ -1,19 +1,17 @@
 """Where work runs: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import os
-import shutil
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from multiprocessing.process import BaseProcess
-from pathlib import Path
 from typing import Any, TypeVar
 
-from egta_gym.errors import whole_number
-from egta_gym.loading import folders_in_use, inherit_folders
+import cloudpickle
+
+from egta_gym.errors import InputError, whole_number
 from egta_gym.study.workers.cluster import ClusterExecutor
 
 _Result = TypeVar("_Result")
@@ -40,41 +38,38 @@ def default_jobs() -> int:
     return int(cpu_count())
 
 
+def jobs_sharing(shared: object, what: str, jobs: int | None) -> int:
+    """How many processes to use, if each needs a copy of `shared`, which a message calls `what`.
+
+    The default is one for each core, or just this one if no copy can be made.
+    """
+    if (wanted := default_jobs() if jobs is None else whole_number("jobs", jobs)) == 1:
+        return 1
+    try:
+        cloudpickle.dumps(shared)
+    except Exception as error:  # Whatever an object of the user's raises.
+        if jobs is None:
+            return 1
+        raise InputError(f"{what} cannot be sent to workers: {error}. Use jobs=1.") from None
+    return wanted
+
+
 def capacity(executor: Executor, jobs: int | None) -> int:
     """How many pieces of work to run at once: `jobs`, or else a cluster's threads, or else one."""
     return jobs or getattr(executor, "threads", 1) or 1
 
 
-def _set_up_worker(parent: int, folders: dict[Path, bool]) -> None:
-    """Make a worker find code as its parent does, leave Ctrl-C to it, and end if it is killed."""
+def _set_up_worker(parent: int) -> None:
+    """Make a worker leave Ctrl-C to its parent, and end if that is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
-    inherit_folders(folders)
     signal.signal(signal.SIGINT, lambda *_: None)
     os.dup2(2, 1)  # Standard output is for the parent's result.
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _patch_loky_kill() -> None:
-    """Let loky end its workers where it has neither psutil nor pgrep to find their children.
-
-    Its own last resort raises, and the pool then hangs. Killing the worker alone is enough, since
-    a simulator's processes end with their parent.
-    """
-    from loky import process_executor
-    from loky.backend import utils
-
-    def kill(worker: BaseProcess) -> None:
-        if worker.pid and worker.is_alive():
-            os.kill(worker.pid, signal.SIGKILL)
-        worker.join()
-
-    if os.name == "posix" and utils.psutil is None and not shutil.which("pgrep"):
-        process_executor.kill_process_tree = kill
 
 
 @contextmanager
@@ -92,12 +87,8 @@ def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
     else:
         from loky import ProcessPoolExecutor
 
-        _patch_loky_kill()
         pool = ProcessPoolExecutor(
-            jobs,
-            initializer=_set_up_worker,
-            initargs=(os.getpid(), folders_in_use()),
-            env=_ONE_THREAD,
+            jobs, initializer=_set_up_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         try:
             yield pool

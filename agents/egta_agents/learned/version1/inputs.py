@@ -31,7 +31,7 @@ _KNOTS = 8
 """The first regression is piecewise linear in the share, with at most so many knots."""
 
 
-class Regression(NamedTuple):
+class Voter(NamedTuple):
     """A strategy's payoffs are `design @ w` plus a residual, with w standard normal."""
 
     design: Floats
@@ -41,7 +41,7 @@ class Regression(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def regressions(structure: Structure) -> tuple[Floats, tuple[Regression, ...]]:
+def regressions(structure: Structure) -> tuple[Floats, tuple[Voter, ...]]:
     """The share of opponents on each payoff's own strategy, and the regressions.
 
     The first depends on that share alone, as congestion does. The others are linear in all
@@ -62,7 +62,7 @@ def regressions(structure: Structure) -> tuple[Floats, tuple[Regression, ...]]:
     crowding = np.concatenate([level, 3 * (own - 0.3), 0.5 * bend, 0.08 * hats], axis=2)
     linear = np.concatenate([level, 1.5 * centred, 0.3 * bend], axis=2)
     models = (crowding, 0.001), (linear, 0.01), (0.8 * linear, 0.25)
-    packed = (Regression(np.ascontiguousarray(design), residual) for design, residual in models)
+    packed = (Voter(np.ascontiguousarray(design), residual) for design, residual in models)
     return np.ascontiguousarray(own[..., 0].T), tuple(packed)
 
 

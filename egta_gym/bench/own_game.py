@@ -1,6 +1,7 @@
 """A benchmark task on a user's own game."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,7 @@ from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.loading import load_object, names_object
-from egta_gym.loop.setting import Setting, source_of
-from egta_gym.reports.names import many
+from egta_gym.loop.setting import source_of
 from egta_gym.simulators import Noise, NormalNoise
 from egta_gym.simulators.names import game_named
 from egta_gym.simulators.protocol import truth_of
@@ -22,21 +22,29 @@ from egta_gym.simulators.sources import GameLike, is_exact
 from egta_gym.tasks import LargeTask, MixedTask
 from egta_gym.tasks.task import KINDS
 
-_LARGE = 5000
-"""The number of profiles past which policies that value every profile at every step are slow."""
 _EPSILON_SHARE = 0.02
 """The default epsilon, as a share of the payoff range."""
 _CLOSED_FORM_SHARE = 0.2
 """The same for a game that knows only its payoffs' deviation, as in the named large tasks."""
-_SAMPLES_PER_PROFILE, _LEAST_BUDGET = 20, 1000
-_SIMULATIONS, _FEWEST_EPISODES, _MOST_EPISODES = 200_000, 4, 100
-"""By default a policy gets about so many simulations in all its episodes. A run then takes about a
-minute on two cores."""
-_UNLISTED_SIMULATIONS = 20_000
-"""The same for the large tasks, in which a simulation takes more thought."""
 
 
-def kind_named(name: str) -> str:
+def own_tasks(
+    game: GameLike,
+    names: Sequence[str],
+    noise: Noise | None,
+    epsilon: float | None,
+    reading: Mapping[str, Any],
+) -> tuple[list[SamplingTask], list[str]]:
+    """A task of each kind that is named, or else of the kind that suits the game; and notes."""
+    tasks, notes = [], list[str]()
+    for kind in dict.fromkeys(map(_kind_named, names)) or [None]:
+        task, remarks = own_task(game, kind, noise, epsilon, **reading)
+        tasks.append(task)
+        notes += [remark for remark in remarks if remark not in notes]
+    return tasks, notes
+
+
+def _kind_named(name: str) -> str:
     """A kind of sampling task, given by itself, by a task of that kind, or as `module:Class`."""
     if name in TASKS or names_object(name):
         kind = TASKS[name].kind if name in TASKS else getattr(load_object(name), "kind", name)
@@ -92,19 +100,10 @@ def own_task(
         raise InputError(f"{name} does not know its true game, so it cannot be scored. Use solve.")
     has_list = isinstance(truth, Game)
     kind = kind or (MixedTask if has_list else LargeTask).kind
-    rules = KINDS[kind]
-    if epsilon is None and rules.claims:
+    if epsilon is None and KINDS[kind].claims:
         share, unit = (_EPSILON_SHARE, "range") if has_list else (_CLOSED_FORM_SHARE, "spread")
         epsilon = float(f"{share * truth.spread:.2g}")
         notes.append(
             f"Epsilon is {epsilon:g}, {share:.0%} of the payoff {unit}; --epsilon sets another."
         )
-    profiles, budget = source.structure.num_profiles, None
-    if rules.listed and not rules.priced:
-        budget = max(_LEAST_BUDGET, _SAMPLES_PER_PROFILE * profiles)
-    setting = Setting.of(kind, source, None, budget, epsilon=epsilon or 0.0)
-    simulations = _SIMULATIONS if rules.listed else _UNLISTED_SIMULATIONS
-    episodes = int(np.clip(simulations // setting.task.budget, _FEWEST_EPISODES, _MOST_EPISODES))
-    description = f"The {kind} task on a {source.structure} game of {many(profiles)} profiles"
-    contenders = ("directed",) if profiles > _LARGE and rules.listed and not rules.exact else ()
-    return SamplingTask(f"{kind}:{name}", description, setting, episodes, contenders), notes
+    return SamplingTask.sized_for(f"{kind}:{name}", kind, source, epsilon or 0.0), notes
