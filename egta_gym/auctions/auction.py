@@ -19,7 +19,7 @@ from egta_gym.auctions.bids import (
     finite_array,
 )
 from egta_gym.auctions.interim import InterimUtility
-from egta_gym.auctions.setting import Setting, utility_of
+from egta_gym.auctions.setting import AuctionSetting, utility_of
 from egta_gym.auctions.signals import Deal
 from egta_gym.auctions.values import Values
 from egta_gym.errors import InputError, real_number, whole_number
@@ -53,7 +53,7 @@ class Auction(ABC):
 
     value_shape: tuple[int, ...] = ()
     """The shape of one bidder's value, and of one bid."""
-    setting = Setting()
+    setting: AuctionSetting
     """The arguments `values` and `risk_aversion`, checked and tabulated."""
 
     def __init__(
@@ -63,7 +63,7 @@ class Auction(ABC):
         values: Any = None,
         risk_aversion: float | Sequence[float] = 0.0,
     ) -> None:
-        self.setting = Setting(values, risk_aversion)
+        self.setting = AuctionSetting(values, risk_aversion)
         listed = self.setting.listed
         if bidders is None:
             bidders = listed or 2
@@ -84,10 +84,6 @@ class Auction(ABC):
     def values(self) -> Values:
         """The distribution of what the first player sees for one item: its value, or a signal."""
         return self.setting.signal(0)
-
-    @values.setter
-    def values(self, values: Values) -> None:
-        self.setting = Setting(values, self.setting.risk_aversion)
 
     @property
     def _highest_value(self) -> float:

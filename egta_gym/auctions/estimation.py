@@ -11,7 +11,7 @@ from egta_gym.arrays import Floats
 from egta_gym.auctions.bids import BidFunction, Piecewise, UnitBids, as_curve, curves_of
 from egta_gym.auctions.class_optimum import MOST_ON_A_GRID, pattern_search
 from egta_gym.auctions.families import BundleFamily, Family, PiecewiseFamily
-from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.simulation import Matchup
 from egta_gym.auctions.values import golden_levels, middle_levels
 
 _STRATA, _TAIL_STRATA = 64, 8
@@ -38,7 +38,7 @@ _RULE_OF_THREE = 3.0
 
 
 @dataclass(frozen=True)
-class Gain:
+class EstimatedGain:
     """An estimated gain in mean utility, about a 95% margin on it, and the function that gains."""
 
     mean: float
@@ -67,60 +67,62 @@ class _SobolDraws(np.random.Generator):
         return points[self._plain.permutation(size[0])].reshape(size)
 
 
-def estimate_regret(trial: Trial, own: BidFunction, rng: np.random.Generator) -> Gain:
+def estimate_regret(matchup: Matchup, own: BidFunction, rng: np.random.Generator) -> EstimatedGain:
     """The gain from the best response, which is sought signal by signal.
 
     The gain from the best bid found is too high on the draws that chose it, and too low on fresh
     ones. The estimate and its error span both, with their standard errors.
     """
     sobol = _SobolDraws(rng)
-    signals, chances = _strata(trial, rng)
+    signals, chances = _strata(matchup, rng)
     found: list[tuple[Floats, float, float]] = []
     for signal, bid in zip(signals, own(signals), strict=True):
-        found.append(_best_bid(trial, signal, bid, found[-1][0] if found else bid, sobol))
+        found.append(_best_bid(matchup, signal, bid, found[-1][0] if found else bid, sobol))
     bids, *gains = (np.array(column) for column in zip(*found, strict=True))
     chosen, fresh = (_stratified_mean(gain, chances) for gain in gains)
 
     # A narrow run of values with bad bids may lie between the strata. All values meet here.
     best = _through(signals, bids)
-    whole = _gain(trial, best, own, rng)
+    whole = _gain(matchup, best, own, rng)
     low = max(fresh[0] - fresh[1], whole.mean - whole.error, 0.0)
     high = max(sum(chosen), sum(fresh), whole.mean + whole.error)
     mean = float(np.clip(max((chosen[0] + fresh[0]) / 2, whole.mean), low, high))
-    return Gain(mean, max(high - mean, mean - low), best)
+    return EstimatedGain(mean, max(high - mean, mean - low), best)
 
 
 def estimate_class_gain(
-    trial: Trial, own: BidFunction, family: Family, guide: BidFunction, rng: np.random.Generator
-) -> Gain:
+    matchup: Matchup, own: BidFunction, family: Family, guide: BidFunction, rng: np.random.Generator
+) -> EstimatedGain:
     """The gain, on fresh draws, from the best function found in the class. It errs low.
 
     `guide` is the best response, as far as that is known.
     """
-    signals, values, bids = trial.deal(_SobolDraws(rng), _CLASS_DRAWS)
+    signals, values, bids = matchup.deal(_SobolDraws(rng), _CLASS_DRAWS)
 
     def utilities(points: Floats) -> Floats:
-        tried = (family.function(point)(signals[:, trial.bidder]) for point in points)
-        return np.array([trial.payoffs(values, bids, row[None]).mean() for row in tried])
+        tried = (family.function(point)(signals[:, matchup.bidder]) for point in points)
+        return np.array([matchup.payoffs(values, bids, row[None]).mean() for row in tried])
 
-    starts = _starts(trial, family, guide, own)
+    starts = _starts(matchup, family, guide, own)
     best = starts[utilities(starts).argmax()]
     if family.size <= MOST_ON_A_GRID:
         best = pattern_search(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
     else:
         for step, place in product(_CLASS_STEPS, range(family.size)):
             points = np.tile(best, (3, 1))
-            points[:, place] += step * _spread(trial) / trial.auction.scale * np.array([0, -1, 1])
+            points[:, place] += (
+                step * _spread(matchup) / matchup.auction.scale * np.array([0, -1, 1])
+            )
             points = points.clip(family.low, family.high)
             best = points[utilities(points).argmax()]
-    return _gain(trial, family.function(best), own, rng)
+    return _gain(matchup, family.function(best), own, rng)
 
 
-def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
+def _starts(matchup: Matchup, family: Family, *functions: BidFunction) -> Floats:
     """Parameters near the `functions`. Each curve of the class may come from any of them."""
     if isinstance(family, BundleFamily):
         return family.truthful[None]
-    values = trial.auction.setting.signal(trial.bidder).at(middle_levels(_STRATA))
+    values = matchup.auction.setting.signal(matchup.bidder).at(middle_levels(_STRATA))
     parts: Sequence[Family] = family.curves
     options = []
     for part, *curves in zip(parts or [family], *map(curves_of, functions), strict=True):
@@ -131,25 +133,29 @@ def _starts(trial: Trial, family: Family, *functions: BidFunction) -> Floats:
     return np.array([np.concatenate(row) for row in product(*options)])
 
 
-def _gain(trial: Trial, better: BidFunction, own: BidFunction, rng: np.random.Generator) -> Gain:
-    gains = np.subtract(*trial.try_functions([better, own], rng, _FUNCTION_DRAWS, common=True))
-    large_gain = _spread(trial) ** trial.auction.setting.power(trial.bidder)
+def _gain(
+    matchup: Matchup, better: BidFunction, own: BidFunction, rng: np.random.Generator
+) -> EstimatedGain:
+    gains = np.subtract(*matchup.try_functions([better, own], rng, _FUNCTION_DRAWS, common=True))
+    large_gain = _spread(matchup) ** matchup.auction.setting.power(matchup.bidder)
     unseen = _RULE_OF_THREE * max(np.abs(gains).max(), large_gain) / _FUNCTION_DRAWS
-    items = max(trial.auction.value_shape, default=1)
-    unseen += items * trial.auction.setting.at_stake(trial.bidder, _RULE_OF_THREE / _FUNCTION_DRAWS)
+    items = max(matchup.auction.value_shape, default=1)
+    unseen += items * matchup.auction.setting.at_stake(
+        matchup.bidder, _RULE_OF_THREE / _FUNCTION_DRAWS
+    )
     error = _MARGIN * gains.std() / np.sqrt(_FUNCTION_DRAWS) + unseen
-    return Gain(max(float(gains.mean()), 0.0), float(error), better)
+    return EstimatedGain(max(float(gains.mean()), 0.0), float(error), better)
 
 
-def _spread(trial: Trial) -> float:
-    values = trial.auction.setting.signal(trial.bidder)
+def _spread(matchup: Matchup) -> float:
+    values = matchup.auction.setting.signal(matchup.bidder)
     return (values.high - values.low) or values.high
 
 
-def _strata(trial: Trial, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _strata(matchup: Matchup, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """A signal drawn from each stratum of the bidder's first signal, rising, and their chances."""
-    auction = trial.auction
-    drawn = auction.deal(rng, _FUNCTION_DRAWS // 4).signals[:, trial.bidder]
+    auction = matchup.auction
+    drawn = auction.deal(rng, _FUNCTION_DRAWS // 4).signals[:, matchup.bidder]
     order = np.argsort(drawn.reshape(len(drawn), -1)[:, 0])
     # The top stratum is halved again and again, since a long tail can hold much of the regret.
     even = _STRATA - _TAIL_STRATA
@@ -181,15 +187,15 @@ def _through(signals: Floats, bids: Floats) -> BidFunction:
 
 
 def _best_bid(
-    trial: Trial, signal: Floats, own: Floats, hint: Floats, rng: np.random.Generator
+    matchup: Matchup, signal: Floats, own: Floats, hint: Floats, rng: np.random.Generator
 ) -> tuple[Floats, float, float]:
     """The best bid found, the most that it seems to gain over `own`, and its gain on fresh draws.
 
     `hint` is the best bid of a neighbouring signal.
     """
     counts = [draws for draws, _ in _SCREENINGS] + [_FINAL_DRAWS] * 2
-    *auctions, fresh = [trial.deal(rng, count, signal[None])[1:] for count in counts]
-    candidates = _candidates(trial, auctions[0][1], np.r_[signal, own, hint])
+    *auctions, fresh = [matchup.deal(rng, count, signal[None])[1:] for count in counts]
+    candidates = _candidates(matchup, auctions[0][1], np.r_[signal, own, hint])
     best, unresolved = np.array(own), 0.0
     # With two units the search runs along each bid, then along equal bids, then the first again.
     moves: list[Any] = [[0], [1], [0, 1], [0]] if best.ndim else [...]
@@ -198,30 +204,32 @@ def _best_bid(
         def along(points: Floats, stage: int, move: Any = move, best: Floats = best) -> Floats:
             tried = np.repeat(best[None], len(points), axis=0)
             tried.T[move] = points
-            return np.asarray(trial.payoffs(*auctions[stage], tried[:, None]).mean(axis=1))
+            return np.asarray(matchup.payoffs(*auctions[stage], tried[:, None]).mean(axis=1))
 
         point, utility, left = _line_search(along, np.union1d(candidates, best))
-        if utility > trial.payoffs(*auctions[-1], best[None, None]).mean():
+        if utility > matchup.payoffs(*auctions[-1], best[None, None]).mean():
             best, unresolved = best.copy(), left
             best[move] = point
     pair = np.array([best, own])[:, None]
-    chosen, again = (-np.diff(trial.payoffs(*a, pair).mean(axis=1)) for a in (auctions[-1], fresh))
+    chosen, again = (
+        -np.diff(matchup.payoffs(*a, pair).mean(axis=1)) for a in (auctions[-1], fresh)
+    )
     return best, float(chosen[0]) + unresolved, float(again[0])
 
 
-def _candidates(trial: Trial, bids: Floats, near: Floats) -> Floats:
+def _candidates(matchup: Matchup, bids: Floats, near: Floats) -> Floats:
     """Bids worth trying: beside those that the rivals really make, the values, and those `near`."""
-    auction, levels = trial.auction, np.linspace(0, 1, _CANDIDATES_PER_SOURCE)
-    rivals = np.delete(bids, trial.bidder, axis=1).reshape(len(bids), -1)
+    auction, levels = matchup.auction, np.linspace(0, 1, _CANDIDATES_PER_SOURCE)
+    rivals = np.delete(bids, matchup.bidder, axis=1).reshape(len(bids), -1)
     made = np.r_[np.quantile(rivals.max(axis=1), levels), np.quantile(rivals, levels[::3])]
     candidates: Floats = np.r_[
         0.0,
         auction.reserve,
-        made + _JUST_ABOVE * _spread(trial),
-        auction.setting.signal(trial.bidder).at(levels),
+        made + _JUST_ABOVE * _spread(matchup),
+        auction.setting.signal(matchup.bidder).at(levels),
         2 * levels * max(auction.scale, near.max()),
         near,
-        (near[:, None] + _spread(trial) * _NEARBY_STEPS.ravel()).ravel(),
+        (near[:, None] + _spread(matchup) * _NEARBY_STEPS.ravel()).ravel(),
     ]
     return candidates.clip(0)
 

@@ -96,7 +96,7 @@ class CurveFamily(Family):
 class LinearFamily(CurveFamily):
     """A slope in [0, 1.5] and an intercept in [-0.5, 0.5]."""
 
-    def __init__(self, auction: Auction, bidder: int = 0, unit: int = 0) -> None:
+    def __init__(self, auction: Auction, bidder: int, unit: int) -> None:
         super().__init__(auction, bidder, unit)
         self.low, self.high = np.array([0.0, -0.5]), np.array([1.5, 0.5])
         self.truthful = np.array([1.0, 0.0])
@@ -117,7 +117,7 @@ class PiecewiseFamily(CurveFamily):
     start there and lower values stay out. No continuous function comes near that jump.
     """
 
-    def __init__(self, auction: Auction, knots: int, bidder: int = 0, unit: int = 0) -> None:
+    def __init__(self, auction: Auction, knots: int, bidder: int, unit: int) -> None:
         super().__init__(auction, bidder, unit)
         self._entry, values = auction.entry, self.values
         top = values.high if auction.setting.listed and values.high > self._entry else self.scale

@@ -15,8 +15,7 @@ from egta_gym.auctions.class_optimum import best_of_class, pattern_search
 from egta_gym.auctions.combinatorial import RULES, Combinatorial, bundle_utilities
 from egta_gym.auctions.estimation import estimate_class_gain, estimate_regret
 from egta_gym.auctions.families import BundleFamily, Family
-from egta_gym.auctions.interim import InterimUtility
-from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.simulation import Matchup
 from egta_gym.auctions.values import LEAST_CHANCE, middle_levels
 from egta_gym.errors import InputError
 
@@ -90,7 +89,7 @@ def expected_utility(
     if isinstance(auction, Combinatorial) and auction.as_published:
         shares, rival = _shares(own)[None], _shares(others[0])
         return float(np.mean([bundle_utilities(shares, rival, rule) for rule in range(RULES)]))
-    interim = _interim(auction, others, bidder)
+    interim = auction.interim(others, bidder)
     if interim is None:
         raise InputError("This auction has no exact utilities. Average its `payoffs` instead.")
     return interim.mean_utility(own)
@@ -155,13 +154,6 @@ def _largest(scores: list[Score]) -> Score:
     return Score(regret, excess, error, tuple(s.best_response for s in scores))
 
 
-def _interim(auction: Auction, others: list[BidFunction], bidder: int) -> InterimUtility | None:
-    # A subclass written for symmetric bidders may take no `bidder`, and among those none is needed.
-    if auction.setting.symmetric:
-        return auction.interim(others)
-    return auction.interim(others, bidder)
-
-
 def _score_bidder(
     auction: Auction, profile: list[BidFunction], bidder: int, family: Family | None, seed: int
 ) -> Score:
@@ -169,10 +161,10 @@ def _score_bidder(
     family = None if family is None else family.of_bidder(bidder)
     if isinstance(auction, Combinatorial) and auction.as_published:
         return _score_bundle(_shares(own), _shares(others[0]))
-    interim = _interim(auction, others, bidder)
+    interim = auction.interim(others, bidder)
     if interim is None:
         faced = others[0] if others.count(others[0]) == len(others) else profile
-        return _estimate(Trial(auction, faced, bidder), own, family, np.random.default_rng(seed))
+        return _estimate(Matchup(auction, faced, bidder), own, family, np.random.default_rng(seed))
 
     utility, most, best = interim.judge(own)
     regret = excess = max(most - utility, 0.0)
@@ -192,7 +184,7 @@ def _error_of_tails(
         return 0.0
     coarse = copy.copy(auction)
     coarse.setting = setting
-    interim = _interim(coarse, others, bidder)
+    interim = coarse.interim(others, bidder)
     assert interim is not None
     utility, most, _ = interim.judge(own)
     error = abs(most - utility - regret) + _OF_HEAVY_REGRET * regret
@@ -202,14 +194,14 @@ def _error_of_tails(
 
 
 def _estimate(
-    trial: Trial, own: BidFunction, family: Family | None, rng: np.random.Generator
+    matchup: Matchup, own: BidFunction, family: Family | None, rng: np.random.Generator
 ) -> Score:
     if isinstance(own, BundleBid):
-        gain = estimate_class_gain(trial, own, BundleFamily(), own, rng)
+        gain = estimate_class_gain(matchup, own, BundleFamily(), own, rng)
         return Score(gain.mean, gain.mean, gain.error, gain.function)
-    gain = excess = estimate_regret(trial, own, rng)
+    gain = excess = estimate_regret(matchup, own, rng)
     if family is not None:
-        excess = estimate_class_gain(trial, own, family, gain.function, rng)
+        excess = estimate_class_gain(matchup, own, family, gain.function, rng)
     return Score(gain.mean, min(excess.mean, gain.mean), gain.error, gain.function)
 
 

@@ -14,7 +14,7 @@ _MOST_RISK_AVERSION = 0.99
 """At 1 every gain would be worth the same."""
 
 
-class Setting:
+class AuctionSetting:
     """The arguments `values` and `risk_aversion` of an auction, in the form that its code reads.
 
     Attributes:
@@ -25,7 +25,7 @@ class Setting:
         symmetric: whether all players have the same distribution and the same risk aversion.
     """
 
-    def __init__(self, values: Any = None, risk_aversion: float | Sequence[float] = 0.0) -> None:
+    def __init__(self, values: Any, risk_aversion: float | Sequence[float]) -> None:
         self.values: Values | tuple[Values, ...] | Signals
         if isinstance(values, list | tuple):
             self.values = tuple(map(as_values, values))
@@ -78,13 +78,13 @@ class Setting:
             return 0.0
         return float(chance * (2 * values.tail_mean(chance) / chance) ** self.power(player))
 
-    def coarser(self) -> "Setting | None":
+    def coarser(self) -> "AuctionSetting | None":
         """The same independent bidders with `Values.coarser`, if any has a heavy tail."""
         each = self.values if isinstance(self.values, tuple) else (self.values,)
         if not any(isinstance(values, Values) and values.heavy for values in each):
             return None
         coarse = [self.signal(player).coarser() for player in range(len(each))]
-        return Setting(coarse if each is self.values else coarse[0], self.risk_aversion)
+        return AuctionSetting(coarse if each is self.values else coarse[0], self.risk_aversion)
 
     def power(self, player: int) -> float:
         """The power to which this player raises its surplus, to get its utility."""

@@ -11,7 +11,7 @@ from egta_gym.auctions.bids import Profile, function_of
 
 
 @dataclass(frozen=True)
-class Trial:
+class Matchup:
     """`bidder` meets players who bid by `profile`. Its own function there is not used.
 
     Payoffs have the shape (candidates, queries). With `common`, all candidates meet the same draws.
@@ -19,7 +19,7 @@ class Trial:
 
     auction: Auction
     profile: Profile
-    bidder: int = 0
+    bidder: int
 
     def try_functions(
         self, candidates: Sequence[Profile], rng: np.random.Generator, queries: int, common: bool

@@ -7,9 +7,9 @@ they are, and relabelling the strategies only reorders the profiles.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from egta_gym.analysis.information.appraisal import Appraisal, Candidates, appraise
+from egta_gym.analysis.information.appraisal import Appraisal, appraise
 from egta_gym.analysis.information.measures import MEASURES
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
@@ -63,9 +63,9 @@ def _by_profile(own: NDArray[np.float32], common: NDArray[np.float32]) -> NDArra
 
 
 def profile_features(
-    task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: Candidates = None
+    task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: ArrayLike
 ) -> NDArray[np.float32]:
-    """`describe` the profiles of games, each of which is appraised afresh."""
+    """`describe` the profiles of games under any beliefs. The `candidates` are those of `appraise`."""
     appraisal = appraise(task.structure, beliefs, task.batch, task.pure_answer, candidates)
     return describe(task, appraisal, counts, left)
 

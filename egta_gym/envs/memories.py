@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from egta_gym.analysis.answers.unlisted import gains_over
 from egta_gym.arrays import Bools, Floats
-from egta_gym.envs.observations import add_terms, box, flat_space, flattened
+from egta_gym.envs.observations import Observer, add_terms, box, flat_space, flattened
 from egta_gym.errors import InputError
 from egta_gym.games.tables import LARGEST_SHOWN
 from egta_gym.loop.episode import Episode
@@ -27,13 +27,11 @@ _ONE_SAMPLE = 1 + 1e-9
 """The effective number of samples, with room for rounding, up to which no error is known."""
 
 
-class MemoryObserver:
+class MemoryObserver(Observer):
     """`shares`, `means`, `gains` and `std_errors`, each by (memories, strategies).
 
     A payoff is weighted by the players that it averages. Whatever is not known is 0.
     """
-
-    has_mask = False
 
     def __init__(self, task: Task, form: str) -> None:
         if form not in ("dict", "flat"):

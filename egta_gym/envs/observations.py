@@ -1,8 +1,9 @@
 """The three forms of observation. They are made from the samples and the task's terms alone."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -18,15 +19,19 @@ from egta_gym.tasks import Task
 _FLOAT32 = np.dtype(np.float32)
 
 
-class Observer(Protocol):
+class Observer(ABC):
+    """One form of observation. Unless it keeps more than the game does, it needs only `observe`."""
+
     space: spaces.Space[Any]
-    has_mask: bool
+    has_mask = False
 
-    def reset(self, episode: Episode) -> None: ...
+    def reset(self, episode: Episode) -> None:  # noqa: B027
+        """Begin an episode."""
 
-    def update(self, episode: Episode, profile: int) -> None:
+    def update(self, episode: Episode, profile: int) -> None:  # noqa: B027
         """Take in the step that simulated `profile`."""
 
+    @abstractmethod
     def observe(self, episode: Episode, mask: Bools) -> Any:
         """A fresh observation."""
 
@@ -90,7 +95,7 @@ def observe_game(episode: Episode, mask: Bools) -> dict[str, NDArray[Any]]:
     return add_terms(parts, episode)
 
 
-class DictObserver:
+class DictObserver(Observer):
     """The whole empirical game. Unknown means and standard errors are 0; `counts` tells them."""
 
     has_mask = True
@@ -108,12 +113,6 @@ class DictObserver:
             }
         )
 
-    def reset(self, episode: Episode) -> None:
-        """The game keeps all that is shown."""
-
-    def update(self, episode: Episode, profile: int) -> None:
-        """The game keeps all that is shown."""
-
     def observe(self, episode: Episode, mask: Bools) -> Any:
         return observe_game(episode, mask)
 
@@ -129,13 +128,11 @@ class FlatObserver(DictObserver):
         return flattened(observe_game(episode, mask))
 
 
-class LastObserver:
+class LastObserver(Observer):
     """Only the newest samples, so that a step costs the same at any size of game.
 
     The first `count` rows of `samples` belong to `profile`; the others are zero.
     """
-
-    has_mask = False
 
     def __init__(self, task: Task) -> None:
         self._shape = task.batch, task.structure.num_strategies

@@ -319,16 +319,13 @@ def test_like_bidders_share_a_function_and_each_has_its_place():
     assert (first.knots[-1], second.knots[-1]) == (1, 2)
 
 
-def test_a_subclass_takes_any_setting_and_keeps_its_own_attributes():
+def test_a_subclass_takes_any_setting():
     class Lottery(Auction):
         def settle(self, values, bids):
             return values / self.bidders
 
     assert Lottery(risk_aversion=0.5).payoffs([[0.5, 2]], [[0, 0]])[0] == pytest.approx([0.5, 1])
-    older = Lottery(3)
-    older.risk_aversion, older.players, older.values = 0.5, 2, Lottery(values=WIDE).values
-    assert older.payoffs([[0.75] * 3], [[0] * 3])[0] == pytest.approx(0.25)
-    assert older.draw(np.random.default_rng(0), 100).max() > 1.9
+    assert Lottery(values=WIDE).draw(np.random.default_rng(0), 100).max() > 1.9
 
 
 def test_an_auction_game_bids_on_signals_and_pays_utilities():

@@ -13,6 +13,7 @@ from gymnasium.vector import AutoresetMode
 from egta_gym.analysis import regret
 from egta_gym.analysis.information import appraisal, tracking
 from egta_gym.analysis.information.measures import exponentiate
+from egta_gym.analysis.information.mixed import candidate_mixtures
 from egta_gym.analysis.information.tracking import EquilibriumTracker
 from egta_gym.analysis.models.independent import posteriors
 from egta_gym.envs import appraiser
@@ -127,6 +128,14 @@ def test_the_features_may_be_added_to_a_vector_in_mid_episode():
     assert data_equivalence(info["final_obs"][0], last, exact=True)
 
 
+def features_afresh(task, observation):
+    game = EmpiricalGame.from_observation(observation, task.structure)
+    beliefs = posteriors(task.structure.layout, game.moments)
+    candidates = [candidate_mixtures(task.structure, beliefs[0, 0])]
+    left = observation["budget_left"]
+    return profile_features(task, beliefs, game.counts[None], left, candidates)[0]
+
+
 def followed_and_afresh(name, steps):
     """The features by (way, step, game): the environment's, and those of each game by itself."""
     envs = gym.make_vec(name, 8, **TRAINING)
@@ -136,10 +145,7 @@ def followed_and_afresh(name, steps):
         raw = envs.step(greedy(seen))[0]
         seen = featured.single_wrapper.transform(raw)
         rows = ({key: array[game] for key, array in raw.items()} for game in range(8))
-        games = [EmpiricalGame.from_observation(row, task.structure) for row in rows]
-        beliefs = np.concatenate([posteriors(task.structure.layout, g.moments) for g in games])
-        afresh = profile_features(task, beliefs, raw["counts"], raw["budget_left"][:, 0])
-        both.append([seen["features"], afresh])
+        both.append([seen["features"], [features_afresh(task, row) for row in rows]])
     return np.swapaxes(both, 0, 1)
 
 

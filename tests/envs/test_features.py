@@ -20,7 +20,8 @@ SHAPES = [([3], [3]), ([2], [4]), ([2, 1], [2, 3]), ([1], [3]), ([2, 2], [1, 2])
 def features(kind, game):
     task, moments = Task(kind, game.structure, 500), stack_moments(game.moments)
     beliefs = posteriors(game.structure.layout, moments)
-    return profile_features(task, beliefs, moments.counts, np.array([0.5]))[0]
+    candidates = [candidate_mixtures(game.structure, beliefs[0, 0])]
+    return profile_features(task, beliefs, moments.counts, np.array([0.5]), candidates)[0]
 
 
 @given(st.sampled_from(SHAPES), st.sampled_from(["pure", "mixed"]), st.integers(0, 10**6))
@@ -58,7 +59,7 @@ def test_batched_posteriors_are_the_ordinary_ones(twin_games):
 def test_the_fall_lies_with_the_close_and_uncertain_choice():
     # One player: the second arm may beat the first, the third is known, the fourth is hopeless.
     belief = np.array([[[[1.0, 0.9, 0.9, -3.0]], [[0.05, 0.3, 0.001, 0.3]], [[1.0] * 4]]])
-    fall = appraise(Structure.symmetric(1, 4), belief, 1, pure=True).worth[0, 0]
+    fall = appraise(Structure.symmetric(1, 4), belief, 1, True, None).worth[0, 0]
     assert fall[1] > 100 * fall[[0, 2, 3]].max()
 
 
@@ -66,8 +67,8 @@ def test_the_mixed_fall_matches_a_simulated_one():
     # Hawk-dove has one equilibrium, and its expected regret shrinks with the errors.
     structure = Structure.symmetric(2, 2)
     means, errors, noise = np.array([[0.0, 1], [3, 1]]), np.full((2, 2), 0.05), np.full((2, 2), 1.0)
-    appraisal = appraise(structure, np.array([[means, errors, noise]]), 10, pure=False)
     belief, mixture = Belief(structure, means, errors, noise), candidate_mixtures(structure, means)
+    appraisal = appraise(structure, np.array([[means, errors, noise]]), 10, False, [mixture])
     np.testing.assert_allclose(mixture[0], [2 / 3, 1 / 3])
     before, falls = expected_regrets(belief, mixture[:1])[0], []
     for profile in range(3):
@@ -105,4 +106,4 @@ def test_rounding_makes_no_stake_negative_once_several_equilibria_are_sure():
     beliefs = np.ones((n, 3, 6, 3))
     beliefs[:, 0] = rng.normal(size=(n, 6, 3))
     beliefs[:, 1] = 10 ** rng.uniform(-3, 0, (n, 1, 1)) * rng.uniform(0.2, 1, (n, 6, 3))
-    assert appraise(Structure.symmetric(3, 3), beliefs, 1, pure=True).worth.min() >= 0
+    assert appraise(Structure.symmetric(3, 3), beliefs, 1, True, None).worth.min() >= 0

@@ -106,7 +106,7 @@ def test_a_column_of_the_features_shares_out_a_round_in_proportion_to_its_measur
     seen, game = env.step(np.zeros(6))[0], env.unwrapped.game
     belief, before = posterior(game), game.counts.copy()
     beliefs = np.array([[belief.means, belief.errors, belief.noise]])
-    worth = appraise(game.structure, beliefs, 300, pure=True).worth[0, FALL]
+    worth = appraise(game.structure, beliefs, 300, True, None).worth[0, FALL]
     env.step(seen["features"][:, FALL])
     np.testing.assert_allclose(game.counts - before, 300 * worth / worth.sum(), atol=1)
     assert np.ptp(game.counts) > 50

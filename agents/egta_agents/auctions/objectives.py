@@ -39,7 +39,7 @@ class Objective(ABC):
         return np.array(self.best[0])
 
 
-class Direct(Objective):
+class DirectObjective(Objective):
     """Mean utility, as a function of the bid function's parameters."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Direct(Objective):
         return means[:, None] / self.task.scale
 
 
-class Regression(Direct):
+class RegressionObjective(DirectObjective):
     """The utility of each of some `values`, as a function of its bid. A fit joins the best bids."""
 
     def __init__(
@@ -108,13 +108,15 @@ class ResponseSearch(AuctionProcedure):
     ) -> Objective:
         """The utility of a response to `opponents`, in this search's form."""
         if self.form == "direct":
-            return Direct(task, start, opponents, self.common)
+            return DirectObjective(task, start, opponents, self.common)
         # The family would refuse too, but only at the fit, when the queries have been spent.
         if isinstance(task.family, BundleFamily):
             raise InputError("Bundle bids cannot be fitted by regression. Use form=direct.")
         if isinstance(task.family, JointFamily):
             raise InputError("Regression fits one bid function, not several. Use form=direct.")
-        return Regression(task, start, opponents, self.common, task.values.draw(rng, self.types))
+        return RegressionObjective(
+            task, start, opponents, self.common, task.values.draw(rng, self.types)
+        )
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
         """Begin an episode. Raises InputError if regression cannot fit the class of bids."""

@@ -1,13 +1,13 @@
 """What a batch of samples of each profile is worth, for many games at once."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.information.measures import FALL, MEASURES
-from egta_gym.analysis.information.mixed import candidate_mixtures, mixed_marginal_values
+from egta_gym.analysis.information.mixed import mixed_marginal_values
 from egta_gym.analysis.information.pure import pure_marginal_values
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
@@ -15,10 +15,6 @@ from egta_gym.compiled.borrowing import borrowed
 from egta_gym.games import Structure
 from egta_gym.games.layout import Layout
 from egta_gym.games.scales import far_among
-
-Candidates: TypeAlias = Sequence[Floats] | Floats | None
-"""For each game, the mixtures that may be the answer. By default they are searched for.
-Rows of NaN stand for none, so that one array can hold them all."""
 
 
 class Appraisal(NamedTuple):
@@ -151,29 +147,22 @@ def expected_fall(structure: Structure, appraisal: Appraisal, samples: Ints) -> 
     return _sum_falls(structure.layout, appraisal.beliefs, appraisal.falls, samples)
 
 
-def _padded(candidates: Sequence[Floats] | Floats) -> Floats:
-    """(games, candidates, strategies), with rows of NaN where a game has fewer than another."""
-    if isinstance(candidates, np.ndarray):
-        return np.array(candidates, np.float64).reshape(len(candidates), -1, candidates.shape[-1])
-    each = [np.atleast_2d(mixtures) for mixtures in candidates]
-    padded = np.full((len(each), max(map(len, each)), each[0].shape[1]), np.nan)
-    for rows, mixtures in zip(padded, each, strict=True):
-        rows[: len(mixtures)] = mixtures
-    return padded
-
-
 def appraise(
-    structure: Structure, beliefs: Floats, batch: int, pure: bool, candidates: Candidates = None
+    structure: Structure, beliefs: Floats, batch: int, pure: bool, candidates: ArrayLike | None
 ) -> Appraisal:
-    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile."""
+    """`beliefs` are as from `posteriors`, and `pure` says whether the answer is a pure profile.
+
+    If it is not, `candidates` has for each game the mixture or mixtures that may be the answer.
+    Rows of NaN stand for none, so that one array can hold them all.
+    """
     layout, appraisal = structure.layout, Appraisal.blank(structure, len(beliefs))
     appraisal.beliefs[:] = beliefs
     _standardise(layout, appraisal.beliefs, appraisal.spreads)
     if pure:
         _appraise_pure(layout, float(batch), appraisal)
     else:
-        if candidates is None:
-            candidates = [candidate_mixtures(structure, means) for means in appraisal.beliefs[:, 0]]
-        _appraise_mixed(layout, float(batch), _padded(candidates), appraisal)
+        shape = len(beliefs), -1, structure.num_strategies
+        mixtures = np.array(candidates, np.float64).reshape(shape)
+        _appraise_mixed(layout, float(batch), mixtures, appraisal)
     appraisal.avoidable[:] = (appraisal.falls * appraisal.beliefs[:, 1] ** 2).sum(axis=(1, 2))
     return appraisal

@@ -165,7 +165,7 @@ class SearchEnv(BaseEnv):
         episode, reward, score = self.episode, 0.0, None
         done = not episode.seen.left
         if done or self._dense:
-            score = episode.score(episode.answer, excess=done)
+            score = episode.score(episode.bids(episode.answer), excess=done)
             paid, self._paid = self._paid, -score.regret / self._payoff_scale
             reward = self._paid - paid
         return self._observe(), reward, done, False, self._info(score if done else None)
@@ -199,8 +199,8 @@ class SearchEnv(BaseEnv):
         if self.render_mode is None:
             return None
         episode = self.episode
-        bids = episode.answer_function or self.family.function(episode.answer)
-        score = episode.score_function(bids, excess=False)
+        bids = episode.bids(episode.answer, episode.answer_function)
+        score = episode.score(bids, excess=False)
         name, target = self.target(score)
         panel = Panel(self.auction, self._sets_opponents)
         title = f"regret {score.regret:.2g} after {episode.spent:,} queries"

@@ -129,19 +129,16 @@ def search(
     episode, searching = core.episode, _Searching(core, policy, checkpoints)
     effort = play(policy, searching, np.random.default_rng([seed, 1]))
 
-    def bids_of(answer: _Answer) -> Profile:
-        return answer.function or core.family.function(answer.parameters)
-
     final = searching.answer()
     episode.answer, episode.answer_function = final
-    bids = bids_of(final)
-    score = episode.score_function(bids)
+    bids = episode.bids(*final)
+    score = episode.score(bids)
     # Checkpoints often share an answer, and scoring is slow. Arrays need pickling to be keys.
     regrets, curve = {pickle.dumps(final): score.regret}, []
     for held in searching.held:
         key = pickle.dumps(held)
         if key not in regrets:
-            regrets[key] = episode.score_function(bids_of(held), excess=False).regret
+            regrets[key] = episode.score(episode.bids(*held), excess=False).regret
         curve.append(regrets[key])
     curve += [score.regret] * len(searching.due)
     return SearchResult(

@@ -8,7 +8,7 @@ from egta_gym.arrays import Floats
 from egta_gym.auctions import Auction, BidFunction, Score, score
 from egta_gym.auctions.auction import checked_bidder, checked_functions
 from egta_gym.auctions.bids import Profile, finite_array
-from egta_gym.auctions.simulation import Trial
+from egta_gym.auctions.simulation import Matchup
 from egta_gym.envs.auctions.policy import AuctionTask, Estimates, Request
 from egta_gym.envs.auctions.settings import with_first_bidder
 from egta_gym.errors import InputError, whole_number
@@ -83,13 +83,13 @@ class SearchEpisode:
         sums, squares = np.zeros((2, len(candidates)))
         chunk = max(_CHUNK // (len(candidates) * self.auction.bidders), 32)
         for bidder, share in self._queries_by_bidder(request, queries).items():
-            trial = Trial(self.auction, profile, bidder)
+            matchup = Matchup(self.auction, profile, bidder)
             for done in range(0, share, chunk):
                 count = min(chunk, share - done)
                 if request.values is None:
-                    payoffs = trial.try_functions(functions, self._rng, count, request.common)
+                    payoffs = matchup.try_functions(functions, self._rng, count, request.common)
                 else:
-                    payoffs = trial.try_bids(values, candidates, self._rng, count, request.common)
+                    payoffs = matchup.try_bids(values, candidates, self._rng, count, request.common)
                 sums += np.einsum("ij->i", payoffs)
                 squares += np.einsum("ij,ij->i", payoffs, payoffs)
         means = sums / queries
@@ -103,13 +103,14 @@ class SearchEpisode:
             self.answer = answer
         self.answer_function = None
 
-    def score(self, parameters: Floats, excess: bool = True) -> Score:
-        """The true regret of an answer. Finding the `excess` too takes ten times as long."""
-        return self.score_function(self.task.family.function(parameters), excess)
+    def bids(self, parameters: Floats, function: Profile | None = None) -> Profile:
+        """What an answer bids: its `function`, if the class cannot hold that."""
+        return function or self.task.family.function(parameters)
 
-    def score_function(self, own: Profile, excess: bool = True) -> Score:
+    def score(self, bids: Profile, excess: bool = True) -> Score:
+        """The true regret of these bids. Finding the `excess` too takes ten times as long."""
         family = self.task.family if excess else None
-        return score(self.auction, own, self.opponents, family, self._scoring_seed)
+        return score(self.auction, bids, self.opponents, family, self._scoring_seed)
 
     def _profile(self, request: Request) -> Profile:
         """The functions that the bidder of this request meets."""
