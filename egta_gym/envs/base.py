@@ -1,7 +1,7 @@
 """What all single environments share: a spec that can be stored, and checks on their arguments."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import gymnasium
@@ -28,16 +28,15 @@ class BaseEnv(HasStorableSpec, gymnasium.Env[Any, Any]):
         # Gymnasium 1.2's vector environments write to the metadata, which the class shares.
         self.metadata = dict(self.metadata)
 
-    def _refuse_unknown(self, keywords: Iterable[str], also_known: Iterable[str] = ()) -> None:
-        """Raise InputError, with the choices, for a keyword that no constructor of ours names."""
-        named = [
-            parameter.name
-            for ancestor in type(self).__mro__
-            if issubclass(ancestor, BaseEnv)
-            for parameter in inspect.signature(ancestor).parameters.values()
-            if parameter.kind is not parameter.VAR_KEYWORD
-        ]
-        known = dict.fromkeys([*named, *also_known])
+    def _refuse_unknown(self, keywords: Iterable[str], known: Collection[str] = ()) -> None:
+        """Raise InputError, with all the choices, if a keyword that was left over is not known."""
         for keyword in keywords:
             if keyword not in known:
-                raise unknown("argument", keyword, known)
+                named = [
+                    parameter.name
+                    for ancestor in type(self).__mro__
+                    if issubclass(ancestor, BaseEnv)
+                    for parameter in inspect.signature(ancestor).parameters.values()
+                    if parameter.kind is not parameter.VAR_KEYWORD
+                ]
+                raise unknown("argument", keyword, dict.fromkeys([*named, *known]))

@@ -65,7 +65,7 @@ def _by_profile(own: NDArray[np.float32], common: NDArray[np.float32]) -> NDArra
 def profile_features(
     task: Task, beliefs: Floats, counts: Ints, left: Floats, candidates: ArrayLike
 ) -> NDArray[np.float32]:
-    """`describe` the profiles of games under any beliefs. The `candidates` are those of `appraise`."""
+    """`describe` the profiles of games under any beliefs. See `appraise` for `candidates`."""
     appraisal = appraise(task.structure, beliefs, task.batch, task.pure_answer, candidates)
     return describe(task, appraisal, counts, left)
 

@@ -12,12 +12,10 @@ from egta_gym.compiled import working_time
 class Visible(Protocol):
     """An episode, as a policy meets it."""
 
+    task: Any
+    """The public terms, for the policy's `reset`."""
     done: bool
     answer_rule: Callable[[Any], Any]
-
-    @property
-    def task(self) -> Any:
-        """The public terms, for the policy's `reset`."""
 
     @property
     def view(self) -> Any:
@@ -25,15 +23,23 @@ class Visible(Protocol):
 
 
 class Playable(Visible, Protocol):
-    """An episode that carries out actions by itself."""
+    """An episode that carries out actions by itself.
+
+    The defaults are for one in which every action takes effect at once, so nothing is pending.
+    """
+
+    answer_rule: Callable[[Any], Any] = staticmethod(lambda seen: None)
+    """None leaves the answer to the environment."""
 
     def step(self, action: Any) -> None: ...
 
     def idle(self) -> None:
-        """The policy took no action."""
+        """The policy took no action, and so has given up."""
+        self.done = True
 
     def finish(self) -> None:
-        """The policy will take no more."""
+        """The policy will take no more. Collect what is pending."""
+        return
 
 
 class Effort(NamedTuple):

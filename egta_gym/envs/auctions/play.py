@@ -1,7 +1,7 @@
 """The auction environments' episodes, as the one loop plays them."""
 
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from egta_gym.envs.auctions.bid import BidEnv
 from egta_gym.envs.auctions.parameters import SearchEnv
 from egta_gym.envs.auctions.policy import BidHistory, Estimates
 from egta_gym.errors import InputError
-from egta_gym.loop.play import play
+from egta_gym.loop.play import Playable, play
 
 
 @dataclass(frozen=True)
@@ -44,26 +44,11 @@ class _Answer(NamedTuple):
     """The answer itself, if that lies outside the class."""
 
 
-class _AuctionEpisode:
-    """What the auction episodes share: nothing is ever pending, and no action ends them."""
-
-    def __init__(self) -> None:
-        self.done = False
-        self.answer_rule: Callable[[Any], Any] = lambda seen: None
-
-    def idle(self) -> None:
-        self.done = True
-
-    def finish(self) -> None:
-        """There is nothing to collect."""
-
-
-class Bidding(_AuctionEpisode):
+class Bidding(Playable):
     """An episode of `BidEnv`, whose actions are bids in the auction's own units."""
 
     def __init__(self, env: BidEnv) -> None:
-        super().__init__()
-        self.env, self.task = env, env.task
+        self.env, self.task, self.done = env, env.task, False
 
     @property
     def view(self) -> BidHistory:
@@ -76,14 +61,13 @@ class Bidding(_AuctionEpisode):
         raise InputError("A bidder must bid in every auction, and this policy gave None.")
 
 
-class _Searching(_AuctionEpisode):
+class _Searching(Playable):
     """An episode of a `SearchEnv`, which notes the answer that was held at each checkpoint."""
 
     def __init__(self, env: SearchEnv, policy: Any, checkpoints: Iterable[int]) -> None:
-        super().__init__()
-        self.env, self.task, self.due = env, env.task, list(checkpoints)
+        self.env, self.task, self.done = env, env.task, False
         self.function_rule = getattr(policy, "answer_function", lambda seen: None)
-        self.held: list[_Answer] = []
+        self.due, self.held = list(checkpoints), list[_Answer]()
         self.requests = 0
 
     @property
