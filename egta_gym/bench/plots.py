@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c510a")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c510a")
 """Okabe and Ito's, which colour-blind readers can tell apart, and two more."""
 _GREYS = ("0.45", "0.1")
 _DASHES = ("-", "--", ":", "-.")
@@ -31,7 +31,7 @@ def styles(plan: BenchPlan) -> dict[str, dict[str, Any]]:
     baselines = dict.fromkeys(contest.policies[0] for contest in plan.contests)
     rest = dict.fromkeys(p for c in plan.contests for p in c.policies if p not in baselines)
     chosen = {}
-    for names, colours in ((baselines, _GREYS), (rest, _COLOURS)):
+    for names, colours in ((baselines, _GREYS), (rest, COLOURS)):
         for i, name in enumerate(names):
             turn, place = divmod(i, len(colours))
             chosen[name] = {"color": colours[place], "linestyle": _DASHES[turn % len(_DASHES)]}
@@ -76,11 +76,8 @@ def draw_claims(axes: "Axes", records: Records, contest: Contest) -> None:
         true = column(run, "certified") > column(run, "false_certificate")
         costs = np.sort(column(run, "simulations")[true]).clip(start)
         shares = np.append(np.arange(len(costs) + 1), len(costs)) / len(run)
-        spent = [
-            start,
-            *costs,
-            1.1 * contest.budget,
-        ]  # A little past it, to show claims made there.
+        # A little past the budget, to show the claims that are made there.
+        spent = [start, *costs, 1.1 * contest.budget]
         [lines[policy]] = axes.step(spent, shares, where="post", **style[policy])
     _finish(axes, lines, ylabel="share of episodes with a true claim", ylim=(-0.02, 1.02))
 

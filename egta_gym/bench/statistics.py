@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from egta_gym.arrays import Floats
 
+_CONFIDENCE = 0.95
 _RESAMPLES = 2000
 _BLOCK = 100
 """So many resamples are drawn at once."""
@@ -29,7 +30,7 @@ def _resampled_means(values: Floats, seed: int = 0) -> Floats:
     return np.concatenate([values[picks].mean(axis=1) for picks in blocks])
 
 
-def _estimate(value: float, resampled: Floats, n: int, confidence: float) -> Estimate:
+def _estimate(value: float, resampled: Floats, n: int, confidence: float = _CONFIDENCE) -> Estimate:
     """The percentile interval, widened for small n as Hesterberg (2015) proposes."""
     from scipy.special import ndtr, stdtrit
 
@@ -38,23 +39,23 @@ def _estimate(value: float, resampled: Floats, n: int, confidence: float) -> Est
     return Estimate(float(value), float(min(low, value)), float(max(high, value)))
 
 
-def mean_interval(values: ArrayLike, confidence: float = 0.95) -> Estimate:
+def mean_interval(values: ArrayLike, confidence: float = _CONFIDENCE) -> Estimate:
     """The mean, with a bootstrap interval. For a paired difference, pass the differences."""
     array = np.asarray(values, np.float64)
     return _estimate(array.mean(), _resampled_means(array), len(array), confidence)
 
 
-def ratio_interval(above: ArrayLike, below: ArrayLike, confidence: float = 0.95) -> Estimate:
+def ratio_interval(above: ArrayLike, below: ArrayLike) -> Estimate:
     """The ratio of two paired means, with a bootstrap interval. It is infinite over zero."""
     pairs = np.column_stack([above, below]).astype(np.float64)
     means = np.vstack([pairs.mean(axis=0), _resampled_means(pairs)])
     ratios = np.divide(
         means[:, 0], means[:, 1], out=np.full(len(means), np.inf), where=means[:, 1] != 0
     )
-    return _estimate(ratios[0], ratios[1:], len(pairs), confidence)
+    return _estimate(ratios[0], ratios[1:], len(pairs))
 
 
-def clearly_less(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> bool:
+def clearly_less(first: ArrayLike, second: ArrayLike) -> bool:
     """Whether paired episodes show the first's mean to be less than the second's.
 
     The interval of the difference must lie below zero. A bootstrap of a few episodes is too sure of
@@ -66,12 +67,10 @@ def clearly_less(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) 
     chance = max(
         (as_large.sum() + 1) / (_RESAMPLES + 1), 2.0 ** (1 - np.count_nonzero(differences))
     )
-    return bool(chance < 1 - confidence and mean_interval(differences, confidence).high < 0)
+    return bool(chance < 1 - _CONFIDENCE and mean_interval(differences).high < 0)
 
 
-def geometric_mean_ratio(
-    strata: Sequence[tuple[ArrayLike, ArrayLike]], among: int, confidence: float = 0.95
-) -> Estimate:
+def geometric_mean_ratio(strata: Sequence[tuple[ArrayLike, ArrayLike]], among: int) -> Estimate:
     """The geometric mean, over `among` strata, of the ratio of each one's two paired means.
 
     Strata that are not given count as a ratio of 1. The interval is a stratified bootstrap's
@@ -85,7 +84,7 @@ def geometric_mean_ratio(
         logs += np.log(np.maximum(above, floor) / np.maximum(below, floor))
         fewest.append(len(pairs))
     means = np.exp(logs / among)
-    return _estimate(means[0], means[1:], min(fewest), confidence)
+    return _estimate(means[0], means[1:], min(fewest))
 
 
 def first_reaching(simulations: ArrayLike, regrets: ArrayLike, target: float) -> float | None:

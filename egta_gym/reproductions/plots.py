@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.arrays import Floats
+from egta_gym.bench import plots
 from egta_gym.reports.figures import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLOURS = ("0.4", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a")
+COLOURS = ("0.4", *plots.COLOURS)
+"""Grey is for a baseline, which comes first."""
 
 
 def panels(columns: int) -> tuple["Figure", list["Axes"]]:

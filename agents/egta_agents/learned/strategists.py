@@ -94,7 +94,7 @@ class PureStrategist(ByWorth):
     def _explained(self, game: EmpiricalGame, belief: Belief, alone: Belief, unit: float) -> Floats:
         values = np.zeros((len(measures.MEASURES), *belief.means.shape))
         errors = np.maximum(self._outlook.caution * alone.errors, _LEAST_ERROR)
-        pure_marginal_values(self._layout, belief.means, errors, values, True)
+        pure_marginal_values(self._layout, belief.means, errors, values)
         linked = worth.explained_of_payoffs(
             self._layout, PackedBelief.of(belief), values[_PURE_MEASURES]
         )
