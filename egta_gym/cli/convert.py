@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Convert a game file, or a store, to another format."""
     from egta_gym.formats import read_game, write_game
-    from egta_gym.formats.files import kept_in
     from egta_gym.formats.payoffs import count_observed
+    from egta_gym.formats.saving import kept_in
     from egta_gym.games.reductions import reduction_notes
 
     if source.is_file() and target.exists() and source.samefile(target):

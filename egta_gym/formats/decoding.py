@@ -109,6 +109,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             raise InputError(f"The file {what}.")
     from ftfy import guess_bytes  # It is slow to import.
 
+    if not encoding and content.isascii():  # Guessing takes a tenth of the time of reading a log.
+        encoding = "ascii"
     try:
         text, used = (content.decode(encoding), encoding) if encoding else guess_bytes(content)
     except LookupError:

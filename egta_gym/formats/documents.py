@@ -12,7 +12,7 @@ import numpy as np
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
 from egta_gym.formats.progress import Progress, tracked
-from egta_gym.games.game import MAX_PAYOFF
+from egta_gym.games.game import MAX_COUNT, MAX_PAYOFF
 
 MAX_NESTING = 100
 
@@ -96,7 +96,7 @@ def as_name(value: object, what: str) -> str:
 
 def as_count(value: object, what: str, least: int = 0) -> int:
     number = value if type(value) is int else _float(value)
-    if number is None or not least <= number <= 10**15 or number != int(number):
+    if number is None or not least <= number <= MAX_COUNT or number != int(number):
         raise _wrong(what, value, f"a whole number from {least} to 10^15")
     return int(number)
 

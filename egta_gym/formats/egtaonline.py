@@ -10,24 +10,20 @@ from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as
 from egta_gym.formats.names import folded
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.progress import Progress, tracked
-from egta_gym.formats.recording import Group, Recording
+from egta_gym.formats.recorder import Recorder, SymmetryGroup
+from egta_gym.formats.recording import Recording
 from egta_gym.games import Role, Structure
-from egta_gym.games.reductions import Reduction
-
-_LEAST_ODDS = 8
-"""Against a coincidence, before a reduction is guessed. Three profiles in blocks of two give these
-odds, as does the smallest whole reduction of a game of three strategies."""
 
 
 def read(document: dict[str, Any], notes: list[str], progress: Progress | None) -> Recording:
     roles = _objects(document, "roles")
-    recording = Recording(Structure(map(_role, roles)), notes)
+    recorder = Recorder(Structure(map(_role, roles)))
     profiles = _objects(document, "profiles")
     for number, profile in enumerate(tracked(profiles, len(profiles), progress), 1):
         with at(place := f"profile {number}"):
             older = "symmetry_groups" not in profile and "roles" in profile
-            (_add_older if older else _add)(recording, profile, place)
-    return recording
+            (_add_older if older else _add)(recorder, profile, place)
+    return recorder.recording(notes)
 
 
 def _objects(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -44,8 +40,8 @@ def _role(entry: dict[str, Any]) -> Role:
     return Role(name, players, strategies)
 
 
-def _group(role: object, strategy: object, entry: dict[str, Any], deviation: str) -> Group:
-    return Group(
+def _group(role: object, strategy: object, entry: dict[str, Any], deviation: str) -> SymmetryGroup:
+    return SymmetryGroup(
         as_name(role, '"role"'),
         as_name(strategy, '"strategy"'),
         as_count(entry.get("count"), '"count"'),
@@ -54,11 +50,11 @@ def _group(role: object, strategy: object, entry: dict[str, Any], deviation: str
     )
 
 
-def _add(recording: Recording, profile: dict[str, Any], place: str) -> None:
+def _add(recorder: Recorder, profile: dict[str, Any], place: str) -> None:
     entries = _objects(profile, "symmetry_groups")
     groups = [_group(e.get("role"), e.get("strategy"), e, "payoff_sd") for e in entries]
     samples = observations_of(profile)
-    _record(recording, groups, samples, profile.get("observations_count"), place)
+    _record(recorder, groups, samples, profile.get("observations_count"), place)
 
 
 def observations_of(profile: dict[str, Any]) -> list[list[float]]:
@@ -92,7 +88,7 @@ def _observed(observation: dict[str, Any], players: dict[str, int]) -> list[floa
     return [fmean(payoffs[key]) if key in payoffs else math.nan for key in players]
 
 
-def _add_older(recording: Recording, profile: dict[str, Any], place: str) -> None:
+def _add_older(recorder: Recorder, profile: dict[str, Any], place: str) -> None:
     groups = [
         _group(role.get("name"), entry.get("name"), entry, "payoff_std")
         for role in _objects(profile, "roles")
@@ -107,7 +103,7 @@ def _add_older(recording: Recording, profile: dict[str, Any], place: str) -> Non
             for group in groups:
                 own = as_object(_entry(payoffs, group.role, len(sizes)) or {}, '"payoffs"')
                 samples[-1].append(as_payoff(_entry(own, group.strategy, sizes[group.role])))
-    _record(recording, groups, samples, profile.get("sample_count"), place)
+    _record(recorder, groups, samples, profile.get("sample_count"), place)
 
 
 def _entry(by_name: dict[str, Any], name: str, size: int) -> object:
@@ -119,79 +115,17 @@ def _entry(by_name: dict[str, Any], name: str, size: int) -> object:
 
 
 def _record(
-    recording: Recording, groups: list[Group], samples: list[list[float]], size: object, place: str
+    recorder: Recorder,
+    groups: list[SymmetryGroup],
+    samples: list[list[float]],
+    size: object,
+    place: str,
 ) -> None:
     """Prefer the raw samples, unless the summary covers more."""
     summarised = not any(math.isnan(group.payoffs[0]) for group in groups if group.players)
     n = 0 if size is None else as_count(size, "The number of observations")
     if samples and (len(samples) >= n or not summarised):
         columns = zip(groups, zip(*samples, strict=True), strict=True)
-        recording.add([group._replace(payoffs=payoffs) for group, payoffs in columns], place)
+        recorder.add([group._replace(payoffs=payoffs) for group, payoffs in columns], place)
     else:
-        recording.add_summary(groups, int(summarised) if size is None else n, place)
-
-
-def recognise_reduction(recording: Recording) -> Reduction | None:
-    """The hierarchical reduction that seems to be behind counts that all have a common factor."""
-    structure = recording.structure
-    factors = [role.players for role in structure.roles]
-    used: list[set[int]] = [set() for _ in factors]
-    for key in recording.keys:
-        for strategy, count in key:
-            role = structure.role_of[strategy]
-            factors[role] = math.gcd(factors[role], count)
-            used[role].add(strategy)
-    roles = list(zip(structure.roles, factors, used, strict=True))
-    # Profiles in which a whole role plays alike occur in any game, and so prove nothing.
-    if not any(1 < factor < role.players for role, factor, _ in roles):
-        return None
-    kept = {role.name: role.players // factor for role, factor, seen in roles if len(seen) > 1}
-    reduction = Reduction("hr", structure, kept, guessed=True)
-    was, now = (sum(role.players for role in s.roles) for s in (structure, reduction.structure))
-    sign = f"The file declares {was} players, but its counts move in whole blocks"
-    if _could_be_chance(recording, factors) and structure.can_be_listed:
-        recording.notes.append(
-            f"{sign}. Its profiles are too few to show a reduction, so it was read as declared. "
-            f"If it is a reduced game, give --reduce {reduction}."
-        )
-        return None
-    recording.notes.append(
-        f"{sign}, so it was read as a reduced, {now}-player game. That is a guess, on which no "
-        f"equilibrium is confirmed. Give --reduce {reduction} if it is right, or --reduce "
-        f"hr:{max(role.players for role in structure.roles)} to keep all the players."
-    )
-    return reduction
-
-
-def _could_be_chance(recording: Recording, factors: list[int]) -> bool:
-    """Each count but a role's last is a multiple of its factor once in so many times anyway."""
-    role_of, odds = recording.structure.role_of, 1
-    for key in recording.keys:
-        for role, played in Counter(role_of[strategy] for strategy, _ in key).items():
-            odds *= factors[role] ** (played - 1)
-        if odds >= _LEAST_ODDS:
-            return False
-    return True
-
-
-def without_unplayed(recording: Recording) -> tuple[Recording, tuple[tuple[str, str], ...]]:
-    """Drop the strategies that have no data, for a game too large to hold with them."""
-    structure = recording.structure
-    played = {strategy for key in recording.keys for strategy, _ in key}
-    pairs = [(role.name, name) for role in structure.roles for name in role.strategies]
-    unplayed = tuple(pair for j, pair in enumerate(pairs) if j not in played)
-    if not played or not unplayed:
-        return recording, ()
-    roles = [
-        Role(r.name, r.players, (s for s in r.strategies if structure.column(r.name, s) in played))
-        for r in structure.roles
-    ]
-    most = max(role.players for role in structure.roles)
-    note = (
-        f"The game is too large to hold, so the {len(unplayed):,} of its {len(pairs):,} strategies "
-        "that have no data were left out. No equilibrium can be confirmed against them."
-    )
-    if structure.is_large:
-        note += f" Give --reduce hr:{most} to read the game as it is declared."
-    recording.notes.append(note)
-    return recording.recast(Structure(roles)), unplayed
+        recorder.add(groups, place, int(summarised) if size is None else n)

@@ -192,14 +192,14 @@ def _outcome_body(tokens: _Tokens, players: int, profiles: int) -> Floats:
 def write(game: EmpiricalGame, notes: list[str], *, labelled: bool) -> str:
     """The normal form of a complete game's means."""
     structure = game.structure
-    if not structure.can_be_listed:
-        raise InputError(
-            f"An .nfg file lists every profile, and those of a {structure} game are too many. "
-            "Write .json or .csv, or reduce the game to fewer players (--reduce)."
-        )
     seats = [(r, role) for r, role in enumerate(structure.roles) for _ in range(role.players)]
-    with at("its normal form"):
+    try:
         check_size(tuple((1, len(role.strategies)) for _, role in seats))
+    except InputError:
+        raise InputError(
+            f"An .nfg file lists every profile of the normal form, and those of a {structure} game "
+            "are too many. Write .json or .csv, or reduce the game to fewer players (--reduce)."
+        ) from None
     means = game.mean_game()
     if not game.exact:
         notes.append("An .nfg file holds only the means of the samples.")

@@ -5,11 +5,12 @@ import math
 from typing import Any
 
 from egta_gym.errors import InputError, unknown
+from egta_gym.formats.assembly import recording_of
 from egta_gym.formats.documents import as_count, as_list, as_name, as_object, as_payoff
-from egta_gym.formats.payoffs import observed_profiles
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.progress import Progress, tracked
-from egta_gym.formats.recording import Group, Recording
+from egta_gym.formats.recorder import Recorder, SymmetryGroup
+from egta_gym.formats.recording import Recording
 from egta_gym.games import EmpiricalGame, Role, Structure
 
 _TYPES = ("samplegame.1", "game.1", "matrix.1", "emptygame.1", "empty.1")
@@ -23,25 +24,20 @@ def read(document: dict[str, Any], notes: list[str], progress: Progress | None) 
         raise unknown("type of game", quoted(kind).strip('"'), _TYPES)
     if kind == "matrix.1" or (kind is None and "payoffs" in document):
         return _read_matrix(document, notes)
-    recording = Recording(_structure(document), notes)
+    structure = _structure(document)
     listed = [] if document.get("profiles") is None else as_list(document["profiles"], '"profiles"')
     summaries = document.get(_SUMMARIES)
     if summaries is not None and len(as_list(summaries, _SUMMARIES)) != len(listed):
         raise InputError(f'"{_SUMMARIES}" needs one entry for each of the {len(listed)} profiles.')
-    profiles, sampled = [], kind == "samplegame.1"
-    for number, profile in enumerate(listed, 1):
-        with at(f"profile {number}"):
-            groups, has_lists = _groups(profile)
-        profiles.append(groups)
-        sampled |= has_lists
-    recording.exact = not sampled and summaries is None
-    for number, groups in enumerate(tracked(profiles, len(profiles), progress), 1):
+    is_sampled = kind == "samplegame.1" or summaries is not None or any(map(_has_lists, listed))
+    recorder = Recorder(structure, exact=not is_sampled)
+    for number, profile in enumerate(tracked(listed, len(listed), progress), 1):
         with at(place := f"profile {number}"):
             if summaries is None:
-                recording.add(groups, place)
+                recorder.add(_groups(profile), place)
             else:
-                _add_summary(recording, groups, summaries[number - 1], place)
-    return recording
+                _add_summary(recorder, _groups(profile), summaries[number - 1], place)
+    return recorder.recording(notes)
 
 
 def _structure(document: dict[str, Any]) -> Structure:
@@ -58,21 +54,30 @@ def _structure(document: dict[str, Any]) -> Structure:
     return Structure(roles)
 
 
-def _groups(profile: object) -> tuple[list[Group], bool]:
-    groups, has_lists = [], False
+def _has_lists(profile: Any) -> bool:
+    """Whether some payoff is a list of samples."""
+    try:
+        return any(isinstance(entry[2], list) for role in profile.values() for entry in role)
+    except (AttributeError, LookupError, TypeError):
+        return False  # `_groups` says what is wrong.
+
+
+def _groups(profile: object) -> list[SymmetryGroup]:
+    groups = []
     for role, entries in as_object(profile, "The profile").items():
         for entry in as_list(entries, f"Role {quoted(role)}"):
             if not isinstance(entry, list) or len(entry) != 3:
                 raise InputError(f"{quoted(entry)} is not [strategy, count, payoff].")
             strategy, count, payoff = entry
-            has_lists |= isinstance(payoff, list)
             payoffs = [as_payoff(x) for x in (payoff if isinstance(payoff, list) else [payoff])]
             name = as_name(strategy, "A strategy")
-            groups.append(Group(role, name, as_count(count, "A count"), payoffs))
-    return groups, has_lists
+            groups.append(SymmetryGroup(role, name, as_count(count, "A count"), payoffs))
+    return groups
 
 
-def _add_summary(recording: Recording, groups: list[Group], summary: object, place: str) -> None:
+def _add_summary(
+    recorder: Recorder, groups: list[SymmetryGroup], summary: object, place: str
+) -> None:
     fields = as_object(summary, "The summary")
     deviations = as_object(fields.get("sd"), '"sd"')
     for i, group in enumerate(groups):
@@ -80,7 +85,7 @@ def _add_summary(recording: Recording, groups: list[Group], summary: object, pla
             raise InputError("A profile with a summary has one payoff for each strategy.")
         deviation = as_object(deviations.get(group.role), '"sd"').get(group.strategy)
         groups[i] = group._replace(deviation=as_payoff(deviation, "A deviation"))
-    recording.add_summary(groups, as_count(fields.get("count"), '"count"'), place)
+    recorder.add(groups, place, as_count(fields.get("count"), '"count"'))
 
 
 def _read_matrix(document: dict[str, Any], notes: list[str]) -> Recording:
@@ -89,7 +94,7 @@ def _read_matrix(document: dict[str, Any], notes: list[str]) -> Recording:
     if any(role.players != 1 for role in structure.roles):
         raise InputError("A matrix.1 game has one player in each role.")
     structure.check_size()
-    recording = Recording(structure, notes, exact=True)
+    recorder = Recorder(structure, exact=True)
     roles = sorted(role.name for role in structure.roles)
 
     def descend(node: object, path: tuple[str, ...]) -> None:
@@ -98,14 +103,14 @@ def _read_matrix(document: dict[str, Any], notes: list[str]) -> Recording:
             branches = as_object(node, "This entry")
             if len(path) == len(roles):
                 chosen = zip(roles, path, strict=True)
-                groups = [Group(r, s, 1, [as_payoff(branches.get(r, math.nan))]) for r, s in chosen]
-                return recording.add(groups, place)
+                groups = [SymmetryGroup(r, s, 1, [as_payoff(branches.get(r))]) for r, s in chosen]
+                return recorder.add(groups, place)
         for strategy, child in branches.items():
             descend(child, (*path, strategy))
         return None
 
     descend(document.get("payoffs"), ())
-    return recording
+    return recorder.recording(notes)
 
 
 def write(game: EmpiricalGame, configuration: dict[str, Any], notes: list[str]) -> str:
@@ -118,20 +123,18 @@ def write(game: EmpiricalGame, configuration: dict[str, Any], notes: list[str]) 
     }
     if configuration:
         document["configuration"] = configuration
-    names = [(role.name, strategy) for role in structure.roles for strategy in role.strategies]
-    summarised = not raw and not game.exact
     profiles, summaries = [], []
-    for seen in observed_profiles(game):
-        payoffs = seen.samples.T.tolist() if raw else seen.means
+    for seen in recording_of(game, keep_raw=raw).profiles():
+        payoffs = (seen.payoffs.T if raw else seen.payoffs[0]).tolist()
         profile: dict[str, list[Any]] = {}
         spread: dict[str, dict[str, float | None]] = {}
         entries = zip(seen.strategies, seen.players, payoffs, seen.deviations, strict=True)
         for j, players, payoff, deviation in entries:
-            role, strategy = names[j]
+            role, strategy = structure.labels[j]
             profile.setdefault(role, []).append([strategy, players, payoff])
             spread.setdefault(role, {})[strategy] = None if math.isnan(deviation) else deviation
         profiles.append(json.dumps(profile))
-        if summarised:
+        if seen.is_summary:
             summaries.append(json.dumps({"count": seen.size, "sd": spread}))
     parts = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     if profiles:

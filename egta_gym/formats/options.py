@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from egta_gym.errors import InputError, unknown
+from egta_gym.formats.progress import Progress
 
 TABLES = ("samples", "matches", "matrix", "heuristic")
 SCORES = ("own", "difference", "win")
@@ -32,6 +33,7 @@ class ReadOptions:
     count: str | None = None
     ignore: str | Sequence[str] | None = None
     per_run: str | None = None
+    progress: Progress | None = None
 
     def __post_init__(self) -> None:
         for what, value, choices in (

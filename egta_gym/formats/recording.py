@@ -1,263 +1,188 @@
-"""Collecting what a file says, profile by profile, before any array of the game's size exists."""
+"""What a file says, as rows of samples and summaries, before the game is allocated."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.names import folded
-from egta_gym.formats.payoffs import exact_game, observed_profiles, pooled, profile_indices
-from egta_gym.formats.places import counted, quoted
-from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.layout import MAX_ENTRIES
-from egta_gym.games.reductions import Record, Reduction, Summary, reduce_records
+from egta_gym.formats.grouping import first_rows, grouped
+from egta_gym.formats.places import at, counted, quoted
+from egta_gym.games import Structure
 
-Key: TypeAlias = tuple[tuple[int, int], ...]
-"""A profile as (strategy, count) for the strategies played, in order."""
-
-MAX_RAW_ENTRIES = 50_000_000
-"""Samples times strategies. Past this, only counts, means and deviations are kept."""
-_MOST_LOGGED = 1_000_000
-"""Raw samples of a game too large to list, each of which takes about half a kilobyte."""
-_WORTH_LISTING = 20_000
-"""Samples of a large game that can be listed. From here on its tables are quicker than a log."""
+_BY_ROW = ("strategies", "players", "payoffs", "deviations", "sizes", "is_summary")
 
 
-def keeps_raw(
-    samples: float, structure: Structure, notes: list[str], most: float = math.inf
-) -> bool:
-    """Whether so many samples are kept one by one. If they are not, a note says so."""
-    if samples <= min(most, MAX_RAW_ENTRIES / structure.num_strategies):
-        return True
-    notes.append("There are too many samples to keep, so they were summarised.")
-    return False
+class ObservedProfile(NamedTuple):
+    """A profile that has data, with an entry for each strategy that is played in it."""
+
+    strategies: list[int]
+    players: list[int]
+    payoffs: Floats
+    """(rows, strategies played): the samples, or the one row of a summary's means."""
+    deviations: list[float]
+    size: int
+    is_summary: bool
+    """With `deviations` and `size`, as in the profile's first row."""
 
 
-class Group(NamedTuple):
-    """The players of one strategy in a profile, and their payoff in each sample."""
-
-    role: str
-    strategy: str
-    players: int
-    payoffs: Sequence[float]
-    deviation: float = math.nan
-    """For a summary, whose one payoff is a mean: the standard deviation of a sample."""
-
-
-def merged(groups: Iterable[Group]) -> list[Group]:
-    """One group for each strategy, which earns the mean of its players' payoffs."""
-    together: dict[tuple[str, str], Group] = {}
-    for new in groups:
-        if not new.players:
-            continue
-        if (old := together.setdefault((new.role, new.strategy), new)) is not new:
-            players = old.players + new.players
-            share = new.players / players
-            pairs = zip(old.payoffs, new.payoffs, strict=True)
-            together[new.role, new.strategy] = old._replace(
-                players=players,
-                payoffs=[a + share * (b - a) for a, b in pairs],
-                # The most that it can be, whatever the correlation between the players.
-                deviation=old.deviation + share * (new.deviation - old.deviation),
-            )
-    return list(together.values())
-
-
+@dataclass(frozen=True, eq=False)
 class Recording:
-    """Samples and summaries by profile, each with a number per strategy played."""
+    """A row is one sample, or the summary of several. A *seat* is some players of one strategy.
 
-    def __init__(self, structure: Structure, notes: list[str], *, exact: bool = False) -> None:
-        self.structure = structure
-        self.notes = notes
-        self.exact = exact
-        self.samples: dict[Key, list[Sequence[float]]] = {}
-        self.summaries: dict[Key, list[Summary]] = {}
-        self._role_of: list[int] = structure.role_of.tolist()
-        self._unusable = 0
-        self._first_unusable = ""
+    A reader may fill the seats in any order, and then calls `checked`.
+    """
 
-    @classmethod
-    def of(cls, game: EmpiricalGame, notes: list[str]) -> Self:
-        recording = cls(game.structure, notes, exact=game.exact)
-        for seen in observed_profiles(game):
-            key = tuple(zip(seen.strategies, seen.players, strict=True))
-            if game.exact:
-                recording.samples[key] = [seen.means]
-            elif len(seen.samples) == seen.size:
-                recording.samples[key] = seen.samples.tolist()
-            else:
-                moments = np.array([seen.means, seen.deviations])
-                recording.summaries[key] = [Summary(seen.size, *moments)]
-        return recording
+    structure: Structure
+    strategies: Ints
+    """(rows, seats), as are the next three."""
+    players: Ints
+    """A seat with none is empty, and whatever else it holds is ignored."""
+    payoffs: Floats
+    deviations: Floats
+    """For a summary, whose payoffs are means: the standard deviation of a sample, or NaN."""
+    sizes: Floats
+    """(rows,): how many samples each stands for."""
+    is_summary: Bools
+    """(rows,)."""
+    exact: bool = False
 
-    @property
-    def keys(self) -> list[Key]:
-        return list(dict.fromkeys([*self.samples, *self.summaries]))
+    def __len__(self) -> int:
+        return len(self.sizes)
 
-    def add(self, groups: Iterable[Group], place: str) -> None:
-        """Record the samples of a profile. Those that lack a payoff are counted and left out."""
-        key, ordered = self._profile(groups)
-        columns = [group.payoffs for group in ordered]
-        rows = [row for row in zip(*columns, strict=False) if not math.isnan(sum(row))]
-        self.leave_out(max(map(len, columns)) - len(rows), place)
-        if rows and self.exact and key in self.samples:
-            if self.samples[key] != rows:
-                raise InputError("This profile appears twice, with different payoffs.")
-        elif rows:
-            self.samples.setdefault(key, []).extend(rows)
+    def select(self, rows: Ints) -> Self:
+        return replace(self, **{name: getattr(self, name).take(rows, axis=0) for name in _BY_ROW})
 
-    def add_summary(self, groups: Iterable[Group], n: int, place: str) -> None:
-        key, ordered = self._profile(groups)
-        means, deviations = np.array([(g.payoffs[0], g.deviation) for g in ordered]).T
-        if (deviations < 0).any():
-            raise InputError("A standard deviation is negative.")
-        if np.isnan(means).any():
-            self.leave_out(n, place)
-        elif n:
-            self.summaries.setdefault(key, []).append(Summary(n, means, deviations))
+    def checked(self, place: Callable[[int], str], notes: list[str]) -> Self:
+        """The rows `merged`, if each is a profile. Those that lack a payoff are left out."""
+        merged = self.merged()
+        merged._check_players(place)
+        is_whole = ~np.isnan(merged.payoffs).any(axis=1)
+        if (lost := np.where(is_whole, 0, self.sizes)).any():
+            notes.append(
+                f"Left out {counted(int(lost.sum()), 'sample')} in which a payoff is missing, "
+                f"the first at {place(int(np.argmax(lost > 0)))}."
+            )
+        is_usable = is_whole & (self.sizes > 0)
+        return merged if is_usable.all() else merged.select(np.flatnonzero(is_usable))
 
-    def leave_out(self, samples: int, place: str) -> None:
-        if samples and not self._unusable:
-            self._first_unusable = place
-        self._unusable += samples
+    def merged(self) -> Self:
+        """The rows with a seat for each strategy played, in order, and then any empty seats.
 
-    def _profile(self, groups: Iterable[Group]) -> tuple[Key, list[Group]]:
-        played: dict[int, Group] = {}
-        totals = [0] * len(self.structure.roles)
-        for group in groups:
-            column = self._column(group.role, group.strategy)
-            if group.players and played.setdefault(column, group) is not group:
-                raise InputError(f"Strategy {quoted(group.strategy)} is listed twice.")
-            totals[self._role_of[column]] += group.players
-        for role, total in zip(self.structure.roles, totals, strict=True):
-            if total != role.players:
+        A strategy earns the mean of its players' payoffs. Its deviation is the mean of theirs,
+        which is the most that it can be, whatever the correlation between them.
+        """
+        last, is_taken = self.structure.num_strategies - 1, self.players > 0
+        if is_taken.all() and (np.diff(self.strategies) > 0).all():
+            return self
+        played = np.where(is_taken, self.strategies, last + 1)
+        targets = _ranks_in_rows(played)
+        width = int(targets.max(initial=0, where=is_taken)) + 1
+        # Empty seats add nothing, so any target will do for them.
+        targets = np.minimum(targets, width - 1) + width * np.arange(len(self))[:, None]
+
+        size = len(self) * width
+        strategies, players = np.full(size, last), np.zeros(size, np.int64)
+        strategies[targets[is_taken]] = played[is_taken]
+        payoffs, deviations = np.zeros((2, size))
+        for seat, target in enumerate(np.ascontiguousarray(targets.T)):
+            players[target] = together = players[target] + self.players[:, seat]
+            share = self.players[:, seat] / np.maximum(together, 1)
+            for means, values in (payoffs, self.payoffs), (deviations, self.deviations):
+                before = means[target]
+                means[target] = np.where(share, before + share * (values[:, seat] - before), before)
+        return replace(
+            self,
+            strategies=strategies.reshape(-1, width),
+            players=players.reshape(-1, width),
+            payoffs=payoffs.reshape(-1, width),
+            deviations=deviations.reshape(-1, width),
+        )
+
+    def _check_players(self, place: Callable[[int], str]) -> None:
+        """Counted through the merged seats, each role's players must end where the next's begin."""
+        structure = self.structure
+        wanted = np.array([role.players for role in structure.roles])
+        ends, roles = wanted.cumsum(), structure.role_of[self.strategies]
+        so_far = self.players.cumsum(axis=1)
+        overlaps = (so_far > ends[roles]) | (so_far - self.players < (ends - wanted)[roles])
+        if (wrong := overlaps.any(axis=1) | (so_far[:, -1] != ends[-1])).any():
+            row = int(wrong.argmax())
+            totals = np.bincount(roles[row], self.players[row], len(wanted))
+            role = int(np.argmax(totals != wanted))
+            with at(place(row)):
                 raise InputError(
-                    f"The counts of role {quoted(role.name)} add up to {total}, but "
-                    f"it has {counted(role.players, 'player')}."
+                    f"The counts of role {quoted(structure.roles[role].name)} add up to "
+                    f"{totals[role]:.0f}, but it has {counted(int(wanted[role]), 'player')}."
                 )
-        columns = sorted(played)
-        return tuple((j, played[j].players) for j in columns), [played[j] for j in columns]
 
-    def _column(self, role: str, strategy: str) -> int:
-        """A name that is not declared may still be another spelling of exactly one that is."""
-        try:
-            return self.structure.column(role, strategy)
-        except InputError:
-            alike = self._folded_columns.get((folded(role), folded(strategy)), [])
-            if len(alike) != 1:
-                raise
-            return alike[0]
+    def recast(self, structure: Structure, numbers: Ints) -> Self:
+        """The same data in another structure, in which the strategies have these numbers."""
+        return replace(self, structure=structure, strategies=numbers[self.strategies]).merged()
 
     @cached_property
-    def _folded_columns(self) -> dict[tuple[str, str], list[int]]:
-        columns: dict[tuple[str, str], list[int]] = {}
-        for role, at in zip(self.structure.roles, self.structure.slices, strict=True):
-            for column, name in enumerate(role.strategies, at.start):
-                columns.setdefault((folded(role.name), folded(name)), []).append(column)
-        return columns
+    def firsts(self) -> Ints:
+        """For each merged row, the first that has the same profile."""
+        profiles = grouped([*self.strategies.T, *self.players.T])
+        return first_rows(profiles)[profiles]
 
-    def recast(self, structure: Structure, role: str | None = None) -> "Recording":
-        """The same data in another structure, with all players moved to `role` if one is given."""
-        names = [(role or r.name, s) for r in self.structure.roles for s in r.strategies]
-        other = Recording(structure, self.notes)
-        other.leave_out(self._unusable, self._first_unusable)
-        for key, rows in self.samples.items():
-            columns = zip(key, zip(*rows, strict=True), strict=True)
-            other.add(merged(Group(*names[j], n, payoffs) for (j, n), payoffs in columns), "")
-        for key, summaries in self.summaries.items():
-            for size, means, deviations in summaries:
-                entries = zip(key, means, deviations, strict=True)
-                groups = (Group(*names[j], n, [mean], sd) for (j, n), mean, sd in entries)
-                other.add_summary(merged(groups), size, "")
-        if self.exact:
-            other.exact = True
-            other.samples = {k: [np.mean(v, axis=0).tolist()] for k, v in other.samples.items()}
-        return other
+    def summarised(self) -> Self:
+        return replace(self, is_summary=np.ones(len(self), bool))
 
-    def finish(self, reduction: Reduction | None = None) -> EmpiricalGame:
-        """The game, or its reduction. After this the notes are complete."""
-        if self._unusable:
-            self.notes.append(
-                f"Left out {counted(self._unusable, 'sample')} in which a payoff is missing, "
-                f"the first at {self._first_unusable}."
+    def gathered(self) -> Self:
+        """The rows by profile, in order of appearance. One with a summary becomes a single row.
+
+        So does every profile of an exact game, with the mean of its rows.
+        """
+        firsts = self.firsts
+        is_pooled = self.exact | (np.bincount(firsts, self.is_summary)[firsts] > 0)
+        kept = np.flatnonzero(~is_pooled | (firsts == np.arange(len(self))))
+        kept = kept[np.argsort(firsts[kept], kind="stable")]
+        rows = self.select(kept)
+        if (pooled := np.flatnonzero(is_pooled[kept])).size:
+            sizes, rows.payoffs[pooled], rows.deviations[pooled] = self._pooled(kept[pooled])
+            rows.sizes[pooled] = 1.0 if self.exact else sizes.round()
+            rows.is_summary[pooled] = not self.exact
+        return rows
+
+    def _pooled(self, wanted: Ints) -> tuple[Floats, Floats, Floats]:
+        """The number, means and deviations of all samples of the profiles with these first rows."""
+        firsts, sizes = self.firsts, self.sizes[:, None]
+
+        def total(values: Floats) -> Floats:
+            return np.column_stack([np.bincount(firsts, seat, len(self)) for seat in values.T])
+
+        n = np.maximum(total(sizes), 1.0)
+        # Measured from the first row, so that the mean of equal payoffs is that payoff exactly.
+        means = self.payoffs + total(sizes * (self.payoffs - self.payoffs.take(firsts, 0))) / n
+        within = np.where(sizes > 1, (sizes - 1) * self.deviations**2, 0.0)
+        squares = total(sizes * (self.payoffs - means.take(firsts, 0)) ** 2 + within)
+        n, means, squares = (each.take(wanted, 0) for each in (n, means, squares))
+        return n[:, 0], means, np.sqrt(squares / np.where(n.round() > 1, n - 1, np.nan))
+
+    def profiles(self) -> Iterator[ObservedProfile]:
+        """Of `gathered` rows."""
+        starts = np.flatnonzero(self.firsts == np.arange(len(self)))
+        widths = np.count_nonzero(self.players[starts], axis=1).tolist()
+        for (row, end), width in zip(pairwise([*starts.tolist(), len(self)]), widths, strict=True):
+            yield ObservedProfile(
+                self.strategies[row, :width].tolist(),
+                self.players[row, :width].tolist(),
+                self.payoffs[row:end, :width],
+                self.deviations[row, :width].tolist(),
+                int(self.sizes[row]),
+                bool(self.is_summary[row]),
             )
-        keys, structure = self.keys, self.structure
-        if reduction and len(keys) * structure.num_strategies > MAX_ENTRIES:
-            raise InputError(f"The limit on profiles x strategies is {MAX_ENTRIES:,}.")
-        if not (reduction or structure.is_large):
-            structure.check_size()
-        listed = structure.can_be_listed
-        if self.exact and keys and listed and not reduction:
-            return self._exact_game(self._profiles(keys))
-        samples = sum(map(len, self.samples.values()))
-        most = math.inf if listed or reduction else _MOST_LOGGED
-        raw = keeps_raw(samples, structure, self.notes, most)
-        records = (self._record(key, raw) for key in keys)
-        if reduction:
-            counts = map(tuple, self._counts(keys).tolist())
-            return self._reduced_game(dict(zip(counts, records, strict=True)), reduction)
-        game = EmpiricalGame(structure, exact=self.exact and bool(keys))
-        if listed and raw and samples >= _WORTH_LISTING and not self.summaries:
-            game = _in_tables(structure)
-        profiles = self._profiles(keys) if listed else map(structure.index, self._counts(keys))
-        for profile, record in zip(profiles, records, strict=True):
-            if isinstance(record, Summary):
-                game.add_summary(profile, *record)
-            else:
-                game.add(profile, record)
-        return game
-
-    def _exact_game(self, profiles: Ints) -> EmpiricalGame:
-        _, _, payoffs = self.structure.locate(profiles)
-        table = np.full(self.structure.layout.profile_of.shape, np.nan)
-        values = [payoff for [row] in self.samples.values() for payoff in row]
-        table[payoffs["context"], payoffs["choice"]] = values
-        return exact_game(self.structure, table)
-
-    def _reduced_game(
-        self, records: dict[tuple[int, ...], Record], reduction: Reduction
-    ) -> EmpiricalGame:
-        game = reduce_records(records, reduction, exact=self.exact and bool(records))
-        profiles, strategies = np.nonzero(game.structure.played & (game.counts > 0)[:, None])
-        used = reduction.expand(game.structure.profiles[profiles], strategies)
-        if unused := len(records) - len(np.unique(used, axis=0)):
-            self.notes.append(
-                f"The reduction has no use for {unused:,} of the {len(records):,} profiles."
-            )
-        return game
-
-    def _record(self, key: Key, raw: bool) -> Record:
-        """All that is known of a profile, with an entry for every strategy of the game."""
-        rows, parts = np.array(self.samples.get(key, ())), self.summaries.get(key, [])
-        if raw and not parts:
-            return self._widen(key, rows)
-        if len(rows):
-            spread = rows.std(axis=0, ddof=min(1, len(rows) - 1))
-            parts = [*parts, Summary(len(rows), rows.mean(axis=0), spread)]
-        n, means, deviations = pooled(parts)
-        return Summary(n, *self._widen(key, np.stack([means, deviations])))
-
-    def _widen(self, key: Key, rows: Floats) -> Floats:
-        wide = np.zeros((len(rows), self.structure.num_strategies))
-        wide[:, [j for j, _ in key]] = rows
-        return wide
-
-    def _profiles(self, keys: list[Key]) -> Ints:
-        return profile_indices(self.structure, len(keys), lambda part: self._counts(keys[part]))
-
-    def _counts(self, keys: list[Key]) -> Ints:
-        cells = np.array([(i, j, n) for i, key in enumerate(keys) for j, n in key], np.int64)
-        counts = np.zeros((len(keys), self.structure.num_strategies), np.int64)
-        rows, columns, players = cells.reshape(-1, 3).T
-        counts[rows, columns] = players
-        return counts
 
 
-def _in_tables(structure: Structure) -> EmpiricalGame:
-    """An empty game that keeps its samples in tables, even if it is large."""
-    no_samples = np.empty((0, sum(map(min, structure.shape))))
-    return EmpiricalGame.from_packed(structure, np.empty(0, np.int64), no_samples)
+def _ranks_in_rows(values: Ints) -> Ints:
+    """The place of each entry among the distinct values of its row."""
+    order = values.argsort(axis=1)
+    rising = np.take_along_axis(values, order, axis=1)
+    ranks = np.zeros(values.shape, np.int64)
+    np.put_along_axis(ranks, order[:, 1:], np.cumsum(np.diff(rising) > 0, axis=1), axis=1)
+    return ranks

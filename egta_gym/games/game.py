@@ -14,6 +14,8 @@ from egta_gym.games.structure import Structure
 
 MAX_PAYOFF = 1e100
 """Payoffs are squared and summed, which must not overflow."""
+MAX_COUNT = 10**15
+"""Of samples or players. Up to here, a float holds a count exactly."""
 
 
 def unusable_payoff(structure: Structure, profile: int) -> InputError:

@@ -11,7 +11,7 @@ from egta_gym.games.structure import Structure
 from egta_gym.games.tables import Observations, Tables
 
 
-class _Entry(NamedTuple):
+class _LogEntry(NamedTuple):
     """One sample; or, if it has `sds`, the means of several."""
 
     profile: int
@@ -27,8 +27,8 @@ class SampleLog:
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self.total = self.total_pending = 0
-        self._entries: list[_Entry] = []
-        self._raw_entries: list[_Entry] = []
+        self._entries: list[_LogEntry] = []
+        self._raw_entries: list[_LogEntry] = []
         self._samples_of, self._pending_of = Counter[int](), Counter[int]()
         self._tables: Tables | None = None
 
@@ -50,15 +50,15 @@ class SampleLog:
         if not (np.abs(rows) <= MAX_PAYOFF).all():
             raise unusable_payoff(self.structure, profile)
         for row in rows:
-            self._raw_entries.append(entry := _Entry(profile, counts, row))
+            self._raw_entries.append(entry := _LogEntry(profile, counts, row))
             self._log(entry)
 
     def add_summary(self, profile: int, n: int, means: Floats, sds: Floats) -> None:
         counts = self.structure.counts(profile)
         means, sds = np.where(counts > 0, [means, sds], 0.0)
-        self._log(_Entry(profile, counts, means, n, sds))
+        self._log(_LogEntry(profile, counts, means, n, sds))
 
-    def _log(self, entry: _Entry) -> None:
+    def _log(self, entry: _LogEntry) -> None:
         self._entries.append(entry)
         self._samples_of[entry.profile] += entry.samples
         self.total += entry.samples
@@ -110,7 +110,7 @@ class SampleLog:
         return Observations(counts, payoffs, samples, sds)
 
 
-def _enter(tables: Tables, entry: _Entry) -> None:
+def _enter(tables: Tables, entry: _LogEntry) -> None:
     if entry.sds is None:
         tables.add(entry.profile, entry.payoffs[None])
     else:

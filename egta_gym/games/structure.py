@@ -173,6 +173,11 @@ class Structure:
             payoffs > _MOST_LISTED_PAYOFFS and self.num_strategies <= _MOST_STRATEGIES_IF_LISTABLE
         )
 
+    @property
+    def can_be_held(self) -> bool:
+        """Whether profiles have indices and samples can be kept, with or without a list of them."""
+        return self.can_be_listed or self.is_large
+
     @cached_property
     def slices(self) -> tuple[slice, ...]:
         """Where each role's strategies lie in a profile or mixture."""
@@ -227,6 +232,10 @@ class Structure:
         if self.is_large:
             return np.flatnonzero(self.counts(profile))
         return self.payoffs_of(profile)["strategy"]
+
+    def counts_in(self, profile: int) -> Ints:
+        """`counts` of one profile, in a game of any size, at the least cost for each call."""
+        return self.counts(profile) if self.is_large else self.profiles[profile]
 
     def locate(self, profiles: Ints) -> tuple[Ints, Ints, Payoffs]:
         """Find the payoffs of several profiles at once.
@@ -284,6 +293,21 @@ class Structure:
         after = players[self.role_of] - array.cumsum(axis=-1, dtype=np.int64)
         return np.asarray(self._passed_over[np.arange(self.num_strategies), after].sum(axis=-1))
 
+    def indices_of_seats(self, strategies: Ints, players: Ints) -> Ints:
+        """`indices`, without an entry for every strategy. The profiles are not checked.
+
+        Args:
+            strategies: (profiles, seats), in rising order within each profile.
+            players: how many play each, in any shape that broadcasts to theirs.
+        """
+        players = np.broadcast_to(players, strategies.shape)
+        up_to_role = np.cumsum([n for n, _ in self.shape])[self.role_of]
+        after = up_to_role[strategies] - players.cumsum(axis=1)
+        # A seat's players are among those who play after each earlier strategy of their role.
+        parts = [self._passed_over[own] for own in self.slices]
+        before = np.vstack([part.cumsum(axis=0) - part for part in parts])
+        return np.asarray((before[strategies, after + players] - before[strategies, after]).sum(1))
+
     def index(self, counts: ArrayLike) -> int:
         """The index of one count vector."""
         if self.is_large and np.ndim(counts) == 1:
@@ -291,9 +315,13 @@ class Structure:
         return int(self.indices(counts))
 
     @cached_property
+    def labels(self) -> tuple[tuple[str, str], ...]:
+        """For each strategy, its role's name and its own."""
+        return tuple((role.name, name) for role in self.roles for name in role.strategies)
+
+    @cached_property
     def _columns(self) -> dict[tuple[str, str], int]:
-        pairs = ((role.name, name) for role in self.roles for name in role.strategies)
-        return {pair: column for column, pair in enumerate(pairs)}
+        return {label: column for column, label in enumerate(self.labels)}
 
     def column(self, role: str, strategy: str) -> int:
         """The number of a strategy. Two roles may use the same name for different ones."""
@@ -338,9 +366,8 @@ class Structure:
 
     def seats(self, strategies: Iterable[int]) -> dict[str, list[str]]:
         """The number of each player's strategy, as `{role: [each player's strategy, by name]}`."""
-        names = list(self._columns)
         seats: dict[str, list[str]] = {role.name: [] for role in self.roles}
-        for role, strategy in map(names.__getitem__, strategies):
+        for role, strategy in map(self.labels.__getitem__, strategies):
             seats[role].append(strategy)
         return seats
 

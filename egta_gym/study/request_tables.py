@@ -19,7 +19,7 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.store_file import is_database
 from egta_gym.formats.tables.cells import Batch, Sheet, text_sheets
-from egta_gym.formats.tables.headers import Row
+from egta_gym.formats.tables.headers import SheetRow
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
 
 _COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
@@ -253,7 +253,7 @@ def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
 
 
 def _of_rows(
-    sheet: Sheet, names: list[str], rows: list[Row], decimal: str | None
+    sheet: Sheet, names: list[str], rows: list[SheetRow], decimal: str | None
 ) -> Iterator[Entry]:
     by_id: dict[str, list[tuple[str, dict[str, str]]]] = {}
     for line, cells in rows:

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from egta_gym.errors import InputError
-from egta_gym.formats import read_game, recording
+from egta_gym.formats import assembly, read_game
 from egta_gym.formats.decoding import MAX_BYTES
 from egta_gym.formats.options import MATRICES, PER_RUN, SCORES, TABLES
 
@@ -167,7 +167,7 @@ def test_a_path_that_is_no_file(tmp_path):
 
 def test_too_many_samples_are_summarised(monkeypatch, fixtures):
     raw = read_game(fixtures / "samplegame.json").game
-    monkeypatch.setattr(recording, "MAX_RAW_ENTRIES", 10)
+    monkeypatch.setattr(assembly, "MAX_RAW_ENTRIES", 10)
     file = read_game(fixtures / "samplegame.json")
     assert not file.game.has_raw_samples
     assert file.game.variances == pytest.approx(raw.variances)

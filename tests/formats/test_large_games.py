@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from egta_gym.errors import InputError
-from egta_gym.formats import read_game, recording, write_game
+from egta_gym.formats import assembly, read_game, write_game
 from egta_gym.games import EmpiricalGame, Role, Structure
 
 MARKET = Structure(
@@ -127,7 +127,7 @@ def test_a_format_that_lists_profiles_is_refused_with_the_remedy(tmp_path):
 def test_many_samples_go_straight_into_tables_if_those_fit(tmp_path, monkeypatch):
     structure = Structure.symmetric(400, 3)
     write_game(game := sampled(structure, [[1, 9, 390], [0, 400, 0]]), tmp_path / "g.json")
-    monkeypatch.setattr(recording, "_WORTH_LISTING", game.total)
+    monkeypatch.setattr(assembly, "_WORTH_LISTING", game.total)
     monkeypatch.delattr("egta_gym.games.sample_log.SampleLog.add")
     assert structure.is_large
     assert_same(read_game(tmp_path / "g.json").game, game)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from egta_gym.formats import recording
+from egta_gym.formats import assembly
 
 NAMES = ["Deep Fir", "R2-D2", "gpt-4o", "Zoë", "O'Neil, P.", "bot_1", "bot_2", "v1.50"]
 
@@ -198,7 +198,7 @@ def test_large_counts_are_summarised_with_the_right_moments(read, monkeypatch):
     assert fmean(raw.samples(1)[:, 0]) == pytest.approx(9 / 13)
     huge = read(text.replace(",7", ",7000000000")).game
     assert (huge.counts[1], huge.has_raw_samples) == (7_000_000_006, False)
-    monkeypatch.setattr(recording, "MAX_RAW_ENTRIES", 10)
+    monkeypatch.setattr(assembly, "MAX_RAW_ENTRIES", 10)
     summarised = read(text).game
     assert raw.has_raw_samples and not summarised.has_raw_samples
     np.testing.assert_allclose(summarised.means, raw.means)

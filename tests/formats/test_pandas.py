@@ -151,3 +151,16 @@ def test_nothing_is_misread(call, seed, names, read):
             assert name not in readable, name
         else:
             assert found == expected, name
+
+
+@pytest.mark.parametrize("columns", [["max", "kind"], ["min", "max", "10%"]])
+def test_a_pivot_may_have_strategies_that_are_called_like_statistics(columns, read):
+    payoffs = np.random.default_rng(0).normal(size=(2, len(columns))).round(3)
+    plain = pd.DataFrame(payoffs, pd.Index(["max", "kind"], name="own"), columns)
+    listed = plain.rename_axis(columns="other").stack().rename("payoff").reset_index()
+    pivot = listed.pivot_table(["payoff"], "own", "other")
+    assert pivot.columns.nlevels == 2
+    expected = figures(read_game(plain))
+    assert figures(read_game(pivot)) == expected
+    if "kind" in columns:  # JSON drops the name of the level, so only the rows show what it is.
+        assert figures(read(pivot.to_json(orient="split"))) == expected

@@ -223,3 +223,9 @@ def test_a_matrix_may_have_gaps(read, contents):
 )
 def test_a_mistake_is_named(text, options, message, refusal):
     assert message in refusal(text, **options)
+
+
+def test_samples_keep_the_files_order_however_they_are_seated(read):
+    text = "strategy_1,strategy_2,strategy_3,payoff_1,payoff_2,payoff_3\n"
+    text += "a,a,b,0,2,7\nb,a,a,8,1,3\na,a,b,2,4,9\n"
+    assert read(text, symmetric=True).game.raw_samples.tolist() == [[1, 7], [2, 8], [3, 9]]

@@ -79,3 +79,14 @@ def test_a_huge_game_can_be_described_but_not_listed():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize("shape", [([3], [4]), ([2, 1, 3], [3, 1, 2]), ([1, 1], [2, 5])])
+def test_seats_give_the_index_of_their_profile(shape):
+    structure = Structure.of(*shape)
+    strategies, counts = np.arange(structure.num_strategies), structure.profiles
+    expected = list(range(structure.num_profiles))
+    by_player = np.array([strategies.repeat(row) for row in counts])
+    assert structure.indices_of_seats(by_player, np.array(1)).tolist() == expected
+    by_strategy = np.broadcast_to(strategies, counts.shape)
+    assert structure.indices_of_seats(by_strategy, counts).tolist() == expected

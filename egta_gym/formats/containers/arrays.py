@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from egta_gym.errors import InputError
 from egta_gym.formats.decoding import ZIP_MARK, holds_arrays, library_errors, opened_archive
+from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import normal_form, numbered_players
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables import matrix
 from egta_gym.formats.tables.cells import check_cells
-from egta_gym.formats.tables.fits import Reading
 from egta_gym.formats.tables.grid import Matrix
 from egta_gym.formats.tables.headings import are_siblings, heading
 from egta_gym.games.game import MAX_PAYOFF
@@ -42,7 +42,7 @@ def _array(stream: Any) -> NDArray[Any]:
     return array
 
 
-def read(arrays: dict[str, NDArray[Any]], options: ReadOptions, notes: list[str]) -> Reading:
+def read(arrays: dict[str, NDArray[Any]], options: ReadOptions, notes: list[str]) -> GameFile:
     if any(each.dtype.kind not in "biuf" or not each.size for each in arrays.values()):
         raise _unreadable(arrays)
     payoffs = _by_player(arrays, notes)
@@ -54,7 +54,7 @@ def read(arrays: dict[str, NDArray[Any]], options: ReadOptions, notes: list[str]
         return matrix.read(Matrix([], [], payoffs[0]), options, notes)
     if options.matrix:
         raise InputError("--matrix is for a single matrix, and each player has payoffs here.")
-    return Reading(normal_form(structure, payoffs.T.reshape(-1, len(payoffs))))
+    return GameFile(normal_form(structure, payoffs.T.reshape(-1, len(payoffs))))
 
 
 def _by_player(arrays: dict[str, NDArray[Any]], notes: list[str]) -> NDArray[Any]:

@@ -41,7 +41,8 @@ def sheet(frame: Any) -> ValueSheet:
         [column.astype(object).where(column.notna(), None).tolist() for column in part]
         for part in (index, (column for _, column in frame.items()))
     )
-    return of_indexed(list(frame.index.names), labels, list(frame.columns), columns)
+    names, are_named = list(frame.columns), frame.columns.names[-1] is not None
+    return of_indexed(list(frame.index.names), labels, names, columns, are_named=are_named)
 
 
 def of_indexed(
@@ -49,21 +50,36 @@ def of_indexed(
     index: Sequence[Sequence[object]],
     names: list[Any],
     columns: Sequence[Sequence[object]],
+    *,
+    are_named: bool = False,
 ) -> ValueSheet:
-    """As in a CSV file from pandas, the index comes first, unless it only counts the rows."""
-    names = list(map(_of_levels, names))
+    """As in a CSV file from pandas, the index comes first, unless it only counts the rows.
+
+    `are_named` is whether the last level of `names` has a name itself, as that of a pivot does.
+    """
+    is_pivot = len(index) == 1 and _is_pivot(names, index[0], are_named)
+    names = [_of_levels(name, is_pivot) for name in names]
     only_counts = all(str(label) == str(row) for row, label in enumerate(index[0]))
     if levels == [None] and only_counts and not all(str(name).isdigit() for name in names):
         return of_columns(names, columns)
     return of_columns(levels + names, [*index, *columns])
 
 
-def _of_levels(name: Any) -> object:
+def _is_pivot(names: list[Any], rows: Sequence[object], are_named: bool) -> bool:
+    """Whether the columns differ only in their last level, and that holds strategies."""
+    if not all(isinstance(name, tuple | list) and name for name in names):
+        return False
+    label_rows = not {str(name[-1]) for name in names}.isdisjoint(map(str, rows))
+    return len({str(name[:-1]) for name in names}) == 1 and (are_named or label_rows)
+
+
+def _of_levels(name: Any, is_pivot: bool) -> object:
     """A column's name, which may have levels. ("payoff", "mean") needs both, a pivot's the last."""
     if not isinstance(name, tuple | list) or not name:
         return name
     parts = [str(level) for level in name if level != ""]
-    is_statistic = any(statistic(heading(part))[0] == "" or part.endswith("%") for part in parts)
+    suspects = parts[:-1] if is_pivot else parts  # A strategy may be called "mean" or "10%".
+    is_statistic = any(statistic(heading(p))[0] == "" or p.endswith("%") for p in suspects)
     return " ".join(parts) if is_statistic or len(parts) < len(name) else name[-1]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import zip_longest
 from typing import Any
 
 from egta_gym.errors import InputError
@@ -70,20 +69,23 @@ def _is_list_of(value: object, kind: type) -> bool:
 
 def sheet(records: Iterable[Any]) -> ValueSheet:
     """A row for each record, and a column for every key that any has. Lists are plain rows."""
-    keys: dict[str, None] = {}
-    rows: list[list[Any]] = []
+    columns: dict[str, list[Any]] = {}
+    rows: list[Any] = []
     kind: type | None = None
     for number, record in enumerate(records, 1):
         kind = kind or type(record)
         if not isinstance(record, kind):
             with at(f"record {number}"):
                 raise InputError(f"{quoted(record)} is not of the same form as the first record.")
-        if isinstance(record, dict):
-            if not record.keys() <= keys.keys():
-                keys.update(dict.fromkeys(record))
-            check_cells(number * len(keys))
-            record = list(map(record.get, keys))
-        rows.append(record)
+        if not isinstance(record, dict):
+            rows.append(record)
+            continue
+        new = [] if record.keys() <= columns.keys() else [k for k in record if k not in columns]
+        check_cells(number * (len(columns) + len(new)))
+        for key in new:
+            columns[key] = [None] * (number - 1)
+        for key, column in columns.items():
+            column.append(record.get(key))
     if kind is list:
         return ValueSheet(rows, first_line=1, unit="row")
-    return replace(of_columns(list(keys), list(zip_longest(*rows))), unit="record")
+    return replace(of_columns(list(columns), list(columns.values())), unit="record")

@@ -2,8 +2,10 @@
 
 It may leave out a remark or a date. It may not leave out a column that looks like a further player,
 a further score, a count or a run's number, and it may not take a row of totals for a strategy.
+Nor may it take a list of records, or of statistics, for a matrix.
 """
 
+import math
 import shlex
 from collections import Counter
 from collections.abc import Sequence
@@ -11,24 +13,38 @@ from typing import NamedTuple
 
 import numpy as np
 
+from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
+from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions
-from egta_gym.formats.places import quoted
+from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.tables import runs
-from egta_gym.formats.tables.cells import Header
+from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Table, read_columns
 from egta_gym.formats.tables.headings import (
     RUNS,
+    SPREADS,
+    STEPS,
     SUMS,
     are_siblings,
     heading,
     is_count,
+    is_numbering,
     is_score,
+    is_standing,
     is_total,
     statistic,
 )
 from egta_gym.formats.tables.numerals import is_number
 
+LOG_ADVICE = "For a match log, name the columns with --names and --winner or --score."
+ZERO_SUM_ADVICE = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
+
+_IDS = {"id", "index", "seed", "winner", "loser"}
+_MOST_ROWS_PER_COLUMN = 4
+"""A taller table without labels beside it is more likely a list of records than a matrix."""
+_DESCRIPTIONS = ({"count", "mean", "std"}, {"count", "unique", "freq"})
+"""The rows of pandas's `describe()`, for numbers and for words."""
 _PARTNERS = {"partner", "teammate", "ally"}
 _BYSTANDERS = {"judge", "annotator", "evaluator", "referee", "grader", "rater", "host", "country"}
 """A model that judges, or a country that hosts, may also play."""
@@ -140,10 +156,68 @@ def _check_counts(table: Table, counts: list[int], use: Use) -> None:
     """Rows that repeat have not been counted up. Nor does it matter if all weigh the same."""
     for column in (table[c] for c in counts if any(map(is_number, table[c].cells))):
         alike = use.players if len(column.cells) == 1 else [*use.players, *use.results]
-        numbers_the_rows = column.cells == [str(i + 1) for i in range(max(table.size, 3))]
-        if table.groups(alike).max() + 1 == table.size and not numbers_the_rows:
+        if table.groups(alike).max() + 1 == table.size and not column.numbers_the_rows:
             name = _as_argument([column.name])
             raise InputError(
                 f"{quoted(column.name)} may say how many samples each row stands for. If so, give "
                 f"--count {name}. If each row is one sample, give --ignore {name}."
             )
+
+
+def check_is_no_description(sheet: Sheet) -> None:
+    if any(labels <= {row.cells[0] for row in sheet.head} for labels in _DESCRIPTIONS):
+        raise InputError("This table has a row for each statistic, and none for a profile.")
+
+
+def check_unaligned_header(header: list[str], side: list[str], width: int) -> None:
+    """A line above a matrix that does not fit its columns is a title, unless it has headings."""
+    if (side and {*side} <= {*header}) or "std" in header:
+        raise InputError(
+            f"The header has {counted(len(header), 'cell')}, and the rows have {width}. Quote any "
+            "label that holds the separator."
+        )
+
+
+def check_is_no_list(side: list[str], top: list[str], matrix: Floats) -> None:
+    """Refuse a matrix that may as well be a list of records, or a damaged square."""
+    size, width = matrix.shape
+    shared = set(map(folded, side)) & set(map(folded, top))
+    named = bool(side) and not is_numbering(side)
+    fields = [n for n in top + side if folded(n) not in shared and _is_field(heading(n), named)]
+    if fields or _lists_profiles(matrix):
+        sign = f"it has {quoted(fields[0])}" if fields else "two columns seem to number strategies"
+        raise InputError(
+            f"This table has no known header, and does not look like a matrix: {sign}. A table of "
+            f"samples has columns strategy_1, strategy_2, payoff_1 and payoff_2. {LOG_ADVICE} "
+            "If it is a matrix, give --matrix symmetric or --matrix zero-sum."
+        )
+    numbered_rows = width == size + 1 > 3 and is_numbering([f"{x:g}" for x in matrix[:, 0]])
+    has_index = bool(top) and not is_number(top[0]) and is_number(top[-1])
+    if size != width and (
+        (named and len(shared) == min(size, width))
+        or (not named and (numbered_rows or has_index or size > _MOST_ROWS_PER_COLUMN * width))
+        or min(size, width) == 1
+        or np.isnan(matrix).any()
+    ):
+        raise InputError(
+            f"Read as a matrix, the table has {counted(size, 'row')} and "
+            f"{counted(width, 'column')} of numbers, but for a symmetric game it must be square. "
+            f"{ZERO_SUM_ADVICE} {LOG_ADVICE}"
+        )
+
+
+def _is_field(text: str, has_named_rows: bool) -> bool:
+    """Whether a heading is that of a record's field. "Run" and "N" may also be strategies."""
+    is_figure = is_score(text) or is_score(text.partition(" ")[0]) or statistic(text)[1] in SPREADS
+    is_id = text in _IDS or (text in RUNS | STEPS and not has_named_rows)
+    return is_figure or is_id or is_standing(text) or (is_count(text) and len(text) > 1)
+
+
+def _lists_profiles(matrix: Floats) -> bool:
+    """Whether two columns of small whole numbers come in every combination, as in a log."""
+    chosen, rest = matrix[:, :2], matrix[:, 2:]
+    sizes = [len(set(column)) for column in chosen.T.tolist()]
+    is_whole = ((chosen % 1 == 0) & (chosen >= 0) & (chosen <= sizes)).all()
+    is_grid = min(sizes) > 1 and len(np.unique(chosen, axis=0)) == math.prod(sizes)
+    is_unlike_rest = len(matrix) > matrix.shape[1] or (rest % 1 > 0).any()
+    return bool(is_whole and is_grid and rest.shape[1] in (1, 2) and is_unlike_rest)

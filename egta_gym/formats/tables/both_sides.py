@@ -4,8 +4,9 @@ import numpy as np
 
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.grouping import grouped, nth_in
 from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.tables.columns import Column, Table, grouped, nth_in
+from egta_gym.formats.tables.columns import Column, Table
 from egta_gym.formats.tables.match_columns import Columns
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches
 from egta_gym.formats.tables.results import Results

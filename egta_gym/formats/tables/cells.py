@@ -15,14 +15,20 @@ from egta_gym.errors import InputError
 from egta_gym.formats.documents import as_name
 from egta_gym.formats.places import at
 from egta_gym.formats.progress import Progress, tracked
-from egta_gym.formats.tables.headers import Row, above_standings, aligned, unstacked
+from egta_gym.formats.tables.headers import (
+    PROBE,
+    SheetRow,
+    above_standings,
+    aligned,
+    cross_header,
+    unstacked,
+)
 from egta_gym.formats.tables.headings import heading
 
 SEPARATORS = "\t;|, "
 """In order of precedence, since a cell may hold one of the later ones."""
 MAX_CELLS = 20_000_000
 
-_HEAD_ROWS = 50
 _HEAD_CHARACTERS = 100_000
 _BATCH_ROWS = 500
 """Fewer lists than wake the garbage collector, which would otherwise take most of the time."""
@@ -36,12 +42,12 @@ class Batch(NamedTuple):
     lines: Sequence[int]
     rows: list[list[str]]
 
-    def filled(self) -> Iterator[Row]:
+    def filled(self) -> Iterator[SheetRow]:
         """The rows that hold anything."""
         for line, raw in zip(self.lines, self.rows, strict=True):
             cells = [cell.strip() for cell in raw]
             if any(cells) and not cells[0].startswith("```"):
-                yield Row(line, cells)
+                yield SheetRow(line, cells)
 
 
 class Header(NamedTuple):
@@ -90,10 +96,10 @@ class Sheet(ABC):
         return self
 
     @cached_property
-    def head(self) -> list[Row]:
+    def head(self) -> list[SheetRow]:
         """The first rows, from which the layout is recognised."""
-        batches = self._beginning()._batches(_HEAD_ROWS)
-        return list(islice(chain.from_iterable(map(Batch.filled, batches)), _HEAD_ROWS))
+        batches = self._beginning()._batches(PROBE)
+        return list(islice(chain.from_iterable(map(Batch.filled, batches)), PROBE))
 
     def batches(self) -> Iterator[Batch]:
         rows, cells = self._measure()
@@ -116,6 +122,11 @@ class Sheet(ABC):
                 found.append(Header(self, header.line, self.as_renamed(header.cells), rows))
         return found
 
+    @cached_property
+    def cross_header(self) -> int | None:
+        """The position in `head` of a cross table's header, if it has one."""
+        return cross_header(self.head)
+
     def as_renamed(self, header: list[str]) -> list[str]:
         return [self.renamed.get(heading(cell), cell) for cell in header]
 
@@ -124,6 +135,9 @@ class Sheet(ABC):
 
     def place(self, line: int) -> str:
         return f"{self.unit} {line}"
+
+    def note_on_standings(self, row: SheetRow) -> str:
+        return f"Left out the standings that begin at {self.place(row.line)}."
 
 
 @dataclass(frozen=True)

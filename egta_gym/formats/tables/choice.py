@@ -10,6 +10,7 @@ from egta_gym.errors import InputError, unknown
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables import (
+    accounting,
     cross_table,
     heuristic,
     matches,
@@ -17,43 +18,44 @@ from egta_gym.formats.tables import (
     pairs,
     player_rows,
     samples,
+    seated,
 )
 from egta_gym.formats.tables.cells import Sheet
-from egta_gym.formats.tables.fits import KNOWN_HEADER, Fit, Reading
+from egta_gym.formats.tables.fits import KNOWN_HEADER, LayoutFit, Parsed
 from egta_gym.formats.tables.headings import heading
 
 
-class _Layout(NamedTuple):
+class _TableLayout(NamedTuple):
     tables: tuple[str, ...]
     """The values of --table that allow it. The first asks for it."""
     description: str
-    fit: Callable[[Sheet, ReadOptions], Fit | None]
+    fit: Callable[[Sheet, ReadOptions], LayoutFit | None]
 
 
 _LAYOUTS = (
-    _Layout(("samples",), "a table of samples", samples.fit),
-    _Layout(("matches",), "a match log", matches.fit),
-    _Layout(("samples", "matches"), "a log with a row for each player", player_rows.fit),
-    _Layout(("heuristic",), "a heuristic payoff table", heuristic.fit),
-    _Layout(("matrix", "matches"), "a cross table of results", cross_table.fit),
-    _Layout(("matrix",), "a matrix of payoff pairs", pairs.fit),
-    _Layout(("matrix",), "a matrix", matrix.fit),
+    _TableLayout(("samples",), "a table of samples", seated.fit),
+    _TableLayout(("samples",), "a table of samples", samples.fit),
+    _TableLayout(("matches",), "a match log", matches.fit),
+    _TableLayout(("samples", "matches"), "a log with a row for each player", player_rows.fit),
+    _TableLayout(("heuristic",), "a heuristic payoff table", heuristic.fit),
+    _TableLayout(("matrix", "matches"), "a cross table of results", cross_table.fit),
+    _TableLayout(("matrix",), "a matrix of payoff pairs", pairs.fit),
+    _TableLayout(("matrix",), "a matrix", matrix.fit),
 )
-_WITH_SCORES = (samples.fit, matches.fit, player_rows.fit, cross_table.fit)
-_DESCRIPTIONS = ({"count", "mean", "std"}, {"count", "unique", "freq"})
-"""The rows of pandas's `describe()`, for numbers and for words."""
+_WITH_SCORES = (seated.fit, samples.fit, matches.fit, player_rows.fit, cross_table.fit)
 _CLEAR_LEAD = 0.25
 """A quarter of the step from one strength of fit to the next."""
 
 
-def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Reading:
+def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Parsed:
     """Read the sheet that fits a layout best, or the first of those that fit equally well."""
     layouts = [layout for layout in _LAYOUTS if options.table in (None, *layout.tables)]
     layouts = [layout for layout in layouts if not options.scores or layout.fit in _WITH_SCORES]
     renamed = dict.fromkeys(map(heading, columns(options.ignore)), "")
     renamed |= {heading(options.count): "samples"} if options.count else {}
     candidates = []
-    for sheet in (replace(sheet, renamed=renamed) for sheet in sheets):
+    for sheet in sheets:
+        sheet = replace(sheet, renamed=renamed, decimal=options.decimal, progress=options.progress)
         fits = [(fit, layout) for layout in layouts if (fit := layout.fit(sheet, options))]
         fits.sort(key=lambda found: -found[0].strength)
         if fits:
@@ -66,8 +68,7 @@ def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Rea
     if renamed:
         rows = [h.cells for h in replace(sheet, renamed={}).headers] + [r.cells for r in sheet.head]
         _check_named(list(chain(*rows)), options.ignore, options.count)
-    if any(labels <= {row.cells[0] for row in sheet.head} for labels in _DESCRIPTIONS):
-        raise InputError("This table has a row for each statistic, and none for a profile.")
+    accounting.check_is_no_description(sheet)
     for fit, rival in others:
         if rival.tables[0] not in layout.tables and best.strength - fit.strength < _CLEAR_LEAD:
             raise InputError(
@@ -75,13 +76,13 @@ def read(sheets: Sequence[Sheet], options: ReadOptions, notes: list[str]) -> Rea
                 f"Give --table {layout.tables[0]} or --table {rival.tables[0]}."
             )
     with at(f"sheet {quoted(sheet.name)}") if sheet.name else nullcontext():
-        reading = best.read(notes)
+        parsed = best.read(notes)
     if sheet.name and len(sheets) > 1:
         notes.append(
             f"Only sheet {quoted(sheet.name)} of the workbook's {len(sheets)} was read. "
             "To read another, save it by itself."
         )
-    return reading
+    return parsed
 
 
 def _check_named(cells: list[str], *options: str | Sequence[str] | None) -> None:

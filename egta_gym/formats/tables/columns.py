@@ -12,13 +12,14 @@ import numpy as np
 
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.grouping import grouped
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables.cells import Batch, Header
-from egta_gym.formats.tables.headers import Row, opens_standings
-from egta_gym.formats.tables.headings import heading
+from egta_gym.formats.tables.headers import SheetRow, opens_standings
+from egta_gym.formats.tables.headings import heading, is_numbering
 from egta_gym.formats.tables.numerals import Numerals, plain_floats
+from egta_gym.games.game import MAX_COUNT
 
-MAX_COUNT = 10**15
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
@@ -42,6 +43,10 @@ class Column(NamedTuple):
     def is_empty(self) -> Bools:
         return np.asarray(self.codes == (self.cells.index("") if "" in self.cells else -1))
 
+    @property
+    def numbers_the_rows(self) -> bool:
+        return len(self.cells) == len(self.codes) > 2 and is_numbering(self.cells)
+
     def select(self, rows: Ints) -> "Column":
         return Column.of(self.name, map(self.cells.__getitem__, self.codes[rows].tolist()))
 
@@ -63,9 +68,10 @@ class Column(NamedTuple):
         return np.array([numbers[spelling(cell)] for cell in self.cells])[self.codes]
 
 
-def numbering() -> defaultdict[str, int]:
-    """A mapping that gives each new key the next number."""
-    return defaultdict(count().__next__)
+def numbering(first: Iterable[str] = ()) -> defaultdict[str, int]:
+    """A mapping that gives each new key the next number, beginning with these."""
+    numbers = count()
+    return defaultdict(numbers.__next__, zip(dict.fromkeys(first), numbers, strict=False))
 
 
 @dataclass(frozen=True)
@@ -169,70 +175,56 @@ def _records(
     header: Header, needed: Sequence[int], width: int, notes: list[str]
 ) -> Iterator[Batch]:
     """The rows below the header, each with at least `width` cells."""
-    names, least, probe = header.cells, max(needed) + 1, needed[0]
+    least, probe = max(needed) + 1, needed[0]
     sheet, last, in_standings = header.sheet, header.line, False
     for batch in sheet.batches():
-        widths = set(map(len, batch.rows))
-        goes_on = batch.lines[0] == last + 1 and not in_standings
-        if goes_on and width <= min(widths) <= max(widths) <= len(names):
-            # A blank row or a repeated header shows in any one column.
-            probed = set(map(itemgetter(probe), batch.rows))
-            if {"", names[probe]}.isdisjoint(map(str.strip, probed)):
-                last = batch.lines[-1]
-                yield batch
-                continue
+        if (
+            batch.lines[0] == last + 1
+            and not in_standings
+            and _is_plain(header, batch, width, probe)
+        ):
+            last = batch.lines[-1]
+            yield batch
+            continue
         lines, rows = [], []
         for row in batch.filled():
             line, cells = row
             if line <= header.line or (len(cells) == 1 and cells[0][0] == "#"):
                 continue
             above = last if len(cells) >= least else 0  # A short row stands apart as it is.
-            if names[probe] in cells and sheet.as_renamed(cells) == names:
+            if header.cells[probe] in cells and sheet.as_renamed(cells) == header.cells:
                 in_standings = False
             elif not in_standings and last > header.line and _ends_table(header, row, above):
-                notes.append(f"Left out the standings that begin at {sheet.place(line)}.")
+                notes.append(sheet.note_on_standings(row))
                 in_standings = True
             elif not in_standings:
-                if len(cells) < least or any(cells[len(names) :]):
-                    advice = "Quote any cell that holds the separator."
-                    with at(sheet.place(line)):
-                        raise InputError(
-                            f"The header has {len(names)} cells, and this row has {len(cells)}. "
-                            + ("The file may be cut short." if len(cells) < least else advice)
-                        )
+                _check_width(header, row, least)
                 lines.append(line)
                 rows.append(cells + [""] * (width - len(cells)))
             last = line
         yield Batch(lines, rows)
 
 
-def _ends_table(header: Header, row: Row, line_above: int) -> bool:
+def _is_plain(header: Header, batch: Batch, width: int, probe: int) -> bool:
+    """Whether all rows are records. A blank row or a repeated header shows in any one column."""
+    widths = set(map(len, batch.rows))
+    if not width <= min(widths) <= max(widths) <= len(header.cells):
+        return False
+    probed = set(map(itemgetter(probe), batch.rows))
+    return {"", header.cells[probe]}.isdisjoint(map(str.strip, probed))
+
+
+def _check_width(header: Header, row: SheetRow, least: int) -> None:
+    wanted, found = len(header.cells), len(row.cells)
+    if found < least or any(row.cells[wanted:]):
+        advice = "Quote any cell that holds the separator."
+        with at(header.sheet.place(row.line)):
+            raise InputError(
+                f"The header has {wanted} cells, and this row has {found}. "
+                + ("The file may be cut short." if found < least else advice)
+            )
+
+
+def _ends_table(header: Header, row: SheetRow, line_above: int) -> bool:
     """The same headings in another order begin more of the same, which must not be lost."""
     return opens_standings(row, line_above) and {*map(heading, row.cells)} != {*header.headings}
-
-
-def grouped(columns: Sequence[Ints]) -> Ints:
-    """Numbers from 0 on, one for each combination of the columns' codes."""
-    key = np.zeros(len(columns[0]), np.int64)
-    for codes in columns:
-        if key.max() > np.iinfo(np.int64).max // 2 // len(key):
-            key = np.unique(key, return_inverse=True)[1]
-        key = key * (int(codes.max()) + 1) + codes
-    if key.max() < len(key):  # No sorting is needed.
-        return np.asarray((np.bincount(key) > 0).cumsum()[key] - 1)
-    return np.unique(key, return_inverse=True)[1]
-
-
-def nth_in(groups: Ints, order: Ints | None = None) -> Ints:
-    """How many rows of its group come before each row, in this order or else in the file's."""
-    order = np.arange(len(groups)) if order is None else order
-    order, sizes = order[np.argsort(groups[order], kind="stable")], np.bincount(groups)
-    nth = np.empty(len(groups), np.int64)
-    nth[order] = np.arange(len(groups)) - (sizes.cumsum() - sizes)[groups[order]]
-    return nth
-
-
-def rows_by_group(groups: Ints) -> list[Ints]:
-    """The rows of each group, in order of appearance."""
-    order = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
-    return sorted(np.split(order, np.bincount(groups).cumsum()[:-1]), key=itemgetter(0))

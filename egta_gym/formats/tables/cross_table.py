@@ -2,27 +2,29 @@
 
 from functools import partial
 
+from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables import grid, matches, verdicts
 from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.columns import Column, Table
-from egta_gym.formats.tables.fits import KNOWN_HEADER, Fit, Reading
-from egta_gym.formats.tables.headers import Row, above_standings
+from egta_gym.formats.tables.fits import KNOWN_HEADER, LayoutFit
+from egta_gym.formats.tables.headers import SheetRow, above_standings
 from egta_gym.formats.tables.match_columns import Columns
+from egta_gym.formats.tables.numerals import is_blank, is_result, scoreline
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
-    if (start := grid.cross_header(sheet.head)) is None or options.matrix not in (None, "wins"):
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
+    if (start := sheet.cross_header) is None or options.matrix not in (None, "wins"):
         return None
     cells = [cell for *_, cell in _results(sheet.head[start], sheet.head[start + 1 :])]
-    if 2 * sum(map(verdicts.is_result, cells)) <= len(cells):
+    if 2 * sum(map(is_result, cells)) <= len(cells):
         return None
-    return Fit(KNOWN_HEADER, partial(_read, sheet, start, options))
+    return LayoutFit(KNOWN_HEADER, partial(_read, sheet, start, options))
 
 
-def _results(header: Row, below: list[Row]) -> list[tuple[int, str, str, str]]:
+def _results(header: SheetRow, below: list[SheetRow]) -> list[tuple[int, str, str, str]]:
     """The line, the row's label, the column's and the result, for each cell that has one."""
     rows = above_standings(below)
     side = 0 if folded(rows[0].cells[0]) in map(folded, header.cells) else -1
@@ -37,11 +39,11 @@ def _results(header: Row, below: list[Row]) -> list[tuple[int, str, str, str]]:
         if {folded(cells[side]), folded(name)} <= labels
         and c < len(cells)
         and folded(name) != folded(cells[side])
-        and not grid.is_blank(cells[c])
+        and not is_blank(cells[c])
     ]
 
 
-def _read(sheet: Sheet, start: int, options: ReadOptions, notes: list[str]) -> Reading:
+def _read(sheet: Sheet, start: int, options: ReadOptions, notes: list[str]) -> GameFile:
     """As a match log with a row for each cell, in which mirror cells share a match's number."""
     header, *below = grid.rows_of(sheet)[start:]
     lines, own, other, results = zip(*_results(header, below), strict=True)
@@ -56,7 +58,7 @@ def _read(sheet: Sheet, start: int, options: ReadOptions, notes: list[str]) -> R
         tallies = verdicts.scorelines(table, table[2]).T.tolist()
         columns |= {4 + i: Column.of("result", map(repr, wins)) for i, wins in enumerate(tallies)}
         found = found._replace(winner=None, wins=(4, 5))
-    elif not options.scores and (line := next(filter(verdicts.scoreline, results), None)):
+    elif not options.scores and (line := next(filter(scoreline, results), None)):
         notes.append(
             f"A cell such as {quoted(line)} was read as the score of one match. If it counts the "
             "wins of each side, give --matrix wins."

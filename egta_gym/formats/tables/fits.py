@@ -1,10 +1,10 @@
 """What a layout says of a sheet: how well it fits, and how to read it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.recording import Recording
-from egta_gym.games import EmpiricalGame
 
 # The strengths of a fit, weakest first. Each rests on more particular evidence than the one before.
 NUMBERS = 1.0
@@ -20,12 +20,11 @@ WIN_OR_LOSE = (0.0, 1.0)
 """The range of payoffs where a win pays 1 and a loss 0."""
 
 
-class Reading(NamedTuple):
-    data: Recording | EmpiricalGame
-    payoff_range: tuple[float, float] | None = None
+Parsed: TypeAlias = Recording | GameFile
+"""What a reader gives: rows, or the finished game where it has a quicker way to that."""
 
 
-class Fit(NamedTuple):
+class LayoutFit(NamedTuple):
     strength: float
-    read: Callable[[list[str]], Reading]
+    read: Callable[[list[str]], Parsed]
     """Reads the whole sheet, and adds to the notes that it is given."""

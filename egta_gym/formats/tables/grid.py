@@ -8,30 +8,26 @@ from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded
 from egta_gym.formats.places import at, counted, quoted
+from egta_gym.formats.tables.accounting import LOG_ADVICE, check_unaligned_header
 from egta_gym.formats.tables.cells import Sheet
-from egta_gym.formats.tables.headers import Row, above_standings
-from egta_gym.formats.tables.headings import heading, is_percent, is_standing, is_total
-from egta_gym.formats.tables.numerals import is_number, is_unavailable, split_pair
-from egta_gym.formats.tables.verdicts import is_result
+from egta_gym.formats.tables.headers import PROBE, SheetRow, above_standings, cross_header
+from egta_gym.formats.tables.headings import is_numbering, is_remark, numbered
+from egta_gym.formats.tables.numerals import is_payoff, is_unavailable
 from egta_gym.games import Role, Structure
 from egta_gym.games.layout import MAX_ENTRIES
 
-ADVICE = "For a match log, name the columns with --names and --winner or --score."
 LEAST_SHARE = 0.6
 """Of the cells, that must be payoffs. A match log with one score reaches a half."""
 
 _MOST_ROWS = 1000
 """More than any square game within the limits has strategies."""
-_SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
-_PROBE = 50
-"""So many cells are enough to tell a row of numbers from a row of words."""
 
 
 class Grid(NamedTuple):
     side: list[str]
     top: list[str]
     """With `side`, the labels of the rows and of the columns. Each is empty if there are none."""
-    rows: list[Row]
+    rows: list[SheetRow]
     """The cells of the payoffs."""
     corner: str
     """What stands above the rows' labels."""
@@ -51,38 +47,22 @@ class Matrix(NamedTuple):
             [(name, uses)] = Counter(names).most_common(1)
             if uses > 1:
                 raise InputError(
-                    f"Read as a matrix, it has the label {quoted(name)} twice. {ADVICE}"
+                    f"Read as a matrix, it has the label {quoted(name)} twice. {LOG_ADVICE}"
                 )
         structure = Structure([Role("row", 1, labels[0]), Role("column", 1, labels[1])])
         structure.check_size()
         return structure
 
 
-def numbered(size: int, first: int = 1) -> list[str]:
-    return [str(first + i) for i in range(size)]
-
-
-def is_numbering(labels: list[str]) -> bool:
-    return labels in (numbered(len(labels), 0), numbered(len(labels), 1))
-
-
-def is_blank(cell: str) -> bool:
-    return is_unavailable(cell) or cell.lower() in _SELF_PLAY_MARKS
-
-
-def is_payoff(cell: str) -> bool:
-    return is_number(cell) or split_pair(cell) is not None
-
-
-def _is_numeric(row: Row) -> bool:
+def _is_numeric(row: SheetRow) -> bool:
     """Whether a row, after its label if it has one, is mostly payoffs."""
-    cells = [cell for cell in row.cells[1:_PROBE] if cell] or row.cells[:1]
+    cells = [cell for cell in row.cells[1:PROBE] if cell] or row.cells[:1]
     if row.cells[0].startswith("#") and len(row.cells) == 1:
         return False
     return 2 * sum(is_unavailable(cell) or is_payoff(cell) for cell in cells) >= len(cells)
 
 
-def probe(head: list[Row]) -> tuple[list[str], float]:
+def probe(head: list[SheetRow]) -> tuple[list[str], float]:
     """Some of the cells that would be payoffs, and the share of the rows that have such cells."""
     body = [row for row in head if len(row.cells) > 1 and _is_numeric(row)]
     if not body:
@@ -91,53 +71,18 @@ def probe(head: list[Row]) -> tuple[list[str], float]:
     for _, row in body:
         label_last = is_payoff(row[0]) and not is_payoff(row[-1]) and len(row) > 2
         unlabelled = row[:-1] if label_last else row[1:]
-        cells += (cell for cell in unlabelled[:_PROBE] if not is_unavailable(cell))
+        cells += (cell for cell in unlabelled[:PROBE] if not is_unavailable(cell))
     # The empty row of a triangle has only its label, and is no evidence either way.
     below = (row.cells for row in head if row.line >= body[0].line)
     return cells, min(len(body) / max(sum(len(c) == 1 or any(c[1:]) for c in below), 1), 1.0)
-
-
-def cross_header(rows: list[Row]) -> int | None:
-    """The position of a row whose labels come again, each once, down the first or last column."""
-    for number, (_, cells) in enumerate(rows[:_PROBE]):
-        below = [row.cells for row in above_standings(rows[number + 1 :])]
-        for edge in (0,) if cells[-1] else (0, -1):
-            labels = {folded(row[edge]) for row in below}
-            top = [
-                folded(cell)
-                for c, cell in enumerate(cells)
-                if cell
-                and c != edge % len(cells)
-                and (folded(cell) in labels or not _is_aside(c, cell, below))
-            ]
-            side = [folded(row[edge]) for row in below[: len(top)]]
-            # Of a large matrix, `rows` may be only the head. One more row may hold totals.
-            is_whole = len(side) == len(top) or len(top) > _PROBE // 2
-            ends = sum(len(row) == len(cells) for row in below[len(top) :]) <= 1
-            repeats = len(set(side)) == len(side) > 1 and set(side) <= set(top)
-            if is_whole and ends and repeats and not is_payoff(cells[edge]):
-                return number
-    return None
-
-
-def _is_aside(column: int, label: str, below: list[list[str]]) -> bool:
-    """Whether a column beside a cross table holds totals, standings or words."""
-    first = "".join(below[0][column : column + 1]) if below else ""
-    return is_remark(label) or not (is_blank(first) or is_payoff(first) or is_result(first))
-
-
-def is_remark(label: str) -> bool:
-    """Whether a label may be that of totals or standings."""
-    text = heading(label)
-    return is_total(text) or is_standing(text) or is_percent(label) or text.startswith("total ")
 
 
 def read(sheet: Sheet, notes: list[str]) -> Grid:
     return _labelled(*_without_remarks(*_header_and_body(rows_of(sheet), sheet, notes), notes))
 
 
-def rows_of(sheet: Sheet) -> list[Row]:
-    rows: list[Row] = []
+def rows_of(sheet: Sheet) -> list[SheetRow]:
+    rows: list[SheetRow] = []
     cells = 0
     for batch in sheet.batches():
         for row in batch.filled():
@@ -147,19 +92,19 @@ def rows_of(sheet: Sheet) -> list[Row]:
             if len(rows) > _MOST_ROWS or cells * len(rows) > 3 * MAX_ENTRIES:
                 raise InputError(
                     "The table has no known header, and is larger than the limit for a matrix. "
-                    + ADVICE
+                    + LOG_ADVICE
                 )
     return rows
 
 
 def _header_and_body(
-    rows: list[Row], sheet: Sheet, notes: list[str]
-) -> tuple[list[str], list[Row]]:
+    rows: list[SheetRow], sheet: Sheet, notes: list[str]
+) -> tuple[list[str], list[SheetRow]]:
     """The cells above the columns, if any, and the rows of payoffs, all equally long."""
     known = 0 if sheet.headed else cross_header(rows)
     if known is not None:
         if rest := rows[known + 1 + len(own := above_standings(rows[known + 1 :])) :]:
-            notes.append(f"Left out the standings that begin at {sheet.place(rest[0].line)}.")
+            notes.append(sheet.note_on_standings(rest[0]))
         rows = [*rows[: known + 1], *_triangle_filled(own, len(rows[known].cells))]
     numeric = [row for row in rows[0 if known is None else known + 1 :] if _is_numeric(row)]
     if not numeric:
@@ -182,8 +127,8 @@ def _header_and_body(
         if labels in (0, 1) and not any(r.cells[labels + i] for i, r in enumerate(body)):
             break  # The last column of a lower triangle.
         width -= 1
-        above = [Row(row.line, row.cells[:width]) for row in above]
-    body = [Row(row.line, row.cells[:width]) for row in body]
+        above = [SheetRow(row.line, row.cells[:width]) for row in above]
+    body = [SheetRow(row.line, row.cells[:width]) for row in body]
 
     header = above[-1].cells if above else []
     if known is None and not any(header[1:]) and _has_numbers_as_labels(body):
@@ -198,32 +143,32 @@ def _header_and_body(
     return header, body
 
 
-def _triangle_filled(body: list[Row], width: int) -> list[Row]:
+def _triangle_filled(body: list[SheetRow], width: int) -> list[SheetRow]:
     """The rows below a header with the empty cells that the lines of a triangle leave off."""
     lengths = [len(row.cells) for row in body]
     lower = any(lengths == list(range(first, first + width - 1)) for first in (1, 2))
     upper = lengths == [width] * (width - 2) + [1] and not body[0].cells[1]
     if not lower and not upper:
         return body
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+    return [SheetRow(line, cells + [""] * (width - len(cells))) for line, cells in body]
 
 
-def _whole_triangle(above: list[Row], body: list[Row]) -> list[Row]:
+def _whole_triangle(above: list[SheetRow], body: list[SheetRow]) -> list[SheetRow]:
     """If `body` is a triangle without its empty row, which looks like no row, then with that."""
     width = len(body[0].cells)
     labels = int(_is_text([row.cells[0] for row in body]))
     if not len(body) == width - labels - 1 > 1:
         return []
     if not labels and not any(any(row.cells[: i + 1]) for i, row in enumerate(body)):
-        return [*body, Row(body[-1].line + 1, [""] * width)]
+        return [*body, SheetRow(body[-1].line + 1, [""] * width)]
     if any(any(row.cells[labels + i + 1 :]) for i, row in enumerate(body)):
         return []
     if not labels:
-        return [Row(body[0].line, [""] * width), *body]
+        return [SheetRow(body[0].line, [""] * width), *body]
     return [*above, *body] if above and above[0].cells[1:] == [""] * (width - 1) else []
 
 
-def _has_numbers_as_labels(body: list[Row]) -> bool:
+def _has_numbers_as_labels(body: list[SheetRow]) -> bool:
     """Whether the first row of numbers is labels, as when pandas writes an array."""
     (corner, *top), side = body[0].cells, [row.cells[0] for row in body[1:]]
     if not side:
@@ -246,14 +191,14 @@ def _is_text(cells: list[str]) -> bool:
 
 
 def _without_remarks(
-    header: list[str], body: list[Row], notes: list[str]
-) -> tuple[list[str], list[Row]]:
+    header: list[str], body: list[SheetRow], notes: list[str]
+) -> tuple[list[str], list[SheetRow]]:
     """A labelled matrix with its labels first, and without remarks around it."""
     width = len(body[0].cells)
     if len(header) != width:
         return header, body
     top = list(map(folded, header))
-    columns = list(map(list, zip(*(row.cells for row in body[:_PROBE]), strict=True)))
+    columns = list(map(list, zip(*(row.cells for row in body[:PROBE]), strict=True)))
     wordy = [c for c in range(width) if not any(map(is_payoff, columns[c]))]
     side = next((c for c in wordy if folded(columns[c][0]) in set(top) - {""}), None)
     if side is None:
@@ -267,10 +212,10 @@ def _without_remarks(
     kept = [side, *(c for c in kept if c != side and not (c == 0 and is_index))]
     if len(kept) < width:
         notes.append("Remarks around the matrix were ignored.")
-    return [header[c] for c in kept], [Row(r.line, [r.cells[c] for c in kept]) for r in body]
+    return [header[c] for c in kept], [SheetRow(r.line, [r.cells[c] for c in kept]) for r in body]
 
 
-def _labelled(header: list[str], body: list[Row]) -> Grid:
+def _labelled(header: list[str], body: list[SheetRow]) -> Grid:
     size, width = len(body), len(body[0].cells)
     side = [clean(row.cells[0]) for row in body]
     while header and not header[-1]:
@@ -282,14 +227,11 @@ def _labelled(header: list[str], body: list[Row]) -> Grid:
     has_side = _is_text(side) or has_corner or (is_cross and (width > size or bool(unpaired)))
     columns = width - has_side
     if not columns:
-        raise InputError(f"The matrix has no columns of numbers. {ADVICE}")
+        raise InputError(f"The matrix has no columns of numbers. {LOG_ADVICE}")
     top = header[-columns:] if len(header) in (columns, columns + 1) else []
-    if not top and size > 1 and ((has_side and {*side} <= {*header}) or "std" in header):
-        raise InputError(
-            f"The header has {counted(len(header), 'cell')}, and the rows have {width}. Quote any "
-            "label that holds the separator."
-        )
-    rows = [Row(line, cells[has_side:]) for line, cells in body]
+    if not top and size > 1:
+        check_unaligned_header(header, side if has_side else [], width)
+    rows = [SheetRow(line, cells[has_side:]) for line, cells in body]
     corner = header[0] if has_side and len(header) == width else ""
     return Grid(side if has_side else [], top if all(top) else [], rows, corner)
 

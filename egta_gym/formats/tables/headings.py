@@ -1,6 +1,6 @@
 """What the heading of a column says that it holds.
 
-But for `heading` itself, the functions take a heading in the plain form that it gives.
+A function's `text` is a heading in the plain form that `heading` gives.
 """
 
 import re
@@ -17,10 +17,40 @@ NAMES = words("strategy, strat, policy, bot, model, generator, agent, team, play
 NAME_HEADINGS = [f"{name}{ending}" for name in NAMES for ending in ("", " name", " type")]
 NAME_HEADINGS += [f"{name} id" for name in NAMES]
 SCORES = words("goals, margin, payoff, points, reward, score")
-MORE_SCORES = words("pts, return, utility, profit, runs, win rate, winrate, win probability")
+"""Beside two names, these are surer signs of a match's score than the next."""
+PAYOFFS = words("payoff, utility, reward, return, profit, score")
+"""For what a player earns, the most particular first."""
+ALL_SCORES = {*SCORES, *PAYOFFS, "pts", "runs", "win rate", "winrate", "win probability"}
 PERCENT = {"percent", "percentage", "pct"}
 _SCORE_QUALIFIERS = {"final", "total", "mean", "average", "avg", "scored", "team", "player", "p"}
 _SCORE_QUALIFIERS |= {"episode", "cumulative"}
+
+SIDES = (
+    ("left", "right"),
+    ("home", "away"),
+    ("white", "black"),
+    ("first", "second"),
+    ("a", "b"),
+    ("1", "2"),
+    ("x", "y"),
+)
+MORE_SIDES = (("red", "blue"), ("one", "two"), ("home", "visitor"), ("h", "a"))
+TIES = words(
+    "tie, tied, ties, draw, drawn, draws, d, t, x, 0 5, 1 2, tie bothbad, tie both bad, both, "
+    "both bad, bothbad, equal, neither, stalemate"
+)
+VERDICTS = (
+    ("win", "loss"),
+    ("win", "lose"),
+    ("won", "lost"),
+    ("w", "l"),
+    ("1 0", "0 1"),
+    ("p 1", "p 2"),
+    ("player 1", "player 2"),
+    ("victory", "defeat"),
+    ("true", "false"),
+    ("yes", "no"),
+)
 
 _NUMBERINGS = words(", id, index, idx, number, num, no, nr, uuid")
 ROW_IDS = set(_NUMBERINGS[1:])
@@ -39,21 +69,16 @@ ROUNDS = _numbered("iteration, iter, round, period, turn, generation, epoch") | 
 """Within a run these count its steps. By themselves they may as well count runs."""
 SEATS = _numbered("seat, position, slot, side, agent, player") | {"who"}
 
-_COUNTS = {
-    "count",
-    "counts",
-    "n",
-    "size",
-    "freq",
-    "frequency",
-    "weight",
-    "proportion",
-    "values",
-    "0",
-}
-_COUNTED = {"samples", "runs", "games", "matches", "battles", "episodes", "simulations", "sims"}
-_COUNTED |= {"trials", "repeats", "reps", "replications", "replicates", "observations", "obs"}
+_COUNTS = {"count", "counts", "n", "size", "freq", "frequency", "weight", "proportion", "values"}
+_COUNTS |= {"samples", "runs", "games", "matches", "battles", "episodes", "simulations", "sims"}
+_COUNTS |= {"trials", "repeats", "reps", "replications", "replicates", "observations", "obs", "0"}
 _FILLERS = {"num", "number", "of", "total", "played", "sample", "run", "game", "match"}
+MATCH_COUNTS = words(
+    "samples, count, counts, games, matches, n, frequency, freq, times, played, games played, "
+    "matches played, n games, n matches, num games, num matches, number of games, "
+    "number of matches, game count, match count, total games, total matches, battles, 0"
+)
+"""Only these count a log's matches unasked, since "size" or "n samples" may be a setting."""
 
 SUMS = {"total", "totals", "sum", "overall", "grand"}
 MEANS = {"mean", "average", "avg"}
@@ -90,7 +115,7 @@ def unqualified(text: str) -> str:
 
 
 def is_score(text: str) -> bool:
-    return unqualified(text) in SCORES + MORE_SCORES
+    return unqualified(text) in ALL_SCORES
 
 
 def is_percent(cell: str) -> bool:
@@ -99,7 +124,7 @@ def is_percent(cell: str) -> bool:
 
 def is_count(text: str) -> bool:
     """Like "n" or "number of runs", but not "n agents". pandas has "0" or "values" for sizes."""
-    return bool(told := set(text.split()) - _FILLERS) and told <= _COUNTS | _COUNTED
+    return bool(told := set(text.split()) - _FILLERS) and told <= _COUNTS
 
 
 def is_total(text: str) -> bool:
@@ -114,6 +139,12 @@ def is_standing(text: str) -> bool:
     return bool(told & _STANDINGS) and told <= _STANDINGS | MEANS | {"final", "win", "won", "lost"}
 
 
+def is_remark(label: str) -> bool:
+    """Whether a label may be that of totals or standings."""
+    text = heading(label)
+    return is_total(text) or is_standing(text) or is_percent(label) or text.startswith("total ")
+
+
 def are_siblings(one: str, other: str) -> bool:
     """Whether two headings differ only in a number or a letter, as "agent 1" and "agent 3" do."""
     ones, others = one.split(), other.split()
@@ -123,3 +154,11 @@ def are_siblings(one: str, other: str) -> bool:
         and len(differing) == 1
         and all(map(_PLACES.fullmatch, differing[0]))
     )
+
+
+def numbered(size: int, first: int = 1) -> list[str]:
+    return [str(first + i) for i in range(size)]
+
+
+def is_numbering(labels: list[str]) -> bool:
+    return labels in (numbered(len(labels), 0), numbered(len(labels), 1))

@@ -1,6 +1,7 @@
 """Heuristic payoff tables: a row per profile, with each strategy's players and then its payoff."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,17 +11,17 @@ from egta_gym.errors import InputError
 from egta_gym.formats.names import clean, folded
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import counted, quoted
-from egta_gym.formats.recording import Group, Recording
+from egta_gym.formats.recording import Recording
 from egta_gym.formats.tables import summaries
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
-from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, Fit, Reading
-from egta_gym.formats.tables.headings import RUNS, STEPS, heading
+from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, LayoutFit
+from egta_gym.formats.tables.headings import PAYOFFS, RUNS, STEPS, heading
 from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number, readings
 from egta_gym.games import Structure
 
 _COUNT_WORDS = "count|players|number|num|n"
-_PAYOFF_WORDS = "payoffs|payoff|utility|reward|return|profit|score|u"
+_PAYOFF_WORDS = "|".join(["payoffs", *PAYOFFS, "u"])
 _FORMS = (
     r"(?:{mean}{gap})?\[?(?:{words})\]?{gap}(?:of\b{gap}|of_)?(?:[(\[](.+)[)\]]|(.+))",
     r"(?:{words}){gap}(.+?){gap}{mean}",
@@ -38,16 +39,16 @@ class _Strategy(NamedTuple):
     """With `players`, its two columns."""
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
     for header in sheet.headers:
         if strategies := _named(header.cells):
-            return Fit(KNOWN_HEADER, partial(_read, header, strategies, options))
+            return LayoutFit(KNOWN_HEADER, partial(_read, header, strategies, options))
     for _, line, cells, below in [row for row in sheet.headers if is_number(row.cells[0])][:1]:
         half, odd = divmod(len(cells), 2)
         if half > 1 and not odd and (options.table or _counts_add_up([cells, *below], half)):
             names = [f"{letter}{j + 1}" for letter in "NU" for j in range(half)]
             supplied = Header(sheet, line - 1, names, [])
-            return Fit(NUMBERS, partial(_read, supplied, _named(names), options))
+            return LayoutFit(NUMBERS, partial(_read, supplied, _named(names), options))
     return None
 
 
@@ -98,7 +99,7 @@ def _counts_add_up(rows: list[list[str]], half: int) -> bool:
 
 def _read(
     header: Header, strategies: list[_Strategy], options: ReadOptions, notes: list[str]
-) -> Reading:
+) -> Recording:
     names, count_columns, payoff_columns = zip(*strategies, strict=True)
     headings = ["" if c in count_columns else text for c, text in enumerate(header.headings)]
     labels = dict(zip(payoff_columns, map(heading, names), strict=True))
@@ -107,8 +108,8 @@ def _read(
     measures = list(summaries.measures(headings, labels))
     use = Use(count_columns, payoff_columns, summaries.beside(measures))
     table = table_for(header, use, options, notes)
-    counts = np.column_stack([np.nan_to_num(table.counts(table[c])) for c in count_columns])
-    counts = counts.astype(np.int64)
+    given = np.column_stack([table.counts(table[c]) for c in count_columns])
+    counts = np.nan_to_num(given).astype(np.int64)
     totals = counts.sum(axis=1)
     table.refuse(
         (totals != totals[0]) | (totals == 0),
@@ -118,21 +119,16 @@ def _read(
         ),
     )
     table.columns.update({c: table[c].without(UNAVAILABLE) for c in payoff_columns})
-    sizes = summaries.sizes(table, measures)
+    structure = Structure.symmetric(int(totals[0]), names)
+    seats = np.broadcast_to(np.arange(len(names)), counts.shape)
+    recording = summaries.recorded(table, measures, structure, seats, counts)
+    is_summary = recording.is_summary.any()
     # A table that numbers its runs comes from a simulator.
-    is_simulated = sizes is not None or not (RUNS | STEPS).isdisjoint(headings)
+    is_simulated = is_summary or not (RUNS | STEPS).isdisjoint(headings)
     exact = not is_simulated and len(np.unique(counts, axis=0)) == table.size
-    recording = Recording(Structure.symmetric(int(totals[0]), names), notes, exact=exact)
-    for row, figures in enumerate(summaries.figures(table, measures, sizes).tolist()):
-        entries = zip(names, counts[row].tolist(), figures, strict=True)
-        groups = [Group("all", name, n, [payoff], sd) for name, n, (payoff, sd) in entries if n]
-        if sizes is None:
-            recording.add(groups, table.place(row))
-        else:
-            recording.add_summary(groups, int(sizes[row]), table.place(row))
-    each = "a sample" if sizes is None else "a summary"
+    each = "a summary" if is_summary else "a sample"
     notes.append(
         f"Read as a heuristic payoff table of {counted(int(totals[0]), 'player')} in one role, "
         + ("with exact payoffs." if exact else f"with {each} in each row.")
     )
-    return Reading(recording)
+    return replace(recording, exact=exact).checked(table.place, notes)

@@ -9,8 +9,8 @@ from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import quoted
-from egta_gym.formats.tables.grid import Matrix, is_remark
-from egta_gym.formats.tables.headings import SUMS, heading, is_total
+from egta_gym.formats.tables.grid import Matrix
+from egta_gym.formats.tables.headings import SUMS, heading, is_remark, is_total
 
 _ROUNDING = 0.02
 """How far a sum may be off, as a share of the largest of its parts."""

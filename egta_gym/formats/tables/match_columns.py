@@ -8,12 +8,16 @@ from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.tables.cells import Header
 from egta_gym.formats.tables.headings import (
+    ALL_SCORES,
+    MATCH_COUNTS,
     MATCH_IDS,
     MEANS,
-    MORE_SCORES,
+    MORE_SIDES,
     NAMES,
     ROW_IDS,
     SCORES,
+    SIDES,
+    TIES,
     heading,
     is_count,
     is_percent,
@@ -23,20 +27,6 @@ from egta_gym.formats.tables.headings import (
 from egta_gym.formats.tables.numerals import is_number, is_unavailable
 from egta_gym.formats.tables.summaries import Measure, beside, measures
 
-SIDES = (
-    ("left", "right"),
-    ("home", "away"),
-    ("white", "black"),
-    ("first", "second"),
-    ("a", "b"),
-    ("1", "2"),
-    ("x", "y"),
-)
-MORE_SIDES = (("red", "blue"), ("one", "two"), ("home", "visitor"), ("h", "a"))
-TIES = words(
-    "tie, tied, ties, draw, drawn, draws, d, t, x, 0 5, 1 2, tie bothbad, tie both bad, both, "
-    "both bad, bothbad, equal, neither, stalemate"
-)
 _OPPONENTS = words("opponent, opponents, opp, against, enemy, rival, adversary, versus, vs")
 _OWNERS = ("", "player", "team", "agent", "own", "my", "for")
 """What stands in the first side's heading where the second side's has "opponent"."""
@@ -51,12 +41,6 @@ _MORE_WINNERS = words(
 )
 _FOOTBALL_GOALS = (("fthg", "ftag"), ("hg", "ag"), ("gf", "ga"))
 _WINS, _LOSSES = {"winner", "win", "wins", "won"}, ("losses", "loss", "lost")
-_COUNTS = words(
-    "samples, count, counts, games, matches, n, frequency, freq, times, played, games played, "
-    "matches played, n games, n matches, num games, num matches, number of games, "
-    "number of matches, game count, match count, total games, total matches, battles, 0"
-)
-"""The last is what pandas calls the size of a group."""
 _LEAST_ROWS_TO_GUESS = 3
 
 
@@ -115,7 +99,7 @@ def find_columns(header: Header, options: ReadOptions) -> Columns | None:
     pairs = [pair for pair in pairs if not set(pair.columns) & set(names)]
     found = Columns(
         names,
-        repeats=next((others[word] for word in _COUNTS if word in others), None),
+        repeats=next((others[word] for word in MATCH_COUNTS if word in others), None),
         ids=tuple(column for text, column in others.items() if text in MATCH_IDS | ROW_IDS),
         one_sided=not sided,
         guessed=guessed,
@@ -268,7 +252,7 @@ def _with_guessed_winner(found: Columns, header: Header) -> Columns | None:
 
 def _scores(header: list[str], others: dict[str, int], pairs: list[_Pair]) -> tuple[int, ...]:
     """Both sides' scores, or else the first side's, or nothing."""
-    for known, read in ((SCORES, str), (SCORES + MORE_SCORES, unqualified)):
+    for known, read in ((SCORES, str), (ALL_SCORES, unqualified)):
         both = [pair.columns for pair in pairs if read(pair.stem) in known]
         single = sorted((column,) for text, column in others.items() if read(text) in known)
         if both or single:

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.errors import InputError
-from egta_gym.formats.recording import keeps_raw
-from egta_gym.formats.tables.columns import MAX_COUNT
+from egta_gym.formats.assembly import game_of, keeps_raw
+from egta_gym.formats.recording import Recording
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.tables import Moments
 
 RATE_ROUNDING = 0.0201
 """How far from 1 two win rates may add up, when each was rounded or cut to two digits."""
 
 _MOST_REPEATS = 2_000_000
 """The samples that counts may add to a file's rows. More are summarised, to bound the memory."""
+_ROUNDING = 1e-6
+"""How far from a whole number of matches a win rate times its count may be."""
 _WIN_LOSS_TIE = np.array([[1.0, 0.0], [0.0, 1.0], [0.5, 0.5]])
 
 
@@ -45,37 +45,43 @@ def match_game(
     If `tie` is given, self-play pays that, and is recorded once for a strategy that has none.
     """
     first, second, payoffs, counts, _, deviations = _one_result_per_row(matches)
-    profile_of = structure.layout.profile_of
-    profiles = profile_of[first, second]
+    if tie is not None:
+        unplayed = np.setdiff1d(np.arange(structure.num_strategies), first[first == second])
+        first, second = np.append(first, unplayed), np.append(second, unplayed)
+        counts, blank = np.append(counts, np.ones(len(unplayed))), np.zeros((len(unplayed), 2))
+        payoffs = np.vstack([payoffs, blank])
+        deviations = None if deviations is None else np.vstack([deviations, blank])
     alike = first == second
 
-    def packed(both: Floats, self_play: float | None) -> Floats:
-        """A packed sample lists the earlier strategy first, and has one payoff for self-play."""
+    def merged(both: Floats, self_play: float | None) -> Floats:
+        """A profile lists the earlier strategy first, and has one payoff for self-play."""
         rows = np.where((first > second)[:, None], both[:, ::-1], both)
         rows[alike, 0] = both[alike].mean(axis=1) if self_play is None else self_play
         rows[alike, 1] = 0.0
         return rows
 
-    samples = packed(payoffs, tie)
-    if tie is not None:
-        unplayed = np.setdiff1d(profile_of.diagonal(), profiles[alike])
-        profiles, counts = np.append(profiles, unplayed), np.append(counts, np.ones(len(unplayed)))
-        samples = np.vstack([samples, np.tile([tie, 0.0], (len(unplayed), 1))])
-    if counts.sum() > MAX_COUNT:
-        raise InputError(f"The counts add up to more than {MAX_COUNT:,}, which is the limit.")
+    if deviations is None and _are_kept_raw(structure, counts, notes):
+        repeats = np.rint(counts).astype(np.int64)
+        profiles = structure.layout.profile_of[first, second].repeat(repeats)
+        samples = merged(payoffs, tie)[:, : structure.num_strategies].repeat(repeats, axis=0)
+        return EmpiricalGame.from_packed(structure, profiles, samples)
+    summaries = Recording(
+        structure,
+        np.column_stack([np.minimum(first, second), np.maximum(first, second)]),
+        np.column_stack([1 + alike, 1 - alike]),
+        merged(payoffs, tie),
+        merged(0 * payoffs if deviations is None else deviations, None if tie is None else 0.0),
+        counts,
+        np.ones(len(counts), bool),
+    )
+    return game_of(summaries, notes)
 
-    repeats = np.rint(counts).astype(np.int64)
-    most = len(counts) + _MOST_REPEATS
-    if deviations is not None:
-        sds = np.zeros(samples.shape)
-        sds[: len(first)] = packed(deviations, None if tie is None else 0.0)
-        return _summarised(structure, profiles, samples, counts, sds)
-    if not np.allclose(counts, repeats, rtol=0, atol=1e-6):
+
+def _are_kept_raw(structure: Structure, counts: Floats, notes: list[str]) -> bool:
+    if (np.abs(counts - np.rint(counts)) > _ROUNDING).any():
         notes.append("The win rates do not come to whole matches, so they were kept as summaries.")
-    elif keeps_raw(counts.sum(), structure, notes, most):
-        rows = samples[:, : min(2, structure.num_strategies)].repeat(repeats, axis=0)
-        return EmpiricalGame.from_packed(structure, profiles.repeat(repeats), rows)
-    return _summarised(structure, profiles, samples, counts, np.zeros(samples.shape))
+        return False
+    return keeps_raw(counts.sum(), structure, notes, len(counts) + _MOST_REPEATS)
 
 
 def _one_result_per_row(matches: Matches) -> Matches:
@@ -87,22 +93,3 @@ def _one_result_per_row(matches: Matches) -> Matches:
     rows, results = (counts > 0).nonzero()
     sides = matches.first[rows], matches.second[rows]
     return Matches(*sides, _WIN_LOSS_TIE[results], counts[rows, results])
-
-
-def _summarised(
-    structure: Structure, profiles: Ints, samples: Floats, weights: Floats, sds: Floats
-) -> EmpiricalGame:
-    def total(values: Floats) -> Floats:
-        return np.bincount(profiles, values * weights, structure.num_profiles).astype(np.float64)
-
-    counts = np.rint(total(np.ones(len(profiles))))
-    means = np.stack([total(side) for side in samples.T]) / np.maximum(counts, 1)
-    within = np.where(weights > 1, sds.T**2 * (1 - 1 / weights), 0)
-    squares = np.stack([total(side) for side in (samples.T - means[:, profiles]) ** 2 + within])
-    errors = np.sqrt(squares / np.maximum(counts * (counts - 1), 1))
-    # In the table, a player's context is the opponent. The later strategy's payoff comes second.
-    profile_of = structure.layout.profile_of
-    opponent, own = np.indices(profile_of.shape)
-    cells = (own > opponent).astype(np.int64), profile_of
-    moments = Moments(counts.astype(np.int64), means[cells], errors[cells])
-    return EmpiricalGame.from_tables(structure, moments)

@@ -6,30 +6,31 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.names import clean, folded, spellings
+from egta_gym.formats.gamefile import GameFile
+from egta_gym.formats.names import clean
 from egta_gym.formats.options import ReadOptions, columns
 from egta_gym.formats.places import counted, quoted
 from egta_gym.formats.tables import both_sides, results, summaries, verdicts
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
-from egta_gym.formats.tables.columns import Column, Table, numbering
-from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.columns import Column, Table
+from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, LayoutFit
+from egta_gym.formats.tables.headers import PROBE
 from egta_gym.formats.tables.headings import MEANS, SUMS, heading
 from egta_gym.formats.tables.match_columns import Columns, find_columns
 from egta_gym.formats.tables.match_game import Matches, match_game
-from egta_gym.formats.tables.numerals import is_number, readings
+from egta_gym.formats.tables.numerals import is_number, readings, scoreline
 from egta_gym.formats.tables.results import Results
+from egta_gym.formats.tables.spellings import Spellings
 from egta_gym.games import Structure
 
-_CELLS_TO_PROBE = 50
 
-
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
     guess, above = None, list[str]()
     for header in sheet.headers:
         found = find_columns(header._replace(below=[]) if guess else header, options)
         if found and not _is_a_match(header, above, found):
-            fit = Fit(
+            fit = LayoutFit(
                 PATTERN if found.guessed else KNOWN_HEADER, partial(_read, header, found, options)
             )
             if not found.guessed:
@@ -47,14 +48,14 @@ def _is_a_match(header: Header, above: list[str], found: Columns) -> bool:
     return not header.below or any(header.cells[c] in names for c in found.names)
 
 
-def _read(header: Header, found: Columns, options: ReadOptions, notes: list[str]) -> Reading:
+def _read(header: Header, found: Columns, options: ReadOptions, notes: list[str]) -> GameFile:
     if options.codes and found.winner is None:
         raise InputError("--codes needs the column that holds them. Name it with --winner.")
     use = Use(found.names, found.results, found.others, found.ids, found.one_sided)
     return read(table_for(header, use, options, notes), found, options, notes)
 
 
-def read(table: Table, found: Columns, options: ReadOptions, notes: list[str]) -> Reading:
+def read(table: Table, found: Columns, options: ReadOptions, notes: list[str]) -> GameFile:
     log = _Log(table, found, options, notes)
     place_of_reading = len(notes)
     outcome, matches, repeats = log.read()
@@ -78,29 +79,14 @@ def read(table: Table, found: Columns, options: ReadOptions, notes: list[str]) -
         f"Read {counted(int(matches.counts.sum()), 'match')} between {first} and {second}: "
         f"{outcome.meaning}. Self-play {self_play}. {outcome.advice}".rstrip(),
     )
-    return Reading(match_game(log.structure, matches, tie, notes), outcome.payoff_range)
+    game = match_game(log.structure, matches, tie, notes)
+    return GameFile(game, payoff_range=outcome.payoff_range)
 
 
-def _strategies(
-    sides: list[Column], keep_case: bool, notes: list[str]
-) -> tuple[Structure, Ints, Ints]:
-    """The game of the names in order of appearance, and each row's two strategies in it."""
-    numbers = numbering()
-    seats = np.column_stack([side.numbered(numbers) for side in sides])
-    names, flat = list(numbers), seats.ravel()
-    first_seen = np.full(len(names), len(flat))
-    np.minimum.at(first_seen, flat, np.arange(len(flat)))
-    uses = np.bincount(flat)
-    # Names that differ only in letter case, and meet, are two.
-    folds = numbering()
-    first, second = (side.numbered(folds, folded) for side in sides)
-    keep_case |= bool(((first == second) & (seats[:, 0] != seats[:, 1])).any())
-    rows = (([names[j]], int(uses[j])) for j in np.argsort(first_seen).tolist())
-    spelled = spellings(rows, keep_case, notes)
-    structure = Structure.symmetric(2, dict.fromkeys(spelled.values()))
-    structure.check_size()
-    strategy_of = np.array([structure.column("all", spelled[name]) for name in names])
-    return structure, strategy_of[seats[:, 0]], strategy_of[seats[:, 1]]
+def _may_count_matches(column: Column) -> bool:
+    """Whether a column with a heading such as "n" has numbers, and not just the rows' numbers."""
+    is_plain = heading(column.name) in ("count", "samples")
+    return any(map(is_number, column.cells)) and (is_plain or not column.numbers_the_rows)
 
 
 class _Log:
@@ -113,14 +99,18 @@ class _Log:
         self.sides = [table[column].mapped(clean) for column in found.names]
         for side in self.sides:
             table.check_filled(side, side.is_empty)
-        self.structure, self.first, self.second = _strategies(self.sides, options.keep_case, notes)
+        spellings = Spellings.of(self.sides)
+        names, numbers = spellings.usual(options.keep_case or spellings.differ_on_purpose(), notes)
+        self.structure = Structure.symmetric(2, names)
+        self.structure.check_size()
+        self.first, self.second = np.ascontiguousarray(numbers.T)
         self.numbered = both_sides.by_id(table, found, self.first, self.second)
 
     def read(self) -> tuple[Results, Matches, Ints]:
         """The results, a match for each row, and the rows that repeat another's match."""
         counts, ties, deviations = self._counts(), None, None
         scores, kind = self._score_columns(), self.options.scores
-        if len(scores) == 1 and any(map(verdicts.scoreline, scores[0].cells[:_CELLS_TO_PROBE])):
+        if len(scores) == 1 and any(map(scoreline, scores[0].cells[:PROBE])):
             outcome = self._of_scorelines(scores[0])
         elif scores:
             numbers, sds = self._figures(scores, counts)
@@ -163,7 +153,7 @@ class _Log:
     def _counts(self) -> Floats:
         """How many matches each row stands for."""
         column = self.found.repeats
-        if column is None or not results.may_count_matches(self.table[column]):
+        if column is None or not _may_count_matches(self.table[column]):
             return np.ones(self.table.size)
         if not self.options.count:
             self.notes.append(

@@ -8,46 +8,39 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
+from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.names import folded
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import exact_game, normal_form
 from egta_gym.formats.places import at, counted, quoted
 from egta_gym.formats.tables import grid, margins
+from egta_gym.formats.tables.accounting import ZERO_SUM_ADVICE, check_is_no_list
 from egta_gym.formats.tables.cells import Sheet
-from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, Fit, Reading
-from egta_gym.formats.tables.grid import Grid, Matrix, is_blank
-from egta_gym.formats.tables.headers import Row, above_standings
+from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, LayoutFit
+from egta_gym.formats.tables.grid import Grid, Matrix
+from egta_gym.formats.tables.headers import SheetRow, above_standings
 from egta_gym.formats.tables.headings import (
-    RUNS,
-    SPREADS,
-    STEPS,
     heading,
-    is_count,
-    is_score,
-    is_standing,
-    statistic,
+    is_numbering,
+    numbered,
 )
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
-from egta_gym.formats.tables.numerals import Numerals, is_number, plain_floats, split_pair
+from egta_gym.formats.tables.numerals import Numerals, is_blank, is_number, plain_floats, split_pair
 from egta_gym.games import Structure
 
-_ZERO_SUM = "If it holds the row player's payoffs in a zero-sum game, give --matrix zero-sum."
-_IDS = {"id", "index", "seed", "winner", "loser"}
 _COARSE_ROUNDING = 0.101
 """How far from 1 two win rates may add up, when each has a single digit."""
 _LEAST_TOP_PERCENT = 25
 """A triangle whose numbers are all smaller is hardly one of percentages."""
 _CONSTANT_SUM_SPREAD = 0.1
 """How much the sums of mirror cells may vary, as a share of the spread of the payoffs."""
-_MOST_ROWS_PER_COLUMN = 4
-"""A taller table without labels beside it is more likely a list of records than a matrix."""
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
     head = sheet.head
     cells, reach = grid.probe(head)
     share = reach * sum(map(is_number, cells)) / max(len(cells), 1)
-    start = grid.cross_header(head)
+    start = sheet.cross_header
     if start is not None and _holds_only_numbers(head[start], above_standings(head[start + 1 :])):
         strength = KNOWN_HEADER
     elif len(head) == 1 == len(head[0].cells) and is_number(head[0].cells[0]):
@@ -56,10 +49,10 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
         strength = NUMBERS * share
     else:
         return None
-    return Fit(strength, partial(_read, sheet, options))
+    return LayoutFit(strength, partial(_read, sheet, options))
 
 
-def _holds_only_numbers(header: Row, rows: list[Row]) -> bool:
+def _holds_only_numbers(header: SheetRow, rows: list[SheetRow]) -> bool:
     """Whether the columns that a row's label heads have nothing but numbers and gaps."""
     labels = {folded(row.cells[edge]) for row in rows for edge in (0, -1)} - {""}
     columns = [c for c, label in enumerate(header.cells) if folded(label) in labels]
@@ -67,7 +60,7 @@ def _holds_only_numbers(header: Row, rows: list[Row]) -> bool:
     return all(is_blank(cell) or is_number(cell) for cell in cells)
 
 
-def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
+def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> GameFile:
     found = grid.read(sheet, notes)
     warnings = [] if options.decimal else _warnings_about_pairs(found)
     try:
@@ -78,7 +71,7 @@ def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     return reading
 
 
-def read(found: Matrix, options: ReadOptions, notes: list[str], corner: str = "") -> Reading:
+def read(found: Matrix, options: ReadOptions, notes: list[str], corner: str = "") -> GameFile:
     """`corner` may say whose the rows are, as in `crosstab(winner, loser)`."""
     counts = np.nan_to_num(found.numbers)
     if corner.startswith(("winner", "loser")) and ((counts >= 0) & (counts % 1 == 0)).all():
@@ -88,7 +81,7 @@ def read(found: Matrix, options: ReadOptions, notes: list[str], corner: str = ""
     side, top, matrix = found = margins.without_margins(found, options, notes)
     size, width = matrix.shape
     if not options.matrix:
-        _check_is_no_list(found)
+        check_is_no_list(side, top, matrix)
     if options.matrix == "zero-sum" or (size != width and not options.matrix):
         structure = found.two_roles()
         reading = _zero_sum(structure, matrix, notes)
@@ -146,72 +139,26 @@ def _strategies(found: Matrix, options: ReadOptions) -> tuple[list[str], list[in
             rows, columns = list(map(spelling, side)), list(map(spelling, top))
             if sorted(rows) == sorted(columns) and (spelling is str or len(set(rows)) == size):
                 return side, list(map(columns.index, rows))
-        if not grid.is_numbering(side) and not grid.is_numbering(top):
+        if not is_numbering(side) and not is_numbering(top):
             odd = next((name for name in side if folded(name) not in columns), side[0])
             raise InputError(
                 f"Row {quoted(odd)} has no column of its own. In a symmetric game, rows and "
-                f"columns need the same labels. {_ZERO_SUM}"
+                f"columns need the same labels. {ZERO_SUM_ADVICE}"
             )
-    names = top if top and (not side or grid.is_numbering(side)) else side
-    return names or grid.numbered(size), list(range(size))
+    names = top if top and (not side or is_numbering(side)) else side
+    return names or numbered(size), list(range(size))
 
 
-def _check_is_no_list(found: Matrix) -> None:
-    """Refuse what may as well be a list of records, or a damaged square."""
-    side, top, matrix = found
-    size, width = matrix.shape
-    shared = set(map(folded, side)) & set(map(folded, top))
-    named = bool(side) and not grid.is_numbering(side)
-    fields = [n for n in top + side if folded(n) not in shared and _is_field(heading(n), named)]
-    if fields or _lists_profiles(matrix):
-        sign = f"it has {quoted(fields[0])}" if fields else "two columns seem to number strategies"
-        raise InputError(
-            f"This table has no known header, and does not look like a matrix: {sign}. A table of "
-            f"samples has columns strategy_1, strategy_2, payoff_1 and payoff_2. {grid.ADVICE} "
-            "If it is a matrix, give --matrix symmetric or --matrix zero-sum."
-        )
-    numbered_rows = width == size + 1 > 3 and grid.is_numbering([f"{x:g}" for x in matrix[:, 0]])
-    has_index = bool(top) and not is_number(top[0]) and is_number(top[-1])
-    if size != width and (
-        (named and len(shared) == min(size, width))
-        or (not named and (numbered_rows or has_index or size > _MOST_ROWS_PER_COLUMN * width))
-        or min(size, width) == 1
-        or np.isnan(matrix).any()
-    ):
-        raise InputError(
-            f"Read as a matrix, the table has {counted(size, 'row')} and "
-            f"{counted(width, 'column')} of numbers, but for a symmetric game it must be square. "
-            f"{_ZERO_SUM} {grid.ADVICE}"
-        )
-
-
-def _is_field(text: str, has_named_rows: bool) -> bool:
-    """Whether a heading is that of a record's field. "Run" and "N" may also be strategies."""
-    is_figure = is_score(text) or is_score(text.partition(" ")[0]) or statistic(text)[1] in SPREADS
-    is_id = text in _IDS or (text in RUNS | STEPS and not has_named_rows)
-    return is_figure or is_id or is_standing(text) or (is_count(text) and len(text) > 1)
-
-
-def _lists_profiles(matrix: Floats) -> bool:
-    """Whether two columns of small whole numbers come in every combination, as in a log."""
-    chosen, rest = matrix[:, :2], matrix[:, 2:]
-    sizes = [len(set(column)) for column in chosen.T.tolist()]
-    is_whole = ((chosen % 1 == 0) & (chosen >= 0) & (chosen <= sizes)).all()
-    is_grid = min(sizes) > 1 and len(np.unique(chosen, axis=0)) == math.prod(sizes)
-    is_unlike_rest = len(matrix) > matrix.shape[1] or (rest % 1 > 0).any()
-    return bool(is_whole and is_grid and rest.shape[1] in (1, 2) and is_unlike_rest)
-
-
-def _zero_sum(structure: Structure, matrix: Floats, notes: list[str]) -> Reading:
+def _zero_sum(structure: Structure, matrix: Floats, notes: list[str]) -> GameFile:
     notes.append(
         "Read as a zero-sum game of two roles (--matrix zero-sum): each cell is the row player's "
         "exact payoff, and the column player loses as much."
     )
     earned = matrix.T.ravel()
-    return Reading(normal_form(structure, np.column_stack([earned, 0.0 - earned])))
+    return GameFile(normal_form(structure, np.column_stack([earned, 0.0 - earned])))
 
 
-def _wins(structure: Structure, wins: Floats, notes: list[str]) -> Reading:
+def _wins(structure: Structure, wins: Floats, notes: list[str]) -> GameFile:
     np.fill_diagonal(wins, np.nan)
     # Half a win for each side is how cross tables record a tie.
     unusable = (wins < 0) | (wins % 0.5 > 0) | ((wins + wins.T) % 1 > 0)
@@ -231,21 +178,21 @@ def _wins(structure: Structure, wins: Floats, notes: list[str]) -> Reading:
         "column: a win pays 1 and a loss 0. Self-play is taken to be a tie."
     )
     _note_lone_cells(wins, "count", notes)
-    return Reading(match_game(structure, matches, 0.5, notes), WIN_OR_LOSE)
+    return GameFile(match_game(structure, matches, 0.5, notes), payoff_range=WIN_OR_LOSE)
 
 
-def _symmetric(structure: Structure, matrix: Floats, notes: list[str], *, chosen: bool) -> Reading:
+def _symmetric(structure: Structure, matrix: Floats, notes: list[str], *, chosen: bool) -> GameFile:
     whole = _scale_of_rates(matrix)
     note = "Read as a symmetric two-player game, with the row player's exact payoffs."
     if not chosen and _may_count_wins(matrix):
         note += " If the cells say how often the row beat the column, give --matrix wins."
-    notes.append(note if chosen or whole == 1 else f"{note} {_ZERO_SUM}")
+    notes.append(note if chosen or whole == 1 else f"{note} {ZERO_SUM_ADVICE}")
     if len(matrix) > 2 and any(not np.tril(m).any() and m.any() for m in (matrix, matrix.T)):
         notes.append("One triangle is all zeros. If they stand for no payoff, leave them empty.")
     _fill_triangle(matrix, whole, notes)
     _fill_diagonal(matrix, whole, notes)
     _note_lone_cells(matrix, "payoff", notes)
-    return Reading(exact_game(structure, matrix.T), (0.0, whole) if whole else None)
+    return GameFile(exact_game(structure, matrix.T), payoff_range=(0.0, whole) if whole else None)
 
 
 def _may_count_wins(matrix: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets in different countries write them."""
+"""What a cell holds: a number as spreadsheets in any country write it, a pair, or a result."""
 
 import math
 import re
@@ -11,10 +11,15 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
+from egta_gym.formats.tables.headings import TIES, VERDICTS, heading
 from egta_gym.games.game import MAX_PAYOFF
 
 _MISSING = {"", "-", "na", "nan", "null", "none"}
 UNAVAILABLE = _MISSING | {"n/a", "#n/a", "n.a.", "n.a", "<na>", "*", "?", "--", "\u2013", "\u2014"}
+_SELF_PLAY_MARKS = {"x", "xx", "xxx", "\xd7", "\\", "/", ".", "\xb7", "self"}
+_POINTS = r"(1/2|\d{1,9}(?:[.,]5)?)"
+_SCORELINE = re.compile(rf"{_POINTS} ?[-:\u2010-\u2015\u2212] ?{_POINTS}")
+_RESULTS = {*TIES, *(word for pair in VERDICTS for word in pair)}
 _SIGNS = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
 
 
@@ -67,6 +72,34 @@ def split_pair(cell: str) -> tuple[str, str] | None:
 def is_unavailable(cell: str) -> bool:
     """Whether a cell is empty, or marks the place of a result or a payoff that is not known."""
     return cell.lower() in UNAVAILABLE
+
+
+def is_blank(cell: str) -> bool:
+    return is_unavailable(cell) or cell.lower() in _SELF_PLAY_MARKS
+
+
+def is_payoff(cell: str) -> bool:
+    return is_number(cell) or split_pair(cell) is not None
+
+
+def scoreline(cell: str) -> tuple[float, float] | None:
+    """The two numbers of "2-1" or "1/2-1/2", or the sets that each side won in "6-4 3-6 7-5"."""
+    text = unicodedata.normalize("NFKC", cell).replace("\u2044", "/")
+    # A number in brackets is the loser's points in a tie-break.
+    if re.sub(r"\(\d+\)|[ ,;]", "", _SCORELINE.sub("", text)):
+        return None
+    sets = [
+        [0.5 if points == "1/2" else float(points.replace(",", ".")) for points in both]
+        for both in _SCORELINE.findall(text)
+    ]
+    if len(sets) == 1:
+        return sets[0][0], sets[0][1]
+    return (sum(a > b for a, b in sets), sum(a < b for a, b in sets)) if sets else None
+
+
+def is_result(cell: str) -> bool:
+    """Whether a cell is like "W", "draw" or "7-3", and so is no payoff."""
+    return not is_number(cell) and (heading(cell) in _RESULTS or scoreline(cell) is not None)
 
 
 def plain_floats(cells: list[str], mark: str | None) -> Floats | None:

@@ -7,18 +7,19 @@ from functools import partial
 import numpy as np
 
 from egta_gym.errors import InputError
+from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.payoffs import normal_form
 from egta_gym.formats.places import at, quoted
 from egta_gym.formats.tables import grid, margins
 from egta_gym.formats.tables.cells import Sheet, TextSheet
-from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, Fit, Reading
+from egta_gym.formats.tables.fits import KNOWN_HEADER, PATTERN, LayoutFit
 from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings, split_pair
 
 _BRACKETED = r"[(\[][-+\u2212\d.,;/%eE ]{3,80}+[)\]]"
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
     sheet = _with_pairs_quoted(sheet)
     cells, reach = grid.probe(sheet.head)
     pairs = [cell for cell in cells if split_pair(cell)]
@@ -34,8 +35,8 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
     pairs += filter(split_pair, (row.cells[0] for row in sheet.head))
     if not bracketed and all(marks & readings(cell).keys() for cell in pairs):
         return None
-    strength = PATTERN if grid.cross_header(sheet.head) is None else KNOWN_HEADER
-    return Fit(strength, partial(_read, sheet, options))
+    strength = PATTERN if sheet.cross_header is None else KNOWN_HEADER
+    return LayoutFit(strength, partial(_read, sheet, options))
 
 
 def _cuts_through_decimals(sheet: Sheet, cells: list[str]) -> bool:
@@ -60,7 +61,7 @@ def _with_pairs_quoted(sheet: Sheet) -> Sheet:
     return replace(sheet, text=re.sub(whole_cell, r'"\1"', sheet.text))
 
 
-def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
+def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> GameFile:
     found = grid.read(sheet, notes)
     if options.matrix:
         raise InputError(
@@ -82,7 +83,7 @@ def _read(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Reading:
     )
     matrix = grid.Matrix(found.side, found.top, payoffs.reshape(len(payoffs), -1, 2))
     matrix = margins.without_margins(matrix, options, notes)
-    return Reading(normal_form(matrix.two_roles(), matrix.numbers.swapaxes(0, 1).reshape(-1, 2)))
+    return GameFile(normal_form(matrix.two_roles(), matrix.numbers.swapaxes(0, 1).reshape(-1, 2)))
 
 
 def _halves(cell: str) -> tuple[str, str]:

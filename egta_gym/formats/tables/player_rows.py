@@ -10,11 +10,11 @@ from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.places import counted, quoted
-from egta_gym.formats.tables import matches, samples, verdicts
+from egta_gym.formats.tables import matches, samples
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.columns import Table
-from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, PATTERN, Fit, Reading
+from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, PATTERN, LayoutFit, Parsed
 from egta_gym.formats.tables.headings import (
     NAME_HEADINGS,
     ROW_IDS,
@@ -24,6 +24,7 @@ from egta_gym.formats.tables.headings import (
     unqualified,
 )
 from egta_gym.formats.tables.match_columns import Columns
+from egta_gym.formats.tables.numerals import is_result
 from egta_gym.formats.tables.runs import numbers_runs
 from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games.layout import MAX_PLAYERS
@@ -34,7 +35,7 @@ _IF_REPEATED, _OTHERWISE = (PATTERN + KNOWN_HEADER) / 2, (NUMBERS + PATTERN) / 2
 names the opponent is a match log."""
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
     for header in [] if options.names or options.winner else sheet.headers:
         texts, head = header.headings, header.records
         names = [texts.index(name) for name in NAME_HEADINGS if name in texts][:1]
@@ -50,13 +51,13 @@ def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
             seats = [c for c, text in enumerate(texts) if text in SEATS and c not in names][:1]
             use = Use(names, scores[:1], roles, ids + seats, by_player=True)
             reader = partial(_read, header, use, ids, options)
-            return Fit(_IF_REPEATED if repeats else _OTHERWISE, reader)
+            return LayoutFit(_IF_REPEATED if repeats else _OTHERWISE, reader)
     return None
 
 
 def _read(
     header: Header, use: Use, ids: list[int], options: ReadOptions, notes: list[str]
-) -> Reading:
+) -> Parsed:
     long = table_for(header, use, options, notes)
     if "count" in header.headings:
         raise InputError('Each player needs a row. Leave out the column "count".')
@@ -78,7 +79,7 @@ def _read(
             "task. If several played against each other, give --scores own."
         )
     notes.append(f"The rows of each {episode} were read as the players of one sample.")
-    has_verdicts = all(map(verdicts.is_result, filter(None, wide[-1].cells)))
+    has_verdicts = all(map(is_result, filter(None, wide[-1].cells)))
     if has_verdicts or options.scores in ("difference", "win"):
         if players != 2:
             raise InputError(f"Wins and margins are read for two players, and not for {players}.")
@@ -96,7 +97,7 @@ def _read(
             "All players are in one role, and each earns its score (--scores own). For a role for "
             "each seat, give --table samples; if only the winner counts, --scores win."
         )
-    return Reading(samples.read(table, seats, options, notes, alike=options.table != "samples"))
+    return samples.read(table, seats, options, notes, alike=options.table != "samples")
 
 
 def _rows_of_episodes(table: Table, ids: list[int], seats: Sequence[int], episode: str) -> Ints:

@@ -10,8 +10,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.columns import Column
 from egta_gym.formats.tables.fits import WIN_OR_LOSE
-from egta_gym.formats.tables.headings import heading, is_percent
-from egta_gym.formats.tables.numerals import is_number
+from egta_gym.formats.tables.headings import is_percent
 
 _WIN_PAYS = "a win pays 1, a tie 0.5 and a loss 0"
 
@@ -95,14 +94,3 @@ def of_one_score(scores: Floats, column: Column, self_play: Bools, kind: str | N
     if kind == "win":
         return of_two_scores(results.payoffs, [name, "what it leaves to the second"], kind)
     return results
-
-
-def may_count_matches(column: Column) -> bool:
-    """Whether a column with a heading such as "n" has numbers, and not just the rows' numbers."""
-    first = 0 if column.cells[0] == "0" else 1
-    numbers_the_rows = len(column.cells) == len(column.codes) > 2 and all(
-        cell == str(number) for number, cell in enumerate(column.cells, first)
-    )
-    return any(map(is_number, column.cells)) and (
-        heading(column.name) in ("count", "samples") or not numbers_the_rows
-    )

@@ -9,9 +9,10 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.grouping import grouped, nth_in
 from egta_gym.formats.names import folded
 from egta_gym.formats.places import counted, quoted
-from egta_gym.formats.tables.columns import Column, Table, grouped, nth_in
+from egta_gym.formats.tables.columns import Column, Table
 from egta_gym.formats.tables.headings import ROUNDS, RUNS, SEATS, STEPS, heading
 from egta_gym.formats.tables.numerals import UNAVAILABLE, plain_floats
 
@@ -38,7 +39,7 @@ def columns_among(headings: dict[int, str], head: list[list[str]]) -> list[int]:
     return runs + parts if parts or repeats else []
 
 
-class Runs(NamedTuple):
+class RunsOfRows(NamedTuple):
     """The rows of one run agree in its number, and in who played."""
 
     name: str
@@ -49,7 +50,9 @@ class Runs(NamedTuple):
     """Whether rows with the same number are surely of one run."""
 
 
-def find(table: Table, columns: list[int], players: Sequence[int], *, by_player: bool) -> Runs:
+def find(
+    table: Table, columns: list[int], players: Sequence[int], *, by_player: bool
+) -> RunsOfRows:
     """With `by_player`, each player of a run counts as one."""
     runs, seats, times = (
         [table[c] for c in columns if heading(table[c].name) in kind]
@@ -71,7 +74,7 @@ def find(table: Table, columns: list[int], players: Sequence[int], *, by_player:
     may_differ = only_seeds and _varies(of_row, [table[c].codes for c in table.results])
     has_parts = _varies(of_row, parts) and (are_several or not only_seeds)
     are_evident = has_parts or (are_several and _are_together(of_row) and not may_differ)
-    return Runs(quoted((runs or times)[0].name), of_row, steps, are_evident)
+    return RunsOfRows(quoted((runs or times)[0].name), of_row, steps, are_evident)
 
 
 def _are_together(codes: Ints) -> bool:
@@ -82,7 +85,7 @@ def _varies(of_row: Ints, columns: list[Ints]) -> bool:
     return bool(grouped([of_row, *columns]).max() > of_row.max())
 
 
-def one_row_each(table: Table, runs: Runs, rule: str | None, notes: list[str]) -> Table:
+def one_row_each(table: Table, runs: RunsOfRows, rule: str | None, notes: list[str]) -> Table:
     """The table as it is, unless most of its runs have several rows. `rule` is --per-run."""
     (name, of_row, steps, are_evident), sizes = runs, np.bincount(runs.of_row)
     if not (rule or are_evident) or 2 * np.count_nonzero(sizes[of_row] > 1) < table.size:

@@ -1,31 +1,29 @@
 """Tables with a row per simulation: strategy_1, strategy_2, ..., payoff_1, payoff_2, ..."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
-from egta_gym.formats.names import clean, spellings
+from egta_gym.formats.names import clean
 from egta_gym.formats.options import ReadOptions
-from egta_gym.formats.places import at, counted, quoted
-from egta_gym.formats.recording import Group, Recording, merged
-from egta_gym.formats.tables import seated, summaries
+from egta_gym.formats.places import counted, quoted
+from egta_gym.formats.recording import Recording
+from egta_gym.formats.tables import summaries
 from egta_gym.formats.tables.accounting import Use, table_for
 from egta_gym.formats.tables.cells import Header, Sheet
-from egta_gym.formats.tables.columns import Table, grouped, rows_by_group
-from egta_gym.formats.tables.fits import OWN_HEADER, Fit, Reading
-from egta_gym.formats.tables.headings import SPREADS, statistic, words
+from egta_gym.formats.tables.columns import Column, Table
+from egta_gym.formats.tables.fits import OWN_HEADER, LayoutFit
+from egta_gym.formats.tables.headings import PAYOFFS, SPREADS, heading, statistic, words
+from egta_gym.formats.tables.spellings import Spellings
 from egta_gym.formats.tables.summaries import Measure
 from egta_gym.games import Role, Structure
 
 _STRATEGIES = words("strategy, strat, policy, action, player, agent")
-_PAYOFFS = words("payoff, utility, reward, return, profit, score")
-"""The words for the two columns of a seat, best first."""
+"""With `PAYOFFS`, the words for the two columns of a seat, best first."""
 _SIDES, _SCORES = words("bot, model, team, name"), words("points, goals")
 """More such words. With only two seats they make a match log."""
 
@@ -52,7 +50,7 @@ def _find_seats(headings: list[str]) -> list[Seat]:
             by_word[told[0]].setdefault(" ".join(told[1:]), column)
             by_word[told[-1]].setdefault(" ".join(told[:-1]), column)
     is_summary = any(statistic(text)[1] in SPREADS for text in headings)
-    for who, paid in (_STRATEGIES, _PAYOFFS), (_STRATEGIES + _SIDES, _PAYOFFS + _SCORES):
+    for who, paid in (_STRATEGIES, PAYOFFS), (_STRATEGIES + _SIDES, PAYOFFS + _SCORES):
         name = next((word for word in who if by_word[word]), "")
         score = next((word for word in paid if by_word[word]), "mean")
         strategies, payoffs = by_word[name], by_word[score]
@@ -74,186 +72,102 @@ def _find_seats(headings: list[str]) -> list[Seat]:
     ]
 
 
-def fit(sheet: Sheet, options: ReadOptions) -> Fit | None:
+def find(sheet: Sheet, options: ReadOptions) -> tuple[Header, list[Seat]] | None:
+    """The first header of samples and its seats, unless --scores asks for a match log."""
     for header in sheet.headers:
         if seats := _find_seats(header.headings):
             is_plain_pair = len(seats) == 2 and seats[0].payoff.size is None
-            if options.scores and (options.scores != "own" or is_plain_pair):
-                return None
-            return Fit(OWN_HEADER, partial(_read, header, seats, options))
+            is_log = options.scores and (options.scores != "own" or is_plain_pair)
+            return None if is_log else (header, seats)
     return None
 
 
-def _read(header: Header, seats: list[Seat], options: ReadOptions, notes: list[str]) -> Reading:
-    headings, measures = header.headings, [seat.payoff for seat in seats]
-    pairing = [headings.index(name) for name in (seated.SEED, seated.PAIRED) if name in headings]
-    pairing = pairing if len(pairing) == 2 else []
+def fit(sheet: Sheet, options: ReadOptions) -> LayoutFit | None:
+    found = find(sheet, options)
+    return found and LayoutFit(OWN_HEADER, partial(_read, *found, options))
+
+
+def _read(header: Header, seats: list[Seat], options: ReadOptions, notes: list[str]) -> Recording:
+    return read_headed(table_of(header, seats, options, notes), seats, options, notes)
+
+
+def table_of(
+    header: Header, seats: list[Seat], options: ReadOptions, notes: list[str], *more: int
+) -> Table:
+    """The columns of the seats, and any `more`."""
+    first, measures = seats[0], [seat.payoff for seat in seats]
     naming = [c for s in seats for c in (s.strategy, s.role, s.players) if c is not None]
-    use = Use(naming, [measure.value for measure in measures], summaries.beside(measures) + pairing)
+    use = Use(naming, [measure.value for measure in measures], [*summaries.beside(measures), *more])
     table = table_for(header, use, options, notes)
-    if seats[0].players is not None and measures[0].spread is not None and measures[0].size is None:
+    if first.players is not None and first.payoff.spread is not None and first.payoff.size is None:
         raise InputError(
-            f"{quoted(table[seats[0].players].name)} may count players or samples. For samples, "
+            f"{quoted(table[first.players].name)} may count players or samples. For samples, "
             'write "n" in place of "count". For players, add a column "samples".'
         )
-    if pairing and (listing := _listing(table, pairing[1])):
-        if any(seat.players is not None or seat.payoff.size is not None for seat in seats):
-            raise InputError("A paired table has a seat for each player, and no counts or samples.")
-        # Seats keep their roles here. Any pooling comes afterwards.
-        structure, lineups = _named(_lineups(table, seats, pooled=False), True, notes)
-        rows = _seated_rows(table, lineups, seats, pairing[0], notes)
-        return Reading(seated.paired_game(seated.listed_structure(structure, listing), rows))
+    return table
+
+
+def read_headed(
+    table: Table, seats: list[Seat], options: ReadOptions, notes: list[str]
+) -> Recording:
+    """`read`, with a note if the headings do not say "strategy" and may have meant a match log."""
     recording = read(table, seats, options, notes, alike=bool(options.scores))
     structure = recording.structure
-    # Columns with other names than "strategy" may have been meant as a match log.
-    meant_otherwise = "strategy" not in headings[seats[0].strategy]
-    apart = structure.players_of.max() == 1 < len(structure.roles)
-    if apart and not (structure.can_be_listed or structure.is_large):
-        with at("with a role for each player (--symmetric makes them one)"):
-            structure.check_size()
-    if apart and not structure.can_be_listed:
-        notes.append(f"Each of the {len(seats)} players is a role; --symmetric makes them one.")
-    elif meant_otherwise:
+    if "strategy" not in heading(table[seats[0].strategy].name):
         note = f"Read {counted(table.size, 'row')} as samples of a {structure} game."
-        if apart:
+        if structure.players_of.max() == 1 < len(structure.roles):
             note += " Each player is a role; --symmetric or --scores own makes them one."
         notes.append(note)
-    return Reading(recording)
+    return recording
 
 
 def read(
     table: Table, seats: list[Seat], options: ReadOptions, notes: list[str], *, alike: bool
 ) -> Recording:
     """The sample or the summary in each row. Seats that are `alike` and name no role share one."""
-    lineups = _lineups(table, seats, pooled=options.symmetric or (alike and seats[0].role is None))
-    structure, lineups = _named(lineups, options.keep_case, notes)
-    recording = Recording(structure, notes)
-    if (sizes := summaries.sizes(table, [seat.payoff for seat in seats])) is None:
-        _add_samples(recording, table, lineups, seats)
-        return recording
-    for row, groups in enumerate(_paid(table, lineups, seats, sizes)):
-        with at(place := table.place(row)):
-            recording.add_summary(merged(groups), int(sizes[row]), place)
-    return recording
+    pooled = options.symmetric or (alike and seats[0].role is None)
+    rows = as_seated(table, seats, notes, pooled=pooled, keep_case=options.keep_case)
+    return rows.checked(table.place, notes)
 
 
-class _Lineup(NamedTuple):
-    """Rows that have the same strategies in the same seats."""
-
-    rows: Ints
-    groups: dict[Seat, Group]
-    """The seats that are taken, still without payoffs."""
-
-
-def _lineups(table: Table, seats: list[Seat], *, pooled: bool) -> list[_Lineup]:
-    columns = {
-        c: table[c].mapped(clean) for s in seats for c in (s.strategy, s.role) if c is not None
-    }
-    codes, players = [column.codes for column in columns.values()], {}
-    for seat in seats:
-        is_taken = np.ones(table.size, bool)
-        if seat.players is not None:
-            is_taken = ~(columns[seat.strategy].is_empty & table[seat.payoff.value].is_empty)
-            counts = table.counts(table[seat.players])
-            table.check_filled(table[seat.players], is_taken & np.isnan(counts))
-            players[seat] = np.where(is_taken, counts, -1)
-            codes += [table[seat.players].codes, is_taken.astype(np.int64)]
-        for column in (columns[c] for c in (seat.strategy, seat.role) if c is not None):
-            table.check_filled(column, is_taken & column.is_empty)
-
-    def group(seat: Seat, row: int) -> Group:
-        role = (
-            "all" if pooled else seat.label if seat.role is None else columns[seat.role].cell(row)
-        )
-        count = int(players[seat][row]) if seat in players else 1
-        return Group(role, columns[seat.strategy].cell(row), count, ())
-
-    return [
-        _Lineup(rows, {seat: g for seat in seats if (g := group(seat, rows[0])).players >= 0})
-        for rows in rows_by_group(grouped(codes))
-    ]
-
-
-def _named(
-    lineups: list[_Lineup], keep_case: bool, notes: list[str]
-) -> tuple[Structure, list[_Lineup]]:
-    """The game's structure, and the lineups with each name in its usual spelling.
+def as_seated(
+    table: Table, seats: list[Seat], notes: list[str], *, pooled: bool, keep_case: bool
+) -> Recording:
+    """The rows, with their seats in the table's order.
 
     The first row fixes the roles and their players, and all rows add strategies.
     """
-    uses = (([g.role], len(rows)) for rows, groups in lineups for g in groups.values())
-    roles = spellings(uses, keep_case, notes)
-    players = Counter[str]()
-    for group in lineups[0].groups.values():
-        players[roles[group.role]] += group.players
-    spelled: dict[str, dict[str, str]] = {}
-    for role in dict.fromkeys(roles.values()):
-        if role not in players:
+    players = np.column_stack([_players(table, seat) for seat in seats])
+    role_cells = Spellings.of([_roles(table, seat, pooled=pooled) for seat in seats])
+    role_names, role_of = role_cells.only(players >= 0).usual(keep_case, notes)
+    strategy_cells = Spellings.of([table[seat.strategy].mapped(clean) for seat in seats])
+    roles, strategies, first = [], np.zeros(players.shape, np.int64), 0
+    for r, role in enumerate(role_names):
+        if not (is_own := role_of == r)[0].any():
             raise InputError(f"Role {quoted(role)} has no players in the first row.")
-        uses = (
-            ([g.strategy for g in groups.values() if roles[g.role] == role], len(rows))
-            for rows, groups in lineups
-        )
-        spelled[role] = spellings(uses, keep_case, notes)
-
-    def respelled(group: Group) -> Group:
-        role = roles[group.role]
-        return group._replace(role=role, strategy=spelled[role][group.strategy])
-
-    structure = Structure(
-        Role(r, n, dict.fromkeys(spelled[r].values())) for r, n in players.items()
-    )
-    return structure, [
-        _Lineup(rows, {seat: respelled(group) for seat, group in groups.items()})
-        for rows, groups in lineups
-    ]
+        own = strategy_cells.only(is_own)
+        names, numbers = own.usual(keep_case or own.differ_on_purpose(), notes)
+        roles.append(Role(role, int(players[0, is_own[0]].sum()), names))
+        np.copyto(strategies, first + numbers, where=is_own)
+        first += len(names)
+    measures = [seat.payoff for seat in seats]
+    return summaries.recorded(table, measures, Structure(roles), strategies, players.clip(0))
 
 
-def _add_samples(
-    recording: Recording, table: Table, lineups: list[_Lineup], seats: list[Seat]
-) -> None:
-    """Record each profile's samples in the file's order, though it may be seated in many ways."""
-    numbers = {seat: table.numbers(table[seat.payoff.value]) for seat in seats}
-    seatings: defaultdict[tuple[Group, ...], list[tuple[Ints, Floats]]] = defaultdict(list)
-    for rows, taken in lineups:
-        paid = (g._replace(payoffs=numbers[s][rows].tolist()) for s, g in taken.items())
-        groups = sorted(merged(paid))
-        payoffs = np.reshape([group.payoffs for group in groups], (len(groups), len(rows)))
-        seatings[tuple(group._replace(payoffs=()) for group in groups)].append((rows, payoffs))
-    incomplete = np.zeros(table.size, bool)
-    for profile, parts in seatings.items():
-        rows, payoffs = map(np.hstack, zip(*parts, strict=True))
-        incomplete[rows] = np.isnan(payoffs).any(axis=0)
-        order = np.argsort(rows)
-        usable = zip(profile, payoffs[:, order[~incomplete[rows[order]]]].tolist(), strict=True)
-        with at(place := table.place(rows[0])):
-            recording.add([group._replace(payoffs=values) for group, values in usable], place)
-    recording.leave_out(int(incomplete.sum()), table.place(incomplete.argmax()))
+def _players(table: Table, seat: Seat) -> Ints:
+    """How many take a seat in each row, or -1 where it is left empty. The others need names."""
+    names = [table[c].mapped(clean) for c in (seat.strategy, seat.role) if c is not None]
+    players = np.ones(table.size)
+    if seat.players is not None:
+        is_empty = names[0].is_empty & table[seat.payoff.value].is_empty
+        players = np.where(is_empty, -1, table.counts(table[seat.players]))
+        table.check_filled(table[seat.players], np.isnan(players))
+    for column in names:
+        table.check_filled(column, (players >= 0) & column.is_empty)
+    return players.astype(np.int64)
 
 
-def _listing(table: Table, column: int) -> str | None:
-    """The cell that lists a paired table's strategies. Another column of that name has none."""
-    return next((cell for cell in table[column].cells if cell.startswith("{")), None)
-
-
-def _paid(
-    table: Table, lineups: list[_Lineup], seats: list[Seat], sizes: Floats | None
-) -> Iterator[list[Group]]:
-    """The groups of each row, with their payoffs and deviations."""
-    taken_in = {row: groups for rows, groups in lineups for row in rows.tolist()}
-    for row, figures in enumerate(summaries.figures(table, [s.payoff for s in seats], sizes)):
-        paid = zip(map(taken_in[row].get, seats), figures.tolist(), strict=True)
-        yield [group._replace(payoffs=[mean], deviation=sd) for group, (mean, sd) in paid if group]
-
-
-def _seated_rows(
-    table: Table, lineups: list[_Lineup], seats: list[Seat], seeds: int, notes: list[str]
-) -> list[seated.SeatedRow]:
-    rows = [
-        seated.SeatedRow(table.place(row), table[seeds].cell(row), groups)
-        for row, groups in enumerate(_paid(table, lineups, seats, None))
-        if not any(math.isnan(group.payoffs[0]) for group in groups)
-    ]
-    if left_out := table.size - len(rows):
-        notes.append(f"Left out {counted(left_out, 'sample')} in which a payoff is missing.")
-    return rows
+def _roles(table: Table, seat: Seat, *, pooled: bool) -> Column:
+    if seat.role is not None and not pooled:
+        return table[seat.role].mapped(clean)
+    return Column("role", ["all" if pooled else seat.label], np.zeros(table.size, np.int64))

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.arrays import Floats
+from egta_gym.arrays import Floats, Ints
+from egta_gym.formats.recording import Recording
 from egta_gym.formats.tables.columns import Table
 from egta_gym.formats.tables.headings import SPREADS, heading, is_count, statistic
 from egta_gym.formats.tables.numerals import UNAVAILABLE
+from egta_gym.games import Structure
 
 
 class Measure(NamedTuple):
@@ -42,7 +44,7 @@ def beside(measures: Sequence[Measure]) -> list[int]:
     return list({c: None for measure in measures for c in measure[1:] if c is not None})
 
 
-def sizes(table: Table, measures: Sequence[Measure]) -> Floats | None:
+def _sizes(table: Table, measures: Sequence[Measure]) -> Floats | None:
     """The samples of each row, if it is a summary: the fewest that any of its payoffs has."""
     if not (columns := {measure.size for measure in measures if measure.size is not None}):
         return None
@@ -52,10 +54,20 @@ def sizes(table: Table, measures: Sequence[Measure]) -> Floats | None:
     return np.asarray(np.nan_to_num(fewest))
 
 
-def figures(table: Table, measures: Sequence[Measure], sizes: Floats | None) -> Floats:
-    """(rows, measures, 2): each payoff, and the standard deviation of its samples or NaN."""
-    means = [table.numbers(table[measure.value]) for measure in measures]
-    return np.transpose([means, [deviations(table, m, sizes) for m in measures]])
+def recorded(
+    table: Table, measures: Sequence[Measure], structure: Structure, strategies: Ints, players: Ints
+) -> Recording:
+    """The sample or the summary in each row, with a seat for each measure. It is not checked."""
+    sizes = _sizes(table, measures)
+    return Recording(
+        structure,
+        strategies,
+        players,
+        np.column_stack([table.numbers(table[measure.value]) for measure in measures]),
+        np.column_stack([deviations(table, measure, sizes) for measure in measures]),
+        np.ones(table.size) if sizes is None else sizes,
+        np.full(table.size, sizes is not None),
+    )
 
 
 def deviations(table: Table, measure: Measure, sizes: Floats | None) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -13,52 +12,16 @@ from egta_gym.errors import InputError
 from egta_gym.formats.names import folded
 from egta_gym.formats.places import quoted
 from egta_gym.formats.tables.columns import Column, Table, numbering
-from egta_gym.formats.tables.headings import heading
-from egta_gym.formats.tables.match_columns import MORE_SIDES, SIDES, TIES
-from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number
+from egta_gym.formats.tables.headings import MORE_SIDES, SIDES, TIES, VERDICTS, heading
+from egta_gym.formats.tables.numerals import UNAVAILABLE, is_number, scoreline
 
-_VERDICTS = (
-    ("win", "loss"),
-    ("win", "lose"),
-    ("won", "lost"),
-    ("w", "l"),
-    ("1 0", "0 1"),
-    ("p 1", "p 2"),
-    ("player 1", "player 2"),
-    ("victory", "defeat"),
-    ("true", "false"),
-    ("yes", "no"),
-)
 NO_RESULT = UNAVAILABLE | {"unfinished", "abandoned", "aborted", "cancelled", "canceled", "void"}
 NO_RESULT |= {"postponed", "no result", "not played", "not available", "unknown", "pending", "tbd"}
 NO_RESULT |= {"+/-", "-/+", "-/-", "+:-", "-:+", "-:-", "+-", "-+", "+--", "--+"}  # Forfeits.
 _CHOICES = {"winner", "winning", "victor", "verdict", "vote", "preference"}
 """Under these words a number stands for a side. Under "result" it is the first side's score."""
-_POINTS = r"(1/2|\d{1,9}(?:[.,]5)?)"
-_SCORELINE = re.compile(rf"{_POINTS} ?[-:\u2010-\u2015\u2212] ?{_POINTS}")
 _UNREADABLE = -1.0
 """In place of a payoff, for a verdict that one way of reading cannot explain."""
-
-
-def scoreline(cell: str) -> tuple[float, float] | None:
-    """The two numbers of "2-1" or "1/2-1/2", or the sets that each side won in "6-4 3-6 7-5"."""
-    text = unicodedata.normalize("NFKC", cell).replace("\u2044", "/")
-    # A number in brackets is the loser's points in a tie-break.
-    if re.sub(r"\(\d+\)|[ ,;]", "", _SCORELINE.sub("", text)):
-        return None
-    sets = [
-        [0.5 if points == "1/2" else float(points.replace(",", ".")) for points in both]
-        for both in _SCORELINE.findall(text)
-    ]
-    if len(sets) == 1:
-        return sets[0][0], sets[0][1]
-    return (sum(a > b for a, b in sets), sum(a < b for a, b in sets)) if sets else None
-
-
-def is_result(cell: str) -> bool:
-    """Whether a cell is like "W", "draw" or "7-3", and so is no payoff."""
-    words = {word for pair in _VERDICTS for word in pair}
-    return not is_number(cell) and (heading(cell) in words or _by_scoreline(cell) >= 0)
 
 
 def scorelines(table: Table, column: Column) -> Floats:
@@ -172,7 +135,7 @@ def _readings(verdicts: Column, sides: list[Column], codes: list[str]) -> Iterat
     vocabularies += [(a, b) for a, b in zip(*own, strict=False) if a != b]
     vocabularies += [(a[:1], b[:1]) for a, b in vocabularies if a[:1] != b[:1]]
     words = set(map(_side_named, verdicts.cells))
-    for vocabulary in (*vocabularies, *SIDES, *MORE_SIDES, *_VERDICTS):
+    for vocabulary in (*vocabularies, *SIDES, *MORE_SIDES, *VERDICTS):
         if not words.isdisjoint(vocabulary):
             yield each(partial(_by_side, vocabulary=vocabulary))
     yield each(_by_scoreline)

@@ -7,21 +7,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
+from egta_gym.formats.assembly import recording_of
 from egta_gym.formats.decoding import marked_as_utf8
 from egta_gym.formats.names import as_cell, clean, folded
-from egta_gym.formats.payoffs import observed_profiles
 from egta_gym.formats.tables import seated
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import PairedGame
 
 
 def write(game: EmpiricalGame, notes: list[str], separator: str = ",") -> str:
     if not game.total:
         raise InputError("A table holds samples, and this game has none. Write JSON instead.")
     _note_changed_names(game, notes)
-    rows = seated.rows_of(game) if isinstance(game, PairedGame) else _rows_of(game, notes)
+    rows = seated.rows_of(game) or _rows_of(game, notes)
     out = io.StringIO()
     out.write(separator.join(map(str, next(rows))) + "\n")
     # Quoted, so that no other separator splits a name and leaves a formula at a cell's start.
@@ -41,20 +39,20 @@ def _rows_of(game: EmpiricalGame, notes: list[str]) -> Iterator[list[object]]:
         fields.remove("count")
     if raw or game.exact:
         fields.remove("sd")
-    profiles, played = _strategies_played(game)
-    seats = int(np.bincount(profiles).max())
+    recording = recording_of(game, keep_raw=raw)
+    seats = recording.strategies.shape[1]
     if "count" in fields and "role" not in fields:
         fields.insert(0, "role")
     if game.exact:
         notes.append("A table cannot say that payoffs are exact: each row reads as one sample.")
-    if len(np.unique(played)) < structure.num_strategies:
+    if len(np.unique(recording.strategies[recording.players > 0])) < structure.num_strategies:
         notes.append("A table has no place for the strategies without data.")
 
     header = [f"{field}_{seat + 1}" for field in fields for seat in range(seats)]
     yield [*header, *["samples"] * ("sd" in fields)]
     roles = [as_cell(structure.roles[r].name) for r in structure.role_of]
     strategies = [as_cell(name) for role in structure.roles for name in role.strategies]
-    for seen in observed_profiles(game):
+    for seen in recording.profiles():
         values: dict[str, Sequence[object]] = {
             "role": [roles[j] for j in seen.strategies],
             "strategy": [strategies[j] for j in seen.strategies],
@@ -62,19 +60,10 @@ def _rows_of(game: EmpiricalGame, notes: list[str]) -> Iterator[list[object]]:
             "sd": ["" if math.isnan(sd) else sd for sd in seen.deviations],
         }
         padding = [""] * (seats - len(seen.strategies))
-        for payoffs in seen.samples.tolist() if raw else [seen.means]:
+        for payoffs in seen.payoffs.tolist():
             values["payoff"] = payoffs
             row = [cell for field in fields for cell in [*values[field], *padding]]
             yield row + [seen.size] * ("sd" in fields)
-
-
-def _strategies_played(game: EmpiricalGame) -> tuple[Ints, Ints]:
-    """For each payoff that has data, a number that stands for its profile, and its strategy."""
-    if game.structure.can_be_listed:
-        rows, _, payoffs = game.structure.locate(np.flatnonzero(game.counts))
-        return rows, payoffs["strategy"]
-    rows, strategies = np.nonzero(game.observations().counts)
-    return rows, strategies
 
 
 def _note_changed_names(game: EmpiricalGame, notes: list[str]) -> None:

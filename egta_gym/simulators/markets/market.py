@@ -50,8 +50,7 @@ class Market(ABC):
 
     def sample(self, profile: int, n: int, seed: int) -> Floats:
         """`(n, strategies)` payoffs of the profile with this index; see `Simulator.sample`."""
-        structure, profile = self.structure, self.structure.check_profile(profile)
-        counts = structure.counts(profile) if structure.is_large else structure.profiles[profile]
+        counts = self.structure.counts_in(self.structure.check_profile(profile))
         return self._sample(counts, n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
