@@ -16,7 +16,7 @@ from egta_gym.formats.store_file import StoreInUse, read_study
 from egta_gym.study.dispatch import Dispatcher
 from egta_gym.study.opening import open_run
 from egta_gym.study.options import Options
-from egta_gym.study.request_tables import Entry, FilledRows, read_entries
+from egta_gym.study.request_tables import FilledRows, ReplyEntry, read_entries
 from egta_gym.study.requests import Request
 
 _PATIENCE, _RETRY = 30.0, 0.2
@@ -94,7 +94,7 @@ def check_may_replace(path: str, study: Study) -> None:
             )
 
 
-def _is_held(dispatcher: Dispatcher, entry: Entry) -> bool:
+def _is_held(dispatcher: Dispatcher, entry: ReplyEntry) -> bool:
     if entry.reply is entry.failure is entry.mistake is None:
         return True
     try:
@@ -118,7 +118,7 @@ class Receipt:
     """Requests that still need a reply."""
 
 
-def tell_store(store: str, entries: Iterable[Entry], *, correct: bool = False) -> Receipt:
+def tell_store(store: str, entries: Iterable[ReplyEntry], *, correct: bool = False) -> Receipt:
     """Record every entry that is sound, in one commit. No policy is consulted."""
     game, remembered = _remembered(store)
     policy = "uniform" if game.game.structure.can_be_listed else "directed"
@@ -139,7 +139,7 @@ def tell_store(store: str, entries: Iterable[Entry], *, correct: bool = False) -
     return receipt
 
 
-def _as_told(dispatcher: Dispatcher, entry: Entry) -> tuple[Request, object]:
+def _as_told(dispatcher: Dispatcher, entry: ReplyEntry) -> tuple[Request, object]:
     """The request that an entry answers, and its reply as a study takes it."""
     if entry.mistake:
         raise InputError(entry.mistake)
@@ -154,7 +154,7 @@ def _as_told(dispatcher: Dispatcher, entry: Entry) -> tuple[Request, object]:
     return request, entry.reply
 
 
-def _tell(dispatcher: Dispatcher, entry: Entry, receipt: Receipt, *, correct: bool) -> None:
+def _tell(dispatcher: Dispatcher, entry: ReplyEntry, receipt: Receipt, *, correct: bool) -> None:
     request, reply = _as_told(dispatcher, entry)
     if entry.failure is not None:
         receipt.failed += dispatcher.fail(request, entry.failure)

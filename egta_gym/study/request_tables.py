@@ -35,7 +35,7 @@ _Assignment: TypeAlias = Mapping[str, Mapping[str, int]]
 
 
 @dataclass(frozen=True)
-class Entry:
+class ReplyEntry:
     """What a file says of one request. With none of the last three, it says nothing yet."""
 
     place: str
@@ -153,7 +153,7 @@ def as_table(requests: Sequence[Mapping[str, Any]]) -> str:
 
 def read_entries(
     source: str | os.PathLike[str] | bytes, name: str, notes: list[str], options: ReadOptions
-) -> list[Entry]:
+) -> list[ReplyEntry]:
     """The entries of a file, or of its content. One that is faulty does not hide the others."""
     with at(name):
         if not isinstance(source, bytes) and is_database(source):
@@ -188,13 +188,13 @@ def _documents(text: str) -> Iterator[tuple[str, Any]]:
         yield f"line {lines[i][0]}" if len(lines) == len(whole) else f"entry {i + 1}", document
 
 
-def _of_json(text: str) -> Iterator[Entry]:
+def _of_json(text: str) -> Iterator[ReplyEntry]:
     """A document without an id answers the request just before it."""
-    request: Entry | None = None
+    request: ReplyEntry | None = None
     for place, document in _documents(text):
         before, request = request, None
         if isinstance(document, InputError):
-            yield Entry(place, mistake=str(document))
+            yield ReplyEntry(place, mistake=str(document))
         elif not isinstance(document, dict) or not isinstance(
             document.get("id"), int | float | str
         ):
@@ -202,7 +202,7 @@ def _of_json(text: str) -> Iterator[Entry]:
             yield (
                 _answered(replace(before, place=place), document)
                 if before
-                else Entry(place, mistake=no_id)
+                else ReplyEntry(place, mistake=no_id)
             )
         else:
             entry = _of_document(place, document)
@@ -210,7 +210,7 @@ def _of_json(text: str) -> Iterator[Entry]:
             yield entry
 
 
-def _of_document(place: str, document: dict[str, Any]) -> Entry:
+def _of_document(place: str, document: dict[str, Any]) -> ReplyEntry:
     entry = _entry(place, str(document["id"]), str(document.get("seed", "")))
     rest = {
         k: v
@@ -222,23 +222,23 @@ def _of_document(place: str, document: dict[str, Any]) -> Entry:
     return _answered(entry, rest if rest.get(_FAILED) else rest.get("reply", rest or None))
 
 
-def _answered(entry: Entry, reply: object) -> Entry:
+def _answered(entry: ReplyEntry, reply: object) -> ReplyEntry:
     cause = reply.get(_FAILED) if isinstance(reply, dict) else None
     if cause and not isinstance(cause, dict | list):
         return replace(entry, failure=_FAILED if cause is True else str(cause))
     return replace(entry, reply=reply)
 
 
-def _entry(place: str, id_text: str, seed_text: str) -> Entry:
+def _entry(place: str, id_text: str, seed_text: str) -> ReplyEntry:
     whole = [value for value in readings(id_text).values() if value.is_integer()]
     if not whole:
-        return Entry(place, mistake=f"The id is {quoted(id_text)}, not a whole number.")
+        return ReplyEntry(place, mistake=f"The id is {quoted(id_text)}, not a whole number.")
     seeds = () if is_unavailable(seed_text) else tuple(readings(seed_text).values())
     # Of "1,000", the thousand is meant; "1.000" may be either, and the seed then tells.
-    return Entry(place, int(max(whole)), seeds)
+    return ReplyEntry(place, int(max(whole)), seeds)
 
 
-def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
+def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[ReplyEntry]:
     for header in (
         header for sheet in sheets for header in replace(sheet, decimal=decimal).headers
     ):
@@ -254,7 +254,7 @@ def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[Entry]:
 
 def _of_rows(
     sheet: Sheet, names: list[str], rows: list[SheetRow], decimal: str | None
-) -> Iterator[Entry]:
+) -> Iterator[ReplyEntry]:
     by_id: dict[str, list[tuple[str, dict[str, str]]]] = {}
     for line, cells in rows:
         named = dict(zip(names, cells + [""] * len(names), strict=False))
@@ -274,7 +274,9 @@ def _of_rows(
             yield _filled(entry, own, numerals)
 
 
-def _filled(entry: Entry, rows: list[tuple[str, dict[str, str]]], numerals: Numerals) -> Entry:
+def _filled(
+    entry: ReplyEntry, rows: list[tuple[str, dict[str, str]]], numerals: Numerals
+) -> ReplyEntry:
     filled = []
     # Someone may have sorted the table.
     for place, row in sorted(rows, key=lambda each: _number(each[1], "seat") or 0):
