@@ -39,11 +39,11 @@ def as_asked(recording: Recording, options: ReadOptions, notes: list[str]) -> Ga
     if options.symmetric and len(recording.structure.roles) > 1:
         recording = _in_one_role(recording, notes)
     structure, reduction = recording.structure, None
-    if structure.players_of.max() == 1 and not structure.can_be_listed:
-        if len(structure.roles) > 1 and not structure.is_large:
+    players = structure.num_players
+    if players == len(structure.roles) > 1 and not structure.can_be_listed:
+        if not structure.is_large:
             with at("with a role for each player (--symmetric makes them one)"):
                 structure.check_size()
-        players = len(structure.roles)
         notes.append(f"Each of the {players} players is a role; --symmetric makes them one.")
     # To keep all players of a game that is too large to list is no reduction.
     keeps_all = options.reduce == f"hr:{structure.players_of.max()}"
@@ -54,14 +54,14 @@ def as_asked(recording: Recording, options: ReadOptions, notes: list[str]) -> Ga
 
 
 def _in_one_role(recording: Recording, notes: list[str]) -> Recording:
-    first, *others = roles = recording.structure.roles
+    first, *others = recording.structure.roles
     for role in others:
         if set(role.strategies) != set(first.strategies):
             raise InputError(
                 f"--symmetric needs the same strategies in every role, and {quoted(first.name)} "
                 f"and {quoted(role.name)} differ."
             )
-    players = sum(role.players for role in roles)
+    players = recording.structure.num_players
     notes.append(f"Pooled {counted(players, 'player')} into one role, by averaging.")
     structure = Structure.symmetric(players, first.strategies)
     numbers = [structure.column("all", name) for _, name in recording.structure.labels]
@@ -134,7 +134,7 @@ def _guessed_reduction(recording: Recording, notes: list[str]) -> Reduction | No
     if not has_blocks:
         return None
     reduction = Reduction("hr", structure, kept, guessed=True)
-    was, now = (sum(role.players for role in s.roles) for s in (structure, reduction.structure))
+    was, now = structure.num_players, reduction.structure.num_players
     sign = f"The file declares {was} players, but its counts move in whole blocks"
     if log_odds < math.log2(_LEAST_ODDS) and structure.can_be_listed:
         notes.append(

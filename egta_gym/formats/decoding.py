@@ -128,6 +128,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"The file is not text: line {line} holds a NUL character. If it is UTF-32, or UTF-16 "
             "without a byte order mark, give --encoding utf-32, utf-16-le or utf-16-be."
         )
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -178,8 +178,7 @@ class FacilityGames:
         return Structure(Role(f"r{r + 1}", 1, subsets) for r in range(players))
 
     def __call__(self, rng: np.random.Generator) -> Game:
-        names = [name for role in self.structure.roles for name in role.strategies]
-        uses = np.array([[float(bit) for bit in name] for name in names])
+        uses = np.array([[float(bit) for bit in name] for _, name in self.structure.labels])
         changes = -rng.uniform(0, _MOST_CROWDING, (self.players, self.facilities))
         changes[0] = rng.uniform(0, _MOST_VALUE, self.facilities)
         users = (self.structure.profiles @ uses).astype(np.int64)

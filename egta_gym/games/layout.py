@@ -66,22 +66,6 @@ class Layout(NamedTuple):
         """(profiles,): how many different strategies are played."""
         return np.diff(self.first_payoff)
 
-    @property
-    def cell_of(self) -> Ints:
-        """(contexts, choices): the position in a flattened (profiles, strategies) array, or -1."""
-        payoffs, cells = self.payoffs, np.full(self.profile_of.shape, -1)
-        positions = payoffs["profile"] * self.starts[-1] + payoffs["strategy"]
-        cells[payoffs["context"], payoffs["choice"]] = positions
-        return cells
-
-    @property
-    def context_of(self) -> Ints:
-        """(profiles, strategies), made at each call: what a player of a strategy faces, or -1."""
-        check_dense(len(self.first_payoff) - 1, int(self.starts[-1]))
-        contexts = np.full((len(self.first_payoff) - 1, self.starts[-1]), -1, np.int32)
-        contexts[self.payoffs["profile"], self.payoffs["strategy"]] = self.payoffs["context"]
-        return contexts
-
 
 @kernel
 def payoffs_of(layout: Layout, profile: int) -> Payoffs:

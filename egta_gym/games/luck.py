@@ -179,10 +179,8 @@ class LuckFit:
         A cell's mean of these is its estimate. Their spread gives the error that it would have if
         all other cells were known.
         """
-        cells, means = (
-            self._seats.cells,
-            self._raw_means + self._unit * self._stretch * self._shifts,
-        )
+        cells = self._seats.cells
+        means = self._raw_means + self._unit * self._stretch * self._shifts
         factors = self._stretch * self._sizes / self._information
         return np.asarray(means[cells] + self._corrected_scores * factors[cells])
 

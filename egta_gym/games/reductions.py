@@ -161,7 +161,7 @@ def reduction_notes(reduction: Reduction | None) -> list[str]:
     """What the reader of any result on a reduced game must be told."""
     if reduction is None or reduction.structure == reduction.full:
         return []
-    full, kept = (sum(n for n, _ in game.shape) for game in (reduction.full, reduction.structure))
+    full, kept = reduction.full.num_players, reduction.structure.num_players
     source = ", guessed from the file's counts" if reduction.guessed else ""
     return [
         f"This is a reduced game ({reduction}{source}), whose players are {kept:,} in place of "

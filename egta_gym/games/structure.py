@@ -140,6 +140,11 @@ class Structure:
         """The number of strategies, over all roles."""
         return sum(size for _, size in self.shape)
 
+    @cached_property
+    def num_players(self) -> int:
+        """The number of players, over all roles."""
+        return sum(players for players, _ in self.shape)
+
     def check_size(self) -> None:
         """Raise InputError, before anything is allocated, if the game is too large to hold."""
         check_size(self.shape)
@@ -160,11 +165,8 @@ class Structure:
         That is so if listing them is slow or impossible, and it has many players and few
         strategies.
         """
-        players = sum(role.players for role in self.roles)
-        if (
-            self.num_strategies > _MOST_STRATEGIES
-            or not _FEWEST_PLAYERS <= players <= _MOST_PLAYERS
-        ):
+        has_crowd = _FEWEST_PLAYERS <= self.num_players <= _MOST_PLAYERS
+        if self.num_strategies > _MOST_STRATEGIES or not has_crowd:
             return False
         if not self.can_be_listed:
             return True
@@ -188,6 +190,11 @@ class Structure:
     def role_of(self) -> Ints:
         """The role of each strategy."""
         return read_only(np.repeat(np.arange(len(self.roles)), [s for _, s in self.shape]))
+
+    @cached_property
+    def role_of_seat(self) -> Ints:
+        """The role of each player, when they are numbered role by role."""
+        return read_only(np.repeat(np.arange(len(self.roles)), [n for n, _ in self.shape]))
 
     @cached_property
     def players_of(self) -> Ints:
@@ -420,7 +427,11 @@ class Structure:
 
     @cached_property
     def _cells(self) -> Ints:
-        return self.layout.cell_of
+        """(contexts, choices): the position in a flattened (profiles, strategies) array, or -1."""
+        payoffs, cells = self.layout.payoffs, np.full(self.layout.profile_of.shape, -1)
+        positions = payoffs["profile"] * self.layout.starts[-1] + payoffs["strategy"]
+        cells[payoffs["context"], payoffs["choice"]] = positions
+        return cells
 
     def table(self, payoffs: Floats, padding: float = 0.0) -> Floats:
         """Rearrange (..., profiles, strategies) as (..., contexts, choices); see `Layout`."""

@@ -24,6 +24,7 @@ from egta_gym.formats.tables.numerals import Numerals, is_unavailable, readings
 
 _COLUMNS = ("id", "seed", "role", "seat", "strategy", "count", "payoff")
 _NEEDED = {"id", "strategy", "payoff"}
+_OF_REQUEST = {"id", "seed", "assignment", "configuration", "seats"}
 _FAILED = "failed"
 _SEED_ROUNDING = 0.01
 """A spreadsheet may keep only three digits of a seed."""
@@ -91,9 +92,8 @@ class FilledRows:
             groups.setdefault((role, strategy), []).append(row)
         reply: dict[str, dict[str, Any]] = {}
         for (role, strategy), rows in groups.items():
-            is_split = [row.players for row in rows] == [1] * assignment.get(role, {}).get(
-                strategy, 0
-            )
+            players = assignment.get(role, {}).get(strategy, 0)
+            is_split = [row.players for row in rows] == [1] * players
             paid = [row.payoff for row in rows] if is_split else _one_payoff(rows)
             reply.setdefault(role, {})[strategy] = paid
         return reply
@@ -195,28 +195,20 @@ def _of_json(text: str) -> Iterator[ReplyEntry]:
         before, request = request, None
         if isinstance(document, InputError):
             yield ReplyEntry(place, mistake=str(document))
-        elif not isinstance(document, dict) or not isinstance(
-            document.get("id"), int | float | str
-        ):
-            no_id = "This reply has no id, and does not follow its request."
-            yield (
-                _answered(replace(before, place=place), document)
-                if before
-                else ReplyEntry(place, mistake=no_id)
-            )
-        else:
+        elif isinstance(document, dict) and isinstance(document.get("id"), int | float | str):
             entry = _of_document(place, document)
             request = entry if entry.reply is entry.failure is entry.mistake is None else None
             yield entry
+        elif before:
+            yield _answered(replace(before, place=place), document)
+        else:
+            no_id = "This reply has no id, and does not follow its request."
+            yield ReplyEntry(place, mistake=no_id)
 
 
 def _of_document(place: str, document: dict[str, Any]) -> ReplyEntry:
     entry = _entry(place, str(document["id"]), str(document.get("seed", "")))
-    rest = {
-        k: v
-        for k, v in document.items()
-        if k not in ("id", "seed", "assignment", "configuration", "seats")
-    }
+    rest = {key: value for key, value in document.items() if key not in _OF_REQUEST}
     if entry.mistake:
         return entry
     return _answered(entry, rest if rest.get(_FAILED) else rest.get("reply", rest or None))
@@ -239,9 +231,7 @@ def _entry(place: str, id_text: str, seed_text: str) -> ReplyEntry:
 
 
 def _of_table(sheets: Sequence[Sheet], decimal: str | None) -> Iterator[ReplyEntry]:
-    for header in (
-        header for sheet in sheets for header in replace(sheet, decimal=decimal).headers
-    ):
+    for header in chain.from_iterable(replace(s, decimal=decimal).headers for s in sheets):
         if set(header.headings) >= _NEEDED:
             rows = chain.from_iterable(map(Batch.filled, header.sheet.batches()))
             below = [row for row in rows if row.line > header.line and row.cells != header.cells]

@@ -27,7 +27,6 @@ def test_the_listed_payoffs_are_those_of_every_profile_in_order(shape):
     assert np.array_equal(structure.profiles, expected)
     assert np.array_equal([payoffs["profile"], payoffs["strategy"]], expected.nonzero())
     assert np.array_equal(payoffs["players"], expected[expected > 0])
-    assert np.array_equal(structure.layout.context_of[expected > 0], payoffs["context"])
 
 
 @pytest.mark.parametrize("asked_first", [True, False])

@@ -124,11 +124,9 @@ def factored_gains(structure: Structure, candidate: ArrayLike) -> FactoredContra
         gains = _profile_gains(structure, checked)
         terms = gains._replace(weights=np.ones((len(gains.weights), 1)))
         return FactoredContrasts(terms, np.arange(len(gains.weights)), gains.weights)
-    listed, strategies, chances = payoffs_against(structure, checked)
     effects = _effects(structure, checked)
     matters = np.asarray(effects.any(axis=1))  # Not so the payoff of a role's only strategy.
-    terms = Contrasts.of(structure, listed, (chances * matters[strategies])[:, None])
-    return FactoredContrasts(terms, terms.strategies, effects)
+    return factored_payoffs(structure, checked, matters)._replace(effects=effects)
 
 
 def factored_payoffs(structure: Structure, mixture: Floats, wanted: Bools) -> FactoredContrasts:

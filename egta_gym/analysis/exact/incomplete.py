@@ -19,7 +19,6 @@ from egta_gym.analysis.exact.supports import many_equilibria
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.layout import Payoffs
 from egta_gym.games.scales import ordinary_extent
 
 MOST_RESTRICTIONS = 200
@@ -135,7 +134,7 @@ def survey(game: EmpiricalGame) -> Survey:
     covered, work = np.zeros(len(seeds), bool), 0
     solved: set[bytes] = set()
     findings: dict[tuple[bytes, bool], Finding] = {}
-    two_players = sum(role.players for role in structure.roles) == 2
+    two_players = structure.num_players == 2
 
     def uncovered() -> Iterator[Bools]:
         while not covered.all():
@@ -172,12 +171,6 @@ def survey(game: EmpiricalGame) -> Survey:
     return Survey(ranked, len(solved), bool(queue))
 
 
-def _observed(game: EmpiricalGame) -> tuple[Payoffs, Floats]:
-    """The payoffs that have been seen, and their means."""
-    seen = game.structure.locate(np.flatnonzero(game.counts))[2]
-    return seen, game.moments.means[seen["context"], seen["choice"]]
-
-
 def observed_spread(game: EmpiricalGame) -> float:
     """`Game.spread` of the payoffs that have been seen."""
     low, high = ordinary_extent(game.structure.layout, game.moments.means)
@@ -186,7 +179,9 @@ def observed_spread(game: EmpiricalGame) -> float:
 
 def _promise(game: EmpiricalGame) -> Floats:
     """Each strategy's rank, in [0, 1), by its mean payoff so far. Those never seen come top."""
-    (seen, payoffs), size = _observed(game), game.structure.num_strategies
+    structure, size = game.structure, game.structure.num_strategies
+    seen = structure.locate(np.flatnonzero(game.counts))[2]
+    payoffs = game.moments.means[seen["context"], seen["choice"]]
     totals, n = (np.bincount(seen["strategy"], weights, size) for weights in (payoffs, None))
     means = np.divide(totals, n, np.full(len(n), np.inf), where=n > 0)
     return (len(n) - 1.0 - np.argsort(-means, kind="stable").argsort()) / len(n)

@@ -1,5 +1,7 @@
 """Who has met whom in a league, and who beats whom in a circle."""
 
+from bisect import bisect_left
+
 import numpy as np
 import scipy  # Its parts are slow to import, and load on first use.
 
@@ -32,16 +34,10 @@ def clearest_cycle(clarity: Floats) -> list[int]:
     victory is clearest, and of those a shortest.
     """
     levels = np.unique(clarity[clarity > 0])
-    cyclic, acyclic = -1, len(levels)
-    while acyclic - cyclic > 1:
-        middle = (cyclic + acyclic) // 2
-        if in_cycles(clarity >= levels[middle]).any():
-            cyclic = middle
-        else:
-            acyclic = middle
-    if cyclic < 0:
+    acyclic = bisect_left(levels, True, key=lambda level: not in_cycles(clarity >= level).any())
+    if not acyclic:
         return []
-    beats = clarity >= levels[cyclic]
+    beats = clarity >= levels[acyclic - 1]
     lengths, before = scipy.sparse.csgraph.shortest_path(beats, return_predecessors=True)
     closed = np.where(beats.T, lengths, np.inf)
     first, last = np.unravel_index(closed.argmin(), closed.shape)

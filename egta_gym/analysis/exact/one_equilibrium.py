@@ -24,7 +24,7 @@ _STARTS = 8
 
 def two_player_equilibrium(structure: Structure, table: Floats, standard: Floats) -> Floats | None:
     """By pivoting, or by a linear programme if the sum is constant. None if neither applies."""
-    if sum(role.players for role in structure.roles) != 2:
+    if structure.num_players != 2:
         return None
     steep = depth(standard) > 0
     mixture = pivot_to_equilibrium(structure, levelled(standard) if steep else standard)

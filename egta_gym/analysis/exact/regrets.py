@@ -126,10 +126,7 @@ def table_pure_regrets(layout: Layout, table: Floats) -> Floats:
     for r in range(len(layout.starts) - 1):
         size = layout.starts[r + 1] - layout.starts[r]
         for c in range(layout.first_context[r], layout.first_context[r + 1]):
-            best = -np.inf
-            for k in range(size):
-                if table[c, k] > best:
-                    best = table[c, k]
+            best = best_in_row(table, c, size)
             for k in range(size):
                 if best - table[c, k] > regrets[layout.profile_of[c, k]]:
                     regrets[layout.profile_of[c, k]] = best - table[c, k]
@@ -188,8 +185,7 @@ def regret(game: Game, candidate: ArrayLike) -> float:
 
 def summed_gain(game: Game, mixture: ArrayLike) -> float:
     """The error measure of Walsh, Parkes and Das (2003): the sum of all positive gains."""
-    checked = game.structure.check_mixture(mixture)
-    gain = gains(game.structure.layout, deviation_payoffs(game, checked), checked)
+    gain = mixture_gains(game.structure, game.table, game.structure.check_mixture(mixture))
     return float(np.maximum(gain, 0.0).sum())
 
 
@@ -208,10 +204,8 @@ def unbeaten(layout: Layout, table: Floats) -> Bools:
     """(profiles,): whether no deviation gains more than rounding. NaN is compared with nothing."""
     stands = np.ones(len(layout.first_payoff) - 1, np.bool_)
     for r in range(len(layout.starts) - 1):
-        size, unit = (
-            layout.starts[r + 1] - layout.starts[r],
-            ordinary_shortfall(layout, table, r)[0],
-        )
+        size = layout.starts[r + 1] - layout.starts[r]
+        unit, _ = ordinary_shortfall(layout, table, r)
         for c in range(layout.first_context[r], layout.first_context[r + 1]):
             best = best_in_row(table, c, size)
             for k in range(size):

@@ -73,7 +73,7 @@ def constant_sum(game: EmpiricalGame) -> bool:
 
 def win_or_lose(game: EmpiricalGame) -> bool:
     """Whether there are two players, and every sample pays them 1 and 0, or 0.5 each."""
-    if sum(role.players for role in game.structure.roles) != 2 or not game.has_raw_samples:
+    if game.structure.num_players != 2 or not game.has_raw_samples:
         return False
     samples = game.packed_samples
     if not len(samples) or not ((samples == 0.0) | (samples == 0.5) | (samples == 1.0)).all():

@@ -73,8 +73,7 @@ def _listed_structure(seen: Structure, listing: str) -> Structure:
 
 def _add(game: PairedGame, seed: str, strategies: Ints, payoffs: Floats) -> None:
     structure = game.structure
-    roles = [r for r, role in enumerate(structure.roles) for _ in range(role.players)]
-    if structure.role_of[strategies].tolist() != roles:
+    if not np.array_equal(structure.role_of[strategies], structure.role_of_seat):
         raise InputError("In a paired table, each seat keeps its role, role by role.")
     if not seed:
         profile = structure.index(np.bincount(strategies, None, structure.num_strategies))

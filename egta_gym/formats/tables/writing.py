@@ -12,6 +12,7 @@ from egta_gym.formats.assembly import recording_of
 from egta_gym.formats.decoding import marked_as_utf8
 from egta_gym.formats.names import as_cell, clean, folded
 from egta_gym.formats.tables import seated
+from egta_gym.formats.tables.headings import numbered
 from egta_gym.games import EmpiricalGame
 
 
@@ -33,16 +34,14 @@ def _rows_of(game: EmpiricalGame, notes: list[str]) -> Iterator[list[object]]:
     structure = game.structure
     raw = game.has_raw_samples and not game.exact
     fields = ["role", "strategy", "count", "payoff", "sd"]
-    if [role.name for role in structure.roles] == [str(r + 1) for r in range(len(structure.roles))]:
-        fields.remove("role")
     if structure.players_of.max() == 1:
         fields.remove("count")
+        if [role.name for role in structure.roles] == numbered(len(structure.roles)):
+            fields.remove("role")
     if raw or game.exact:
         fields.remove("sd")
     recording = recording_of(game, keep_raw=raw)
     seats = recording.strategies.shape[1]
-    if "count" in fields and "role" not in fields:
-        fields.insert(0, "role")
     if game.exact:
         notes.append("A table cannot say that payoffs are exact: each row reads as one sample.")
     if len(np.unique(recording.strategies[recording.players > 0])) < structure.num_strategies:
@@ -50,8 +49,8 @@ def _rows_of(game: EmpiricalGame, notes: list[str]) -> Iterator[list[object]]:
 
     header = [f"{field}_{seat + 1}" for field in fields for seat in range(seats)]
     yield [*header, *["samples"] * ("sd" in fields)]
-    roles = [as_cell(structure.roles[r].name) for r in structure.role_of]
-    strategies = [as_cell(name) for role in structure.roles for name in role.strategies]
+    roles = [as_cell(role) for role, _ in structure.labels]
+    strategies = [as_cell(name) for _, name in structure.labels]
     for seen in recording.profiles():
         values: dict[str, Sequence[object]] = {
             "role": [roles[j] for j in seen.strategies],

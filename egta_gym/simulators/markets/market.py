@@ -67,14 +67,9 @@ class Market(ABC):
         structure, seats = self.structure, np.asarray(strategies)
         # Kernels check no index, so a wrong number must fail here.
         exist = seats.dtype.kind in "iu" and ((seats >= 0) & (seats < len(structure.role_of))).all()
-        if not (exist and np.array_equal(structure.role_of[seats], self._role_of_seat)):
+        if not (exist and np.array_equal(structure.role_of[seats], structure.role_of_seat)):
             raise InputError(f"{strategies} is not a strategy for each seat of a {structure} game.")
         return self.play(seats.astype(np.int64)[None], n, seed)[:, 0]
-
-    @cached_property
-    def _role_of_seat(self) -> Ints:
-        players = [role.players for role in self.structure.roles]
-        return np.arange(len(players)).repeat(players)
 
     def _sample(self, counts: Ints, n: int, seed: int) -> Floats:
         seatings = np.arange(len(counts)).repeat(counts)[None]
