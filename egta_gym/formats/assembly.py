@@ -107,12 +107,8 @@ def _without_unplayed(recording: Recording) -> Recording:
     if not len(recording):
         return recording
     structure = recording.structure
-    is_played = (
-        np.bincount(
-            recording.strategies.ravel(), recording.players.ravel(), structure.num_strategies
-        )
-        > 0
-    )
+    played = recording.strategies[recording.players > 0]
+    is_played = np.isin(np.arange(structure.num_strategies), played)
     kept = structure.named(is_played, zeros=False)
     roles = (Role(role.name, role.players, kept[role.name]) for role in structure.roles)
     return recording.recast(Structure(roles), is_played.cumsum() - 1)

@@ -170,3 +170,24 @@ def test_reduce_reads_a_game_too_large_to_list_or_to_model(read, refusal, conten
 def test_a_store_is_recognised_by_content(fixtures, read):
     store = fixtures.parent / "store-v1.sqlite"
     assert read(store.read_bytes()).game.total == read_game(store).game.total > 0
+
+
+def two_roles(*profiles):
+    roles = {"players": {"r": 2, "s": 1}, "strategies": {"r": ["a", "b"], "s": ["c"]}}
+    return json.dumps({**roles, "profiles": profiles})
+
+
+@pytest.mark.parametrize("payoff", [1, [1, 2], []])
+@pytest.mark.parametrize(("first", "second"), [(1, 2), (3, 0), (2, 0), (2, 2)])
+def test_each_role_needs_its_own_players_even_if_all_add_up(payoff, first, second, refusal):
+    right = {"r": [["a", 2, payoff]], "s": [["c", 1, payoff]]}
+    wrong = {"r": [["b", first, payoff]], "s": [["c", second, payoff]]}
+    role, total = ("r", first) if first != 2 else ("s", second)
+    message = f'profile 2: The counts of role "{role}" add up to {total}'
+    assert message in refusal(two_roles(right, wrong))
+
+
+def test_an_exact_profile_may_be_repeated_only_with_the_same_payoffs(read, refusal, contents):
+    one, other = ({"r": [["a", 2, x]], "s": [["c", 1, 0.7]]} for x in (0.1, 0.2))
+    assert contents(read(two_roles(one, one, one))) == {"a a c": (1, {"a": 0.1, "c": 0.7})}
+    assert "profile 2: This profile appears twice" in refusal(two_roles(one, other))

@@ -33,7 +33,7 @@ class _TableLayout(NamedTuple):
 
 
 _LAYOUTS = (
-    _TableLayout(("samples",), "a table of samples", seated.fit),
+    _TableLayout(("samples",), "a table of samples with seeds", seated.fit),
     _TableLayout(("samples",), "a table of samples", samples.fit),
     _TableLayout(("matches",), "a match log", matches.fit),
     _TableLayout(("samples", "matches"), "a log with a row for each player", player_rows.fit),

@@ -17,7 +17,7 @@ NAMES = words("strategy, strat, policy, bot, model, generator, agent, team, play
 NAME_HEADINGS = [f"{name}{ending}" for name in NAMES for ending in ("", " name", " type")]
 NAME_HEADINGS += [f"{name} id" for name in NAMES]
 SCORES = words("goals, margin, payoff, points, reward, score")
-"""Beside two names, these are surer signs of a match's score than the next."""
+"""Beside two names, these are taken for a match's score before the rest of `ALL_SCORES`."""
 PAYOFFS = words("payoff, utility, reward, return, profit, score")
 """For what a player earns, the most particular first."""
 ALL_SCORES = {*SCORES, *PAYOFFS, "pts", "runs", "win rate", "winrate", "win probability"}

@@ -19,11 +19,7 @@ from egta_gym.formats.tables.cells import Sheet
 from egta_gym.formats.tables.fits import KNOWN_HEADER, NUMBERS, WIN_OR_LOSE, LayoutFit
 from egta_gym.formats.tables.grid import Grid, Matrix
 from egta_gym.formats.tables.headers import SheetRow, above_standings
-from egta_gym.formats.tables.headings import (
-    heading,
-    is_numbering,
-    numbered,
-)
+from egta_gym.formats.tables.headings import heading, is_numbering, numbered
 from egta_gym.formats.tables.match_game import RATE_ROUNDING, Matches, match_game
 from egta_gym.formats.tables.numerals import Numerals, is_blank, is_number, plain_floats, split_pair
 from egta_gym.games import Structure
