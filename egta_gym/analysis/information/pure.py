@@ -176,9 +176,7 @@ def _credit_payoffs(
 
 
 @kernel
-def pure_marginal_values(
-    layout: Layout, means: Floats, errors: Floats, values: Floats, _: bool = True
-) -> float:
+def pure_marginal_values(layout: Layout, means: Floats, errors: Floats, values: Floats) -> float:
     """Add to `values`, (measures, contexts, choices), and return the least expected regret.
 
     Payoffs should be in units of their spread. Every profile is a candidate. Its deviations are
