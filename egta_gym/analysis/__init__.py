@@ -14,7 +14,8 @@ from egta_gym.analysis.answers.profiles import SafestProfile, best_profile
 from egta_gym.analysis.answers.rule import AnswerRule
 from egta_gym.analysis.answers.verdicts import LikelierVerdict
 from egta_gym.analysis.bounds.bootstrap import BootstrapBound, bootstrap_bound, bootstrap_regrets
-from egta_gym.analysis.bounds.bound import Bound
+from egta_gym.analysis.bounds.bound import Assessment, Bound, BoundStanding
+from egta_gym.analysis.bounds.examination import Examination
 from egta_gym.analysis.bounds.fresh_samples import FreshSampleBound
 from egta_gym.analysis.bounds.normal import equilibrium_probability, normal_regrets
 from egta_gym.analysis.bounds.posterior import PosteriorBound, certified_bound
@@ -28,16 +29,20 @@ from egta_gym.analysis.exact.regrets import (
     regret,
     summed_gain,
 )
-from egta_gym.analysis.models.belief import Belief, Model
+from egta_gym.analysis.models.belief import Belief, GainBelief, Model
 from egta_gym.analysis.models.independent import posterior, sample_belief
 from egta_gym.analysis.models.smooth import smooth_belief
 
 __all__ = [
     "AnswerRule",
+    "Assessment",
     "Belief",
     "BootstrapBound",
     "Bound",
+    "BoundStanding",
+    "Examination",
     "FreshSampleBound",
+    "GainBelief",
     "LikelierVerdict",
     "LikeliestMixture",
     "Model",

@@ -3,6 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.models.belief import Model
+from egta_gym.games import Structure
 from egta_gym.errors import InputError, real_number
 
 RAREST = 0.02
@@ -46,6 +48,10 @@ class Assumed(NamedTuple):
 class Terms(Assumptions, Protocol):
     """The public terms of a task. `Task` has them, and says what each means."""
 
+    @property
+    def structure(self) -> Structure: ...
+    @property
+    def model(self) -> Model: ...
     @property
     def epsilon(self) -> float: ...
     @property

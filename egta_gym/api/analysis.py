@@ -1,23 +1,18 @@
 """The equilibria of a game or a game file, and how sure its samples make them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
-from egta_gym.analysis.bounds.unseen import samples_needed
-from egta_gym.analysis.exact import incomplete
-from egta_gym.analysis.exact.newton import standardise
-from egta_gym.analysis.exact.regrets import confirmed, regret_floors, table_regret, unbeaten
-from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
-from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
-from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
-from egta_gym.api.analysis_results import Analysis, Equilibrium
-from egta_gym.api.modelled_analysis import ModelledAnalyst, is_for_the_model
+from egta_gym.analysis.exact.welfare import win_or_lose
+from egta_gym.analysis.survey.listed import listed_analysis
+from egta_gym.analysis.survey.modelled import modelled_analysis
+from egta_gym.analysis.survey.results import Analysis
+from egta_gym.analysis.terms import RAREST, check_rarest
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
 from egta_gym.formats.gamefile import as_game_file
@@ -25,14 +20,9 @@ from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.games.self_play import SelfPlay
 from egta_gym.reports.analysis_findings import analysis_findings
-from egta_gym.reports.writing import check_report_path, write_report
-from egta_gym.study.stored_run import stored_run
-
-__all__ = ["Analysis", "Equilibrium", "analyze"]
-
-_MOST_BOUNDS = 200
-_MOST_REFUTED = 5
-_MOST_NEXT = 100
+from egta_gym.reports.report import report_html
+from egta_gym.reports.writing import check_report_path, write_page
+from egta_gym.study.certificates import LastRun, last_run
 
 
 def analyze(
@@ -84,22 +74,23 @@ def analyze(
     name = None if source is None else os.path.basename(source)
     try:
         file = _as_file(game, options, progress)
-        run = stored_run(source, file.game)
-        if is_for_the_model(file.game, run, model):
-            analyst = ModelledAnalyst(file, confidence, run and run.certificate)
-            analysis = analyst.analysis(rng)
-            if report is not None:
-                write_report(analyst.findings(analysis, name=name, epsilon=epsilon), report)
-            return analysis
-        file = _with_self_play(file)
-        payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(file.game) else None)
-        uncertainty = Uncertainty(file.game, confidence, payoff_range, rarest)
-        analysis = _analysis(file, uncertainty, rng, progress)
+        run = last_run(source, file.game) if file.game.structure.is_large else LastRun()
+        uncertainty = None
+        if _is_for_the_model(file.game, run, model):
+            analysis = modelled_analysis(file.game, confidence, rng)
+            analysis = replace(analysis, certificate=run.certificate)
+        else:
+            file = _with_self_play(file)
+            payoff_range = file.payoff_range or ((0.0, 1.0) if win_or_lose(file.game) else None)
+            uncertainty = Uncertainty(file.game, confidence, payoff_range, rarest)
+            partial = bool(file.left_out or (file.reduction and file.reduction.guessed))
+            analysis = listed_analysis(uncertainty, rng, progress, partial=partial)
+        analysis = replace(analysis, notes=tuple(_notes(file, analysis, uncertainty)))
         if report is not None:
             findings = analysis_findings(
                 analysis, uncertainty, rng, name=name, epsilon=epsilon, reduction=file.reduction
             )
-            write_report(findings, report)
+            write_page(report_html(findings), report)
         return analysis
     except MemoryError:
         raise InputError(
@@ -108,55 +99,36 @@ def analyze(
         ) from None
 
 
-def _analysis(
-    file: GameFile,
-    uncertainty: Uncertainty,
-    rng: np.random.Generator,
-    progress: Callable[[int, int], None] | None,
-) -> Analysis:
-    data, notes = file.game, [*file.notes, *reduction_notes(file.reduction)]
-    refuted: list[Equilibrium] = []
-    wanted: list[int] = []
-    if data.complete:
-        mixed = _of_complete(data, notes)
-    else:
-        mixed, refuted, wanted = _of_incomplete(data, notes)
-        if data.structure.is_large and data.total and not any(each.confirmed for each in mixed):
-            notes.append("The game has many profiles. --model estimates its equilibria from these.")
-    # In either case, the game that the file declares has deviations that this one lacks.
-    partial = bool(file.left_out or (file.reduction and file.reduction.guessed))
-    pure = [] if partial else _pure(data)
-    if partial:
-        mixed = [replace(found, confirmed=False) for found in mixed]
+def _is_for_the_model(game: EmpiricalGame, run: LastRun, asked: bool | None) -> bool:
+    """Unless the user says, a game is listed if it can be, and its run did not avoid that."""
+    structure = game.structure
+    if asked is None:
+        avoided = run.was_directed and not game.complete
+        return avoided or not structure.can_be_listed
+    if not asked:
+        structure.check_size()
+    elif not structure.is_large:
+        raise InputError(
+            f"--model is for games of many players and a few dozen strategies at most. A "
+            f"{structure} game is analysed profile by profile, so leave it out."
+        )
+    return asked
 
-    bounded = [*mixed[:_MOST_BOUNDS], *pure[:_MOST_BOUNDS]]
-    if data.exact:
-        mixed, pure = ([_with_exact_bounds(found) for found in group] for group in (mixed, pure))
-    else:
-        for i, found in enumerate(bounded):
-            bounded[i] = _with_bounds(found, uncertainty, rng)
-            if progress:
-                progress(i + 1, len(bounded))
-        split = min(len(mixed), _MOST_BOUNDS)
-        mixed[:split], pure[:_MOST_BOUNDS] = bounded[:split], bounded[split:]
-        notes += _bound_notes(bounded, len(mixed) + len(pure))
-        notes += _rarest_notes(bounded, uncertainty.assumed)
-        if uncertainty.payoff_range and uncertainty.range_mattered:
-            notes.append(_range_note(*uncertainty.payoff_range, assumed=not file.payoff_range))
-    mixed.sort(
-        key=lambda found: (not found.confirmed, found.regret_bound is None, _margin_of_bound(found))
-    )
-    return Analysis(
-        data,
-        equilibria=tuple(mixed),
-        pure=tuple(pure),
-        refuted=tuple(refuted),
-        next_profiles=tuple(wanted),
-        standings=_standings(data),
-        bound_method=uncertainty.method,
-        confidence=uncertainty.confidence,
-        notes=tuple(notes),
-    )
+
+def _notes(file: GameFile, analysis: Analysis, uncertainty: Uncertainty | None) -> Iterator[str]:
+    yield from (*file.notes, *reduction_notes(file.reduction), *analysis.notes)
+    if uncertainty is None:
+        return
+    game, is_settled = file.game, any(found.confirmed for found in analysis.equilibria)
+    if game.structure.is_large and game.total and not (game.complete or is_settled):
+        yield "The game has many profiles. --model estimates its equilibria from these."
+    if uncertainty.payoff_range and uncertainty.range_mattered:
+        low, high = uncertainty.payoff_range
+        why = " That is assumed because every sample is a win, a tie or a loss."
+        yield (
+            f"Where samples are too few, bounds rest on all payoffs lying from {low:g} to "
+            f"{high:g}.{'' if file.payoff_range else why}"
+        )
 
 
 def _as_file(
@@ -182,117 +154,3 @@ def _with_self_play(file: GameFile) -> GameFile:
         "one sample where the store has none."
     )
     return replace(file, game=game, notes=(*file.notes, note))
-
-
-def _of_complete(game: EmpiricalGame, notes: list[str]) -> list[Equilibrium]:
-    structure = game.structure
-    table = np.array(game.moments.means)
-    mixtures = many_equilibria(structure, table)
-    standard = standardise(structure.layout, table)
-    if not len(mixtures):
-        notes.append("The search for a mixed equilibrium gave up: the game is too large for it.")
-    elif any(on_continuum(structure, standard, mixture) for mixture in mixtures):
-        notes.append("Some equilibria seem to lie on a continuum, of which a few points are shown.")
-    elif not enumerable(structure):
-        notes.append("The search for mixed equilibria is not exhaustive, so there may be more.")
-    return [
-        Equilibrium(x, table_regret(structure.layout, table, x), welfare(game, x))
-        for x in sorted(mixtures, key=lambda x: (np.count_nonzero(x), *-x.round(6)))
-    ]
-
-
-def _of_incomplete(
-    game: EmpiricalGame, notes: list[str]
-) -> tuple[list[Equilibrium], list[Equilibrium], list[int]]:
-    """The candidates that stand, the best that do not, and the profiles to simulate."""
-    findings, restrictions, stopped_early = incomplete.survey(game)
-    if stopped_early:
-        notes.append(f"The search stopped after {restrictions} complete restrictions of the game.")
-
-    def described(finding: incomplete.Finding) -> Equilibrium:
-        return Equilibrium(
-            finding.mixture,
-            finding.regret,
-            welfare(game, finding.mixture),
-            confirmed=not (finding.refuted or finding.unknown),
-            missing=tuple(incomplete.missing_profiles(game, finding.mixture).tolist()),
-        )
-
-    standing = [finding for finding in findings if not finding.refuted]
-    beaten = findings[len(standing) :][:_MOST_REFUTED]
-    wanted = incomplete.worth_simulating(game, findings, _MOST_NEXT).tolist()
-    return list(map(described, standing)), list(map(described, beaten)), wanted
-
-
-def _pure(game: EmpiricalGame) -> list[Equilibrium]:
-    profiles, regrets = confirmed(game), regret_floors(game)
-    profiles = profiles[unbeaten(game.structure.layout, np.array(game.moments.means))[profiles]]
-    totals = profile_welfares(game)[profiles]
-    return list(map(Equilibrium, profiles.tolist(), regrets[profiles].tolist(), totals.tolist()))
-
-
-def _standings(game: EmpiricalGame) -> dict[str, float]:
-    role, *others = game.structure.roles
-    if others or role.players != 2:
-        return {}
-    payoffs = incomplete.standings(game)
-    order = np.argsort(-payoffs, kind="stable")
-    return {role.strategies[j]: float(payoffs[j]) for j in order if not np.isnan(payoffs[j])}
-
-
-def _with_exact_bounds(found: Equilibrium) -> Equilibrium:
-    bound = found.regret if found.confirmed else None
-    return replace(found, regret_bound=bound, welfare_ci=(found.welfare, found.welfare))
-
-
-def _with_bounds(
-    found: Equilibrium, uncertainty: Uncertainty, rng: np.random.Generator
-) -> Equilibrium:
-    bound = uncertainty.regret_bound(found.candidate, rng) if found.confirmed else None
-    if isinstance(found.candidate, int):
-        interval = uncertainty.welfare_interval(found.candidate, rng)
-    else:
-        interval = uncertainty.equilibrium_welfare_interval(found.candidate, rng)
-    return replace(
-        found,
-        regret_bound=None if bound is None else max(bound, found.regret),
-        welfare_ci=interval,
-        rarest=None if bound is None else uncertainty.rarest_met(found.candidate),
-    )
-
-
-def _margin_of_bound(found: Equilibrium) -> float:
-    """How far the bound lies above the regret, rounded so that rounding error decides no order."""
-    return float(f"{(found.regret_bound or found.regret) - found.regret:.6g}")
-
-
-def _range_note(low: float, high: float, *, assumed: bool) -> str:
-    note = f"Where samples are too few, bounds rest on all payoffs lying from {low:g} to {high:g}."
-    if assumed:
-        note += " That is assumed because every sample is a win, a tie or a loss."
-    return note
-
-
-def _bound_notes(bounded: list[Equilibrium], total: int) -> list[str]:
-    notes = []
-    if any(found.confirmed and found.regret_bound is None for found in bounded):
-        notes.append(
-            "Where there is no bound, the noise is unknown: a payoff that matters has one sample "
-            "or no standard deviation, or the samples are few and all equal."
-        )
-    if total > len(bounded):
-        notes.append(f"Bounds were computed for the first {_MOST_BOUNDS} equilibria of each kind.")
-    return notes
-
-
-def _rarest_notes(bounded: list[Equilibrium], assumed: Assumed) -> list[str]:
-    met = [found.rarest for found in bounded if found.rarest is not None]
-    short = [chance for chance in met if chance > assumed.rarest]
-    if not short:
-        return [assumption(assumed.rarest, "Each bound")] if met else []
-    which = "any of the bounds" if len(short) == len(met) else f"{len(short)} of {len(met)} bounds"
-    return [
-        f"There are too few samples for {which} to allow for rare outcomes with a chance of "
-        f"{assumed.rarest:g}, which takes about {samples_needed(assumed):,} samples of each "
-        f"strategy against the equilibrium. {assumption(max(short), 'The weakest')}"
-    ]

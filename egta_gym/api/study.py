@@ -1,4 +1,4 @@
-"""A search for an equilibrium or a ranking, whose simulations someone else runs."""
+"""Any task, whose simulations someone else runs."""
 
 import tempfile
 import threading
@@ -9,21 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from egta_gym.api.ranking_analysis import ranking_of_run
-from egta_gym.api.ranking_results import Ranking
-from egta_gym.api.solution import Solution
-from egta_gym.envs import Policy
+from egta_gym.api.questions import options_of, pose, shows_options
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
 from egta_gym.study.dispatch import Dispatcher
-from egta_gym.study.opening import open_run, write_report
-from egta_gym.study.options import FilePath, GameOrFile, Options, starting_point
+from egta_gym.study.opening import open_run, report_on
 from egta_gym.study.requests import Request as Request
-from egta_gym.tasks import RankTask
+from egta_gym.study.start import FilePath, GameOrFile, starting_point
+from egta_gym.tasks.ranking import Ranking
+from egta_gym.tasks.solution import Solution
 
 
 class Study:
-    """A search for an equilibrium or a ranking, in which you run the simulations yourself.
+    """A search for an equilibrium, or any other task, in which you run the simulations yourself.
 
         with Study(game, epsilon=0.5, store="study.db") as study:
             while not study.done:
@@ -32,87 +30,40 @@ class Study:
             print(study.solution().mixture)
 
     A study does what `solve` does, and the two can continue each other's stores. With `top` or
-    `within`, it does what `rank` does. Threads may share a study. `solve` says more about the
-    arguments that the two have in common.
+    `within`, it does what `rank` does. Threads may share a study.
 
     Args:
         game: a file, `Structure` or game, which gives the roles and strategies, and any samples
             already taken.
-        epsilon: the regret to certify. Without it, the whole `budget` is spent.
-        budget: simulations in all, earlier ones included. The default suits the game's size.
         store: a file that keeps the requests and the samples, so that the study can be opened again
             later.
-        policy: what chooses the profiles to simulate, as a name or an object.
         reduce: a reduction to fewer players, such as `"dpr:3"`. Requests are still for the full
             game.
-        batch: samples of a profile that are chosen at a time. Each is a request of its own.
-        confidence: the level of the bound.
-        payoff_range: `(low, high)`, if every sample is known to lie in that range.
-        noise_scale: a sigma for which the noise is known to be sub-Gaussian.
-        rarest: the bound allows for any outcome at least this likely; by default 0.02.
-        proved: certify by a test on fresh samples, which needs `payoff_range` or `noise_scale`.
-        paired: replay seeds with other strategies in the seats. Requests then have `seats`.
-        feature_means: the true mean of each of some `features` in the replies, which then serve as
-            control variates.
-        constant_sum: what all players' payoffs add up to. Self-play is then not asked for.
         configuration: the simulator's settings, which every request carries.
         report: a file to which an HTML page on the result is written when the study is closed.
-        seed: fixes the policy's choices and the seeds of the requests.
-        top: how many of the best strategies to name, in a study that ranks.
-        within: the most by which another strategy may outscore one of the `top`.
+        **options: the `Options` of a run, such as `epsilon` and `budget`. Each sample of a `batch`
+            is a request of its own, and in a `paired` run requests have `seats`.
     """
 
+    @shows_options()
     def __init__(
         self,
         game: GameOrFile,
         *,
-        epsilon: float | None = None,
-        budget: int | None = None,
         store: FilePath | None = None,
-        policy: str | Policy = "directed",
         reduce: str | None = None,
-        batch: int = 1,
-        confidence: float = 0.95,
-        payoff_range: tuple[float, float] | None = None,
-        noise_scale: float | None = None,
-        rarest: float | None = None,
-        proved: bool = False,
-        paired: bool = False,
-        feature_means: Mapping[str, float] | None = None,
-        constant_sum: float | None = None,
         configuration: Mapping[str, Any] | None = None,
         report: FilePath | None = None,
-        seed: int = 0,
-        top: int | None = None,
-        within: float | None = None,
+        **options: Any,
     ) -> None:
-        goal: dict[str, Any] = {"epsilon": epsilon}
-        if top is not None or within is not None:
-            if epsilon is not None:
-                raise InputError("epsilon is for an equilibrium. A top is certified `within`.")
-            goal = Options.of_ranking(top, within, budget)
-        options = Options(
-            **goal,
-            budget=budget,
-            policy=policy,
-            batch=batch,
-            confidence=confidence,
-            payoff_range=payoff_range,
-            noise_scale=noise_scale,
-            constant_sum=constant_sum,
-            rarest=rarest,
-            proved=proved,
-            paired=paired,
-            feature_means=feature_means,
-            seed=seed,
-        )
-        self._options, self._start = options, starting_point(game, reduce, configuration)
+        asked, self._start = options_of(options), starting_point(game, reduce, configuration)
+        self._question = pose(asked, self._start.game.structure)
         self._lock, self._closed, self._report = threading.RLock(), False, report
         self._open(store, None)
 
     def _open(self, store: FilePath | None, earlier: Dispatcher | None) -> None:
         with ExitStack() as stack:
-            self._run = open_run(stack, self._options, self._start, store, self._report)
+            self._run = open_run(stack, self._question, self._start, store, self._report)
             self._dispatcher = Dispatcher(self._run, earlier)
             self._resources = stack.pop_all()
         if self._run.store:  # A study that is dropped unclosed must not keep its store locked.
@@ -194,33 +145,27 @@ class Study:
         with self._lock:
             return self._run.done
 
-    def solution(self) -> Solution:
-        """The result of a search for an equilibrium, as `solve` gives it.
+    def result(self) -> Any:
+        """The task's result, as `solve` or `rank` gives it.
 
-        Until the study is `done`, it is the best mixture so far, and its `ending` is `"running"`.
+        Until the study is `done`, it has the best answer so far, and its `ending` is `"running"`.
         """
-        if self._ranks:
-            raise InputError("This study ranks, so its result is its ranking().")
-        return self._so_far()
-
-    def ranking(self) -> Ranking:
-        """The result of a study that ranks, as `rank` gives it.
-
-        Until the study is `done`, it is the order so far, and its `ending` is `"running"`.
-        """
-        if not self._ranks:
-            raise InputError("This study seeks an equilibrium. To rank, give it `top` or `within`.")
-        return ranking_of_run(self._so_far())
-
-    @property
-    def _ranks(self) -> bool:
-        return isinstance(self._run.task, RankTask)
-
-    def _so_far(self) -> Solution:
         with self._lock:
             self._run.look_ahead()
             found = self._run.solution()
-            return replace(found, game=found.game.copy())
+            return self._run.task.result(replace(found, game=found.game.copy()))
+
+    def solution(self) -> Solution:
+        """The `result`, if it is a solution, as that of a search for an equilibrium is."""
+        if not isinstance(found := self.result(), Solution):
+            raise InputError("This study's result is no solution. Use its result(), or ranking().")
+        return found
+
+    def ranking(self) -> Ranking:
+        """The `result` of a study that ranks."""
+        if not isinstance(found := self.result(), Ranking):
+            raise InputError("This study does not rank. For that, give it `top` or `within`.")
+        return found
 
     def close(self) -> None:
         """Write any report, and release the store. Open requests stay open in it."""
@@ -234,7 +179,7 @@ class Study:
             is_due, self._closed = not (self._closed or failure[0]), True
             try:
                 if is_due:
-                    write_report(self._run, self._report)
+                    report_on(self._run, self._report)
             finally:
                 self._resources.__exit__(*failure)
 

@@ -16,7 +16,7 @@ from egta_gym.loop.play import play
 from egta_gym.loop.policy import kinds_of
 from egta_gym.loop.setting import Setting
 from egta_gym.reports.names import many
-from egta_gym.reports.samples import answer_shares, draw_tally, tally
+from egta_gym.reports.samples import draw_tally, tally
 from egta_gym.simulators import Source
 from egta_gym.simulators.protocol import truth_of
 from egta_gym.tasks.task import KINDS, SHARED
@@ -142,7 +142,7 @@ class SamplingTask:
             certified=certified,
             false_certificate=certified and bool(task.is_false(own, regret, allowed)),
             curve=curves.own + [regret] * last if task.listed else [],
-            picture=[*tally(run).tolist(), *answer_shares(task, shared)] if episode == 0 else [],
+            picture=[*tally(run).tolist(), *task.shares(shared)] if episode == 0 else [],
             shared_regret=shared_regret,
             episode_return=RegretReward().score(run, shared),
             penalised=bool(task.is_false(shared, shared_regret, allowed)) if task.claims else None,

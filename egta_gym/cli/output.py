@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from egta_gym.reports.text import Paragraph, Passage, TextTable
 from egta_gym.text import printable
 
 if TYPE_CHECKING:
@@ -62,12 +63,6 @@ def print_json(document: object) -> None:
     print(json.dumps(document, allow_nan=False, indent=2))
 
 
-def spending(simulations: int, new: int, budget: int) -> str:
-    """A sentence on how much of the budget has been used."""
-    earlier = f", {simulations - new:,} of them from before this run" if new < simulations else ""
-    return f"Simulations: {simulations:,} of a budget of {budget:,}{earlier}."
-
-
 def beside_progress(line: str) -> str:
     """As much of a line as fits beside the bar and the count."""
     room = max(console(stderr=True).width - _BAR_WIDTH, 20)
@@ -114,6 +109,17 @@ def print_table(
             table.add_row(*(row[i] for i in part))
         gap = [] if part is parts[0] else ["\n"]
         screen.print(*gap, table, sep="", end="")
+
+
+def show(passages: Iterable[Passage]) -> None:
+    """Print a result."""
+    for passage in passages:
+        if isinstance(passage, TextTable):
+            print_table(*passage)
+        elif isinstance(passage, Paragraph):
+            paragraph(passage.text)
+        else:
+            say(passage)
 
 
 @contextmanager

@@ -78,8 +78,8 @@ class TaskChoice:
     @property
     def term_names(self) -> list[str]:
         """The keywords that `setting` takes as `terms`."""
-        of_task = [term.name for term in fields(KINDS[self._kind])]
-        free = [name for name in of_task if name not in ("kind", "structure", "budget")]
+        of_task = [term.name for term in fields(KINDS[self._kind]) if term.init]
+        free = [name for name in of_task if name not in ("structure", "budget")]
         return [*free, "pilot", *self._defaults.other_names]
 
     def setting(

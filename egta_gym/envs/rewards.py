@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from egta_gym.analysis import posterior
-from egta_gym.analysis.answers.estimates import believed_spread, can_be_estimated, modelled_belief
 from egta_gym.analysis.answers.rule import Answer, fixed_normals
 from egta_gym.analysis.answers.unlisted import regret_draws
 from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
@@ -41,7 +40,7 @@ class RegretReward:
 
     Regret is divided by the range of the ordinary payoffs, and cost by the budget. The `dense` form
     pays, at each step, the change in what ending there would give, so its return is the same. The
-    `truth_free` form averages over the answer rule's belief, and so works on any simulator.
+    `truth_free` form averages over the belief of the task's `model`, and so works on any simulator.
     """
 
     dense: bool = False
@@ -72,61 +71,20 @@ class RegretReward:
         task, answer = episode.task, episode.answer() if answer is None else answer
         truth = None if self.truth_free else truth_of(episode.simulator)
         if truth is not None:
-            view = _Judgement(np.array([task.regret(truth, answer)]), task.extent(truth))
-        elif isinstance(task, RankTask):
-            view = _ranked(task, episode.game, answer)
+            regrets, (low, high) = np.array([task.regret(truth, answer)]), task.extent(truth)
         else:
-            view = (_believed if task.listed else _modelled)(episode, answer)
-        regrets, (low, high), is_guess = view
+            belief = task.model(episode.game)
+            regrets, (low, high) = task.believed_regrets(belief, answer), belief.extent
 
         false = 0.0
         if task.claims:
             allowed = allowed_regret(task.epsilon, (low, high))
             false = float(task.is_false(answer, regrets, allowed).mean())
-            false = max(false, _COIN_TOSS) if is_guess else false
+            # Without samples a belief has no scale, and must not make a claim look safe.
+            if truth is None and task.is_guess(episode.game, answer):
+                false = max(false, _COIN_TOSS)
         regret = float(regrets.mean() / (high - low or 1.0))
         return task.episode_return(episode.spent / task.budget, regret, self.penalty * false)
-
-
-class _Judgement(NamedTuple):
-    """What the truth, or a belief, says of an answer."""
-
-    regrets: Floats
-    extent: tuple[float, float]
-    """Of the payoffs; see `Task.extent`."""
-    is_guess: bool = False
-    """Without samples a belief has no scale, and must not make a claim look safe."""
-
-
-def _believed(episode: SimulatedEpisode, answer: Answer) -> _Judgement:
-    task, game = episode.task, episode.game
-    belief = getattr(getattr(episode.answer_rule, "rule", None), "model", posterior)(game)
-    alone, layout = belief.marginal(), task.structure.layout
-    low, high = ordinary_extent(layout, alone.means)
-    usual = (layout.profile_of >= 0) & (alone.means >= low) & (alone.means <= high)
-    extent = (alone.means - alone.errors)[usual].min(), (alone.means + alone.errors)[usual].max()
-    is_guess = bool(task.claims) and bool(
-        len(undersampled(game, deviation_gains(task.structure, task.judged(answer))))
-    )
-    return _Judgement(task.believed_regrets(belief, answer), extent, is_guess)
-
-
-def _modelled(episode: SimulatedEpisode, answer: Answer) -> _Judgement:
-    game, belief = episode.game, modelled_belief(episode.game)
-    is_guess = not (can_be_estimated(game) and game.observations().counts.any(axis=0).all())
-    regrets = regret_draws(belief, np.asarray(answer)[None])[0]
-    return _Judgement(regrets, (0.0, believed_spread(belief)), is_guess)
-
-
-def _ranked(task: RankTask, game: EmpiricalGame, answer: Answer) -> _Judgement:
-    belief, normals = task.evidence(game).belief, fixed_normals(task.structure.num_strategies)
-    variances, directions = np.linalg.eigh(belief.covariance)
-    scores = belief.scores + (normals * np.sqrt(variances.clip(0))) @ directions.T
-    is_guess = bool(
-        game.counts[task.structure.layout.profile_of].sum(axis=1).min() < LEAST_TRUSTED_SAMPLES
-    )
-    extent = belief.payoffs.min(), belief.payoffs.max()
-    return _Judgement(task.regrets_of_scores(scores, answer), extent, is_guess)
 
 
 def named_reward(name: str) -> Reward:

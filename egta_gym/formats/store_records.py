@@ -9,44 +9,8 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.paired import PairedGame, Seating, independent
-
-Features: TypeAlias = dict[str, dict[int, Any]]
-"""What a reply gave besides payoffs: by name, a value for the column of each strategy played."""
-
-
-def features_of(strategies: Ints, features: Features) -> Features:
-    """Only the values of these strategies."""
-    wanted = set(strategies.tolist())
-    own = ({j: value for j, value in each.items() if j in wanted} for each in features.values())
-    return {name: values for name, values in zip(features, own, strict=True) if values}
-
-
-def merged(*features: Features) -> Features:
-    """Where several have a value, the last one's stands."""
-    whole: Features = {}
-    for each in features:
-        for name, values in each.items():
-            whole.setdefault(name, {}).update(values)
-    return whole
-
-
-class Reply(NamedTuple):
-    """The samples of a request."""
-
-    rows: Floats
-    """After its payoffs, a row has those of the seats, or else the declared features."""
-    features: Sequence[Features] = ()
-    """Those of each row, if any has some."""
-
-
-class Failed(NamedTuple):
-    """An attempt that gave no sample."""
-
-    cause: str
-    lost: bool
-    """Whether another outcome was put in the place of the one that it would have had."""
-
+from egta_gym.games.paired import PairedGame, Seating
+from egta_gym.games.samples import Features, Samples
 
 class Record(NamedTuple):
     """One sample, or a summary of n."""
@@ -80,20 +44,15 @@ def seating_of(structure: Structure, text: str) -> Seating:
 
 
 def sample_records(
-    structure: Structure,
-    profile: int,
-    rows: Floats,
-    seating: Seating | None = None,
-    features: Sequence[Features] = (),
+    structure: Structure, profile: int, samples: Samples, seating: Seating | None = None
 ) -> list[Record]:
-    """From the parts of a `Reply`."""
-    assignment, size = structure.assignment(profile), structure.num_strategies
+    assignment, features = structure.assignment(profile), samples.features
     text, columns = canonical(assignment), _columns(structure, assignment)
     records = []
-    for i, payoffs in enumerate(rows[:, columns].tolist()):
+    for i, payoffs in enumerate(samples.payoffs[:, columns].tolist()):
         details: dict[str, Any] = {}
-        if seating:
-            seats, paid = structure.seats(seating.strategies), iter(rows[i, size:].tolist())
+        if seating and samples.seats is not None:
+            seats, paid = structure.seats(seating.strategies), iter(samples.seats[i].tolist())
             by_seat = {role: [next(paid) for _ in own] for role, own in seats.items()}
             details = {"seed": seating.seed + i, "seats": seats, "payoffs": by_seat}
         if features and features[i]:
@@ -105,60 +64,45 @@ def sample_records(
     return records
 
 
-def _features_in(structure: Structure, record: Record) -> Features:
+def features_in(structure: Structure, record: Record) -> Features:
     if not (held := json.loads(record.details or "{}").get("features")):
         return {}
     columns = _columns(structure, json.loads(record.assignment))
     return {name: dict(zip(columns, values, strict=True)) for name, values in held.items()}
 
 
-def _is_seated(record: Record) -> bool:
-    return record.details is not None and "seats" in json.loads(record.details)
+def _seat_payoffs(structure: Structure, record: Record) -> Floats | None:
+    if record.details is None or "seats" not in (held := json.loads(record.details)):
+        return None
+    return np.concatenate([held["payoffs"][role.name] for role in structure.roles], dtype=float)
 
 
-def details_of(structure: Structure, record: Record, features: Sequence[str]) -> Floats:
-    """What follows the payoffs in a row of a `Reply`. A feature that it lacks is NaN."""
-    held = json.loads(record.details or "{}")
-    if "seats" in held:
-        return np.concatenate([held["payoffs"][role.name] for role in structure.roles], dtype=float)
-    values = np.zeros((len(features), structure.num_strategies))
-    known = _features_in(structure, record)
-    for row, name in zip(values, features, strict=True):
-        own = known.get(name, {})
-        if own and all(isinstance(value, float) for value in own.values()):
-            row[list(own)] = list(own.values())
-        else:
-            row[:] = np.nan
-    return values.ravel()
-
-
-def reply_of(structure: Structure, records: Sequence[Record], features: Sequence[str]) -> Reply:
-    """The inverse of `sample_records`, given the names of the declared features."""
-    if not records:
-        return Reply(np.empty((0, structure.num_strategies)))
+def samples_of(structure: Structure, records: Sequence[Record]) -> Samples:
+    """The inverse of `sample_records`."""
     payoffs = rows_of(structure, records[0].assignment, [record.payoffs for record in records])
-    rows = np.hstack([payoffs, [details_of(structure, record, features) for record in records]])
-    return Reply(rows, [_features_in(structure, record) for record in records])
+    seats = [_seat_payoffs(structure, record) for record in records]
+    features = [features_in(structure, record) for record in records]
+    return Samples(payoffs, None if seats[0] is None else np.array(seats), features)
 
 
 def _summary(structure: Structure, profile: int, n: int, means: Floats, sds: Floats) -> Record:
-    record, spread = sample_records(structure, profile, np.stack([means, sds]))
+    record, spread = sample_records(structure, profile, Samples(np.stack([means, sds])))
     return record._replace(n=n, sds=spread.payoffs.replace("NaN", "null"))
 
 
 def game_records(game: EmpiricalGame) -> Iterator[Record]:
-    structure, game = game.structure, independent(game)
+    structure, game = game.structure, game.independent()
     if structure.is_large:
         for counts, payoffs, n, sds in zip(*game.observations(), strict=True):
             if n == 1:
-                yield from sample_records(structure, structure.index(counts), payoffs[None])
+                yield from sample_records(structure, structure.index(counts), Samples(payoffs[None]))
             else:
                 yield _summary(structure, structure.index(counts), int(n), payoffs, sds)
         return
     sds, (rows, offsets) = np.sqrt(game.variances), game.grouped()
     for p in np.flatnonzero(game.counts).tolist():
         if offsets[p + 1] - offsets[p] == game.counts[p]:
-            yield from sample_records(structure, p, rows[offsets[p] : offsets[p + 1]])
+            yield from sample_records(structure, p, Samples(rows[offsets[p] : offsets[p + 1]]))
         else:
             yield _summary(structure, p, int(game.counts[p]), game.means[p], sds[p])
 
@@ -180,7 +124,7 @@ def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
     """The game of these records, whose `history` has the raw samples in the same order."""
     raw = [record for record in records if record.sds is None]
     game: EmpiricalGame
-    if any(map(_is_seated, raw)):
+    if any(_seat_payoffs(structure, record) is not None for record in raw):
         game = _paired_game(structure, raw)
     elif structure.is_large:
         game = EmpiricalGame(structure)
@@ -199,9 +143,8 @@ def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
 def _paired_game(structure: Structure, raw: Sequence[Record]) -> PairedGame:
     game = PairedGame(structure)
     for record in raw:
-        if record.details and _is_seated(record):
-            seating = seating_of(structure, record.details)
-            game.add_seated(seating, details_of(structure, record, ())[None])
+        if record.details and (seats := _seat_payoffs(structure, record)) is not None:
+            game.add_seated(seating_of(structure, record.details), seats[None])
         else:
             text, payoffs, *_ = record
             game.add(profile_of(structure, text), rows_of(structure, text, [payoffs]))

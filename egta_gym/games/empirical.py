@@ -106,7 +106,7 @@ class EmpiricalGame:
         return cls.from_moments(structure, *moments, exact=exact)
 
     def __repr__(self) -> str:
-        seen = self._data.profiles_seen
+        seen = self.num_observed
         return f"EmpiricalGame({self.structure}, {self.total} samples of {seen} profiles)"
 
     def view(self) -> Self:
@@ -192,9 +192,14 @@ class EmpiricalGame:
         return self._data.planned_of(profile)
 
     @property
+    def num_observed(self) -> int:
+        """The number of profiles that have data, in a game of any size."""
+        return self._data.profiles_seen
+
+    @property
     def complete(self) -> bool:
         """Whether every profile has a sample."""
-        return self._data.profiles_seen == self.structure.num_profiles
+        return self.num_observed == self.structure.num_profiles
 
     @property
     def moments(self) -> Moments:
@@ -263,6 +268,18 @@ class EmpiricalGame:
         """(rows, offsets): the raw samples of profile p are `rows[offsets[p]:offsets[p + 1]]`."""
         counts = np.bincount(self.history, minlength=self.structure.num_profiles)
         return self.unpack(np.argsort(self.history, kind="stable")), np.append(0, counts.cumsum())
+
+    def first(self, n: int) -> "EmpiricalGame":
+        """The game as it was after so many raw samples."""
+        return EmpiricalGame.from_packed(self.structure, self.history[:n], self.packed_samples[:n])
+
+    def independent(self, notes: list[str] | None = None) -> "EmpiricalGame":
+        """The samples that share no seed, which is all but in a paired run's game.
+
+        Args:
+            notes: gets a line if any are left out.
+        """
+        return self
 
     def mean_game(self) -> Game:
         """The game of the sample means. Every profile needs a sample."""

@@ -35,7 +35,7 @@ class Contradiction(NamedTuple):
     second: float
 
 
-class _Run(NamedTuple):
+class _PairedRun(NamedTuple):
     seed: int
     """Numbered from 0, in order of first use."""
     strategies: Ints
@@ -52,7 +52,7 @@ def by_strategy(structure: Structure, strategies: ArrayLike, payoffs: Floats) ->
 class _Fitted:
     """All that follows from the runs so far."""
 
-    def __init__(self, simulated: Tables, runs: list[_Run]) -> None:
+    def __init__(self, simulated: Tables, runs: list[_PairedRun]) -> None:
         self._simulated, structure = simulated, simulated.structure
         self.seeds, strategies, payoffs, seated = map(np.array, zip(*runs, strict=True))
         keys = simulated.history[:, None] * structure.num_strategies + strategies
@@ -83,11 +83,11 @@ class _Fitted:
         return Tables.of_packed(structure, history, packed)
 
 
-class _Runs:
+class _PairedRuns:
     """What a paired game shares with its views, besides the samples as they were simulated."""
 
     def __init__(self) -> None:
-        self.each: list[_Run] = []
+        self.each: list[_PairedRun] = []
         self.numbers: dict[object, int] = {}
         self.fitted: _Fitted | None = None
         self.contradiction: Contradiction | None = None
@@ -97,7 +97,7 @@ class _Runs:
         """A run without a seed shares none."""
         name = ("alone", len(self.each)) if seed is None else int(seed)
         number = self.numbers.setdefault(name, len(self.numbers))
-        self.each.append(_Run(number, strategies, payoffs, seed is not None))
+        self.each.append(_PairedRun(number, strategies, payoffs, seed is not None))
         self.fitted = None
         if seed is not None:
             first = self._first.setdefault((seed, strategies.tobytes()), payoffs)
@@ -117,11 +117,13 @@ class PairedGame(EmpiricalGame):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        self._data, self._runs = Tables(structure), _Runs()
+        self._data, self._runs = Tables(structure), _PairedRuns()
 
     @classmethod
     def beginning_with(cls, game: EmpiricalGame) -> "PairedGame":
-        """A game with another's samples, which must be raw and independent."""
+        """The game itself, if it is paired; or else one with its samples, which must be raw."""
+        if isinstance(game, PairedGame):
+            return game
         paired = cls(game.structure)
         for profile, row in zip(game.history.tolist(), game.raw_samples, strict=True):
             paired.add(profile, row)
@@ -215,8 +217,14 @@ class PairedGame(EmpiricalGame):
         np.add.at(sums, self.seeds, by_run)
         return sums
 
-    def independent(self) -> EmpiricalGame:
+    def independent(self, notes: list[str] | None = None) -> EmpiricalGame:
         """The first sample of each seed, as it was simulated."""
+        if notes is not None and self.replays:
+            notes.append(
+                "Only the first sample of each seed is taken, as it was simulated, since the "
+                f"others are not independent of it: {self.total - self.replays:,} of "
+                f"{self.total:,}. A store keeps them all, and so does a CSV table."
+            )
         simulated, first = self._data.tables, np.unique(self.seeds, return_index=True)[1]
         return EmpiricalGame.from_packed(
             self.structure, simulated.history[first], simulated.packed[first]
@@ -234,14 +242,3 @@ class PairedGame(EmpiricalGame):
 
 def has_replays(game: EmpiricalGame) -> TypeGuard[PairedGame]:
     return isinstance(game, PairedGame) and game.replays > 0
-
-
-def independent(game: EmpiricalGame, notes: list[str] | None = None) -> EmpiricalGame:
-    """Those samples of any game that share no seed. If that is not all, `notes` gets a line."""
-    if notes is not None and has_replays(game):
-        notes.append(
-            "Only the first sample of each seed is taken, as it was simulated, since the others "
-            f"are not independent of it: {game.total - game.replays:,} of {game.total:,}. A store "
-            "keeps them all, and so does a CSV table."
-        )
-    return game.independent() if isinstance(game, PairedGame) else game

@@ -17,7 +17,6 @@ from egta_gym.arrays import Floats, Ints, read_only
 from egta_gym.errors import InputError, unknown, whole_number
 from egta_gym.games.empirical import EmpiricalGame
 from egta_gym.games.game import Game
-from egta_gym.games.paired import independent
 from egta_gym.games.structure import Role, Structure
 
 METHODS = {"hr": "hierarchical", "dpr": "deviation-preserving"}
@@ -275,7 +274,7 @@ def reduce_game(game: Game | EmpiricalGame, reduction: Reduction) -> Game | Empi
     profiles, strategies = np.nonzero(structure.played)
     behind = game.structure.indices(reduction.expand(structure.profiles[profiles], strategies))
     if isinstance(game, EmpiricalGame):
-        game = independent(game)
+        game = game.independent()
         sampled = np.unique(behind[game.counts[behind] > 0])
         return reduce_records(_records(game, sampled), reduction, exact=game.exact)
     payoffs = np.zeros(structure.played.shape)

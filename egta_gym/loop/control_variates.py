@@ -1,11 +1,11 @@
-"""An episode that takes out of each payoff what features of known mean explain.
+"""The adjustment that takes out of each payoff what features of known mean explain.
 
 A sample is adjusted by coefficients that were fitted before it came. So the adjustment has mean
 zero however poor they are, and adjusted samples can be treated as any others.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.episode import Episode
+from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.games.samples import Features, Samples
 from egta_gym.tasks import Task
 
 _SPARE_SAMPLES = 8
@@ -25,7 +26,7 @@ _REFUTING_SCORE, _LARGEST_SHARE = 6.0, 0.1
 the feature's variance. Rare outcomes make such a score less sure."""
 
 
-class _Regression:
+class _FeatureFit:
     """Of what is unexpected in one strategy's payoffs, on the features less their means."""
 
     def __init__(self, features: int) -> None:
@@ -65,49 +66,42 @@ class _Regression:
         return np.flatnonzero(is_tame & varies & (self.sums**2 > _REFUTING_SCORE**2 * spread))
 
 
-class ControlledEpisode(Episode):
-    """A reply has, after the payoff of each strategy, a value of each feature for each strategy.
+class ControlVariates(Adjustment):
+    """The policy sees the adjusted payoffs.
 
     Args:
-        game: the samples so far, as they were simulated.
-        features: (raw samples, features x strategies) of that game, with NaN where they lack any.
+        means: the declared mean of each feature.
+        features: those of each sample in `simulated`, as far as they are known.
     """
 
     def __init__(
-        self,
-        task: Task,
-        key: int,
-        game: EmpiricalGame,
-        means: Mapping[str, float],
-        features: Floats,
+        self, simulated: EmpiricalGame, means: Mapping[str, float], features: Sequence[Features]
     ) -> None:
-        structure = task.structure
-        super().__init__(task, key)
-        self.simulated, self.spent, self.done = game, game.total, game.total >= task.budget
-        self._names, self._means = list(means), np.array(list(means.values()), np.float64)
-        self._regressions = [_Regression(len(means)) for _ in range(structure.num_strategies)]
+        super().__init__(simulated)
+        structure = simulated.structure
+        self.game = EmpiricalGame(structure)
+        self.features, self._means = tuple(means), np.array(list(means.values()), np.float64)
+        self._fits = [_FeatureFit(len(means)) for _ in range(structure.num_strategies)]
         self._totals: dict[int, tuple[int, Floats]] = {}
         """For each profile, its samples and the sum of their adjusted payoffs."""
         self._squares = np.zeros(2)
         """Of the surprises, without the adjustment and with it."""
-        self._check_at = 0
-        rows = np.hstack([game.raw_samples, features])
-        for profile, row in zip(game.history.tolist(), rows, strict=True):
-            self.game.add(profile, self._adjusted(profile, row))
-        self.check()
+        self._add(simulated.history.tolist(), Samples(simulated.raw_samples, features=features))
 
-    def _take_in(self, profile: int, samples: ArrayLike) -> None:
-        rows = np.asarray(samples)
-        self.simulated.add(profile, rows[:, : self.task.structure.num_strategies])
-        super()._take_in(profile, [self._adjusted(profile, row) for row in rows])
+    def take_in(self, request: SampleRequest, samples: Samples) -> None:
+        super().take_in(request, samples)
+        self._add([request.profile] * len(samples.payoffs), samples)
 
-    def _adjusted(self, profile: int, row: Floats) -> Floats:
-        structure = self.task.structure
-        raw, *features = row.reshape(-1, structure.num_strategies)
-        centred, adjusted = np.transpose(features) - self._means, raw.copy()
+    def _add(self, profiles: list[int], samples: Samples) -> None:
+        centred = samples.feature_values(self.features) - self._means
+        for profile, raw, features in zip(profiles, samples.payoffs, centred, strict=True):
+            self.game.add(profile, self._adjusted(profile, raw, features))
+
+    def _adjusted(self, profile: int, raw: Floats, centred: Floats) -> Floats:
+        structure, adjusted = self.game.structure, raw.copy()
         n, total = self._totals.get(profile, (0, np.zeros(len(raw))))
         for j in structure.strategies_in(profile):
-            fit = self._regressions[j]
+            fit = self._fits[j]
             expected = total[j] / n if n else fit.recent
             if not (np.isnan(centred[j]).any() or math.isnan(expected)):
                 adjusted[j] -= fit.explained(centred[j])
@@ -118,21 +112,18 @@ class ControlledEpisode(Episode):
         self._totals[profile] = n + 1, total + adjusted
         return adjusted
 
-    def check(self, *, thorough: bool = True) -> None:
-        if not thorough and self.game.total < self._check_at:
-            return
-        self._check_at = 2 * self.game.total
-        names = [name for role in self.task.structure.roles for name in role.strategies]
-        for strategy, fit in zip(names, self._regressions, strict=True):
+    def check(self) -> None:
+        names = [name for role in self.game.structure.roles for name in role.strategies]
+        for strategy, fit in zip(names, self._fits, strict=True):
             for k in fit.refuted():
                 raise InputError(
-                    f"The feature {self._names[k]!r} was declared to have a mean of "
+                    f"The feature {self.features[k]!r} was declared to have a mean of "
                     f"{self._means[k]:g}, but has {self._means[k] + fit.sums[k] / fit.n:.4g} in "
                     f"{fit.n:,} samples of {strategy!r}. A wrong mean, or one that depends on the "
                     "strategies, would bias the payoffs. Correct it, or leave the feature out."
                 )
 
     def remark(self) -> str | None:
-        names, (before, after) = ", ".join(map(repr, self._names)), self._squares
+        names, (before, after) = ", ".join(map(repr, self.features)), self._squares
         effect = f" That left {after / before:.1%} of their variance." if before else ""
         return f"Payoffs were adjusted by {names:.200}, whose means were declared.{effect}"

@@ -20,21 +20,10 @@ from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import INTEGERS, Bools, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import Seating
+from egta_gym.games.samples import Samples
+from egta_gym.loop.adjustment import Adjustment, SampleRequest
 from egta_gym.simulators.protocol import Simulator, sample_seed
 from egta_gym.tasks import Task
-
-
-class Request(NamedTuple):
-    """Simulations that have been paid for. It begins with the arguments of `Simulator.sample`."""
-
-    profile: int
-    n: int
-    seed: int
-    seating: Seating | None = None
-    """In a paired run, the seats and the seed to play. `seed` then only names the samples."""
-    shuffled: bool = True
-    """Whether its seed draws the players' order. That of a store before version 4 does not."""
 
 
 class RuleOnTask:
@@ -66,19 +55,20 @@ class Episode:
     """One task in progress: the samples so far, the budget spent, and how it ended.
 
     `key` fixes the seed of every sample. Samples already in `game` count toward the budget, and
-    `limits` says how many samples each profile can give.
+    `limits` says how many samples each profile can give. An `adjustment` brings its own samples.
     """
 
     def __init__(
-        self, task: Task, key: int, game: EmpiricalGame | None = None, limits: Ints | None = None
+        self, task: Task, key: int, game: EmpiricalGame | None = None, limits: Ints | None = None, adjustment: Adjustment | None = None
     ) -> None:
         self.task, self.key = task, key
-        self.game = game or EmpiricalGame(task.structure, exact=task.exact)
+        self.adjustment = adjustment or Adjustment(
+            game or EmpiricalGame(task.structure, exact=task.exact)
+        )
+        self.game = self.adjustment.game
         self.view = self.game.view()
-        self.simulated = self.game
-        """The samples that were paid for."""
         self.limits = _limits(task, limits)
-        self.spent = self.game.total
+        self.spent = self.adjustment.simulated.total
         self.done = self.spent >= task.budget
         self.claim: bool | None = None
         """True after stop, accept or a settled answer, and False after reject."""
@@ -88,62 +78,57 @@ class Episode:
         self.next_seed: Callable[[], int] | None = None
         """If it is set, it gives each request's seed, in place of `key`."""
         self._num_actions = task.num_actions
-        self._open: dict[Request, ArrayLike | None] = {}
+        self._open: dict[SampleRequest, Samples | None] = {}
         """In order, the requests from the first that is unanswered, and the replies held back."""
+        for profile in self.game.history.tolist() if task.exact and self.spent else ():
+            self._settle_if_due(profile)
 
-    def ask(self, action: int) -> Request | None:
+    def ask(self, action: int) -> SampleRequest | None:
         """Take an action, and return the simulations that it calls for, if any.
 
         They count as pending until `tell`. A masked action is paid for, and brings no sample.
         """
+        if self._is_given_away(action):
+            self.done |= not self.adjustment.give_away(int(action))
+            return None
         if not (paid := self._pay_for(action)):
             return None
         profile = int(action)
         n, seed = self._next_samples(profile, paid)
         if not n:
             return None
-        return self._expect(self._request(profile, n, self.next_seed() if self.next_seed else seed))
-
-    def _request(self, profile: int, n: int, seed: int) -> Request:
-        return Request(profile, n, seed)
+        plain = SampleRequest(profile, n, self.next_seed() if self.next_seed else seed)
+        return self._expect(self.adjustment.request(plain))
 
     def is_free(self, action: int) -> bool:
         """Whether an action costs nothing, as a claim does."""
-        return isinstance(action, INTEGERS) and bool(action >= self.task.structure.num_profiles)
+        is_claim = isinstance(action, INTEGERS) and action >= self.task.structure.num_profiles
+        return bool(is_claim) or self._is_given_away(action)
 
-    def check(self, *, thorough: bool = True) -> None:
-        """Raise InputError if the samples refute what the episode assumes; here, nothing."""
+    def _is_given_away(self, action: int) -> bool:
+        return isinstance(action, INTEGERS) and action in self.adjustment.free_profiles
 
-    def remark(self) -> str | None:
-        """How the noise in the samples was reduced, if it was."""
-        return None
-
-    def inherit(self, request: Request) -> None:
+    def inherit(self, request: SampleRequest) -> None:
         """Wait for a request that an earlier run made. It counts toward the budget."""
         self.spent += self._expect(request).n
         self.done = self.spent >= self.task.budget
 
-    def _expect(self, request: Request) -> Request:
+    def _expect(self, request: SampleRequest) -> SampleRequest:
         self.game.expect(request.profile, request.n)
         self._open[request] = None
         return request
 
-    def tell(self, request: Request, samples: ArrayLike) -> None:
-        """Give the reply to a request: its samples as rows.
-
-        They stay pending until every earlier request has its reply.
-        """
+    def tell(self, request: SampleRequest, samples: Samples) -> None:
+        """Give the reply to a request. It stays pending until every earlier one has its own."""
         self._open[request] = samples
         while self._open and self._open[first := next(iter(self._open))] is not None:
             self._close(first)
 
-    def _close(self, request: Request) -> None:
+    def _close(self, request: SampleRequest) -> None:
         self.game.expect(request.profile, -request.n)
         if (samples := self._open.pop(request)) is not None:
-            self._take_reply(request, samples)
-
-    def _take_reply(self, request: Request, samples: ArrayLike) -> None:
-        self._take_in(request.profile, samples)
+            self.adjustment.take_in(request, samples)
+            self._settle_if_due(request.profile)
 
     def abandon(self) -> None:
         """Wait for nothing more, and take in the replies held back. No claim may follow this."""
@@ -177,10 +162,6 @@ class Episode:
         if self.limits is not None:
             n = max(min(n, self.limits.item(profile) - earlier), 0)
         return n, sample_seed(self.key, profile, earlier)
-
-    def _take_in(self, profile: int, samples: ArrayLike) -> None:
-        self.game.add(profile, samples)
-        self._settle_if_due(profile)
 
     def _settle_if_due(self, profile: int) -> None:
         if (answer := self.task.settled_by(self.view, profile)) is not None:
@@ -236,7 +217,8 @@ class SimulatedEpisode(Episode):
         """Have n simulations done that were paid for elsewhere."""
         n, seed = self._next_samples(profile, n)
         if n:
-            self._take_in(profile, self.simulator.sample(profile, n, seed))
+            self.game.add(profile, self.simulator.sample(profile, n, seed))
+            self._settle_if_due(profile)
 
     def wait(self) -> None:
         """Block until a pending simulation has ended. Here none is ever pending."""

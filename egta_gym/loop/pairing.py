@@ -1,4 +1,4 @@
-"""An episode that replays seeds with the seats' strategies changed, so that their luck cancels."""
+"""The adjustment that replays seeds with the seats' strategies changed, so that luck cancels."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.games.paired import PairedGame
-from egta_gym.loop.episode import Episode, Request
+from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.games.samples import Samples
+from egta_gym.games import EmpiricalGame
 from egta_gym.loop.seating import SeatPlan
 from egta_gym.tasks import Task
 
@@ -19,10 +21,8 @@ _BENEFIT_OF_DOUBT = 20.0
 """An early measurement is rough, so the limit is raised by exp(this / replays)."""
 
 
-class PairedEpisode(Episode):
-    """The policy chooses profiles as ever, and the episode chooses their seeds and seats.
-
-    A reply to a request with a seating has, after the payoff of each strategy, that of each seat.
+class Pairing(Adjustment):
+    """The policy chooses profiles as ever, and this chooses their seeds and seats.
 
     Args:
         earlier: the requests of earlier runs, whose seeds may be replayed.
@@ -34,13 +34,14 @@ class PairedEpisode(Episode):
         self,
         task: Task,
         key: int,
-        game: PairedGame,
-        earlier: Iterable[Request],
+        simulated: EmpiricalGame,
+        earlier: Iterable[SampleRequest],
         warn: Callable[[str], None],
         *,
         pairs: bool,
     ) -> None:
-        super().__init__(task, key, game)
+        game = PairedGame.beginning_with(simulated)
+        super().__init__(game)
         self._paired, self._warn, self._pairs = game, warn, pairs
         self._plan = SeatPlan(task, np.random.default_rng(key))
         for request in earlier:
@@ -48,14 +49,14 @@ class PairedEpisode(Episode):
                 self._plan.enter(request.profile, request.seating)
         self._look_at, self._why_it_stopped = float(_FIRST_LOOK), ""
 
-    def _request(self, profile: int, n: int, seed: int) -> Request:
+    def request(self, plain: SampleRequest) -> SampleRequest:
         if self._pairs and (reason := self._reason_to_stop()):
             self._pairs, self._why_it_stopped = False, reason
             self._warn(reason)
         if not self._pairs:
-            return Request(profile, n, seed)
-        self._plan.enter(profile, seating := self._plan.choose(profile, seed))
-        return Request(profile, n, seed, seating)
+            return plain
+        self._plan.enter(plain.profile, seating := self._plan.choose(plain.profile, plain.seed))
+        return plain._replace(seating=seating)
 
     def _reason_to_stop(self) -> str | None:
         game = self._paired
@@ -76,12 +77,11 @@ class PairedEpisode(Episode):
                 )
         return None
 
-    def _take_reply(self, request: Request, samples: ArrayLike) -> None:
-        if request.seating:
-            seats = np.asarray(samples)[:, self.task.structure.num_strategies :]
-            self._paired.add_seated(request.seating, seats)
+    def take_in(self, request: SampleRequest, samples: Samples) -> None:
+        if request.seating and samples.seats is not None:
+            self._paired.add_seated(request.seating, samples.seats)
         else:
-            super()._take_reply(request, samples)
+            super().take_in(request, samples)
 
     def remark(self) -> str | None:
         game = self._paired

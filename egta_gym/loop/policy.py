@@ -23,18 +23,8 @@ Steps: TypeAlias = Generator[Action, None, None]
 
 
 def default_answer(task: Task, game: EmpiricalGame) -> Answer:
-    """The answer of a policy that has no rule of its own, and of the -v0 environments."""
+    """The answer of a policy that has no rule of its own."""
     return task.answer_rule()(task, game)
-
-
-def allowed_in(game: EmpiricalGame, task: Task) -> float:
-    """The task's epsilon, with room for rounding at the size of the payoffs seen."""
-    if task.listed:
-        seen = game.moments.means[~np.isnan(game.moments.means)]
-    else:
-        counts, payoffs, *_ = game.observations()
-        seen = payoffs[counts > 0]
-    return allowed_regret(task.epsilon, seen if len(seen) else 0.0)
 
 
 def kinds_of(policy: object) -> tuple[str, ...]:
@@ -127,15 +117,3 @@ class Procedure(Policy):
         """Wait until no simulation is pending."""
         while self.game.total_pending:
             yield None
-
-    def _seek_claim(self, bound: Bound, answer: Answer) -> Generator[Action, None, int | None]:
-        """Take whatever samples the bound asks for, and return the claim that it supports."""
-        task = self.task
-        while True:
-            interval, wanted = review(bound, task, self.game, task.judged(answer))
-            if wanted is None:
-                return task.claim_for(interval, allowed_in(self.game, task))
-            if not len(wanted):
-                yield None
-            for profile, n in zip(*np.unique(wanted, return_counts=True), strict=True):
-                yield from self.sample(profile, n)

@@ -19,7 +19,7 @@ from egta_gym.simulators.noise import NoisySimulator
 from egta_gym.simulators.protocol import sample_seed
 from egta_gym.simulators.sources import GameLike, NoisyGames, OneSimulator, as_source
 from egta_gym.tasks import Task
-from egta_gym.tasks.task import kind_class
+from egta_gym.tasks.task import kind_class, new_task
 
 _PILOT = 5
 
@@ -51,6 +51,12 @@ class Setting:
     def __post_init__(self) -> None:
         whole_number("pilot", self.pilot)
         self.task.answer_rule(self.answer)
+        played = self.source.simulator if isinstance(self.source, OneSimulator) else self.source
+        if self.task.listed and isinstance(played, ActionGraphSimulator | NoisyActionGraphs):
+            raise InputError(
+                f"An action-graph game lists no payoffs, which the {self.task.kind} task needs. "
+                "Use the large or the large-certify task."
+            )
 
     @classmethod
     def of(
@@ -73,7 +79,7 @@ class Setting:
                 terms[declared] = getattr(source, declared, None)
         if budget is None:
             budget = task_class.default_budget(source.structure)
-        return cls(task_class(kind, source.structure, budget, **terms), source, pilot)
+        return cls(new_task(task_class, source.structure, budget, **terms), source, pilot)
 
     def with_terms(self, **terms: Any) -> Self:
         """The same games under other terms, such as another budget."""
@@ -81,11 +87,6 @@ class Setting:
 
     def begin(self, rng: np.random.Generator) -> SimulatedEpisode:
         task, simulator = self.task, self.source.draw(rng)
-        if task.listed and isinstance(simulator, ActionGraphSimulator):
-            raise InputError(
-                f"An action-graph game lists no payoffs, which the {task.kind} task needs. Use the "
-                "large or the large-certify task."
-            )
         if task.needs_candidate and task.candidate is None:
             task = replace(task, candidate=self._candidate(simulator, rng))
         is_known = type(simulator) is NoisySimulator and not task.structure.is_large

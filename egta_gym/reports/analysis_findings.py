@@ -11,68 +11,126 @@ from egta_gym.analysis.bounds.uncertainty import METHODS, Uncertainty
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.exact.welfare import constant_sum
-from egta_gym.api.analysis_results import Analysis, Equilibrium
+from egta_gym.analysis.survey.results import Analysis, Certificate, Equilibrium
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.paired import has_replays
 from egta_gym.games.reductions import Reduction
-from egta_gym.reports.findings import Deviations, Dynamics, Findings, History, Rival, Verdict
+from egta_gym.reports.findings import ONLY_LISTED_DEVIATIONS, Deviations, Drawings, Dynamics, Findings, History, Rival, Verdict
 from egta_gym.reports.sample_history import (
     UNORDERED,
     checkpoints,
-    prefixes,
     seems_in_order_of_arrival,
 )
-from egta_gym.reports.writing import ONLY_LISTED_DEVIATIONS
+from egta_gym.reports.modelled_findings import modelled_drawings
+from egta_gym.reports.analysis_text import certified_by_run
+from egta_gym.analysis.answers.unlisted import are_distinct
+from egta_gym.analysis.models.waves import can_be_modelled
+
+_ESTIMATED = Verdict(
+    "This mixture is a model's estimate of an equilibrium, and comes with no guarantee. Its true "
+    "regret may be well above the figures below.",
+    "doubt",
+)
 
 
 def analysis_findings(
     analysis: Analysis,
-    uncertainty: Uncertainty,
+    uncertainty: Uncertainty | None,
     rng: np.random.Generator,
     *,
     name: str | None,
     epsilon: float | None,
     reduction: Reduction | None,
 ) -> Findings:
-    """The page is about the first equilibrium, or failing that the candidate that comes closest."""
-    game, subject = analysis.game, next(iter(analysis.equilibria or analysis.refuted), None)
-    # A pure equilibrium in which each role plays alike is among the mixtures already.
-    listed = {tuple(np.ravel(found.candidate)) for found in analysis.equilibria}
-    shares = game.structure.shares
-    pure = [found for found in analysis.pure if tuple(shares(int(found.candidate))) not in listed]
+    """`uncertainty` is what gave the bounds, or None if the analysis is a model's."""
+    game = analysis.game
     findings = Findings(
         title=f"Equilibria of {name or 'a game'}",
-        verdict=_verdict(analysis, subject, epsilon, uncertainty.assumed.rarest),
+        verdict=Verdict("There are too few samples to estimate an equilibrium.", "doubt"),
         game=game,
         confidence=analysis.confidence,
         epsilon=epsilon,
         reduction=reduction,
         assumptions=[*_assumptions(analysis), *analysis.notes],
-        dynamics=_dynamics(game),
+        listed=not analysis.estimated,
         figures={} if game.exact else {"Samples": f"{game.total:,}"},
         rivals=[
             Rival(found.candidate, found.regret, _bound(found), found.confirmed)
-            for found in (*analysis.equilibria[1:], *pure)
+            for found in (*analysis.equilibria, *_asymmetric(analysis))
         ],
         next_profiles=analysis.next_profiles,
     )
-    if subject is None:
+    if uncertainty:
+        return _of_samples(findings, analysis, uncertainty, rng)
+    if analysis.certificate:
+        findings = _of_certificate(findings, analysis.certificate)
+    elif analysis.equilibria:
+        findings = replace(_about(findings, analysis), verdict=_ESTIMATED, bound_is_estimate=True)
+    if findings.mixture is None or not can_be_modelled(game):
         return findings
-    mixture = np.asarray(subject.candidate)
+    return replace(findings, drawings=modelled_drawings(game, findings.mixture, findings.confidence))
+
+
+def _asymmetric(analysis: Analysis) -> list[Equilibrium]:
+    """A pure equilibrium in which each role plays alike is among the mixtures already."""
+    shares = analysis.game.structure.shares
+    mixtures = {tuple(np.ravel(found.candidate)) for found in analysis.equilibria}
+    return [found for found in analysis.pure if tuple(shares(int(found.candidate))) not in mixtures]
+
+
+def _subject(analysis: Analysis) -> Equilibrium | None:
+    """The first equilibrium, or failing that the candidate that comes closest."""
+    return next(iter(analysis.equilibria or analysis.refuted), None)
+
+
+def _about(findings: Findings, analysis: Analysis) -> Findings:
+    if (subject := _subject(analysis)) is None:
+        return findings
     return replace(
         findings,
-        mixture=mixture,
+        mixture=np.asarray(subject.candidate),
         regret=subject.regret,
-        regret_is_partial=not subject.confirmed,
+        regret_is_partial=not (subject.confirmed or subject.estimated),
         bound=_bound(subject),
-        deviations=_deviations(mixture, subject.regret_bound, uncertainty, rng),
-        history=_history(mixture, subject.regret_bound, uncertainty, rng),
+        rivals=findings.rivals[1:] if analysis.equilibria else findings.rivals,
+    )
+
+
+def _of_samples(
+    findings: Findings, analysis: Analysis, uncertainty: Uncertainty, rng: np.random.Generator
+) -> Findings:
+    subject, drawings = _subject(analysis), Drawings(dynamics=_dynamics(analysis.game))
+    if subject:
+        drawn = np.asarray(subject.candidate), subject.regret_bound, uncertainty, rng
+        drawings = drawings._replace(deviations=_deviations(*drawn), history=_history(*drawn))
+    verdict = _verdict(analysis, subject, findings.epsilon, uncertainty.assumed.rarest)
+    return replace(_about(findings, analysis), verdict=verdict, drawings=drawings)
+
+
+def _of_certificate(findings: Findings, kept: Certificate) -> Findings:
+    text = certified_by_run(kept)
+    epsilon = kept.epsilon if findings.epsilon is None else findings.epsilon
+    if not (within := kept.regret_bound <= epsilon or epsilon >= kept.epsilon):
+        text += f" Its bound is not within {epsilon:g}."
+    others = [each for each in findings.rivals if are_distinct(each.candidate, kept.mixture)]
+    return replace(
+        findings,
+        verdict=Verdict(text, "good" if within else "doubt"),
+        confidence=kept.confidence,
+        epsilon=epsilon,
+        assumptions=[kept.guarantee, *findings.assumptions],
+        mixture=kept.mixture,
+        regret=kept.regret,
+        bound=kept.regret_bound,
+        # The page has one level of confidence, which must be the certificate's.
+        rivals=others if math.isclose(kept.confidence, findings.confidence) else (),
     )
 
 
 def _bound(found: Equilibrium) -> float:
-    return math.inf if found.regret_bound is None else found.regret_bound
+    bound = found.regret_quantile if found.estimated else found.regret_bound
+    return math.inf if bound is None else bound
 
 
 def _verdict(
@@ -148,10 +206,9 @@ def _history(
     if not seems_in_order_of_arrival(game):
         return UNORDERED
     sizes, terms = checkpoints(game), (uncertainty.confidence, uncertainty.payoff_range)
-    replayed = game if has_replays(game) else _with_ties_first(game)
+    replayed = _with_ties_first(game) if game.independent() is game else game
     earlier = [
-        Uncertainty(prefix, *terms).regret_bound(mixture, rng)
-        for prefix in prefixes(replayed, sizes[:-1])
+        Uncertainty(replayed.first(n), *terms).regret_bound(mixture, rng) for n in sizes[:-1]
     ]
     return History(
         sizes,
@@ -185,7 +242,7 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
 def _assumptions(analysis: Analysis) -> Iterator[str]:
     if analysis.game.exact:
         yield "The payoffs are taken as exact. If they are estimates, their errors are left out."
-    elif analysis.game.total:
+    elif analysis.game.total and not analysis.estimated:
         yield (
             f"Bounds and intervals come from {METHODS[analysis.bound_method]}. They are "
             "approximate, and each holds for its own equilibrium, not for all of them at once."

@@ -9,6 +9,9 @@ from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Reduction, Structure
 
+ONLY_LISTED_DEVIATIONS = "Only deviations to the strategies listed here are considered."
+"""An assumption that every report on an equilibrium states."""
+
 
 class Verdict(NamedTuple):
     text: str
@@ -55,10 +58,16 @@ class Rival(NamedTuple):
     confirmed: bool
 
 
+class Drawings(NamedTuple):
+    """Where one cannot be drawn, a sentence that says why may stand in its place."""
+
+    deviations: Deviations | None = None
+    history: History | str = ""
+    dynamics: Dynamics | None = None
+
+
 @dataclass(frozen=True)
 class Findings:
-    """Where a part cannot be drawn, a sentence that says why stands in its place."""
-
     title: str
     verdict: Verdict
     game: EmpiricalGame
@@ -75,9 +84,7 @@ class Findings:
     bound: float = float("inf")
     bound_is_estimate: bool = False
     """Whether it is only a model's quantile, with no guarantee."""
-    deviations: Deviations | None = None
-    history: History | str = ""
-    dynamics: Dynamics | None = None
+    drawings: Drawings = field(default_factory=Drawings)
     figures: dict[str, str] = field(default_factory=dict)
     """Further numbers for the head of the page, by their names."""
     remark_on_samples: str = ""

@@ -5,50 +5,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.analysis.answers.estimates import (
-    MODEL,
-    can_be_estimated,
-    estimate,
-    mean_gains,
-    modelled_belief,
-)
-from egta_gym.analysis.models.waves import WaveBelief
+from egta_gym.analysis.answers.unlisted import estimated_bound
+from egta_gym.analysis.models.waves import DESCRIPTION as MODEL
+from egta_gym.analysis.models.waves import can_be_modelled, wave_model
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
-from egta_gym.reports.findings import Deviations, Dynamics, History
+from egta_gym.reports.findings import Deviations, Drawings, Dynamics, History
 
 _EARLIER_POINTS, _GROWTH = 6, 1.5
 """Of the estimate over time. Each takes a fresh fit, and together they cost as much as two."""
 
 
-class Parts(NamedTuple):
-    deviations: Deviations | None
-    history: History | str
-    dynamics: Dynamics | None
-
-
-def modelled_parts(
-    game: EmpiricalGame, mixture: Floats, confidence: float, belief: WaveBelief | None = None
-) -> Parts:
+def modelled_drawings(game: EmpiricalGame, mixture: Floats, confidence: float) -> Drawings:
     """The gains, the bound over time and the dynamics, as the model of waves estimates them."""
-    if not can_be_estimated(game):
-        return Parts(None, "There are too few samples for an estimate.", None)
-    fitted = belief or modelled_belief(game)
-    found = estimate(fitted, mixture, confidence)
-    margins = NormalDist().inv_cdf(confidence) * found.errors
+    if not can_be_modelled(game):
+        return Drawings(None, "There are too few samples for an estimate.", None)
+    fitted = wave_model(game)
+    gains, errors = fitted.gains(mixture)
+    margins = NormalDist().inv_cdf(confidence) * errors
     deviations = Deviations(
-        found.gains,
-        found.gains - margins,
-        found.gains + margins,
+        gains,
+        gains - margins,
+        gains + margins,
         f"The game has too many profiles to sample, so the gains and their intervals are those of "
         f"{MODEL}. Each end is one-sided, at {100 * confidence:g}% if the model is right. They "
         "need not agree with the figures at the top.",
     )
     dynamics = Dynamics(
-        lambda at: mean_gains(fitted, at[None])[0],
+        lambda at: fitted.mean_gains(at[None])[0],
         f"The payoffs are those of {MODEL}. Arrows far from the samples are guesses.",
     )
-    return Parts(deviations, _history(game, mixture, confidence, found.regret_quantile), dynamics)
+    last = estimated_bound(fitted, mixture, confidence)
+    return Drawings(deviations, _history(game, mixture, confidence, last), dynamics)
 
 
 def _history(game: EmpiricalGame, mixture: Floats, confidence: float, last: float) -> History | str:
@@ -56,10 +44,10 @@ def _history(game: EmpiricalGame, mixture: Floats, confidence: float, last: floa
         return "The data are not single samples, so they cannot be replayed in order."
     sizes = np.unique(np.ceil(game.total / _GROWTH ** np.arange(_EARLIER_POINTS + 1))).astype(int)
     sizes = sizes[sizes >= game.structure.num_strategies]
-    earlier = [estimate(modelled_belief(game, n), mixture, confidence) for n in sizes[:-1]]
+    earlier = [estimated_bound(wave_model(game, n), mixture, confidence) for n in sizes[:-1]]
     return History(
         sizes,
-        {"model's estimate": np.array([*(each.regret_quantile for each in earlier), last])},
+        {"model's estimate": np.array([*earlier, last])},
         f"The regret of the mixture above, as {MODEL} bounds it from the first so many samples, in "
         "the order in which they are recorded. It is an estimate. A certificate comes from a test "
         "on fresh samples, not from this model.",

@@ -2,14 +2,14 @@
 
 import math
 
-from egta_gym.api.ranking_results import Ranking
+from egta_gym.tasks.ranking import Ranking
 from egta_gym.reports.league import league_figures
 from egta_gym.reports.pages import embedded, render
 from egta_gym.reports.ranking_text import MEANINGS, bound_figure, columns_of, extent, verdict
 from egta_gym.reports.report import Scale
 
 
-def ranking_html(ranking: Ranking, name: str | None) -> str:
+def ranking_html(ranking: Ranking, name: str | None = None) -> str:
     """`name` is that of the file that was ranked, if any."""
     import matplotlib.style
 

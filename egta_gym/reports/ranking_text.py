@@ -1,11 +1,13 @@
 """A ranking in words and figures, for the terminal and for the report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from egta_gym.analysis.bounds.standings import ALPHA_RANK, BRADLEY_TERRY, MEAN, NASH
-from egta_gym.api.ranking_results import Ranking, Standing
+from egta_gym.tasks.ranking import Ranking, Standing
 from egta_gym.reports.findings import Verdict
+from egta_gym.reports.text import Paragraph, Passage, TextTable, spending
+from egta_gym.tasks import verdicts
 
 MEANINGS = {
     MEAN: "A score is the mean payoff against all strategies, itself included.",
@@ -16,6 +18,7 @@ MEANINGS = {
 _DIGITS = 3
 """Of the span of the scores and their intervals, or of nine tenths of it."""
 _MOST_DECIMALS = 12
+_NEXT_SHOWN = 5
 
 
 def columns_of(ranking: Ranking) -> dict[str, list[str]]:
@@ -71,21 +74,40 @@ def verdict(ranking: Ranking) -> Verdict | None:
         return None
     taken = ranking.order[0] if ranking.top == 1 else f"one of the first {ranking.top}"
     by = f" by more than {ranking.within:g}" if ranking.within else ""
-    claim, level = f"no other strategy outscores {taken}{by}", f"{100 * ranking.confidence:g}%"
+    claim, level = f"no other strategy outscores {taken}{by}", ranking.confidence
     if ranking.certified:
-        return Verdict(f"Certified, at {level} confidence: {claim}.", "good")
+        return Verdict(verdicts.verdict(claim, level, "certified"), "good")
     if ranking.doubt:
-        return Verdict(
-            f"Not certified: these matches can support no bound. {ranking.doubt}", "doubt"
-        )
-    cause = {
-        None: "Not certified: the matches do not show",
-        "running": "In progress: the matches do not yet show",
-        "budget": "Not certified: the budget ran out before it was shown",
-        "stopped": "Not certified: the policy stopped before it was shown",
-    }[ranking.ending]
-    if math.isfinite(ranking.regret_bound):
-        reach = f"At {level} confidence, none does so by more than {bound_figure(ranking)}."
+        reach = ranking.doubt
+    elif math.isfinite(ranking.regret_bound):
+        bound = bound_figure(ranking)
+        reach = f"At {100 * level:g}% confidence, none does so by more than {bound}."
     else:
         reach = "There are too few matches for a bound."
-    return Verdict(f"{cause} that {claim}. {reach}", "doubt")
+    said = verdicts.verdict(claim, level, ranking.ending, doubt=ranking.doubt)
+    return Verdict(f"{said} {reach}", "doubt")
+
+
+def status(ranking: Ranking) -> str:
+    """The bound and the leaders, on one short line."""
+    leaders = ", ".join(f"{name:.16}" for name in ranking.order[: ranking.top])
+    return f"bound {bound_figure(ranking)} for {leaders}"
+
+
+def passages(ranking: Ranking) -> Iterator[Passage]:
+    columns = columns_of(ranking)
+    yield TextTable(list(columns), zip(*columns.values(), strict=True), text_columns=2)
+    yield ""
+    yield Paragraph(MEANINGS[ranking.method])
+    if said := verdict(ranking):
+        yield Paragraph(said.text)
+        if ranking.regret_bound < math.inf:
+            yield Paragraph(ranking.guarantee)
+    if ranking.budget:
+        yield spending(ranking.simulations, ranking.new_simulations, ranking.budget)
+    for note in ranking.notes:
+        yield Paragraph(f"Note: {note}")
+    if ranking.next_matches:
+        yield "\nThe matches most worth playing next:"
+        for first, second in ranking.next_matches[:_NEXT_SHOWN]:
+            yield Paragraph(f"  {first} against {second}")

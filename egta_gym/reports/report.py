@@ -9,7 +9,6 @@ import numpy as np
 
 from egta_gym.analysis.exact.incomplete import observed_spread
 from egta_gym.arrays import Floats
-from egta_gym.formats.payoffs import count_observed
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.scales import ordinary_range
 from egta_gym.reports.figures import INK, MARK, new_figure
@@ -59,7 +58,7 @@ class Scale(NamedTuple):
         return [tick for tick in ticks if self.left <= tick <= self.right]
 
 
-class _Gain(NamedTuple):
+class _GainRow(NamedTuple):
     strategy: str
     probability: float
     estimate: float
@@ -68,7 +67,7 @@ class _Gain(NamedTuple):
     may_exceed_epsilon: bool
 
 
-def _prominence(gain: _Gain) -> tuple[float, bool, float, float]:
+def _prominence(gain: _GainRow) -> tuple[float, bool, float, float]:
     """The strategies played come first, then the most tempting, and last the unknown."""
     unknown = math.isnan(gain.estimate)
     return -gain.probability, unknown, -gain.high, 0.0 if unknown else -gain.estimate
@@ -89,14 +88,14 @@ def _scale(findings: Findings, deviations: Deviations, mixture: Floats, rounding
 
 def _gains_by_role(
     findings: Findings, deviations: Deviations, mixture: Floats, rounding: float
-) -> dict[str, tuple[list[_Gain], list[_Gain]]]:
+) -> dict[str, tuple[list[_GainRow], list[_GainRow]]]:
     """Those in view, and the rest."""
     structure, tables = findings.game.structure, {}
     allowed = math.inf if findings.epsilon is None else findings.epsilon + rounding
     for role, at in zip(structure.roles, structure.slices, strict=True):
         columns = (column[at].tolist() for column in (mixture, *deviations[:3]))
         rows = [
-            _Gain(name, probability, estimate, low, high, high > allowed)
+            _GainRow(name, probability, estimate, low, high, high > allowed)
             for name, probability, estimate, low, high in zip(
                 role.strategies, *columns, strict=True
             )
@@ -153,13 +152,13 @@ def _answer(findings: Findings) -> Floats:
 
 
 def dynamics_figure(findings: Findings) -> "Figure | None":
-    game = findings.game
-    if findings.dynamics is None or not is_simplex(game.structure):
+    game, dynamics = findings.game, findings.drawings.dynamics
+    if dynamics is None or not is_simplex(game.structure):
         return None
     figure = new_figure(6, 5.2)
     axes = figure.subplots()
     draw_dynamics(
-        axes, game.structure, findings.dynamics.gains, rounding_error(game, listed=findings.listed)
+        axes, game.structure, dynamics.gains, rounding_error(game, listed=findings.listed)
     )
     others = [rival.candidate for rival in findings.rivals if not isinstance(rival.candidate, int)]
     mark_answer(axes, _answer(findings), others)
@@ -203,7 +202,7 @@ def number_format(game: EmpiricalGame, *, listed: bool = True) -> Callable[[floa
 def report_html(findings: Findings) -> str:
     import matplotlib.style
 
-    game, structure, history = findings.game, findings.game.structure, findings.history
+    game, structure, history = findings.game, findings.game.structure, findings.drawings.history
     # A user's own settings might hand the names to TeX, or draw white on white.
     with matplotlib.style.context("default"):
         figures = {
@@ -213,11 +212,11 @@ def report_html(findings: Findings) -> str:
         }
         images = {name: embedded(figure, vector=True) for name, figure in figures.items()}
     gains, scale = {}, None
-    if findings.deviations is not None and findings.mixture is not None:
+    if findings.drawings.deviations is not None and findings.mixture is not None:
         rounding = rounding_error(game, listed=findings.listed)
-        drawn = findings, findings.deviations, findings.mixture, rounding
+        drawn = findings, findings.drawings.deviations, findings.mixture, rounding
         gains, scale = _gains_by_role(*drawn), _scale(*drawn)
-    observed = count_observed(game, listed=findings.listed)
+    observed = game.num_observed
     top = most_sampled(game.counts, _LISTED) if findings.listed else {}
     busiest = {profile: count for profile, count in top.items() if count}
     return render(

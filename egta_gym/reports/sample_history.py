@@ -27,14 +27,3 @@ def checkpoints(game: EmpiricalGame) -> Ints:
     """Evenly spaced numbers of samples, up to all of them."""
     points = np.clip(_WORK // (game.moments.means.size + game.total), _FEWEST_POINTS, _MOST_POINTS)
     return np.unique(np.ceil(np.linspace(0, game.total, points + 1)[1:]).astype(np.int64))
-
-
-def prefixes(game: EmpiricalGame, sizes: Ints) -> Iterator[EmpiricalGame]:
-    """The games of the first so many raw samples."""
-    for n in sizes:
-        if has_replays(game):
-            yield game.first(n)
-        else:
-            yield EmpiricalGame.from_packed(
-                game.structure, game.history[:n], game.packed_samples[:n]
-            )

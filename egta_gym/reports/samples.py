@@ -59,12 +59,6 @@ def _named_counts(structure: Structure, counts: Ints) -> list[tuple[str, int]]:
     return [(name(profile), count) for profile, count in most_sampled(counts, _LISTED).items()]
 
 
-def answer_shares(task: Task, answer: Answer) -> Floats:
-    """The share of each strategy in the profile or mixture that an answer is judged by."""
-    shown = task.judged(answer)
-    return task.structure.shares(shown) if isinstance(shown, int) else shown
-
-
 def _headline(episode: Episode) -> str:
     task = episode.task
     return f"{task.kind}, {task.structure}: {episode.spent:,} of {task.budget:,} simulations"
@@ -88,7 +82,7 @@ def as_text(episode: Episode) -> str:
         lines = _counts_as_lines(structure, episode.game.counts)
     else:
         lines = shares_as_lines(structure, share_histogram(episode.game))
-    answer = structure.named(answer_shares(episode.task, episode.answer()).round(3), zeros=False)
+    answer = structure.named(episode.task.shares(episode.answer()).round(3), zeros=False)
     lines = [_headline(episode), *lines, f"now at {answer}"]
     return "\n".join(map(printable, lines)) + "\n"
 
@@ -149,7 +143,7 @@ def draw_samples(axes: "Axes", structure: Structure, counts: Ints, answer: Float
 
 def as_image(episode: Episode) -> NDArray[np.uint8]:
     figure = new_figure()
-    answer = answer_shares(episode.task, episode.answer())
+    answer = episode.task.shares(episode.answer())
     draw_tally(figure.subplots(), episode.task, tally(episode), answer)
     figure.suptitle(_headline(episode), fontsize=10)
     return figure_to_rgb(figure)

@@ -6,34 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.analysis import PosteriorBound, ProvedBound, sample_belief
+from egta_gym.analysis import BoundStanding, sample_belief
 from egta_gym.analysis.bounds.bound import assumption
-from egta_gym.analysis.bounds.posterior import Examination, undersampled
-from egta_gym.analysis.bounds.proved import gain_intervals
-from egta_gym.analysis.bounds.unseen import Exposure
-from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination
 from egta_gym.analysis.exact.regrets import mixture_gains
-from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
-from egta_gym.analysis.terms import Assumed
-from egta_gym.api.solution import Solution
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import reduction_notes
-from egta_gym.reports.findings import Deviations, Dynamics, Findings, History, Verdict
-from egta_gym.reports.modelled_findings import Parts, modelled_parts
-from egta_gym.reports.report import number_format
-from egta_gym.reports.sample_history import (
-    UNORDERED,
-    checkpoints,
-    prefixes,
-    seems_in_order_of_arrival,
-)
+from egta_gym.reports.findings import ONLY_LISTED_DEVIATIONS, Deviations, Drawings, Dynamics, Findings, History, Verdict
+from egta_gym.reports.modelled_findings import modelled_drawings
+from egta_gym.reports.report import number_format, report_html
+from egta_gym.reports.sample_history import UNORDERED, checkpoints, seems_in_order_of_arrival
 from egta_gym.reports.simplex import is_simplex
-from egta_gym.reports.writing import ONLY_LISTED_DEVIATIONS
+from egta_gym.reports.solution_text import answer_in_words, mixture_of
+from egta_gym.tasks.solution import Solution
 
 _SAME = 1e-6
 """Two bounds that differ by less than this share are one, worked out twice."""
 _FREE_SAMPLES = "Those of self-play follow from the constant sum, and cost no simulation."
+_FLATTERED = "Regret in the sample means flatters the mixture, which was chosen on those samples."
 
 
 class _Limits(NamedTuple):
@@ -56,84 +47,73 @@ class _Intervals(NamedTuple):
     """While those are infinite, any that leave aside outcomes too rare to have shown yet."""
 
 
-class _Bounds(NamedTuple):
-    """The bounds that can be worked out again from a solution's samples, or from some of them.
+def _intervals(solution: Solution, mixture: Floats, game: EmpiricalGame) -> _Intervals:
+    """By the measured bound, from these samples. The bets of a proof are not kept."""
+    if solution.doubt:
+        unlimited = np.full(len(mixture), np.inf)
+        return _Intervals(_Limits(-unlimited, unlimited))
+    examination = EquilibriumExamination(solution.task, game, mixture)
+    asked = _Limits(*examination.gain_intervals())
+    if asked.bound < math.inf or not examination.has_enough:
+        return _Intervals(asked)
+    weaker = _Limits(*examination.lenient().gain_intervals())
+    return _Intervals(asked, weaker if weaker.bound < math.inf else None)
 
-    That is not so of a test on fresh samples, whose bets are not kept.
-    """
 
-    solution: Solution
-    mixture: Floats
+def _is_measured(solution: Solution) -> bool:
+    return solution.assessment.standing is BoundStanding.MEASURED
 
-    @property
-    def proved(self) -> bool:
-        return ProvedBound.guarantee in self.solution.guarantee
 
-    @property
-    def name(self) -> str:
-        return "proved bound" if self.proved else "posterior bound"
-
-    def on(self, game: EmpiricalGame) -> _Intervals:
-        task = self.solution.task
-        gains = deviation_gains(task.structure, self.mixture)
-        unlimited = np.full(len(self.mixture), np.inf)
-        if self.solution.doubt:
-            return _Intervals(_Limits(-unlimited, unlimited))
-        if self.proved:
-            declared = task.payoff_range, task.noise_scale
-            return _Intervals(_Limits(*gain_intervals(game, gains, task.confidence, *declared)))
-        if len(undersampled(game, gains)):  # Fitting the model of a large game takes seconds.
-            return _Intervals(_Limits(-unlimited, unlimited))
-        belief = wary_belief(game)
-        asked = _Limits(*Examination(task, game, self.mixture, belief).gain_intervals())
-        if asked.bound < math.inf:
-            return _Intervals(asked)
-        lenient = Assumed(task.confidence, rarest=1.0)
-        weaker = _Limits(*Examination(lenient, game, self.mixture, belief).gain_intervals())
-        return _Intervals(asked, weaker if weaker.bound < math.inf else None)
-
-    @property
-    def same_method(self) -> bool:
-        """Whether the solution's own bound is of this kind."""
-        return self.proved or PosteriorBound.guarantee in self.solution.guarantee
-
-    def gave_stated_bound(self, limits: _Limits) -> bool:
-        stated = self.solution.regret_bound
-        return self.same_method and math.isclose(limits.bound, stated, rel_tol=_SAME)
+def solution_html(solution: Solution) -> str:
+    return report_html(solution_findings(solution))
 
 
 def solution_findings(solution: Solution) -> Findings:
-    task, game, epsilon = solution.task, solution.game, solution.epsilon
-    mixture = task.structure.vector(solution.mixture)
-    if task.listed:
-        intervals = (bounds := _Bounds(solution, mixture)).on(game)
-        parts = Parts(_deviations(bounds, intervals), _history(bounds, intervals), _dynamics(game))
-    else:
-        parts = modelled_parts(game, mixture, task.confidence)
+    task, game, mixture = solution.task, solution.game, mixture_of(solution)
     figures = {"Simulations": f"{solution.simulations:,} of {task.budget:,}"}
+    assumptions = list(_assumptions(solution))
+    if mixture is None:
+        drawings = Drawings()
+        figures = _figures_of_answer(solution) | figures
+    elif task.listed:
+        last = _intervals(solution, mixture, game)
+        deviations, history = _deviations(solution, mixture, last), _history(solution, mixture, last)
+        drawings = Drawings(deviations, history, _dynamics(solution))
+        assumptions += [_FLATTERED, ONLY_LISTED_DEVIATIONS]
+    else:
+        drawings = modelled_drawings(game, mixture, task.confidence)
+        assumptions.append(ONLY_LISTED_DEVIATIONS)
     if solution.reduction and not _has_free_samples(solution):
         figures["Runs of the full game"] = f"{solution.full_simulations:,}"
     if solution.failures:
         figures["Failed attempts"] = f"{solution.failures:,}"
     return Findings(
-        title="The search for an equilibrium",
+        title=f"The {task.kind} task" if mixture is None else "The search for an equilibrium",
         verdict=_verdict(solution),
         game=game,
         confidence=task.confidence,
-        epsilon=epsilon,
+        epsilon=solution.epsilon,
         reduction=solution.reduction,
-        assumptions=list(_assumptions(solution)),
+        assumptions=[
+*assumptions,
+*reduction_notes(solution.reduction),
+*solution.remarks_on_failures,
+],
         listed=task.listed,
         mixture=mixture,
         regret=solution.regret,
         bound=solution.regret_bound,
         bound_is_estimate=solution.estimated,
-        deviations=parts.deviations,
-        history=parts.history,
-        dynamics=parts.dynamics,
+        drawings=drawings,
         figures=figures,
         remark_on_samples=_FREE_SAMPLES if _has_free_samples(solution) else "",
     )
+
+
+def _figures_of_answer(solution: Solution) -> dict[str, str]:
+    number, caveat = number_format(solution.game), ", as estimated" if solution.estimated else ""
+    bound = f"{100 * solution.task.confidence:g}% bound on regret{caveat}"
+    return {"The answer": answer_in_words(solution), bound: number(solution.regret_bound)}
 
 
 def _has_free_samples(solution: Solution) -> bool:
@@ -162,15 +142,14 @@ def _caveat(solution: Solution) -> str:
     return ""
 
 
-def _deviations(bounds: _Bounds, intervals: _Intervals) -> Deviations:
-    solution, mixture = bounds
+def _deviations(solution: Solution, mixture: Floats, intervals: _Intervals) -> Deviations:
     game, task = solution.game, solution.task
-    gains = deviation_gains(task.structure, mixture)
+    examination = EquilibriumExamination(task, game, mixture)
     # As for the solution's regret, a payoff without samples is guessed only if there is a bound.
     guessed = math.isfinite(solution.regret)
     means = sample_belief(game).means if guessed else np.array(game.moments.means)
     meaning = ["Each dot is the gain in the game of the sample means."]
-    if unsampled := len(np.unique(gains.profiles[game.counts[gains.profiles] == 0])):
+    if unsampled := examination.unsampled:
         effect = "their role's average stands in" if guessed else "the gain is unknown"
         meaning.append(f"Profiles that matter and have no sample: {unsampled:,}. There, {effect}.")
 
@@ -178,31 +157,30 @@ def _deviations(bounds: _Bounds, intervals: _Intervals) -> Deviations:
     if limits.bound == math.inf:
         too_few = "There are too few samples for the intervals."
         meaning.append("These samples can support no intervals." if solution.doubt else too_few)
-    elif bounds.gave_stated_bound(limits):
+    elif _is_measured(solution) and math.isclose(limits.bound, solution.regret_bound, rel_tol=_SAME):
         meaning.append(
-            f"The intervals come from the same {bounds.name} as is stated above, which is the "
+            "The intervals come from the same posterior bound as is stated above, which is the "
             "highest of their upper ends, or else zero."
         )
     else:
         meaning.append(
-            f"The intervals come from the {bounds.name}, which on these samples is "
+            "The intervals come from the posterior bound, which on these samples is "
             f"{number_format(game)(limits.bound)}."
         )
         if solution.regret_bound < math.inf:
-            source = "other samples or terms" if bounds.same_method else "another method"
+            source = "other samples or terms" if _is_measured(solution) else "another method"
             meaning.append(f"The stated bound comes from {source}, so the two need not agree.")
-        if not bounds.proved:
-            meaning.append("The intervals' coverage is measured on benchmarks, not proved.")
+        meaning.append("The intervals' coverage is measured on benchmarks, not proved.")
     if limits.bound < math.inf:
         meaning.append(f"Each end is one-sided, at {100 * task.confidence:g}% confidence or more.")
     if intervals.weaker:
-        met = Exposure(gains, task, game, pure=False).rarest_met(game.counts)
+        met = examination.exposure.rarest_met(game.counts)
         meaning.append(assumption(met, "Each"))
     return Deviations(mixture_gains(task.structure, means, mixture), *limits, " ".join(meaning))
 
 
-def _history(bounds: _Bounds, last: _Intervals) -> History | str:
-    solution, game = bounds.solution, bounds.solution.game
+def _history(solution: Solution, mixture: Floats, last: _Intervals) -> History | str:
+    game = solution.game
     if not game.total:
         return "There are no samples yet."
     if solution.doubt:
@@ -212,13 +190,13 @@ def _history(bounds: _Bounds, last: _Intervals) -> History | str:
     if not solution.new_simulations and not seems_in_order_of_arrival(game):
         return UNORDERED
     sizes = checkpoints(game)
-    limits = [*map(bounds.on, prefixes(game, sizes[:-1])), last]
+    limits = [*(_intervals(solution, mixture, game.first(n)) for n in sizes[:-1]), last]
     asked = np.array([found.bound for found, _ in limits])
     weaker = np.array([found.bound if found else math.inf for _, found in limits])
     if np.isinf(asked).all() and np.isinf(weaker).all():
-        return f"At no time have there been enough samples for the {bounds.name} on this mixture."
+        return "At no time have there been enough samples for the posterior bound on this mixture."
     meaning = [
-        f"The {bounds.name} on the regret of the mixture above, worked out afresh from the first "
+        "The posterior bound on the regret of the mixture above, worked out afresh from the first "
         "so many samples. The run itself may have held other mixtures then. This one was chosen "
         "with later samples, so an earlier point is no certificate."
     ]
@@ -227,15 +205,16 @@ def _history(bounds: _Bounds, last: _Intervals) -> History | str:
             "On the dotted line, the samples were too few to allow for outcomes with a chance of "
             f"{solution.task.rarest:g}."
         )
-    if solution.regret_bound < math.inf and not bounds.same_method:
+    if solution.regret_bound < math.inf and not _is_measured(solution):
         meaning.append("The stated bound comes from another method, which is not replayed.")
     if solution.new_simulations < solution.simulations:
         meaning.append("Any samples from a game file count first, in no particular order.")
-    curves = {bounds.name: asked, "weaker bound": weaker}
+    curves = {"posterior bound": asked, "weaker bound": weaker}
     return History(sizes, curves, " ".join(meaning))
 
 
-def _dynamics(game: EmpiricalGame) -> Dynamics | None:
+def _dynamics(solution: Solution) -> Dynamics | None:
+    game = solution.game
     if not is_simplex(game.structure) or not game.total:
         return None
     caveat = "Arrows far from the answer may rest on few samples."
@@ -245,8 +224,8 @@ def _dynamics(game: EmpiricalGame) -> Dynamics | None:
     unsampled = np.count_nonzero(game.counts == 0)
     return Dynamics.of_table(
         game.structure,
-        smooth_belief(game).means,
-        f"The payoffs are those of a smooth model fitted to the samples, since {unsampled:,} of "
+        solution.task.model(game).means,
+        f"The payoffs are those of a model fitted to the samples, since {unsampled:,} of "
         f"the {len(game.counts):,} profiles have none. {caveat}",
     )
 
@@ -264,8 +243,3 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         yield f"The noise was declared to be sub-Gaussian, with a scale of {task.noise_scale:g}."
     if _has_free_samples(solution):
         yield "The players' payoffs were declared to have a constant sum, which settles self-play."
-    if task.listed:
-        yield "Regret in the sample means flatters the mixture, which was chosen on those samples."
-    yield ONLY_LISTED_DEVIATIONS
-    yield from reduction_notes(solution.reduction)
-    yield from solution.remarks_on_failures

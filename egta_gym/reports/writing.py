@@ -4,19 +4,11 @@ import os
 import re
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from egta_gym.atomic import replace_file
 from egta_gym.errors import InputError
 from egta_gym.formats.store_file import is_database
 
-if TYPE_CHECKING:
-    from egta_gym.api.ranking_results import Ranking
-    from egta_gym.api.solution import Solution
-    from egta_gym.reports.findings import Findings
-
-ONLY_LISTED_DEVIATIONS = "Only deviations to the strategies listed here are considered."
-"""An assumption that every report on an equilibrium states."""
 _PAGE_START = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype\s+html|html)", re.IGNORECASE)
 _HEAD_BYTES = 1024
 
@@ -61,28 +53,9 @@ def _obstacle(path: str, taken: list[str]) -> str | None:
         return None
 
 
-def write_report(findings: "Findings", path: str | os.PathLike[str]) -> None:
-    from egta_gym.reports.report import report_html
-
-    _write_page(report_html(findings), path)
-
-
-def report_ranking(ranking: "Ranking", path: str | os.PathLike[str], name: str | None) -> None:
-    from egta_gym.reports.ranking_report import ranking_html
-
-    _write_page(ranking_html(ranking, name), path)
-
-
-def _write_page(page: str, path: str | os.PathLike[str]) -> None:
+def write_page(page: str, path: str | os.PathLike[str]) -> None:
     check_report_path(path)  # Something else may have been put there during a long run.
     try:
         replace_file(Path(path), page)
     except OSError as error:
         raise InputError(f"Cannot write the report to {path}: {error.strerror}.") from None
-
-
-def report_solution(solution: "Solution", path: str | os.PathLike[str]) -> None:
-    """Write one self-contained HTML page on a solution, finished or not."""
-    from egta_gym.reports.solution_findings import solution_findings
-
-    write_report(solution_findings(solution), path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from egta_agents.baselines.parts.replicator import replicator_equilibria
 from egta_agents.registry import make_policy
+from egta_gym.tasks import VerifyTask
 from egta_gym.analysis import regret
 from egta_gym.bench.task import episode_rngs
 from egta_gym.loop.episode import SimulatedEpisode
@@ -65,7 +66,7 @@ def verify(condition: Condition, seed: int, episode: int) -> Outcome:
     game = bootstrap_games.sampled(simulator, step, game_rng)
     candidate = replicator_equilibria(game.mean_game())[0]
     budget = (cap + 2 * step) * source.structure.num_profiles
-    task = Task("verify", source.structure, budget, step, condition.epsilon, candidate=candidate)
+    task = VerifyTask(source.structure, budget, step, condition.epsilon, candidate=candidate)
     run = SimulatedEpisode(task, simulator, new_key(game_rng), game)
     play(make_policy(f"cibsr:step={step},cap={cap},indexing=game"), run, policy_rng)
     true = regret(known_truth(simulator), candidate)

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from egta_gym.errors import SimulatorError
-from egta_gym.formats.store_records import Failed, Features
+from egta_gym.games.samples import Features
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.replies import Assignment
 from egta_gym.simulators.seeds import SPARES
@@ -26,11 +26,21 @@ log = logging.getLogger("egta_gym")
 _Sample = TypeVar("_Sample")
 
 
+class Failed(NamedTuple):
+    """An attempt that gave no sample."""
+
+    cause: str
+    lost: bool
+    """Whether another outcome was put in the place of the one that it would have had."""
+
+
 @dataclass
 class Account:
     """What a run learns of a request besides its payoffs, and how the request is to be played."""
 
     shuffled: bool = True
+    declared: Sequence[str] = ()
+    """The names of the features that each reply must have."""
     failures: list[Failed] = field(default_factory=list)
     features: list[Features] = field(default_factory=list)
     """Of each simulation, in the order of the rows that were returned."""

@@ -110,24 +110,23 @@ class ExternalSimulator(ABC):
         structure, profile = self.structure, self.structure.check_profile(profile)
         if type(self).sample_counts is not ExternalSimulator.sample_counts:  # A subclass's own.
             return self.sample_counts(structure.counts(profile), n, seed)
-        return self._sample(Order(_assignment(structure, profile)), n, seed)
+        return self._payoffs(_assignment(structure, profile), n, seed)
 
     def sample_counts(self, counts: ArrayLike, n: int, seed: int) -> Floats:
         """`sample` for a profile given as players per strategy, in a game of any size."""
-        return self._sample(Order(self.structure.named(counts, zeros=False)), n, seed)
+        return self._payoffs(self.structure.named(counts, zeros=False), n, seed)
 
     def sample_seats(self, strategies: Sequence[int], n: int, seed: int) -> Floats:
         """(n, seats) payoffs, given the number of each seat's strategy, role by role."""
-        rows = self._sample(Order.seated(self.structure, strategies), n, seed)
-        return rows[:, self.structure.num_strategies :]
+        readings = self._readings(Order.seated(self.structure, strategies), n, seed)
+        return np.array([each.seats for each in readings]).reshape(n, len(strategies))
 
-    def _sample_with_features(
-        self, profile: int, n: int, seed: int, names: Sequence[str]
-    ) -> Floats:
-        """Rows as `Reading` describes them."""
-        return self._sample(Order(_assignment(self.structure, profile), None, names), n, seed)
+    def _payoffs(self, assignment: dict[str, Any], n: int, seed: int) -> Floats:
+        declared = account.declared if (account := current_account()) else ()
+        readings = self._readings(Order(assignment, None, declared), n, seed)
+        return np.array([each.payoffs for each in readings]).reshape(n, self.structure.num_strategies)
 
-    def _sample(self, order: Order, n: int, seed: int) -> Floats:
+    def _readings(self, order: Order, n: int, seed: int) -> list[Reading]:
         pool, account = self._child_pool(), current_account() or Account()
 
         def played(place: int, spare: int = 0) -> tuple[Order, int]:
@@ -150,8 +149,7 @@ class ExternalSimulator(ABC):
             by_place.update(zip(places, attempts.samples(places), strict=True))
         readings = [by_place[place] for place in range(n)]
         account.features += [reading.features for reading in readings]
-        rows = [reading.row for reading in readings]
-        return np.array(rows) if rows else np.empty((0, self.structure.num_strategies))
+        return readings
 
     def _together(self, n: int, order_at: Callable[[int], Order]) -> Iterable[Sequence[int]]:
         """The places of a request's n samples, in groups that one attempt can give."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from egta_gym.formats.store_records import Features
+from egta_gym.games.samples import Features
 from egta_gym.games import Structure
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.function_worker import plain
@@ -31,9 +31,10 @@ _SEATING_STREAM = 0x5EA7 << 64
 class Reading:
     """What a reply says. Two are equal if they pay the same, whatever their features."""
 
-    row: list[float]
-    """The mean payoff of each strategy, and then any *details*. Those are the payoff of each seat,
-    in a paired run; or for each declared feature in turn, its mean for each strategy."""
+    payoffs: list[float]
+    """The mean of each strategy's players."""
+    seats: list[float]
+    """The payoff of each, if the order has them."""
     features: Features = field(compare=False)
 
 
@@ -94,13 +95,12 @@ class Order(NamedTuple):
         """Raises Failure if the reply does not answer this order in full."""
         if self.seats:
             reply = self.by_seat(reply)
-        row = payoff_row(reply, self.assignment, structure)
-        if self.seats:
-            row += _seat_payoffs(players_in(reply, self.assignment), self.seats)
+        payoffs = payoff_row(reply, self.assignment, structure)
+        seats = _seat_payoffs(players_in(reply, self.assignment), self.seats) if self.seats else []
         features = self._features(reply, structure)
         for name in self.features:
-            row += self._declared(name, features.get(name, {}), structure)
-        return Reading(row, features)
+            self._check_declared(name, features.get(name, {}), structure)
+        return Reading(payoffs, seats, features)
 
     def by_seat(self, reply: Any) -> object:
         """A reply that pays each seat, as a list of players."""
@@ -137,19 +137,16 @@ class Order(NamedTuple):
                     features.setdefault(str(name), {})[structure.column(role, strategy)] = value
         return features
 
-    def _declared(self, name: str, values: Mapping[int, Any], structure: Structure) -> list[float]:
-        row = [0.0] * structure.num_strategies
+    def _check_declared(self, name: str, values: Mapping[int, Any], structure: Structure) -> None:
         for role, played in self.assignment.items():
             for strategy in played:
-                value = values.get(column := structure.column(role, strategy))
+                value = values.get(structure.column(role, strategy))
                 if value is None:
                     raise Failure(
                         f"neither its reply nor a player of {strategy!r} has {name!r} in 'features'"
                     )
                 if _number(value) is None:
                     raise Failure(f"its feature {name!r} is {value!r:.80}, not a finite number")
-                row[column] = value
-        return row
 
 
 def _features_in(holder: Mapping[str, Any]) -> Mapping[Any, Any]:

@@ -5,16 +5,19 @@ import numpy as np
 from egta_gym.analysis.bounds.agreement import ROUNDING
 from egta_gym.arrays import INTEGERS, Floats
 from egta_gym.errors import InputError
-from egta_gym.formats.store_records import Failed, Reply, merged
-from egta_gym.simulators.attempts import spare_after
+from egta_gym.games.samples import Samples
+from egta_gym.simulators.attempts import Failed, spare_after
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.replies import NoPayoff
 from egta_gym.study.requests import Request, Simulation, simulation
-from egta_gym.study.run import Run, check_range
+from egta_gym.study.run import Run
+from egta_gym.study.ranges import check_range
+from egta_gym.study.certificates import CERTIFICATE
+from egta_gym.analysis.bounds.frozen import AUDIT, PROOF
 
 _UNASSIGNED = "with nobody"
 """The store's key for the open requests that nobody is working on."""
-_RESTING_ON_SAMPLES = "certificate", "proof", "audit"
+_RESTING_ON_SAMPLES = CERTIFICATE, PROOF, AUDIT
 """The store's keys for what a correction makes void."""
 
 
@@ -57,39 +60,38 @@ class Dispatcher:
     def tell(self, request: Request | int, reply: object, *, correct: bool = False) -> bool:
         asked = self.find(request)
         try:
-            held, told = self._with_reply(asked, reply)
+            told = self._with_reply(asked, reply)
         except _NoOutcome as refusal:
             self.fail(request, str(refusal.__cause__))
             raise
         is_open, whole = self._is_open(asked), asked.whole
         if not is_open:
-            if _agree(held, told.rows):
+            was, now = self._compared(asked, told)
+            if _agree(was, now):
                 return False
-            self._allow_correction(asked, held, told.rows, correct=correct)
+            self._allow_correction(asked, was.tolist(), now.tolist(), correct=correct)
         if whole not in self._ledger.open:
             self._ledger.correct(whole, told)
             self.is_outdated = True
             return True
-        is_whole = not np.isnan(told.rows[:, : self._run.task.structure.num_strategies]).any()
+        is_whole = not np.isnan(told.payoffs).any()
         (self._ledger.keep if is_whole else self._ledger.keep_partial)(whole, told)
         self._stop_offering(asked.public.id)
         if is_whole:
-            self._run.tell(whole, told.rows)
+            self._run.tell(whole, told)
         return True
 
     def holds(self, request: Request, reply: object) -> bool:
         """Whether the study has been told this very reply."""
-        held, told = self._with_reply(asked := self.find(request), reply)
-        return not self._is_open(asked) and _agree(held, told.rows)
+        told = self._with_reply(asked := self.find(request), reply)
+        return not self._is_open(asked) and _agree(*self._compared(asked, told))
 
-    def _with_reply(self, asked: Simulation, reply: object) -> tuple[Floats, Reply]:
-        """The rows of a simulation's request as they are, and its samples with this reply."""
-        task, (public, whole, sample, _) = self._run.task, asked
-        held, earlier = self._ledger.reply_to(whole)
-        rows, features = held.copy(), list(earlier or [{}] * whole.n)
+    def _with_reply(self, asked: Simulation, reply: object) -> Samples:
+        """The samples of a simulation's request, with this reply."""
+        task, features, (public, whole, *_) = self._run.task, self._run.adjustment.features, asked
         try:
-            given = asked.fill_in(rows[sample], reply, task.structure, self._ledger.features)
-            check_range(task, whole.profile, rows)
+            told = asked.filled_in(self._ledger.reply_to(whole), reply, task.structure, features)
+            check_range(task, whole.profile, told.payoffs)
         except (Failure, InputError) as error:
             cause = str(error).removesuffix(".")
             state = " The request stays open." if self._is_open(asked) else ""
@@ -97,17 +99,16 @@ class Dispatcher:
                 f"The reply to request {public.id}, for {public.assignment}, is refused: "
                 f"{cause[:1].lower()}{cause[1:]}.{state}"
             ) from error
-        features[sample] = merged(features[sample], given)
-        return held, Reply(rows, features)
+        return told
+
+    def _compared(self, asked: Simulation, told: Samples) -> tuple[Floats, Floats]:
+        """What the study holds of a simulation, and what it is now told."""
+        held, features = self._ledger.reply_to(asked.whole), self._run.adjustment.features
+        return asked.figures(held, features), asked.figures(told, features)
 
     def _allow_correction(
-        self, asked: Simulation, held: Floats, rows: Floats, *, correct: bool
+        self, asked: Simulation, was: list[float], now: list[float], *, correct: bool
     ) -> None:
-        size = self._run.task.structure.num_strategies
-        was, now = (
-            [*each[asked.sample, asked.strategies].tolist(), *each[asked.sample, size:].tolist()]
-            for each in (held, rows)
-        )
         if not correct:
             raise InputError(
                 f"Request {asked.public.id}, for {asked.public.assignment}, was told {was!s:.200} "
@@ -167,7 +168,7 @@ class Dispatcher:
 
     def _is_open(self, asked: Simulation) -> bool:
         return asked.whole in self._ledger.open and bool(
-            np.isnan(self._ledger.reply_to(asked.whole).rows[asked.sample, asked.strategies]).any()
+            np.isnan(self._ledger.reply_to(asked.whole).payoffs[asked.sample, asked.strategies]).any()
         )
 
     def _stop_offering(self, number: int) -> None:

@@ -10,18 +10,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from egta_gym.analysis.bounds.agreement import ROUNDING, chance_of_agreement, noise_beyond
-from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
-from egta_gym.api.solution import Solution
+from egta_gym.analysis.bounds.lost import Lottery
+from egta_gym.tasks.solution import Solution
+from egta_gym.analysis import Assessment, BoundStanding
 from egta_gym.arrays import Floats
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import independent
-from egta_gym.loop.episode import Request
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators.orders import Order
 from egta_gym.simulators.seeds import outward_seed
 from egta_gym.study.ledger import Ledger
 from egta_gym.study.requests import parts_of
-from egta_gym.tasks import RankTask, Task
+from egta_gym.tasks import Task
 
 _LEAST_REPEATS = 10
 """Fewer may agree by chance, in a game that has shown noise in other ways."""
@@ -46,7 +46,7 @@ class _Repeats:
     def __init__(self, start: GameFile, ledger: Ledger, traits: Traits) -> None:
         self._start, self._ledger, self._traits = start, ledger, traits
         self._first: dict[object, tuple[int, Floats]] = {}
-        self._seen: set[Request] = set()
+        self._seen: set[SampleRequest] = set()
         self.alike, self.have_differed = 0, False
 
     def update(self) -> None:
@@ -55,8 +55,8 @@ class _Repeats:
             if request in self._seen:
                 continue
             self._seen.add(request)
-            rows = self._ledger.reply_to(request).rows[:, structure.strategies_in(request.profile)]
-            for seed, row in enumerate(rows, (request.seating or request).seed):
+            rows = self._ledger.reply_to(request).payoffs[:, structure.strategies_in(request.profile)]
+            for seed, row in enumerate(rows, request.played_seed):
                 key = request.profile, self._order(request, seed)
                 first_seed, first = self._first.setdefault(key, (seed, row))
                 if not np.allclose(row, first, rtol=ROUNDING, atol=0):
@@ -64,7 +64,7 @@ class _Repeats:
                     return
                 self.alike += seed != first_seed
 
-    def _order(self, request: Request, seed: int) -> object:
+    def _order(self, request: SampleRequest, seed: int) -> object:
         if request.seating:
             return request.seating.strategies
         if self._traits.sees == "profile" or not request.shuffled:
@@ -103,13 +103,13 @@ class Doubts:
 
     def applied_to(self, solution: Solution) -> Solution:
         """The solution; without its bound and with the reason, if the samples support none."""
-        if solution.regret_bound == math.inf:
+        if solution.regret_bound == math.inf and not solution.assessment.low:
             return solution
         reason = self._of_noise(solution) or self._of_failures(solution) or self._of_seats()
         if not reason:
             return solution
-        void = replace(solution, regret_bound=math.inf, rarest=None, estimated=False)
-        return replace(void, guarantee=reason, doubt=reason)
+        void = Assessment(0.0, math.inf, BoundStanding.MEASURED, reason, regret=solution.regret)
+        return replace(solution, assessment=void, doubt=reason)
 
     # Samples that are copies of each other, or noisier than was declared.
 
@@ -142,7 +142,7 @@ class Doubts:
         return self._game.total - sum(request.n for request in self._ledger.answered())
 
     def _shows_no_noise(self) -> bool:
-        seen = independent(self._game).observations()
+        seen = self._game.independent().observations()
         has_repeats = seen.samples.sum() > len(np.unique(seen.counts, axis=0))
         return has_repeats and not (seen.sds > 0).any() and not noise_beyond(self._game, 0.0)
 
@@ -152,10 +152,7 @@ class Doubts:
         task, failures = self._task, self._ledger.failures
         if not (lost := Counter(each.profile for each in failures.copy() if each.lost != 0)):
             return []
-        mixture = task.structure.vector(solution.mixture)
-        if isinstance(task, RankTask):  # A score is against all strategies alike.
-            mixture = task.structure.normalise(np.ones_like(mixture))
-        lotteries = lotteries_with_losses(self._game, mixture if task.listed else None, lost)
+        lotteries = task.examine(self._game, task.judged(solution.answer)).lotteries(lost)
         return [
             each for each in lotteries if each.at_most(task.confidence) >= self._rarest(solution)
         ]
@@ -201,15 +198,15 @@ class Doubts:
                 cycle(self._compared), max(math.ceil((wanted - made) / self._task.batch), 0)
             )
 
-    def _compares(self, request: Request) -> bool:
+    def _compares(self, request: SampleRequest) -> bool:
         return request.shuffled and request.profile in self._compared
 
     def _of_seats(self) -> str | None:
         if not (self._unshuffled and self._compared):
             return None
-        size, shuffled = self._task.structure.num_strategies, defaultdict(list)
+        shuffled = defaultdict(list)
         for request in filter(self._compares, self._ledger.answered()):
-            shuffled[request.profile].append(self._ledger.reply_to(request).rows[:, :size])
+            shuffled[request.profile].append(self._ledger.reply_to(request).payoffs)
         pairs = ((self._unshuffled.samples(p), np.vstack(rows)) for p, rows in shuffled.items())
         if chance_of_agreement(pairs) >= _DISAGREEMENT:
             return None

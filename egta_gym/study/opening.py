@@ -3,22 +3,24 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
-from egta_gym.api.ranking_analysis import ranking_of_run
 from egta_gym.arrays import Ints
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
-from egta_gym.reports.writing import check_report_path, report_ranking, report_solution
+from egta_gym.loop.method import check_can_stop
+from egta_gym.reports.results import write_report
+from egta_gym.reports.writing import check_report_path
 from egta_gym.study.doubts import Traits
-from egta_gym.study.episodes import check_adjustable
-from egta_gym.study.options import FilePath, Options
-from egta_gym.study.run import Run, warn
+from egta_gym.study.options import Question
+from egta_gym.study.run import Run
+from egta_gym.study.start import FilePath
 from egta_gym.study.store import Store
-from egta_gym.tasks import RankTask
+from egta_gym.study.techniques import check_techniques
+from egta_gym.study.warning import warn
 
 
 def open_run(
     stack: ExitStack,
-    options: Options,
+    question: Question,
     start: GameFile,
     store: FilePath | None,
     report: FilePath | None,
@@ -31,33 +33,27 @@ def open_run(
 
     Args:
         simulator: its name for the store, or None if people run the simulations.
-        report: is only checked here. `write_report` writes it.
+        report: is only checked here. `report_on` writes it.
     """
-    sampler = options.sampler()
-    task = options.task(start.game.structure, sampler)
-    check_adjustable(options, sampler, task, start)
+    check_techniques(question, start)
+    check_can_stop(question.task, question.task.bound)
     if report is not None:
         check_report_path(report, store)
     warn(*start.notes)
-    kept = (
-        None
-        if store is None
-        else stack.enter_context(Store(store, start, simulator, options.features))
-    )
+    kept = None if store is None else stack.enter_context(Store(store, start, simulator))
     if kept and kept.added:
         names = ", ".join(repr(strategy) for _, strategy in kept.added)
         warn(f"The game has grown by {names:.300}. All samples are kept, and judged afresh.")
-    return Run(options, sampler, task, start, kept, limits, traits or Traits())
+    return Run(question, start, kept, limits, traits or Traits())
 
 
-def write_report(run: Run, path: FilePath | None) -> None:
+def report_on(run: Run, path: FilePath | None) -> None:
     if path is None:
         return
     run.look_ahead()
+    # The bound rests on the samples as the policy saw them, with any that were given away.
+    seen = replace(run.solution(), game=run.episode.view)
     try:
-        if isinstance(run.task, RankTask):
-            report_ranking(ranking_of_run(run.solution()), path, None)
-        else:  # The bound rests on the known payoffs of self-play too.
-            report_solution(replace(run.solution(), game=run.episode.view), path)
+        write_report(run.task.result(seen), path)
     except InputError as error:  # No reason to withhold a result that has been paid for.
         warn(str(error))

@@ -8,10 +8,11 @@ import numpy as np
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.formats import GameFile
-from egta_gym.formats.store_records import Features, canonical, features_of
+from egta_gym.formats.store_records import canonical
+from egta_gym.games.samples import Samples, features_of, merged
 from egta_gym.games import Structure
 from egta_gym.games.reductions import Part
-from egta_gym.loop import episode
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.orders import Order, Seats
 from egta_gym.simulators.replies import Assignment, parse_reply
@@ -46,19 +47,26 @@ class Simulation(NamedTuple):
     """A public request, and where its payoffs go among the samples of the episode's request."""
 
     public: Request
-    whole: episode.Request
+    whole: SampleRequest
     sample: int
     strategies: Ints
 
-    def fill_in(
-        self, row: Floats, reply: object, structure: Structure, features: Sequence[str]
-    ) -> Features:
-        """Write the payoffs of `strategies` and any details, and return their features.
+    def figures(self, samples: Samples, features: Sequence[str]) -> Floats:
+        """Its payoffs among these samples, then its seats', and the values of these features."""
+        at = self.sample, self.strategies
+        seats = () if samples.seats is None else samples.seats[self.sample]
+        own = Samples(samples.payoffs[[self.sample]], None, samples.features[self.sample :][:1])
+        values = own.feature_values(features)[0, self.strategies]
+        return np.concatenate([samples.payoffs[at], seats, values.ravel()])
 
-        Raises Failure if the reply does not answer the request.
+    def filled_in(
+        self, held: Samples, reply: object, structure: Structure, features: Sequence[str]
+    ) -> Samples:
+        """The samples of the whole request, with this reply in its place.
+
+        Raises Failure if the reply does not answer the request, or lacks one of the `features`.
         """
         order = Order(self.public.assignment, self.public.seats, features)
-        size = structure.num_strategies
         if isinstance(reply, str | bytes):
             reply = parse_reply(
                 reply if isinstance(reply, bytes) else reply.encode(errors="replace")
@@ -66,10 +74,13 @@ class Simulation(NamedTuple):
         elif isinstance(reply, np.ndarray) and not order.seats:
             reply = _named(reply, order.assignment, structure)
         reading = order.read(reply, structure)
-        told = np.array(reading.row)
-        row[self.strategies] = told[self.strategies]
-        row[size:] = told[size:]
-        return features_of(self.strategies, reading.features)
+        payoffs, seats = held.payoffs.copy(), None if held.seats is None else held.seats.copy()
+        payoffs[self.sample, self.strategies] = np.array(reading.payoffs)[self.strategies]
+        if seats is not None:
+            seats[self.sample] = reading.seats
+        given, own = list(held.features or [{}] * self.whole.n), features_of(self.strategies, reading.features)
+        given[self.sample] = merged(given[self.sample], own)
+        return Samples(payoffs, seats, given)
 
 
 def _named(row: Floats, assignment: Assignment, structure: Structure) -> Mapping[str, Any]:
@@ -95,13 +106,13 @@ def parts_of(start: GameFile, profile: int) -> list[Part]:
 
 
 def simulation(
-    start: GameFile, request: episode.Request, place: int, number: int, spare: int
+    start: GameFile, request: SampleRequest, place: int, number: int, spare: int
 ) -> Simulation:
     """The one with this place among those of a request and this id, on this spare seed."""
     structure, parts = start.game.structure, parts_of(start, request.profile)
     sample, part = divmod(place, len(parts))
     counts, strategies = parts[part]
-    own_seed = (request.seating or request).seed + sample
+    own_seed = request.played_seed + sample
     seed = outward_seed(spare_seed(own_seed, spare), shuffled=request.shuffled)
     seats = structure.seats(request.seating.strategies) if request.seating else None
     order = Order(structure.named(counts, zeros=False), seats)

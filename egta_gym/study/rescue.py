@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from egta_gym.api.solution import Solution
-from egta_gym.study.run import Run, warn
+from egta_gym.tasks.solution import Solution
+from egta_gym.study.run import Run
+from egta_gym.study.warning import warn
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C has ended a run. It has the `solution` so far, and the `store` of its samples."""
 
-    def __init__(self, solution: Solution | None, store: Path | None) -> None:
+    def __init__(self, solution: object, store: Path | None) -> None:
         super().__init__()
         self.solution, self.store = solution, store
 
@@ -39,7 +40,7 @@ def rescued(run: Run, simulator: str) -> Iterator[None]:
         solution = None
         # The signal may have struck while the policy was halfway through a change.
         with suppress(Exception):
-            solution = run.solution() if run.episode.game.total else None
+            solution = run.task.result(run.solution()) if run.episode.game.total else None
         raise Interrupted(solution, store) from None
 
 

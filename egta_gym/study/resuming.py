@@ -14,8 +14,7 @@ from egta_gym.analysis.bounds.agreement import ROUNDING, chance_of_agreement
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import independent
-from egta_gym.loop.episode import Request
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators.seeds import OWN_SEEDS
 from egta_gym.study.run import Run
 from egta_gym.study.store import Store
@@ -34,8 +33,8 @@ _ROUNDS = (64, 0.02), (256, 0.001)
 is taken only if the first does disagree."""
 
 
-class _Replay(NamedTuple):
-    request: Request
+class _Rerun(NamedTuple):
+    request: SampleRequest
     stored: Floats
     rows: Floats
 
@@ -43,7 +42,7 @@ class _Replay(NamedTuple):
 def check_same_simulator(run: Run, workers: Workers, *, has_limits: bool) -> None:
     """Raise InputError if the simulator no longer gives what the store holds."""
     assert run.store
-    trial = _Trial(run, run.store, workers)
+    trial = _SimulatorCheck(run, run.store, workers)
     # One that has only so many samples has no fresh ones to compare.
     if not trial.replays_agree() and not has_limits:
         trial.compare_fresh_samples()
@@ -63,14 +62,13 @@ def _profiles_to_try(game: EmpiricalGame) -> list[int]:
     return chosen + list(islice(others, max(_LEAST_PROFILES - len(chosen), 0)))
 
 
-class _Trial:
+class _SimulatorCheck:
     def __init__(self, run: Run, store: Store, workers: Workers) -> None:
         self._ledger, self._store, self._workers = run.ledger, store, workers
-        self._structure, game = run.task.structure, independent(run.episode.simulated).copy()
+        self._structure, game = run.task.structure, run.adjustment.simulated.independent().copy()
         for request in run.ledger.backlog:  # The episode holds these back.
             if request not in run.ledger.open:
-                rows = run.ledger.reply_to(request).rows
-                game.add(request.profile, rows[:, : self._structure.num_strategies])
+                game.add(request.profile, run.ledger.reply_to(request).payoffs)
         self._stored = {p: self._played(p, game.samples(p)) for p in _profiles_to_try(game)}
 
     def _played(self, profile: int, rows: Floats) -> Floats:
@@ -83,7 +81,7 @@ class _Trial:
     def _is_coarse(self, profile: int) -> bool:
         return 1 < len(np.unique(self._stored[profile], axis=0)) < len(self._stored[profile])
 
-    def _requests(self) -> list[Request]:
+    def _requests(self) -> list[SampleRequest]:
         """The latest of each profile, but for those in which a spare seed had to stand in."""
         lost = (self._ledger.find(each.simulation or 0) for each in self._ledger.failures)
         spoilt, latest = {found[0] for found in lost if found}, defaultdict(list)
@@ -96,17 +94,17 @@ class _Trial:
             for request in own[-(_REPLAYS_IF_COARSE if self._is_coarse(profile) else 1) :]
         ]
 
-    def _replay(self, requests: Sequence[Request], *, whole: bool) -> list[_Replay]:
+    def _replay(self, requests: Sequence[SampleRequest], *, whole: bool) -> list[_Rerun]:
         sent = [request if whole else request._replace(n=1) for request in requests]
         replays = []
         for request, delivery in zip(requests, self._workers.try_out(sent), strict=True):
             if not any(failed.lost for failed in delivery.failures):
-                rows = self._played(request.profile, delivery.reply.rows)
-                stored = self._played(request.profile, self._ledger.reply_to(request).rows)
-                replays.append(_Replay(request, stored[: len(rows)], rows))
+                rows = self._played(request.profile, delivery.reply.payoffs)
+                stored = self._played(request.profile, self._ledger.reply_to(request).payoffs)
+                replays.append(_Rerun(request, stored[: len(rows)], rows))
         return replays
 
-    def _differing(self, replays: Iterable[_Replay]) -> list[_Replay]:
+    def _differing(self, replays: Iterable[_Rerun]) -> list[_Rerun]:
         return [each for each in replays if not self._are_alike(each.request.profile, *each[1:])]
 
     def replays_agree(self) -> bool:
@@ -131,7 +129,7 @@ class _Trial:
             )
         return False
 
-    def _is_repeatable(self, replays: list[_Replay], differing: list[_Replay]) -> bool:
+    def _is_repeatable(self, replays: list[_Rerun], differing: list[_Rerun]) -> bool:
         """Whether the simulator gives the same reply to the same request, and not by chance."""
         outcomes = {(each.request.profile, each.rows[0].tobytes()) for each in replays}
         varies = len(outcomes) > len({profile for profile, _ in outcomes})
@@ -158,10 +156,10 @@ class _Trial:
         for samples, level in _ROUNDS:
             n = -(-min(samples, 4 * total) // max(len(self._stored), 1))
             fresh = [
-                Request(profile, n, seed := seed - n, shuffled=shuffled) for profile in self._stored
+                SampleRequest(profile, n, seed := seed - n, shuffled=shuffled) for profile in self._stored
             ]
             pairs = [
-                (self._stored[request.profile], self._played(request.profile, delivery.reply.rows))
+                (self._stored[request.profile], self._played(request.profile, delivery.reply.payoffs))
                 for request, delivery in zip(fresh, self._workers.try_out(fresh), strict=True)
             ]
             if chance_of_agreement(pairs) >= level:

@@ -19,21 +19,20 @@ from egta_gym.formats import store_file
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.store_file import VERSION, Contents
 from egta_gym.formats.store_records import (
-    Failed,
     Record,
-    Reply,
     canonical,
-    details_of,
+    features_in,
     game_of,
     game_records,
     profile_of,
-    reply_of,
+    samples_of,
     sample_records,
     seating_of,
     seating_text,
 )
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.paired import Seating
+from egta_gym.games.samples import Features, Samples
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.study.store_fit import (
     added_strategies,
     check_same_game,
@@ -48,21 +47,14 @@ _Statement: TypeAlias = tuple[str, tuple[object, ...]]
 _PROFILE_ID = "(SELECT id FROM profiles WHERE assignment = ?)"
 
 
-class StoredRequest(NamedTuple):
-    id: int
-    profile: int
-    n: int
-    seed: int
-    seating: Seating | None = None
-    shuffled: bool = True
-
-
-class StoredFailure(NamedTuple):
+class FailedAttempt(NamedTuple):
     """See `FailureRecord`."""
 
     profile: int | None
     simulation: int | None
     lost: bool | None
+    cause: str = ""
+    """Of one in this run."""
 
 
 def _upgrade(version: int) -> list[_Statement]:
@@ -106,18 +98,16 @@ class Store:
     `start` has and it lacks. One of an earlier version is then brought up to date, in the same
     transaction.
 
-    `simulator` is its name, or None if people run the simulations. `features` are the names of
-    those that the rows of a `Reply` have.
+    `simulator` is its name, or None if people run the simulations.
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
         start: GameFile,
-        simulator: str | None,
-        features: Sequence[str] = (),
+        simulator: str | None
     ) -> None:
-        self.path, self._structure, self._features = Path(path), start.game.structure, features
+        self.path, self._structure = Path(path), start.game.structure
         self._lock, self._deferring, self._is_held_up = threading.Lock(), False, False
         self._opening: list[_Statement] = []
         """What goes before this run's first write, if there is one."""
@@ -174,40 +164,35 @@ class Store:
         assignments = {r.assignment for r in held.requests} | {f.assignment for f in held.failures}
         profiles = {text: profile_of(structure, text) for text in assignments if text}
         self.failures = [
-            StoredFailure(profiles.get(f.assignment or ""), f.simulation, f.lost)
+            FailedAttempt(profiles.get(f.assignment or ""), f.simulation, f.lost)
             for f in held.failures
         ]
-        self.requests = [
-            StoredRequest(
-                r.id,
-                profiles[r.assignment],
-                r.n,
-                r.seed,
-                seating_of(structure, r.seating) if r.seating else None,
-                r.shuffled,
-            )
-            for r in held.requests
-        ]
+        self.requests: dict[SampleRequest, int] = {}
+        """In order, each with the id of its first simulation."""
+        self._records: dict[SampleRequest, list[Record]] = {}
+        for r in held.requests:
+            seating = seating_of(structure, r.seating) if r.seating else None
+            request = SampleRequest(profiles[r.assignment], r.n, r.seed, seating, r.shuffled)
+            self.requests[request], self._records[request] = r.id, r.samples
         finished = next((i for i, r in enumerate(held.requests) if not r.samples), None)
-        self.game = game_of(structure, held.samples(finished))
+        self._finished = held.samples(finished)
+        self.game = game_of(structure, self._finished)
         """The samples that the store held when it was opened, but for the backlog's."""
-        self._finished = held.samples(finished) if self._features else []
-        self.backlog = [] if finished is None else self.requests[finished:]
+        self.backlog = [] if finished is None else list(self.requests)[finished:]
         """The last `requests`, from the first that is open."""
         self.unshuffled = game_of(structure, held.unshuffled) if held.unshuffled else None
         """Those samples that were simulated with the players in their listed order."""
-        self._records = {request.id: request.samples for request in held.requests}
 
-    def was_open(self, request: StoredRequest) -> bool:
-        return not self._records[request.id]
+    def was_open(self, request: SampleRequest) -> bool:
+        return not self._records[request]
 
-    def reply_to(self, request: StoredRequest) -> Reply:
-        """Of one of `requests`. It has no rows if that was open."""
-        return reply_of(self._structure, self._records[request.id], self._features)
+    def reply_to(self, request: SampleRequest) -> Samples:
+        """Of one of `requests` that was not open."""
+        return samples_of(self._structure, self._records[request])
 
-    def features_of_game(self) -> list[Floats]:
-        """Those of each sample of `game`, which must be raw and unpaired."""
-        return [details_of(self._structure, record, self._features) for record in self._finished]
+    def features(self) -> list[Features]:
+        """Those of each sample of `game`, which must be raw."""
+        return [features_in(self._structure, record) for record in self._finished]
 
     def _enlarge(self, held: Contents, start: EmpiricalGame) -> None:
         """Take in the new strategies, with any samples of them. No certificate covers them."""
@@ -230,27 +215,31 @@ class Store:
         self.facts[key] = value
         self._enqueue([_fact(key, value)])
 
-    def note_request(self, request: StoredRequest) -> None:
+    def note_request(self, number: int, request: SampleRequest) -> None:
         """Record a request that is about to be sent. It is open until `add` has its samples."""
-        number, profile, n, seed, seating, shuffled = request
+        profile, n, seed, seating, shuffled = request
         seats = seating and seating_text(self._structure, seating)
         assignment = canonical(self._structure.assignment(profile))
         values = {"id": number, "n": n, "seed": seed, "seating": seats, "shuffled": shuffled}
         self._enqueue(_row("requests", assignment, **values))
 
-    def note_failure(self, profile: int, simulation: int | None, failed: Failed) -> None:
+    def note_failure(self, failed: FailedAttempt) -> None:
         """Record it, no later than any sample that follows."""
+        profile, simulation, lost, cause = failed
+        assert profile is not None
         assignment = canonical(self._structure.assignment(profile))
-        values = {"cause": json.dumps(failed.cause), "simulation": simulation, "lost": failed.lost}
+        values = {"cause": json.dumps(cause), "simulation": simulation, "lost": lost}
         self._enqueue(_row("failures", assignment, **values))
 
-    def add(self, profile: int, reply: Reply, seed: int, seating: Seating | None = None) -> None:
-        """Commit the samples with seeds `seed`, `seed + 1`, ...
+    def records(self, request: SampleRequest, samples: Samples) -> list[Record]:
+        return sample_records(self._structure, request.profile, samples, request.seating)
+
+    def add(self, request: SampleRequest, samples: Samples) -> None:
+        """Commit a request's samples.
 
         If a reader has the file locked, they are left for `settle`, so that no job's thread waits.
         """
-        records = sample_records(self._structure, profile, reply.rows, seating, reply.features)
-        statements = list(_samples(records, seed))
+        statements = list(_samples(self.records(request, samples), request.seed))
         if self._deferring or self._is_held_up:
             self._queue.append(statements)
             return
@@ -261,9 +250,9 @@ class Store:
             self._queue.append(statements)
             self._is_held_up = True
 
-    def correct(self, profile: int, reply: Reply, seed: int, seating: Seating | None) -> None:
+    def correct(self, request: SampleRequest, samples: Samples) -> None:
         """Put these samples in the place of those that `add` was given."""
-        records = sample_records(self._structure, profile, reply.rows, seating, reply.features)
+        records, seed = self.records(request, samples), request.seed
         change = f"UPDATE samples SET payoffs = ?, details = ? WHERE profile = {_PROFILE_ID}"
         self.commit(
             [

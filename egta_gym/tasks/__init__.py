@@ -1,4 +1,4 @@
-"""A class for each kind of sampling task: its actions, its end, its answer, and its score."""
+"""A class for each kind of task: its actions, its end, its answer, its score and its result."""
 
 from egta_gym.tasks.certify import CertifyTask
 from egta_gym.tasks.large import LargeCertifyTask, LargeTask

@@ -3,7 +3,8 @@
 from types import MappingProxyType
 
 from egta_gym.analysis import LikeliestMixture, SafestEquilibrium, posterior
-from egta_gym.tasks.task import POSTERIOR, SHARED, Task, register
+from egta_gym.analysis.answers.support import BelievedEquilibrium
+from egta_gym.tasks.task import FINDING, POSTERIOR, SHARED, Task, register
 
 
 @register
@@ -19,5 +20,6 @@ class CertifyTask(Task):
             SHARED: LikeliestMixture(),
             POSTERIOR: SafestEquilibrium(posterior),
             "equilibrium": SafestEquilibrium(),
+            FINDING: BelievedEquilibrium(),
         }
     )

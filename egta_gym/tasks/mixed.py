@@ -3,7 +3,8 @@
 from types import MappingProxyType
 
 from egta_gym.analysis import SafestEquilibrium, SafestMixture, posterior
-from egta_gym.tasks.task import POSTERIOR, SHARED, Task, register
+from egta_gym.analysis.answers.support import BelievedEquilibrium
+from egta_gym.tasks.task import FINDING, POSTERIOR, SHARED, Task, register
 
 
 @register
@@ -16,5 +17,6 @@ class MixedTask(Task):
             SHARED: SafestMixture(),
             POSTERIOR: SafestEquilibrium(posterior),
             "equilibrium": SafestEquilibrium(),
+            FINDING: BelievedEquilibrium(),
         }
     )

@@ -1,19 +1,27 @@
 """The rank task."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis import GainBelief
+from egta_gym.analysis.answers.rule import DRAWS
+from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
+from egta_gym.analysis.models.ratings import selection_regrets
+from egta_gym.tasks.ranking import Ranking
+from egta_gym.tasks.ranking_analysis import ranking_of_run
+from egta_gym.tasks.solution import Solution
+from egta_gym.tasks.techniques import Technique
 from egta_gym.analysis.bounds.selection import LeagueEvidence, SelectionExamination
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
-from egta_gym.tasks.task import SHARED, Task, register
+from egta_gym.tasks.task import SHARED, Task, TaskModel, register
 
 _MATCHES_PER_STRATEGY = 10_000
 """The default budget. It separates two win rates to 0.02, even if all strategies are level."""
@@ -53,8 +61,11 @@ class RankTask(Task):
     """How many of the best strategies are wanted."""
     constant_sum: float | None = None
     """What the two payoffs of a match add up to, if that is declared. Self-play is then known."""
+    model: TaskModel = field(init=False)
+    """That of ratings, on the declared terms. No other can be given."""
 
     kind = "rank"
+    appraisable = False
     claims = (True,)
     priced = True
     declared_terms = (*Task.declared_terms, "constant_sum")
@@ -68,7 +79,16 @@ class RankTask(Task):
         check_league(self.structure, self.top)
         if self.constant_sum is not None:
             real_number("constant_sum", self.constant_sum)
+        object.__setattr__(self, "model", self._ratings)
         super().__post_init__()
+
+    def _ratings(self, game: EmpiricalGame) -> GainBelief:
+        return self.evidence(game).belief
+
+    @property
+    def techniques(self) -> frozenset[Technique]:
+        """It rests on matches as they were played, and a reduced game's players stand for many."""
+        return frozenset({Technique.SELF_PLAY, Technique.SUMMARIES})
 
     @property
     def known_payoffs(self) -> Mapping[int, float]:
@@ -81,7 +101,7 @@ class RankTask(Task):
         return LeagueEvidence(self, game, self.constant_sum)
 
     def examine(self, game: EmpiricalGame, candidate: Candidate) -> SelectionExamination:
-        return SelectionExamination(self.evidence(game), np.asarray(candidate) > 0)
+        return SelectionExamination(self.evidence(game), candidate)
 
     def check_answer(self, answer: Answer) -> Answer:
         order, size = np.array(answer), self.structure.num_strategies
@@ -98,11 +118,20 @@ class RankTask(Task):
         selection[np.asarray(answer)[: self.top]] = 1 / self.top
         return selection
 
+    def result(self, solution: Solution) -> Ranking:
+        """The standings of all strategies, with those that the run has chosen at their head."""
+        return ranking_of_run(self.evidence(solution.game), self.top, solution)
+
     def regret(self, truth: Game, answer: Answer) -> float:
         return float(self.regrets_of_scores(truth.table.mean(axis=0), answer))
 
     def regrets_of_scores(self, scores: Floats, answer: Answer) -> Floats:
         """An answer's regret under each row of scores."""
-        taken = self.judged(answer) > 0
-        best_left_out, worst_taken = scores[..., ~taken].max(-1), scores[..., taken].min(-1)
-        return np.asarray(best_left_out - worst_taken).clip(0)
+        return selection_regrets(scores, self.judged(answer))
+
+    def believed_regrets(self, belief: GainBelief, answer: Answer) -> Floats:
+        return belief.regrets(self.judged(answer), np.random.default_rng(0), DRAWS)
+
+    def is_guess(self, game: EmpiricalGame, answer: Answer) -> bool:
+        matches = game.counts[self.structure.layout.profile_of].sum(axis=1)
+        return bool(matches.min() < LEAST_TRUSTED_SAMPLES)

@@ -1,15 +1,16 @@
 """The revealed task."""
 
+from dataclasses import dataclass, field
 from types import MappingProxyType
 
-from egta_gym.analysis import SafestProfile, posterior
+from egta_gym.analysis import ProvedBound, SafestProfile, posterior
 from egta_gym.analysis.exact.regrets import TIE
 from egta_gym.arrays import Floats
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.tasks.pure import PureTask
-from egta_gym.tasks.task import POSTERIOR, SHARED, register
+from egta_gym.tasks.task import POSTERIOR, SHARED, TaskModel, register
 
 
 @kernel
@@ -34,15 +35,19 @@ def newly_confirmed(layout: Layout, means: Floats, profile: int) -> int:
 
 
 @register
+@dataclass(frozen=True, eq=False)
 class RevealedTask(PureTask):
     """Confirm a pure equilibrium from exact payoffs, evaluating as few profiles as possible."""
+
+    model: TaskModel = field(default=posterior, kw_only=True)
+    """By default one in which the payoffs are independent."""
 
     kind = "revealed"
     exact = True
     priced = True
     samples_per_profile = 1
-    # The environment has one version, so its rule is the shared one.
-    answer_rules = MappingProxyType(dict.fromkeys((SHARED, POSTERIOR), SafestProfile(posterior)))
+    bound = ProvedBound()
+    answer_rules = MappingProxyType(dict.fromkeys((SHARED, POSTERIOR), SafestProfile()))
 
     def settled_by(self, game: EmpiricalGame, profile: int) -> int | None:
         confirmed = newly_confirmed(self.structure.layout, game.moments.means, profile)

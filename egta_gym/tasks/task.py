@@ -1,28 +1,46 @@
 """The terms that all sampling tasks have, and the rules that a kind of task may change."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from abc import ABCMeta
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis import AnswerRule, Belief, regret
+from egta_gym.analysis import (
+    AnswerRule,
+    Assessment,
+    Belief,
+    Bound,
+    Examination,
+    PosteriorBound,
+    regret,
+    smooth_belief,
+)
 from egta_gym.analysis.answers.rule import DRAWS, Answer
-from egta_gym.analysis.bounds.bound import Interval
-from egta_gym.analysis.bounds.posterior import Examination, Examined
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination, undersampled
+from egta_gym.analysis.bounds.proved import check_declared
+from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
+from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.terms import RAREST, check_rarest
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import check_dense
 from egta_gym.loading import load_object, names_object
+from egta_gym.tasks.techniques import Technique
+
+TaskModel: TypeAlias = Callable[[EmpiricalGame], Any]
+"""It gives a `GainBelief`. That is a `Belief`, unless the kind of task has a model of its own."""
 
 SHARED = "shared"
-"""The name of the answer rule by which the -v1 environments and the benchmark judge samplers."""
+"""The name of the answer rule by which the environments and the benchmark judge samplers."""
 POSTERIOR = "posterior"
-"""The name of the -v0 environments' rule, which is also that of a policy with none of its own."""
+"""The name of the rule of a policy that has none of its own."""
+FINDING = "finding"
+"""The name of the rule by which `solve` and `Study` answer, if that is not the shared one."""
 
 MAX_BATCH = 100_000
 """A request's samples are held in memory together, and nothing is chosen until all have come."""
@@ -31,19 +49,24 @@ KINDS: dict[str, type["Task"]] = {}
 """The class of each kind of task, by its name."""
 
 
+class _ByKind(ABCMeta):
+    """Makes `Task(name, ...)` the look-up of a kind by its name."""
+
+    def __call__(cls, *terms: Any, **named: Any) -> Any:
+        return new_task(*terms, **named) if cls is Task else super().__call__(*terms, **named)
+
+
 @dataclass(frozen=True, eq=False)
-class Task:
+class Task(metaclass=_ByKind):
     """What is asked, and what may be spent: all that a policy is told.
 
     Action i simulates profile i, and any further actions end the episode with a claim.
-    `Task("mixed", ...)` gives an instance of the class that is registered for that kind.
+    `Task("mixed", structure, budget)` looks the kind up, and is `MixedTask(structure, budget)`.
 
     A kind is a subclass that sets `kind` and `answer_rules`, and overrides whatever else differs.
     As they stand here, the rules ask for the mixture of least regret that a fixed budget can find.
     """
 
-    kind: str
-    """The name under which the task's class is registered, such as "mixed"."""
     structure: Structure
     """The game's roles and strategies."""
     budget: int
@@ -64,7 +87,14 @@ class Task:
     """A sigma for which all noise is sub-Gaussian, if declared."""
     rarest: float = RAREST
     """The shared bound allows for any outcome of a sample that is at least this likely."""
+    model: TaskModel = field(default=smooth_belief, kw_only=True)
+    """Turns the samples into the belief that steers `directed`, and that answers go by.
 
+    It is any `Model`, or its `module:function`. A certificate never rests on it.
+    """
+
+    kind: ClassVar[str]
+    """The name under which the task's class is registered, such as "mixed"."""
     answer_rules: ClassVar[Mapping[str, AnswerRule]]
     """By name. Every kind has one called "shared"."""
     claims: ClassVar[tuple[bool, ...]] = ()
@@ -79,6 +109,10 @@ class Task:
     """Whether an episode draws a `candidate` if the terms name none."""
     listed: ClassVar[bool] = True
     """Whether policies may list the profiles, so that the game must be small enough for that."""
+    appraisable: ClassVar[bool] = True
+    """Whether the environments' features and expected fall, which are about equilibria, apply."""
+    bound: ClassVar[Bound] = PosteriorBound()
+    """That of a run, unless a proof is asked for. The default goes by `examine`."""
     declared_terms: ClassVar[tuple[str, ...]] = ("payoff_range", "noise_scale")
     """The fields that a simulator or a generator may declare, by attributes of the same names."""
     samples_per_profile: ClassVar[int] = 30
@@ -90,14 +124,11 @@ class Task:
         return cls.samples_per_profile * structure.num_profiles
 
     def __post_init__(self) -> None:
-        if getattr(type(self), "kind", None) != self.kind:
-            # As after `Task("mixed", ...)` or `replace(task, kind=...)`: become that kind's class.
-            object.__setattr__(self, "__class__", kind_class(self.kind))
-            self.__post_init__()
-            return
-        if self.listed or not self.structure.is_large:
-            self.structure.check_size()
-            check_dense(self.structure.num_profiles, self.structure.num_strategies)
+        if not isinstance(self.structure, Structure):
+            raise InputError(
+                f"{type(self).__name__} takes a Structure and a budget, not {self.structure!r:.80}."
+            )
+        self._check_size()
         if whole_number("batch", self.batch) > MAX_BATCH:
             raise InputError(f"batch can be at most {MAX_BATCH:,}, not {self.batch:,}.")
         if whole_number("budget", self.budget) < self.batch:
@@ -113,8 +144,16 @@ class Task:
         if self.noise_scale is not None:
             real_number("noise_scale", self.noise_scale, 0.0)
         check_rarest(self.rarest)
-        if self.candidate is not None:
-            object.__setattr__(self, "candidate", check_candidate(self.structure, self.candidate))
+        if (candidate := self.candidate) is not None:
+            given = self.structure.vector(candidate) if isinstance(candidate, Mapping) else candidate
+            object.__setattr__(self, "candidate", check_candidate(self.structure, given))
+        object.__setattr__(self, "model", _loaded(self.model))
+        if isinstance(self.model, type) or not callable(self.model):
+            raise InputError(f"A model is called with a game; got {self.model!r:.80}.")
+
+    def _check_size(self) -> None:
+        self.structure.check_size()
+        check_dense(self.structure.num_profiles, self.structure.num_strategies)
 
     # Actions, and how an episode ends.
 
@@ -151,11 +190,43 @@ class Task:
         """The profiles that are worth simulating."""
         return np.delete(np.arange(self.structure.num_profiles), list(self.known_payoffs))
 
-    def examine(self, game: EmpiricalGame, candidate: Candidate) -> Examined:
-        """What the samples say of the regret of what is `judged`, for the shared bound."""
-        return Examination(self, game, candidate)
+    # How a claim is examined.
 
-    def claim_for(self, bounds: Interval, allowed: float) -> int | None:
+    @property
+    def is_about_equilibria(self) -> bool:
+        """Whether its `regret` is the most that a player gains by deviating."""
+        return type(self).regret is Task.regret
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether `examine` knows its regret. If not, there can be only an estimate."""
+        return self.is_about_equilibria or type(self).examine is not Task.examine
+
+    def examine(self, game: EmpiricalGame, candidate: Candidate) -> Examination:
+        """What the samples say of the regret of what is `judged`, for the shared bound.
+
+        A kind that has a `regret` of its own must override this, if its claims are to be certified.
+        """
+        if self.is_about_equilibria:
+            return EquilibriumExamination(self, game, candidate)
+        return Examination(self, game)
+
+    @property
+    def techniques(self) -> frozenset[Technique]:
+        """What a run may use. Only the bounds on equilibria know of pairing and of proofs."""
+        unknown_to_it = () if self.is_about_equilibria else (Technique.PAIRING, Technique.PROOF)
+        return frozenset(Technique).difference(unknown_to_it)
+
+    def check_provable(self) -> None:
+        """Raise InputError unless enough is declared for a proof."""
+        check_declared(self.payoff_range, self.noise_scale)
+
+    def allowed(self, game: EmpiricalGame) -> float:
+        """Epsilon, with room for rounding at the size of the payoffs seen."""
+        seen = game.moments.means[~np.isnan(game.moments.means)]
+        return allowed_regret(self.epsilon, seen if len(seen) else 0.0)
+
+    def claim_for(self, bounds: Assessment, allowed: float) -> int | None:
         """The action, if any, that these bounds on regret justify. `allowed` is from epsilon."""
         if bounds.high <= allowed or bounds.low > allowed:
             within = bool(bounds.high <= allowed)
@@ -188,8 +259,7 @@ class Task:
         """
         if rule is None:
             rule = POSTERIOR if POSTERIOR in self.answer_rules else SHARED
-        if isinstance(rule, str) and names_object(rule):
-            rule = load_object(rule)
+        rule = _loaded(rule)
         if isinstance(rule, str):
             if rule not in self.answer_rules:
                 raise unknown(f"answer rule of the {self.kind} task:", rule, self.answer_rules)
@@ -199,6 +269,15 @@ class Task:
                 f"An answer rule is a name, or is called with a task and a game; got {rule!r:.80}."
             )
         return rule
+
+    def shares(self, answer: Answer) -> Floats:
+        """The share of each strategy in the profile or mixture that an answer is `judged` by."""
+        judged = self.judged(answer)
+        return self.structure.shares(judged) if isinstance(judged, int) else judged
+
+    def result(self, solution: Any) -> Any:
+        """What a run returns. It is given its `Solution`, which by default is that result."""
+        return solution
 
     # The true score, and the return.
 
@@ -221,10 +300,14 @@ class Task:
     def believed_regrets(self, belief: Belief, answer: Answer) -> Floats:
         """`regret` in games drawn from a belief, for when the true game is not known."""
         rng = np.random.default_rng(0)
-        if type(self).regret is Task.regret:  # It rests on a few gains, which are quick to draw.
+        if self.is_about_equilibria:  # It rests on a few gains, which are quick to draw.
             return belief.regrets(self.judged(answer), rng, DRAWS)
         games = (Game.from_table(self.structure, table) for table in belief.draw(rng, DRAWS))
         return np.array([self.regret(game, answer) for game in games])
+
+    def is_guess(self, game: EmpiricalGame, answer: Answer) -> bool:
+        """Whether the samples are too few for a belief to make a claim look safe."""
+        return len(undersampled(game, deviation_gains(self.structure, self.judged(answer)))) > 0
 
     def is_false(self, answer: Answer, regrets: ArrayLike, allowed: float) -> Bools:
         """For each possible regret, whether the claim that goes with this answer is then untrue."""
@@ -241,11 +324,15 @@ class Task:
         return -(cost if self.priced else 0.0) - (penalty if self.claims else regret)
 
 
+def _loaded(given: Any) -> Any:
+    return load_object(given) if isinstance(given, str) and names_object(given) else given
+
+
 _Kind = TypeVar("_Kind", bound=type[Task])
 
 
 def register(task_class: _Kind) -> _Kind:
-    """Make a kind of task known by its name to the environments and `bench`. A class decorator."""
+    """A class decorator, which makes a kind of task known by its name everywhere."""
     kind = vars(task_class).get("kind")
     if not isinstance(kind, str) or SHARED not in getattr(task_class, "answer_rules", ()):
         raise InputError(
@@ -264,7 +351,20 @@ def listed_kinds() -> tuple[str, ...]:
     return tuple(kind for kind, task_class in KINDS.items() if task_class.listed)
 
 
-def kind_class(kind: str) -> type[Task]:
+def kind_class(kind: str | type[Task]) -> type[Task]:
+    """The class of a kind of task that is given by its name, as `module:Class`, or by itself."""
+    found = _loaded(kind)
+    if isinstance(found, type) and issubclass(found, Task):
+        return register(found)
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("kind of task", kind, KINDS)
     return KINDS[kind]
+
+
+def new_task(kind: str | type[Task], *terms: Any, **named: Any) -> Task:
+    """A task of any kind. Raises InputError if that kind has no term of one of these names."""
+    task_class = kind_class(kind)
+    known = [each.name for each in fields(task_class) if each.init]
+    if strangers := [name for name in named if name not in known]:
+        raise unknown(f"term of the {task_class.kind} task:", strangers[0], known)
+    return task_class(*terms, **named)

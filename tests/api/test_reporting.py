@@ -21,7 +21,7 @@ from egta_gym.analysis.bounds.posterior import Examination
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.analysis.terms import Assumed
 from egta_gym.api import Study, analyze, solve
-from egta_gym.api.solution import Solution
+from egta_gym.tasks.solution import Solution
 from egta_gym.cli import app
 from egta_gym.errors import InputError
 from egta_gym.formats import write_game

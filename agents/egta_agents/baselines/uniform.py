@@ -1,14 +1,13 @@
 """Round-robin, the baseline of every sampling task."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from egta_gym.analysis import Bound, PosteriorBound
+from egta_gym.analysis import Assessment, Bound, PosteriorBound
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.analysis.bounds.bound import Review
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.analysis.terms import Terms
 from egta_gym.games import EmpiricalGame
@@ -20,8 +19,8 @@ from egta_gym.tasks import Task
 class _WithoutSamplesOfItsOwn(PosteriorBound):
     """The shared bound, left to wait for what round-robin brings."""
 
-    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
-        return Review(super().review(terms, game, candidate).interval)
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
+        return replace(super().review(terms, game, candidate), wanted=None)
 
 
 @dataclass
@@ -31,7 +30,7 @@ class Uniform(Procedure):
     The order is shuffled once, so that a budget that ends mid-round favours no strategy.
 
     Args:
-        stop: answer by the rule of the -v1 environments, and stop as soon as `PosteriorBound`
+        stop: answer by the shared rule, and stop as soon as `PosteriorBound`
             allows. This is the baseline to beat wherever stopping counts.
     """
 
@@ -52,7 +51,7 @@ class Uniform(Procedure):
         return self._method.act(game) if self._method else super().act(game)
 
     def answer(self, game: EmpiricalGame) -> Answer:
-        """The task's default answer; or, with `stop`, that of the -v1 environments."""
+        """The task's default answer; or, with `stop`, the shared one."""
         return self._method.answer(game) if self._method else super().answer(game)
 
     @property

@@ -4,6 +4,7 @@ The model can be sure and wrong, as when a strategy pays well only to a lone pla
 had one. So a run that ends on its budget does not report the model's figure, but an audit's.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 from egta_agents.directed.audit import Audit
 from egta_agents.directed.unlisted import PROVED, UnlistedSearch
 from egta_gym.analysis.answers.unlisted import estimated_bound
-from egta_gym.analysis.bounds.bound import Figures, assumption
-from egta_gym.analysis.bounds.fresh_samples import Notebook
+from egta_gym.analysis.bounds.bound import Assessment
+from egta_gym.analysis.bounds.frozen import Notebook
 from egta_gym.analysis.models.waves import WaveBelief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
@@ -126,9 +127,9 @@ class CheckedSearch(UnlistedSearch):
         audit = None if self._passed else self._noted_audit(game)
         return audit.mixture if audit else super().answer(game)
 
-    def figures(self, game: EmpiricalGame, mixture: Floats) -> Figures:
+    def assess(self, game: EmpiricalGame, mixture: Floats) -> Assessment:
         if self._passed or not (audit := self._noted_audit(game)):
-            return super().figures(game, mixture)
+            return super().assess(game, mixture)
         while not audit.is_up_to_date and audit.read(game):
             pass
         test = audit.test
@@ -136,11 +137,12 @@ class CheckedSearch(UnlistedSearch):
             test.rounds_of.min() < _ROUNDS_FOR_BOUND
             or (bound := test.bound_at_one_look()) == np.inf
         ):
-            modelled = super().figures(game, mixture)
-            return modelled._replace(regret_bound=max(modelled.regret_bound, test.regret))
-        rarest = test.rarest_met
-        guarantee = (
-            f"{PROVED if self.proved else _CHECKED} {assumption(rarest)} Before those samples, the "
-            f"model put the bound at {audit.record['estimate']:.3g}, with no guarantee."
+            modelled = super().assess(game, mixture)
+            return replace(modelled, high=max(modelled.high, test.regret))
+        method = PROVED if self.proved else _CHECKED
+        found = self._audited(test.regret, bound, method, test.rarest_met)
+        before = (
+            f"Before those samples, the model put the bound at {audit.record['estimate']:.3g}, "
+            "with no guarantee."
         )
-        return Figures(test.regret, bound, guarantee, rarest if rarest < 1 else None)
+        return replace(found, guarantee=f"{found.guarantee} {before}")

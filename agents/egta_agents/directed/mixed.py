@@ -5,7 +5,8 @@ import numpy as np
 from egta_agents.directed.candidates import Candidates, Equilibria, Goal
 from egta_agents.directed.planning import Planner, variance_weights
 from egta_gym.analysis import Belief, smooth_belief
-from egta_gym.analysis.answers.mixtures import believed_equilibrium, safest_mixture
+from egta_gym.analysis.answers.mixtures import safest_mixture
+from egta_gym.analysis.answers.support import BelievedEquilibrium
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.bounds.gains import Gains
 from egta_gym.analysis.exact.contrasts import deviation_gains
@@ -31,7 +32,7 @@ class MixedSearch(Planner):
         yield from self.get_started(self.task.structure.corners)
         no_jumps = np.zeros(self.task.structure.num_strategies)
         while True:
-            belief = smooth_belief(self.game)
+            belief = self.task.model(self.game)
             epsilon = _ACCURACY * belief.usual_noise / self.task.budget**0.5
             mixture, _ = self._cheapest(belief, Goal(epsilon, _MARGIN, _ABSORBED, no_jumps))
             gains = Gains.believed(self.game, belief, deviation_gains(belief.structure, mixture))
@@ -43,7 +44,7 @@ class MixedSearch(Planner):
 
     def answer(self, game: EmpiricalGame) -> Answer:
         """The shared rule's search, which here also starts from the mixtures worked on."""
-        return safest_mixture(smooth_belief(game), game.counts, self.candidates.pool)
+        return safest_mixture(self.task.model(game), game.counts, self.candidates.pool)
 
 
 class MixedEquilibriumSearch(MixedSearch):
@@ -56,8 +57,8 @@ class MixedEquilibriumSearch(MixedSearch):
     def _cheapest(self, belief: Belief, goal: Goal) -> tuple[Floats, float]:
         if not len(self.candidates.pool):
             # Earlier samples may have been taken for an equilibrium that few starts lead to.
-            self.candidates.pool = believed_equilibrium(self.task, self.game)[None]
+            self.candidates.pool = BelievedEquilibrium()(self.task, self.game)[None]
         return self.candidates.cheapest(belief, goal)
 
     def answer(self, game: EmpiricalGame) -> Answer:
-        return believed_equilibrium(self.task, game, self.candidates.pool)
+        return BelievedEquilibrium()(self.task, game, self.candidates.pool)

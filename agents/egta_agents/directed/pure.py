@@ -26,7 +26,7 @@ class PureSearch(Planner):
         cells = layout.payoffs["context"], layout.payoffs["choice"]
         profiles = layout.payoffs["profile"].astype(np.int64)
         while True:
-            belief = smooth_belief(self.game).marginal()
+            belief = self.task.model(self.game).marginal()
             spread = np.ptp(ordinary_range(belief.means)) / _DEVIATIONS_IN_RANGE
             unit = float(np.hypot(spread, belief.errors.max())) or 1.0
             means, errors = belief.means / unit, belief.errors / unit
@@ -36,4 +36,4 @@ class PureSearch(Planner):
             yield from self.spend(self.round_size(), profiles, *listed)
 
     def answer(self, game: EmpiricalGame) -> Answer:
-        return best_profile(smooth_belief(game))
+        return best_profile(self.task.model(game))

@@ -9,6 +9,7 @@ from egta_gym.analysis.bounds.selection import SelectionExamination
 from egta_gym.analysis.information.matches import match_values, urgencies
 from egta_gym.analysis.models.ratings import RatingBelief
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.method import seek_claim
 from egta_gym.loop.policy import Steps
 from egta_gym.tasks import RankTask, Task
 
@@ -33,9 +34,9 @@ class RankSearch(Planner):
         while self.certified is None:
             evidence, samples = self.task.evidence(self.game), self.game.total
             order = self.task.check_answer(evidence.order)  # type: ignore[arg-type]
-            found = SelectionExamination(evidence, self.task.judged(order) > 0)
-            if found.is_in_sight(self.task.epsilon):
-                if (yield from self._seek_claim(PosteriorBound(), order)) is not None:
+            found = SelectionExamination(evidence, self.task.judged(order))
+            if found.in_sight(self.task.epsilon, self.task.claims):
+                if (yield from seek_claim(self, PosteriorBound(), order)) is not None:
                     self.certified = order
                 if self.certified is not None or self.game.total > samples:
                     continue

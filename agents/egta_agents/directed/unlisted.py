@@ -8,30 +8,29 @@ cannot make a certificate false.
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from egta_agents.directed.audit import Audit
-from egta_gym.analysis import PosteriorBound
 from egta_gym.analysis.answers.unlisted import (
     arrived,
     equilibria,
     estimated_bound,
-    gains_over,
     ranked,
     regret_draws,
     safest_equilibrium,
     safest_mixture,
     sampled_mixtures,
 )
-from egta_gym.analysis.bounds.bound import Figures, assumption
+from egta_gym.analysis.bounds.bound import PROVISO_OF_PROOF, Assessment, BoundStanding, assessed
 from egta_gym.analysis.bounds.drawn_profiles import check_provable
-from egta_gym.analysis.bounds.fresh_samples import Notebook, Notes, share_of_risk
-from egta_gym.analysis.models.waves import WaveBelief, WaveGames, wave_belief
+from egta_gym.analysis.bounds.frozen import AUDIT, FreshTests, Notebook, Notes
+from egta_gym.analysis.models.waves import WaveBelief, WaveGames, can_be_modelled, gains_over, wave_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.policy import Action, Procedure, Steps, allowed_in
+from egta_gym.loop.policy import Action, Procedure, Steps
 from egta_gym.randomness import new_key
 from egta_gym.tasks import LargeCertifyTask, LargeTask, Task
 
@@ -82,18 +81,18 @@ class UnlistedSearch(Procedure):
     """
 
     kinds: ClassVar[tuple[str, ...]] = (LargeCertifyTask.kind, LargeTask.kind)
-    stopping_bound = PosteriorBound()
-    """Like that bound, an audit keeps to the task's `rarest`."""
 
     def __init__(
         self, notebook: Notebook | None = None, *, proved: bool = False, equilibrium: bool = False
     ) -> None:
-        self.notebook, self.proved, self.equilibrium = notebook or Notes(), proved, equilibrium
+        self._notebook, self.proved, self.equilibrium = notebook or Notes(), proved, equilibrium
         self._safest = safest_equilibrium if equilibrium else safest_mixture
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         super().reset(task, rng)
         self._range = list(map(float, check_provable(task.payoff_range))) if self.proved else None
+        terms = int(task.batch), float(task.rarest), self._range, self.equilibrium
+        self._audits = FreshTests(self._notebook, AUDIT, task.structure, task.confidence, *terms)
         self._hints = np.empty((0, task.structure.num_strategies))
         self._belief: WaveBelief | None = None
         self._rows = 0
@@ -136,7 +135,7 @@ class UnlistedSearch(Procedure):
         """Bring the belief up to date, and the hints, of which the first is the most promising."""
         structure, (counts, payoffs, samples, _) = self.task.structure, self.game.observations()
         belief = wave_belief(structure, counts, payoffs, samples, earlier=self._belief)
-        hints = self._hints if self._belief else sampled_mixtures(structure, counts, samples)
+        hints = self._hints if self._belief else sampled_mixtures(self.game)
         fresh = structure.random_mixtures(_FRESH_STARTS, self.rng, _SPARSITY)
         found = equilibria(belief.waves, belief.weights, np.vstack([hints, fresh]))
         # A mixture of little regret may lie far from any equilibrium, and draw the samples away.
@@ -176,16 +175,9 @@ class UnlistedSearch(Procedure):
 
     # The audit.
 
-    def _terms(self) -> list[object]:
-        """What an audit rests on. Epsilon is not among it: the bets give a bound for any."""
-        task = self.task
-        roles = [[role.name, *role.strategies] for role in task.structure.roles]
-        numbers = int(task.batch), float(task.confidence), float(task.rarest)
-        return [roles, *numbers, self._range, self.equilibrium]
-
     def _noted_audit(self, game: EmpiricalGame) -> Audit | None:
-        record, task = self.notebook.facts.get("audit"), self.task
-        if not (record and record["terms"] == self._terms()):
+        record, task = self._audits.under_way(), self.task
+        if not record:
             return None
         asked = (game.total + game.total_pending - record["start"]) // task.batch
         planned = sum(rounds * (1 + len(deviators)) for rounds, deviators in record["blocks"])
@@ -203,7 +195,7 @@ class UnlistedSearch(Procedure):
         if not self.task.claims:
             return None
         # The full answer is worked out only when one of the hints is nearly good enough.
-        epsilon = allowed_in(self.game, self.task)
+        epsilon = self.task.allowed(self.game)
         if regret_draws(belief, self._hints).mean(axis=1).min() > epsilon:
             return None
         mixture = self._safest(belief, self._hints)
@@ -213,11 +205,9 @@ class UnlistedSearch(Procedure):
         task, game = self.task, self.game
         prediction = WaveGames(belief.waves, belief.weights).payoffs_and_slopes(mixture[None])
         record: dict[str, Any] = {
-            "terms": self._terms(),
             "mixture": mixture.tolist(),
             "prediction": [part[0].tolist() for part in prediction],
-            "risk": share_of_risk(self.notebook, "attempts" if task.claims else "checks")
-            * (1 - float(task.confidence)),
+            "risk": self._audits.freeze("attempts" if task.claims else "checks"),
             "range": self._range,
             "key": new_key(self.rng),
             "start": game.total + game.total_pending,
@@ -227,7 +217,7 @@ class UnlistedSearch(Procedure):
 
     def _see_through(self, audit: Audit) -> Generator[Action, None, bool]:
         """Carry out an audit, and return whether the mixture has passed."""
-        epsilon = allowed_in(self.game, self.task)
+        epsilon = self.task.allowed(self.game)
         while True:
             if audit.is_up_to_date:
                 if self._is_overtaken(audit):
@@ -239,13 +229,13 @@ class UnlistedSearch(Procedure):
                 if not self._plan(audit, epsilon):
                     yield self._near(audit.mixture, audit.mixture)  # The budget's last, cut short.
                     continue
-                self.notebook.note("audit", audit.record)
+                self._audits.note(audit.record)
             yield from audit.profiles_to_ask(self.game)
             if audit.is_at_last_block:
                 yield from self.wait()
             if not audit.read(self.game):
                 break
-        self.notebook.note("audit", None)
+        self._audits.give_up()
         return False
 
     def _is_overtaken(self, audit: Audit) -> bool:
@@ -277,7 +267,7 @@ class UnlistedSearch(Procedure):
         if self._answered is None or self._answered[0] != game.total:
             structure, (counts, payoffs, samples, _) = game.structure, game.observations()
             belief = wave_belief(structure, counts, payoffs, samples, earlier=self._belief)
-            starts = np.vstack([self._hints, sampled_mixtures(structure, counts, samples)])
+            starts = np.vstack([self._hints, sampled_mixtures(game)])
             self._answered = game.total, belief, self._safest(belief, starts)
         return self._answered[1:]
 
@@ -286,23 +276,28 @@ class UnlistedSearch(Procedure):
             return self._passed.mixture.copy()
         return self._modelled(game)[1].copy() if game.total else game.structure.uniform_mixture()
 
-    def bound(self, game: EmpiricalGame) -> float:
-        """On the regret of the answer. `guarantee` says what it means."""
-        return self.figures(game, self.answer(game)).regret_bound
-
     @property
     def guarantee(self) -> str:
         return (PROVED if self.proved else _MEASURED) if self._passed else _ESTIMATED
 
-    def figures(self, game: EmpiricalGame, mixture: Floats) -> Figures:
+    def assess(self, game: EmpiricalGame, mixture: Floats) -> Assessment:
+        """Of the answer: by the audit that it has passed, or else by the model."""
         if self._passed:
             test, rarest = self._passed.test, 0.0 if self.proved else self.task.rarest
-            guarantee = f"{self.guarantee} {assumption(rarest)}"
-            return Figures(test.regret, float(test.bounds.max()), guarantee, rarest)
-        guarantee = f"{self.guarantee} {assumption(None)}"
-        if game.total < _OPENING_PER_STRATEGY * game.structure.num_strategies:
-            return Figures(math.nan, math.inf, guarantee, estimated=True)
+            return self._audited(test.regret, float(test.bounds.max()), self.guarantee, rarest)
+        unknown = assessed(0.0, math.inf, BoundStanding.ESTIMATED, _ESTIMATED)
+        if not can_be_modelled(game):
+            return unknown
         belief, _ = self._modelled(game)
-        gains = gains_over(game.structure, mixture, belief.payoffs(mixture[None])[0][0])
+        regret = max(float(belief.mean_gains(mixture[None]).max()), 0.0)
         bound = estimated_bound(belief, mixture, self.task.confidence)
-        return Figures(max(float(gains.max()), 0.0), bound, guarantee, estimated=True)
+        return replace(unknown, high=bound, regret=regret)
+
+    def _audited(self, regret: float, bound: float, method: str, rarest: float) -> Assessment:
+        if self.proved:
+            standing, proviso = BoundStanding.PROVED, PROVISO_OF_PROOF
+        else:
+            standing = BoundStanding.MEASURED
+            proviso = f"if no outcome or profile with a chance under {rarest:.3g} matters"
+        found = assessed(0.0, bound, standing, method, rarest)
+        return replace(found, regret=regret, proviso=proviso)

@@ -15,13 +15,14 @@ from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Ints
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.method import seek_claim
 from egta_gym.loop.policy import Procedure, Steps
 from egta_gym.tasks import Task
 
 
 @dataclass
 class LearnedSampler(Procedure):
-    """Share out each round of simulations by a network that was trained on the -v1 return.
+    """Share out each round of simulations by a network that was trained on the environments' return.
 
     The weights may put off a claim, but a certificate rests on `PosteriorBound` alone.
 
@@ -76,7 +77,7 @@ class LearnedSampler(Procedure):
                 yield from self._spend(allocate(scores, planned, actions))
             looks_first = False
             if self.task.claims and (mixture := self._strategist.proposal(self.game)) is not None:
-                claim = yield from self._seek_claim(self.stopping_bound, mixture)
+                claim = yield from seek_claim(self, self.stopping_bound, mixture)
                 if claim is not None:
                     self._certified = mixture
                     yield claim

@@ -14,7 +14,7 @@ from egta_gym.analysis import Belief, smooth_belief
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.answers.scoring import PackedBelief
 from egta_gym.analysis.answers.search import search
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.information import measures
 from egta_gym.analysis.information.pure import pure_marginal_values
@@ -157,7 +157,7 @@ class CertifyStrategist(MixedStrategist):
         mixture = search(belief, game.counts, allowed, self._candidates.pool[:1])
         if spent > 1 - _LAST_CALL:
             return mixture
-        risk = Examination(task, game, mixture, belief).risk_of(task.epsilon)
+        risk = EquilibriumExamination(task, game, mixture, belief).risk_of(task.epsilon)
         tolerated = network.tolerated_risk(self._weights, task.confidence, spent)
         return mixture if risk <= tolerated else None
 

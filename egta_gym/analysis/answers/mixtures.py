@@ -61,46 +61,34 @@ def best_mixture(belief: Belief, warm: ArrayLike = (), starts: int = 16) -> Floa
     return np.array(mixtures[expected_regrets(belief, mixtures).argmin()])
 
 
-def believed_equilibrium(task: Terms, game: EmpiricalGame, hints: ArrayLike = ()) -> Floats:
-    """The answer rule of `solve`: the equilibrium of the believed game that is surest to be good.
-
-    If a claim is to be made, the belief is that of the shared bound, and the equilibrium the one
-    most likely to be within epsilon. Otherwise it is the one of least expected regret.
-    """
-    if not task.claims:
-        return search_equilibria(smooth_belief(game), game.counts, 0.0, hints)
-    belief = wary_belief(game)
-    return search_equilibria(belief, game.counts, allowed_regret(task.epsilon, belief.means), hints)
-
-
 @dataclass(frozen=True)
 class SafestEquilibrium:
     """Answer with that equilibrium of the believed game whose expected regret is least."""
 
-    model: Model = smooth_belief
-    """Turns the samples into the belief that the answer is chosen by."""
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return best_mixture(self.model(game))
+        return best_mixture((self.model or task.model)(game))
 
 
 @dataclass(frozen=True)
 class SafestMixture:
     """Answer with the mixture of least expected regret, equilibrium or not."""
 
-    model: Model = smooth_belief
-    """Turns the samples into the belief that the answer is chosen by."""
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return safest_mixture(self.model(game), game.counts)
+        return safest_mixture((self.model or task.model)(game), game.counts)
 
 
 @dataclass(frozen=True)
 class LikeliestMixture:
     """Answer with the mixture most likely to be within the task's epsilon."""
 
-    model: Model = smooth_belief
-    """Turns the samples into the belief that the answer is chosen by."""
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return likeliest_mixture(self.model(game), game.counts, task.epsilon)
+        return likeliest_mixture((self.model or task.model)(game), game.counts, task.epsilon)

@@ -68,8 +68,8 @@ def best_profile(belief: Belief) -> int:
 class SafestProfile:
     """Answer with the pure profile of least expected regret."""
 
-    model: Model = smooth_belief
-    """Turns the samples into the belief that the answer is chosen by."""
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> int:
-        return best_profile(self.model(game))
+        return best_profile((self.model or task.model)(game))

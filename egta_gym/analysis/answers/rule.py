@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.models.belief import antithetic_normals
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 
@@ -21,7 +22,11 @@ class AnswerRule(Protocol):
     """Gives the best guess from a task's public terms and the samples, and from nothing else.
 
     It is any callable `rule(task, game)`. It returns a profile's index, a mixture, a verdict or an
-    order, as the task asks. The built-in rules take a `model`, and work with any.
+    order, as the task asks. The built-in rules go by the task's `model`, or by one that they are
+    given.
+
+    It may also have `is_ready(task, game, answer)`. A `Method` then puts an answer to its bound only
+    once that is true.
     """
 
     def __call__(self, task: Any, game: EmpiricalGame, /) -> Answer: ...
@@ -30,5 +35,4 @@ class AnswerRule(Protocol):
 @lru_cache(maxsize=16)
 def fixed_normals(columns: int) -> Floats:
     """(DRAWS, columns) antithetic draws, always the same, so that answers need no seed."""
-    half = np.random.default_rng(0).standard_normal((DRAWS // 2, columns))
-    return np.vstack([half, -half])
+    return antithetic_normals(np.random.default_rng(0), DRAWS, columns)

@@ -1,16 +1,20 @@
-"""Whether the samples show that an equilibrium needs each of the strategies that it plays.
+"""The answer of a run: an equilibrium of the believed game, whose support can be read as a finding.
 
 A strategy that is worse than the rest by less than epsilon often looks as good, and then gets a
-share. No bound on regret objects to that, but a reader takes the support for a finding.
+share. No bound on regret objects to that, so the samples must show that each one is needed.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.answers.scoring import PackedBelief, believed_payoffs
 from egta_gym.analysis.exact.newton import payoff_slopes
 from egta_gym.analysis.exact.regrets import table_regret
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
+from egta_gym.analysis.answers.search import search_equilibria
+from egta_gym.analysis.bounds.posterior import SAMPLES_OF_GAME, EquilibriumExamination
+from egta_gym.analysis.models.smooth import for_claims
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
@@ -54,3 +58,25 @@ def aim_for(terms: Terms, game: EmpiricalGame, belief: Belief, mixture: Floats) 
     in_doubt = ((mixture < _SURE * errors) & (errors > _FINE)).any()
     can_go_on = game.total + game.total_pending < _SHARE_OF_BUDGET * terms.budget
     return _SHARE_OF_EPSILON * terms.epsilon if in_doubt and can_go_on else terms.epsilon
+
+
+class BelievedEquilibrium:
+    """Answer with the equilibrium of the believed game that is surest to be good.
+
+    If a claim is to be made, that is the one most likely to be within epsilon. Otherwise it is the
+    one of least expected regret.
+    """
+
+    def __call__(self, task: Terms, game: EmpiricalGame, hints: ArrayLike = ()) -> Floats:
+        if not task.claims:
+            return search_equilibria(task.model(game), game.counts, 0.0, hints)
+        belief = for_claims(task.model)(game)
+        allowed = allowed_regret(task.epsilon, belief.means)
+        return search_equilibria(belief, game.counts, allowed, hints)
+
+    def is_ready(self, task: Terms, game: EmpiricalGame, mixture: Floats) -> bool:
+        if game.total < SAMPLES_OF_GAME:  # No bound is given yet, so the sampler is left be.
+            return False
+        aim = aim_for(task, game, for_claims(task.model)(game), mixture)
+        examination = EquilibriumExamination(task, game, mixture)
+        return aim == task.epsilon or bool(examination.in_sight(aim, (True,)))

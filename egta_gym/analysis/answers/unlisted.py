@@ -1,10 +1,11 @@
 """Equilibria, and the safest mixture, of a `WaveBelief`. No profile is listed."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 import scipy  # Its parts are slow to import, and load on first use.
 
 from egta_gym.analysis.answers.rule import fixed_normals
-from egta_gym.analysis.models.waves import WaveBelief, WaveGames, Waves, wave_belief
+from egta_gym.analysis.models.waves import WaveBelief, WaveGames, Waves, gains_over, wave_model
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Structure
 
@@ -27,15 +28,12 @@ _ARRIVED = 0.05
 is expected there. The rest comes of the belief's errors."""
 _SAME_DECIMALS = 2
 """Mixtures that agree to so many decimals count as one."""
-_DISTRUST = 8.0
-"""The variance of a payoff's estimate counts so many times more again if all of its noise may be
-misfit, which does not average out. It was set for the coverage on rough action-graph games."""
-
-
-def gains_over(structure: Structure, mixtures: Floats, payoffs: Floats) -> Floats:
-    """Each strategy's payoff, less that of its role's mixture. Strategies are the last axis."""
-    starts = [own.start for own in structure.slices]
-    return payoffs - np.add.reduceat(mixtures * payoffs, starts, axis=-1)[..., structure.role_of]
+_FURTHER_STARTS = 32
+"""Of the search for other equilibria than the answer."""
+_CONVERGED = 0.01
+"""The regret at which that search has arrived, as a share of the greatest gain at its start."""
+_DISTINCT = 0.1
+"""Two equilibria are told apart if some strategy's probability differs by this much."""
 
 
 def _onto_simplices(structure: Structure, points: Floats) -> Floats:
@@ -106,16 +104,13 @@ def regret_draws(belief: WaveBelief, mixtures: Floats, widening: float | Floats 
 
     The belief's errors are multiplied by `widening`, which may have an entry for each strategy.
     """
-    structure, (means, errors) = belief.waves.structure, belief.payoffs(mixtures)
-    normals = widening * fixed_normals(structure.num_strategies)
-    payoffs = means[:, None] + errors[:, None] * normals
-    return np.asarray(gains_over(structure, mixtures[:, None], payoffs).max(axis=2).clip(0))
+    return belief.regrets_at(mixtures, widening * fixed_normals(mixtures.shape[1]))
 
 
 def estimated_bound(belief: WaveBelief, mixture: Floats, confidence: float) -> float:
     """A quantile of the mixture's regret, widened where the payoffs may be too rough to model."""
-    widening = np.sqrt(1 + _DISTRUST * belief.unexplained(mixture))
-    return float(np.quantile(regret_draws(belief, mixture[None], widening), confidence))
+    regrets = regret_draws(belief, mixture[None], belief.widening(mixture))
+    return float(np.quantile(regrets, confidence))
 
 
 def ranked(belief: WaveBelief, mixtures: Floats, widening: float = 1.0) -> Floats:
@@ -172,7 +167,7 @@ def _from_many_starts(belief: WaveBelief, hints: Floats) -> Floats:
 
 def arrived(belief: WaveBelief, ends: Floats) -> Floats:
     """Those ends of paths that are equilibria of the mean game, or else the nearest to one."""
-    regrets = gains_over(belief.waves.structure, ends, belief.payoffs(ends)[0]).max(axis=1)
+    regrets = belief.mean_gains(ends).max(axis=1)
     is_there = regrets <= _ARRIVED * regret_draws(belief, ends).mean(axis=1)
     return np.asarray(ends[is_there] if is_there.any() else ends[[regrets.argmin()]])
 
@@ -198,8 +193,9 @@ def _simplified(belief: WaveBelief, mixture: Floats) -> Floats:
     return simpler if after <= (1 + _SMALL_COST) * before else mixture
 
 
-def sampled_mixtures(structure: Structure, counts: Ints, samples: Ints) -> Floats:
+def sampled_mixtures(game: EmpiricalGame) -> Floats:
     """Where the samples are: for some of them, the mean shares of the profiles that lie nearest."""
+    structure, (counts, _, samples, _) = game.structure, game.observations()
     if not len(counts):
         return structure.uniform_mixture()[None]
     shares, ends = counts / structure.players_of, samples.cumsum()
@@ -214,9 +210,22 @@ def sampled_mixtures(structure: Structure, counts: Ints, samples: Ints) -> Float
 
 def modelled_mixture(_: object, game: EmpiricalGame) -> Floats:
     """The answer rule of the large tasks: the safest mixture under the model of waves."""
-    structure = game.structure
     if not game.total:
-        return structure.uniform_mixture()
-    counts, payoffs, samples, _sds = game.observations()
-    belief = wave_belief(structure, counts, payoffs, samples)
-    return safest_mixture(belief, sampled_mixtures(structure, counts, samples))
+        return game.structure.uniform_mixture()
+    return safest_mixture(wave_model(game), sampled_mixtures(game))
+
+
+def are_distinct(one: ArrayLike, other: ArrayLike) -> bool:
+    return bool(np.abs(np.subtract(one, other)).max() >= _DISTINCT)
+
+
+def other_equilibria(belief: WaveBelief, known: Floats, rng: np.random.Generator) -> list[Floats]:
+    """Distinct equilibria of the mean game that are far from a `known` one, the safest first."""
+    starts = belief.waves.structure.random_mixtures(_FURTHER_STARTS, rng, _SPARSITY)
+    ends = ranked(belief, equilibria(belief.waves, belief.weights, starts))
+    before, after = (belief.mean_gains(mixtures).max(axis=1) for mixtures in (starts, ends))
+    kept = [known]
+    for mixture in ends[after <= _CONVERGED * np.median(before)]:
+        if all(are_distinct(mixture, other) for other in kept):
+            kept.append(mixture)
+    return kept[1:]

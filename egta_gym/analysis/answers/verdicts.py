@@ -16,11 +16,11 @@ from egta_gym.games import EmpiricalGame
 class LikelierVerdict:
     """Accept the task's candidate if it is more likely within epsilon than not."""
 
-    model: Model = smooth_belief
-    """Turns the samples into the belief that the answer is chosen by."""
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def __call__(self, task: Terms, game: EmpiricalGame) -> bool:
         if task.candidate is None:
             raise InputError("A verdict is about a candidate, and the task names none.")
-        regrets = self.model(game).regrets(task.candidate, np.random.default_rng(0), DRAWS)
+        regrets = (self.model or task.model)(game).regrets(task.candidate, np.random.default_rng(0), DRAWS)
         return bool(np.median(regrets) <= task.epsilon)

@@ -6,7 +6,6 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import independent
 
 _PERMUTATIONS = 4999
 _MOST_ROWS = 256
@@ -42,7 +41,7 @@ def noise_beyond(game: EmpiricalGame, scale: float) -> float | None:
 
     The limit is that of Hsu, Kakade and Zhang (2012) for a quadratic form in sub-Gaussian noise.
     """
-    seen = independent(game).observations()
+    seen = game.independent().observations()
     counts, payoffs = seen.counts[seen.samples == 1], seen.payoffs[seen.samples == 1]
     profiles, first, which = np.unique(counts, axis=0, return_index=True, return_inverse=True)
     which, sums = which.ravel(), np.zeros(profiles.shape)

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, assumption
+from egta_gym.analysis.bounds.bound import Assessment, BoundStanding, assumption
 from egta_gym.analysis.bounds.gains import seed_influences
 from egta_gym.analysis.exact.contrasts import Contrasts, FactoredContrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, reachable
@@ -198,11 +198,12 @@ class BootstrapBound:
     )
     """What the bound assumes and promises, in words for a report."""
 
-    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
         if game.counts[reachable(game.structure, candidate)].min() < 2:
-            return UNKNOWN
+            return Assessment(0.0, np.inf, BoundStanding.ESTIMATED, self.guarantee)
         rng = np.random.default_rng(game.total)  # The same samples give the same bound.
         regrets = bootstrap_regrets(
             game, candidate, rng, resamples=self.resamples, indexing=self.indexing
         )
-        return Interval(*np.quantile(regrets, [1 - terms.confidence, terms.confidence]).tolist())
+        low, high = np.quantile(regrets, [1 - terms.confidence, terms.confidence]).tolist()
+        return Assessment(low, high, BoundStanding.ESTIMATED, self.guarantee)

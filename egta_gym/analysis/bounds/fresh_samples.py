@@ -7,14 +7,16 @@ least cost in `benchmarks/certificates.py`, on other seeds than those reported.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from egta_gym.analysis.bounds.betting import Bets, Block
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
+from egta_gym.analysis.bounds.bound import Assessment, BoundStanding, assessed
+from egta_gym.analysis.bounds.frozen import PROOF, FreshTests, Notebook, Notes
 from egta_gym.analysis.bounds.gains import dependence
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination
 from egta_gym.analysis.bounds.proved import ProvedBound, check_declared
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
@@ -25,8 +27,6 @@ from egta_gym.analysis.terms import Assumed, Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame
 
-_FIRST_SHARE = 0.75
-"""The first candidate's share of the risk. The a-th after it gets 1 / (a (a + 1)) of the rest."""
 _FREEZING_CONFIDENCE = 0.7
 """A candidate is frozen once the measured bound puts it within the `aim` with this confidence."""
 _PATIENCE = 3.0
@@ -41,14 +41,11 @@ _SPARE_FOR_RANGE = 1.3
 """Where the range limits the stakes, noise still costs something, so this much more is planned."""
 _MOST_OVERSHOOT = 3.0
 """No block is staked to win more than so many times what is left to win."""
-_TEST = "frozen candidate"
-"""The note of a test that is under way. Release 0.2 noted a "proof", which is not taken up, since
-its candidate need not be an equilibrium."""
 _PRICE_UPDATES = 8
-"""How often `_Plan.samples` repeats Neyman's allocation."""
+"""How often `_Wager.samples` repeats Neyman's allocation."""
 
 
-class _Plan(NamedTuple):
+class _Wager(NamedTuple):
     """One way to bet, with tables by (profile, gain) of what one sample brings to each gain."""
 
     variances: Floats
@@ -79,43 +76,18 @@ class _Plan(NamedTuple):
         return np.asarray(np.minimum(kelly, _MOST_OVERSHOOT * left / rooms))
 
 
-def _plans(
+def _wagers(
     terms: Terms, game: EmpiricalGame, bets: Bets, belief: Belief, predictions: Floats
-) -> Iterator[_Plan]:
+) -> Iterator[_Wager]:
     weights = bets.gains.weights
     if terms.noise_scale is not None:
         variances = (terms.noise_scale * bets.by_profile(np.abs(weights))) ** 2
-        yield _Plan(variances, 0 * variances, terms.noise_scale)
+        yield _Wager(variances, 0 * variances, terms.noise_scale)
     if terms.payoff_range is not None:
         misses = bets.gains.at(belief.noise**2 + belief.marginal().errors ** 2)[:, None]
         variances = bets.by_profile(weights**2 * misses) * dependence(game, bets.gains) ** 2
         ends = (weights * (end - predictions)[:, None] for end in terms.payoff_range)
-        yield _Plan(variances, bets.by_profile(np.maximum(*ends)), None)
-
-
-class Notebook(Protocol):
-    """Keeps facts, as JSON can hold them, beyond one episode. A store is one."""
-
-    facts: dict[str, Any]
-
-    def note(self, key: str, value: object) -> None: ...
-
-
-class Notes:
-    """A `Notebook` in memory."""
-
-    def __init__(self) -> None:
-        self.facts: dict[str, Any] = {}
-
-    def note(self, key: str, value: object) -> None:
-        self.facts[key] = value
-
-
-def share_of_risk(notebook: Notebook, count: str = "attempts") -> float:
-    """Count one more attempt to pass a test, and return its share. The shares add up to 1."""
-    attempt = int(notebook.facts.get(count, 0))
-    notebook.note(count, attempt + 1)
-    return (1 - _FIRST_SHARE) / (attempt * (attempt + 1)) if attempt else _FIRST_SHARE
+        yield _Wager(variances, bets.by_profile(np.maximum(*ends)), None)
 
 
 class FreshSampleBound:
@@ -139,18 +111,25 @@ class FreshSampleBound:
     """The share of epsilon that a sampler should work toward, so that the test has room."""
 
     def __init__(self, notebook: Notebook | None = None) -> None:
-        self._shared_notebook = notebook
+        self._notebook = notebook
 
     def reset(self, terms: Terms, rng: np.random.Generator) -> None:
         """Begin an episode. Raises InputError if neither a range nor a noise scale is declared."""
         check_declared(terms.payoff_range, terms.noise_scale)
-        self._notebook, self._rng = self._shared_notebook or Notes(), rng
+        declared = terms.noise_scale, *(terms.payoff_range or ())
+        self._tests = FreshTests(
+            self._notebook or Notes(),
+            PROOF,
+            terms.structure,
+            terms.confidence,
+            *(None if number is None else float(number) for number in declared),
+        )
+        self._rng = rng
         self._frozen: Candidate | None = None
 
     def resume(self, terms: Terms, game: EmpiricalGame) -> Candidate | None:
         """Take up the notebook's test, if it was of this game on these terms."""
-        test = self._notebook.facts.get(_TEST)
-        if not test or test["terms"] != _terms_of_test(terms, game):
+        if not (test := self._tests.under_way()):
             return None
         self._start_test(game, check_candidate(game.structure, test["candidate"]), test["risk"])
         self._frozen_at, self._first_estimate = test["frozen at"], test["first estimate"]
@@ -158,11 +137,10 @@ class FreshSampleBound:
         self._block = Block._make([*map(np.array, test["block"]), test["noise scale"]])
         return self._frozen
 
-    def _note_test(self, terms: Terms, game: EmpiricalGame) -> None:
+    def _note_test(self) -> None:
         """As it stands before its latest block is settled, so that none is settled twice."""
         bets, (*block, noise_scale) = self._bets, self._block
         test = {
-            "terms": _terms_of_test(terms, game),
             "candidate": np.asarray(self._frozen).tolist(),
             "risk": self._risk,
             "frozen at": self._frozen_at,
@@ -171,49 +149,43 @@ class FreshSampleBound:
             "block": [np.asarray(part).tolist() for part in block],
             "noise scale": noise_scale and float(noise_scale),
         }
-        self._notebook.note(_TEST, test)
+        self._tests.note(test)
 
-    def rarest(self, terms: Terms) -> float:
-        """Zero, since it allows for every outcome, however rare."""
-        return 0.0
-
-    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
         """Only the frozen candidate has an upper bound. The lower one is `ProvedBound`'s."""
         low = ProvedBound()(terms, game, candidate).low if False in terms.claims else 0.0
-        if not self._is_frozen(candidate):
-            return UNKNOWN._replace(low=low)
-        return Interval(low, float(self._bets.bounds.max(initial=0.0)))
+        high = float(self._bets.bounds.max(initial=0.0)) if self._is_frozen(candidate) else math.inf
+        return self._proved(low, high)
+
+    def _proved(self, low: float, high: float) -> Assessment:
+        return assessed(low, high, BoundStanding.PROVED, self.guarantee, rarest=0.0)
 
     def _is_frozen(self, candidate: Candidate) -> bool:
         return self._frozen is not None and np.array_equal(self._frozen, candidate)
 
-    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
         """Begin or advance the candidate's test. Gives its bounds, and the samples wanted next."""
         if not self._is_frozen(candidate):
             assumed = Assumed(
                 _FREEZING_CONFIDENCE, terms.rarest, terms.payoff_range, terms.noise_scale
             )
-            examination = Examination(assumed, game, candidate)
-            measured, wanted = examination.review(self.aim * terms.epsilon, (True,))
-            if wanted is not None or measured == UNKNOWN:
-                return Review(self(terms, game, candidate), wanted)
-            self._freeze(terms, game, candidate)
+            examination = EquilibriumExamination(assumed, game, candidate)
+            measured = examination.review(self.aim * terms.epsilon, (True,))
+            if measured.wanted is not None or measured.high == math.inf:
+                return replace(self(terms, game, candidate), wanted=measured.wanted)
+            self._start_test(game, candidate, self._tests.freeze())
         elif not self._bets.settle(self._block, game):
-            return Review(UNKNOWN, self._still_to_ask(game))
+            return replace(self._proved(0.0, math.inf), wanted=self._still_to_ask(game))
         wanted = self._next_block(terms, game)
         if wanted is not None:
-            self._note_test(terms, game)
+            self._note_test()
         elif self._frozen is None:
-            self._notebook.note(_TEST, None)
-        return Review(self(terms, game, candidate), wanted)
+            self._tests.give_up()
+        return replace(self(terms, game, candidate), wanted=wanted)
 
     def _still_to_ask(self, game: EmpiricalGame) -> Ints:
         missing = self._block.earlier + self._block.counts - self._bets.asked_for(game)
         return np.repeat(self._bets.profiles, np.where(self._block.counts, missing, 0).clip(0))
-
-    def _freeze(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> None:
-        risk = share_of_risk(self._notebook) * (1 - terms.confidence)
-        self._start_test(game, candidate, float(risk))
 
     def _start_test(self, game: EmpiricalGame, candidate: Candidate, risk: float) -> None:
         self._frozen, self._risk = candidate, risk
@@ -233,17 +205,18 @@ class FreshSampleBound:
         if rooms.min() <= 0:
             self._frozen = None
             return None
-        plans = _plans(terms, game, bets, belief, predictions)
-        plan, needed = min(((p, p.samples(rooms, left)) for p in plans), key=lambda x: x[1].sum())
+        wagers = _wagers(terms, game, bets, belief, predictions)
+        priced = ((wager, wager.samples(rooms, left)) for wager in wagers)
+        wager, needed = min(priced, key=lambda each: each[1].sum())
         self._first_estimate = self._first_estimate or needed.sum()
         if needed.sum() > max(_PATIENCE * self._first_estimate, game.total):
             self._frozen = None
             return None
 
-        expected = self._block_sizes(needed, terms, game, whole=plan.noise_scale is not None)
+        expected = self._block_sizes(needed, terms, game, whole=wager.noise_scale is not None)
         counts = (expected + self._rng.random(len(expected))).astype(np.int64)
-        earlier, stakes = bets.asked_for(game), plan.stakes(rooms, left, expected)
-        self._block = Block(earlier, counts, expected, predictions, stakes, plan.noise_scale)
+        earlier, stakes = bets.asked_for(game), wager.stakes(rooms, left, expected)
+        self._block = Block(earlier, counts, expected, predictions, stakes, wager.noise_scale)
         return self._still_to_ask(game)
 
     def _block_sizes(
@@ -256,10 +229,3 @@ class FreshSampleBound:
         rounded = np.ceil(expected / terms.batch) * terms.batch
         # At least one profile is sure to be sampled, so that no block is empty.
         return np.where(whole | (expected >= min(1.0, expected.max())), rounded, expected)
-
-
-def _terms_of_test(terms: Terms, game: EmpiricalGame) -> list[object]:
-    """What the bets rest on. Epsilon is not part of it, since they give a bound for any epsilon."""
-    roles = [[role.name, *role.strategies] for role in game.structure.roles]
-    numbers = terms.confidence, terms.noise_scale, *(terms.payoff_range or ())
-    return [roles, *(None if number is None else float(number) for number in numbers)]

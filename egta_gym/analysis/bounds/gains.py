@@ -188,9 +188,3 @@ class Gains(NamedTuple):
         widening, skew_of_seeds = _effect_of_seeds(game, belief, contrasts, z)
         widening *= np.maximum(skew_of_seeds / skew, 1.0)
         return self._replace(errors=self.errors * skew * widening, widening=widening)
-
-    def highest(self, risk: float) -> float:
-        """A bound on the largest gain, by the union bound over them all."""
-        if np.isinf(self.errors).any():
-            return math.inf
-        return union_quantile(self.means, self.errors, risk)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.arrays import Floats, Ints
@@ -27,7 +28,7 @@ class Lottery(NamedTuple):
 
     strategy: int
     profiles: Ints
-    """Empty in a game whose profiles are not listed. Its samples then count as those of one."""
+    """Empty if all of the strategy's samples count as those of one profile."""
     shares: Floats
     samples: Floats
     lost: Floats
@@ -60,14 +61,14 @@ class Lottery(NamedTuple):
 
 
 def lotteries_with_losses(
-    game: EmpiricalGame, mixture: Floats | None, lost: Mapping[int | None, int]
+    game: EmpiricalGame, candidate: ArrayLike | None, lost: Mapping[int | None, int]
 ) -> list[Lottery]:
-    """Those behind a mixture's gains; or without one, all the samples of each strategy.
+    """Those behind a candidate's gains; or without one, all the samples of each strategy.
 
     `lost` counts outcomes by profile. Any of an unknown profile are held against every lottery.
     """
     placed = {profile: n for profile, n in lost.items() if profile is not None}
-    each = _pooled(game, placed) if mixture is None else _weighted(game, mixture, placed)
+    each = _pooled(game, placed) if candidate is None else _weighted(game, candidate, placed)
     spread = (
         own._replace(lost=own.lost + lost.get(None, 0) * own.samples / own.samples.sum())
         for own in each
@@ -76,12 +77,15 @@ def lotteries_with_losses(
     return [lottery for lottery in spread if lottery.chance > 0]
 
 
-def _weighted(game: EmpiricalGame, mixture: Floats, lost: Mapping[int, int]) -> Iterator[Lottery]:
-    gains, losses = deviation_gains(game.structure, mixture), np.zeros(len(game.counts))
+def _weighted(game: EmpiricalGame, candidate: ArrayLike, lost: Mapping[int, int]) -> Iterator[Lottery]:
+    gains, losses = deviation_gains(game.structure, candidate), np.zeros(len(game.counts))
     losses[list(lost)] = list(lost.values())
     sizes = np.abs(gains.weights).sum(axis=1)
-    for strategy in np.unique(gains.strategies).tolist():
-        own = gains.strategies == strategy
+    # Against a pure profile, each payoff is a lottery of its own.
+    labels = gains.strategies if np.ndim(candidate) else np.arange(len(sizes))
+    for label in np.unique(labels):
+        own = labels == label
+        strategy = int(gains.strategies[own][0])
         sampled = own & (game.counts[gains.profiles] > 0)
         profiles, shares = gains.profiles[sampled], sizes[sampled] / sizes[own].sum()
         yield Lottery(strategy, profiles, shares, 1.0 * game.counts[profiles], losses[profiles])

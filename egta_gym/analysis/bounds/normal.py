@@ -9,7 +9,6 @@ from egta_gym.analysis.models.independent import sample_belief
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import independent
 
 QUANTILE_DRAWS = 4000
 """Enough to put some 200 draws beyond a 95% quantile."""
@@ -30,7 +29,7 @@ def normal_regrets(
         draws: how many games to draw. The result has a regret for each.
     """
     whole_number("draws", draws)
-    game = independent(game)
+    game = game.independent()
     needed, least = reachable(game.structure, candidate), 1 if game.exact else 2
     if game.counts[needed].min() < least:
         scarce = int(needed[game.counts[needed].argmin()])

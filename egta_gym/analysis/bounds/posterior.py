@@ -1,35 +1,30 @@
-"""A bound on regret that holds up when the samples chose the candidate and the time to stop.
+"""The shared bound, and how it examines the claim that a candidate is nearly an equilibrium."""
 
-A confidence interval does not survive such choices, but a posterior probability does, so far as
-its model is right. The model here is the smooth one, made wary of the ways in which it is known to
-be wrong. Its coverage is measured, not proved.
-
-The constants were set by the coverage measured in `benchmarks/certificates.py`, on other seeds than
-those reported.
-"""
-
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
+from egta_gym.analysis.bounds.bound import Assessment, BoundStanding, assessed
+from egta_gym.analysis.bounds.examination import GUARANTEE, GainExamination, Examination, among_largest, chances_above
+from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
+from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS
+from egta_gym.analysis.models.independent import sample_belief
 from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES, Gains, upper_limits
 from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
-from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.exact.regrets import Candidate, regret
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.analysis.terms import RAREST, Assumed, Assumptions, Terms, check_rarest
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.games import EmpiricalGame
+from egta_gym.games import EmpiricalGame, Game
 
-RISK_SPENT = 0.4
-"""The share of the allowed risk that the model may spend. The rest is kept against its faults."""
 _HEAVY = 0.1
 """A payoff with this much weight in a gain must show its own noise."""
 _SAMPLES_IF_ALL_EQUAL = 20
@@ -38,12 +33,9 @@ SAMPLES_OF_GAME = 30
 """No bound is given on fewer samples in all."""
 _SAMPLES_IF_NO_NOISE = 100
 """Nor on fewer than this, if no sample has yet shown any noise."""
-_GROWTH_IF_UNBOUNDED, _GROWTH_IF_BOUNDED = 1.5, 1.15
-"""By what factor the search for unseen outcomes grows between looks. Where something is declared,
-it can end early, so its steps are shorter."""
 _FURTHER_IF_IN_RANGE = 5
-"""That search may take so many times its usual samples, if a declared range then leaves no room for
-any outcome that would matter. That is about what a proof costs in all."""
+"""The search for unseen outcomes may take so many times its usual samples, if a declared range then
+leaves no room for any that would matter. That is about what a proof costs in all."""
 
 
 def undersampled(game: EmpiricalGame, gains: Contrasts, counts: Ints | None = None) -> Ints:
@@ -64,11 +56,16 @@ def undersampled(game: EmpiricalGame, gains: Contrasts, counts: Ints | None = No
     return np.unique(gains.profiles[counts[gains.profiles] < needed])
 
 
-class Examination:
-    """What the samples say of one candidate's regret, worked out as it is asked for.
+def shows_scale(game: EmpiricalGame) -> bool:
+    """Whether anything yet shows how far the payoffs and the noise reach."""
+    return bool(game.counts.max() >= 2 and game.num_observed >= min(2, len(game.counts)))
 
-    `gains` are as the outcomes seen so far make them. They may put a claim `in_sight`, but only
-    the `guarded` interval, which allows for unseen outcomes, can support one.
+
+class EquilibriumExamination(GainExamination):
+    """Of a profile's or a mixture's gains from deviating. Nothing is fitted until it is needed.
+
+    Args:
+        belief: the game's `wary_belief`, if the caller has it already.
     """
 
     def __init__(
@@ -78,98 +75,106 @@ class Examination:
         candidate: ArrayLike,
         belief: Belief | None = None,
     ) -> None:
-        self._terms, self._game, self._pure = terms, game, np.ndim(candidate) == 0
-        self.belief = belief or wary_belief(game)
-        self._risk = RISK_SPENT * (1 - terms.confidence)
-        self._z = NormalDist().inv_cdf(1 - self._risk)
-        self.gains = self._believed(deviation_gains(game.structure, candidate))
+        super().__init__(terms, game)
+        self._candidate, self._given_belief = candidate, belief
+        self._contrasts = deviation_gains(game.structure, candidate)
 
-    def _believed(self, contrasts: Contrasts) -> Gains:
-        gains = Gains.believed(self._game, self.belief, contrasts)
-        gains = gains.no_wider_than_samples(self._game, self.belief)
-        return gains.with_shape_of_noise(self._game, self.belief, self._z)
+    @cached_property
+    def belief(self) -> Belief:
+        return self._given_belief or wary_belief(self.game)
+
+    @cached_property
+    def gains(self) -> Gains:
+        return self._believed(self._contrasts)
 
     @cached_property
     def _losses(self) -> Gains:
         """The gains with their signs turned, since noise may reach further one way."""
-        contrasts = self.gains.contrasts
-        return self._believed(contrasts._replace(weights=-contrasts.weights))
+        return self._believed(self._contrasts._replace(weights=-self._contrasts.weights))
 
-    def _exposure(self, side: Gains) -> Exposure:
-        return Exposure(side.contrasts, self._terms, self._game, pure=self._pure)
+    def _believed(self, contrasts: Contrasts) -> Gains:
+        gains = Gains.believed(self.game, self.belief, contrasts)
+        gains = gains.no_wider_than_samples(self.game, self.belief)
+        return gains.with_shape_of_noise(self.game, self.belief, self._z)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """How well the samples have exposed the outcomes behind the gains."""
+        return self._exposure(self._contrasts)
+
+    def _exposure(self, contrasts: Contrasts, terms: Assumptions | None = None) -> Exposure:
+        is_pure = np.ndim(self._candidate) == 0
+        return Exposure(contrasts, terms or self.terms, self.game, pure=is_pure)
 
     def _allowances(self, exposure: Exposure, counts: Ints) -> Floats:
         allowances = exposure.allowances(counts, self.belief.means)
-        return np.zeros_like(allowances) if self._game.exact else allowances
+        return np.zeros_like(allowances) if self.game.exact else allowances
 
-    def _guard(self, side: Gains, allowances: Floats) -> Gains:
-        margins = with_allowance(self._z * side.errors, allowances.max(axis=0, initial=0.0))
-        return side._replace(errors=margins / self._z)
+    def _guarded_errors(self, side: Gains) -> Floats:
+        allowances = self._allowances(self._exposure(side.contrasts), self.game.counts)
+        return self._guarded(side.errors, allowances)
 
-    def _lowest(self, losses: Gains) -> Floats:
-        """How low each gain can be, all at once."""
-        z = NormalDist().inv_cdf(1 - self._risk / max(len(losses.means), 1))
-        return -losses.means - z * losses.errors
+    def _lowest(self, errors: Floats) -> Floats:
+        """How low each gain can be, all at once, if the losses have these errors."""
+        z = NormalDist().inv_cdf(1 - self._risk / max(len(errors), 1))
+        return -self._losses.means - z * errors
 
-    def _high(self, gains: Gains) -> float:
-        return gains.highest(self._risk)
+    # The bounds.
 
-    def _low(self, losses: Gains) -> float:
-        return float(self._lowest(losses).max(initial=0.0))
-
-    def _guarded(self, side: Gains) -> Gains:
-        return self._guard(side, self._allowances(self._exposure(side), self._game.counts))
-
-    def guarded(self) -> Interval:
-        """The bounds on regret, allowing for outcomes that no sample has shown."""
-        if len(undersampled(self._game, self.gains.contrasts)):
-            return UNKNOWN
-        losses, gains = self._guarded(self._losses), self._guarded(self.gains)
-        return Interval(self._low(losses), self._high(gains))
-
-    def gain_intervals(self) -> tuple[Floats, Floats]:
-        """How low and how high each gain can be. The highest of each are the ends of `guarded`."""
-        if len(undersampled(self._game, self.gains.contrasts)):
-            unlimited = np.full(len(self.gains.means), np.inf)
-            return -unlimited, unlimited
-        gains = self._guarded(self.gains)
-        highest = upper_limits(gains.means, self._z * gains.errors, self._high(gains))
-        return self._lowest(self._guarded(self._losses)), highest
-
-    def risk_of(self, epsilon: float) -> float:
-        """The chances that each gain is above epsilon, added up. Unseen outcomes are left aside."""
-        allowed = allowed_regret(epsilon, self.belief.means)
-        return float(chances_above(self.gains.means, self.gains.errors, allowed).sum())
+    def allowed(self, epsilon: float) -> float:
+        return allowed_regret(epsilon, self.belief.means)
 
     def in_sight(self, epsilon: float, claims: tuple[bool, ...]) -> bool | None:
-        """The claim, if any, that would hold if the samples had shown every outcome."""
-        allowed = allowed_regret(epsilon, self.belief.means)
-        if self._high(self.gains) <= allowed:
+        allowed = self.allowed(epsilon)
+        if self._highest(self.gains.means, self.gains.errors) <= allowed:
             return True
-        if False in claims and self._low(self._losses) > allowed:
+        if False in claims and self._lowest(self._losses.errors).max(initial=0.0) > allowed:
             return False
         return None
 
-    def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review:
-        """The guarded interval, and the samples that a claim in sight still needs.
+    def _lacking(self) -> Ints:
+        return undersampled(self.game, self._contrasts)
 
-        While none is in sight, the interval is not worked out, and is given as unknown. So it is
-        while the samples that are wanted could still overturn an interval that looks good.
-        """
-        game, within = self._game, self.in_sight(epsilon, claims)
-        if within is None:
-            return Review(UNKNOWN)
-        if len(thin := undersampled(game, self.gains.contrasts)):
-            return Review(UNKNOWN, thin[game.pending[thin] == 0])
-        interval, allowed = self.guarded(), allowed_regret(epsilon, self.belief.means)
-        if (interval.high > allowed) if within else (interval.low <= allowed):
-            exposure = self._exposure(self.gains if within else self._losses)
-            return Review(interval, self._search_for_unseen(exposure, within, allowed))
-        if len(owed := self._exposure(self.gains).owed_a_sample(game.counts)):
-            return Review(UNKNOWN, owed[game.pending[owed] == 0])
-        if within and (further := self._search_of_range(allowed)) is not None:
-            return Review(UNKNOWN, further)
-        return Review(interval)
+    def _interval(self) -> tuple[float, float]:
+        low = float(self._lowest(self._guarded_errors(self._losses)).max(initial=0.0))
+        return low, self._highest(self.gains.means, self._guarded_errors(self.gains))
+
+    def gain_intervals(self) -> tuple[Floats, Floats]:
+        """How low and how high each gain can be. The highest of each are the assessment's ends."""
+        if not self.has_enough:
+            unlimited = np.full(self._contrasts.weights.shape[1], np.inf)
+            return -unlimited, unlimited
+        means, errors = self.gains.means, self._guarded_errors(self.gains)
+        highest = upper_limits(means, self._z * errors, self._highest(means, errors))
+        return self._lowest(self._guarded_errors(self._losses)), highest
+
+    def risk_of(self, epsilon: float) -> float:
+        """The chances that each gain is above epsilon, added up. Unseen outcomes are left aside."""
+        chances = chances_above(self.gains.means, self.gains.errors, self.allowed(epsilon))
+        return float(chances.sum())
+
+    # The samples that a claim needs.
+
+    def _search_for_unseen(self, within: bool, allowed: float) -> Ints:
+        if within:
+            return self._search_of_gains(self.exposure, allowed)
+        exposure, errors = self._exposure(self._losses.contrasts), self._losses.errors
+        allowances = self._allowances(exposure, self.game.planned)
+        if self._lowest(self._guarded(errors, allowances)).max(initial=0.0) > allowed:
+            return np.empty(0, np.int64)  # What is pending may be enough.
+        lotteries = np.flatnonzero(among_largest(allowances)[:, self._lowest(errors).argmax()])
+        return exposure.top_up(self.game.planned, lotteries, self._growth)
+
+    def _search_of_gains(self, exposure: Exposure, allowed: float) -> Ints:
+        allowances = self._allowances(exposure, self.game.planned)
+        in_the_way = self._in_the_way(self.gains.means, self.gains.errors, allowances, allowed)
+        lotteries = np.flatnonzero(in_the_way.any(axis=1))
+        return exposure.top_up(self.game.planned, lotteries, self._growth)
+
+    def _last_checks(self, within: bool, allowed: float) -> Ints | None:
+        if len(owed := self.exposure.owed_a_sample(self.game.counts)):
+            return self._not_pending(owed)
+        return self._search_of_range(allowed) if within else None
 
     def _search_of_range(self, allowed: float) -> Ints | None:
         """Samples that would rule out even the outcomes that are rarer than `rarest`.
@@ -177,75 +182,81 @@ class Examination:
         A declared range says how large they can be. They are assumed away only if it is so wide, or
         the budget so small, that they cannot be ruled out at a modest cost.
         """
-        terms, game, gains = self._terms, self._game, self.gains
+        terms, game, gains = self.terms, self.game, self.gains
         if terms.payoff_range is None:
             return None
         rarest = terms.rarest / _FURTHER_IF_IN_RANGE
         further = Assumed(terms.confidence, rarest, terms.payoff_range, terms.noise_scale)
-        exposure = Exposure(gains.contrasts, further, game, pure=self._pure)
-        chances = exposure.hidden_chances(game.counts)
-        now, at_best = (
-            self._high(self._guard(gains, exposure.allowances_at(hidden, self.belief.means)))
-            for hidden in (chances, np.minimum(chances, rarest))
-        )
+        exposure = self._exposure(self._contrasts, further)
+
+        def bound_if_hidden(chances: Floats) -> float:
+            allowances = exposure.allowances_at(chances, self.belief.means)
+            return self._highest(gains.means, self._guarded(gains.errors, allowances))
+
+        hidden = exposure.hidden_chances(game.counts)
+        now, at_best = bound_if_hidden(hidden), bound_if_hidden(np.minimum(hidden, rarest))
         if game.exact or not at_best <= allowed < now:
             return None
-        wanted = self._search_for_unseen(exposure, True, allowed)
+        wanted = self._search_of_gains(exposure, allowed)
         fits = 2 * len(wanted) <= terms.budget - game.total - game.total_pending
         return wanted if fits and (len(wanted) or game.total_pending) else None
 
-    def _search_for_unseen(self, exposure: Exposure, within: bool, allowed: float) -> Ints:
-        """Samples for the lotteries whose unseen outcomes stand most in the way of the claim."""
-        side, planned = self.gains if within else self._losses, self._game.planned
-        allowances = self._allowances(exposure, planned)
-        guarded = self._guard(side, allowances)
-        if (self._high(guarded) <= allowed) if within else (self._low(guarded) > allowed):
-            return np.empty(0, np.int64)  # What is pending may be enough.
-        if within:
-            before, after = (chances_above(side.means, g.errors, allowed) for g in (side, guarded))
-            in_the_way = gains_in_the_way(before, after, self._risk)
-        else:
-            in_the_way = np.arange(len(side.means)) == self._lowest(side).argmax()
-        lotteries = np.flatnonzero(among_largest(allowances[:, in_the_way]).any(axis=1))
-        return exposure.top_up(planned, lotteries, growth_of_search(self._terms))
+    # What a result says besides its bound.
+
+    def lenient(self) -> "EquilibriumExamination":
+        """The same, for only such outcomes as the samples have shown."""
+        terms = Assumed(self.terms.confidence, rarest=1.0)
+        return EquilibriumExamination(terms, self.game, self._candidate, self.belief)
+
+    def weaker(self) -> Assessment | None:
+        """The lenient bound; or else a quantile of the model, which infers what lacks samples."""
+        if self.has_enough and (high := self.lenient().assessment().high) < math.inf:
+            method = (
+                "The samples are too few for the bound that was asked for, so this is a weaker "
+                f"one. {GUARANTEE}"
+            )
+            rarest = self.exposure.rarest_met(self.game.counts)
+            return assessed(0.0, high, BoundStanding.MEASURED, method, rarest)
+        if not shows_scale(self.game):
+            return None
+        regrets = self.belief.regrets(self._candidate, np.random.default_rng(0), QUANTILE_DRAWS)
+        method = (
+            "Some payoffs that a bound needs have too few samples, so a model fills them in. "
+            "This is an estimate, and no guarantee."
+        )
+        high = float(np.quantile(regrets, self.terms.confidence))
+        return assessed(0.0, high, BoundStanding.ESTIMATED, method)
+
+    @cached_property
+    def unsampled(self) -> int:
+        """How many of the profiles behind the gains have no sample."""
+        behind = np.unique(self._contrasts.profiles)
+        return int(np.count_nonzero(self.game.counts[behind] == 0))
+
+    def regret(self, *, is_bounded: bool) -> float:
+        """In the game of sample means. A payoff without samples is guessed only beside a bound."""
+        if self.unsampled and not is_bounded:
+            return math.nan
+        means = Game.from_table(self.game.structure, sample_belief(self.game).means)
+        return regret(means, self._candidate)
+
+    def proviso(self) -> str:
+        if not self.unsampled:
+            return super().proviso()
+        chance = self.exposure.unsampled_chance(self.game.counts)
+        return (
+            f"{super().proviso()}, and no profile that was never sampled holds a surprise (there "
+            f"are {self.unsampled:,}, and a player meets one with a chance of up to {chance:.2g})"
+        )
+
+    def lotteries(self, lost: Mapping[int | None, int]) -> list[Lottery]:
+        return lotteries_with_losses(self.game, self._candidate, lost)
 
 
-def chances_above(means: Floats, errors: Floats, level: float) -> Floats:
-    """The chance that each of these normal variables exceeds `level`."""
-    scores = (level - means) / np.maximum(errors, 1e-150)
-    return np.array([NormalDist().cdf(-score) for score in scores])
-
-
-def gains_in_the_way(before: Floats, after: Floats, risk: float) -> Bools:
-    """From each gain's chance of being too large, without and with the unseen outcomes."""
-    # The added chances exceed what was spare, so some gain's exceeds its share of that.
-    spare = (risk - before.sum()) / len(before)
-    return np.asarray(after - before >= min(spare, (after - before).max()))
-
-
-def among_largest(allowances: Floats) -> Bools:
-    """Which allowances are within one step of the search of the largest in their column."""
-    threshold = allowances.max(axis=0) / _GROWTH_IF_BOUNDED
-    return np.asarray((allowances > 0) & (allowances >= threshold))
-
-
-def growth_of_search(terms: Assumptions) -> float:
-    declared = terms.payoff_range is not None or terms.noise_scale is not None
-    return _GROWTH_IF_BOUNDED if declared else _GROWTH_IF_UNBOUNDED
-
-
-class Examined(Protocol):
-    """What the shared bound needs of an `Examination`, whatever the claim is about."""
-
-    def guarded(self) -> Interval: ...
-
-    def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review: ...
-
-
-def _examined(terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Examined:
+def _examined(terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Examination:
     """A task says what its claim is about. Other terms are taken to ask about an equilibrium."""
     examine = getattr(terms, "examine", None)
-    return examine(game, candidate) if examine else Examination(terms, game, candidate)
+    return examine(game, candidate) if examine else EquilibriumExamination(terms, game, candidate)
 
 
 def certified_bound(
@@ -262,7 +273,8 @@ def certified_bound(
         confidence: the probability with which the bound is to hold.
         rarest: it allows for any outcome with at least this chance in a sample, seen or not.
     """
-    return Examination(Assumed(confidence, check_rarest(rarest)), game, candidate).guarded().high
+    terms = Assumed(confidence, check_rarest(rarest))
+    return EquilibriumExamination(terms, game, candidate).assessment().high
 
 
 @dataclass(frozen=True)
@@ -272,19 +284,12 @@ class PosteriorBound:
     It takes `rarest` from the task, and needs fewer samples if a range or noise scale is declared.
     """
 
-    guarantee = (
-        "The bound is a posterior probability that allows for adaptive sampling and stopping. "
-        "Its coverage is measured on benchmarks, not proved."
-    )
+    guarantee = GUARANTEE
     """What the bound assumes and promises, in words for a report."""
 
-    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
-        return _examined(terms, game, candidate).guarded()
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
+        return _examined(terms, game, candidate).assessment()
 
-    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Review:
+    def review(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
         """The bounds, and any samples that are still needed before a claim can be made."""
         return _examined(terms, game, candidate).review(terms.epsilon, terms.claims)
-
-    def rarest(self, terms: Terms) -> float:
-        """The least chance of an outcome that it allows for, which is the task's `rarest`."""
-        return terms.rarest

@@ -13,14 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import Interval
+from egta_gym.analysis.bounds.bound import Assessment, BoundStanding, assessed
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import independent
 
 _TIGHTEST_AT = 100
 """The number of samples for which the normal-mixture sequence is tuned."""
@@ -56,7 +55,7 @@ def gain_intervals(
 ) -> tuple[Floats, Floats]:
     """The least and the greatest that each gain can be."""
     check_declared(payoff_range, noise_scale)
-    game = independent(game)
+    game = game.independent()
     least, greatest = payoff_range or (-math.inf, math.inf)
     sigma = min((greatest - least) / 2, math.inf if noise_scale is None else noise_scale)
     payoffs = len(game.structure.layout.payoffs)
@@ -115,10 +114,7 @@ class ProvedBound:
     )
     """What the bound assumes and promises, in words for a report."""
 
-    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Interval:
+    def __call__(self, terms: Terms, game: EmpiricalGame, candidate: Candidate) -> Assessment:
         declared = terms.payoff_range, terms.noise_scale
-        return Interval(*strict_bounds(game, candidate, terms.confidence, *declared))
-
-    def rarest(self, terms: Terms) -> float:
-        """Zero, since it allows for every outcome, however rare."""
-        return 0.0
+        low, high = strict_bounds(game, candidate, terms.confidence, *declared)
+        return assessed(low, high, BoundStanding.PROVED, self.guarantee, rarest=0.0)

@@ -5,32 +5,28 @@ taken. Like a mixture's, it is the largest of some gains that are linear in the 
 bounded in the same way, with the same allowances for skewed noise and for unseen outcomes.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bound import UNKNOWN, Interval, Review
+from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
 from egta_gym.analysis.bounds.gains import (
     LEAST_TRUSTED_SAMPLES,
     for_estimated_variance,
     union_quantile,
 )
-from egta_gym.analysis.bounds.posterior import (
-    RISK_SPENT,
-    among_largest,
-    chances_above,
-    gains_in_the_way,
-    growth_of_search,
-)
+from egta_gym.analysis.bounds.examination import GainExamination
 from egta_gym.analysis.bounds.skew import NARROWING, adaptive_caution, skew_factor
 from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
 from egta_gym.analysis.exact.contrasts import Contrasts
 from egta_gym.analysis.exact.league_graphs import connected_parts
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.match_noise import match_counts, range_of_results
-from egta_gym.analysis.models.ratings import RatingBelief, rating_belief
+from egta_gym.analysis.models.ratings import RatingBelief, comparisons, rating_belief
 from egta_gym.analysis.terms import Assumptions
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.games import EmpiricalGame
@@ -90,36 +86,31 @@ class LeagueEvidence:
         return Exposure(scores, self.assumed, pure=False)
 
 
-class SelectionExamination:
-    """The counterpart of `Examination`. There is a gain for each strategy in `left_out` over each
-    in `taken`, and these arrays list them all.
+class SelectionExamination(GainExamination):
+    """There is a gain for each strategy in `left_out` over each in `taken`, and these arrays list
+    them all.
     """
 
-    def __init__(self, evidence: LeagueEvidence, selected: Bools) -> None:
+    def __init__(self, evidence: LeagueEvidence, selection: ArrayLike) -> None:
+        super().__init__(evidence.assumed, evidence.game)
         self._evidence, game, belief = evidence, evidence.game, evidence.belief
-        self.left_out, self.taken = np.nonzero(~selected[:, None] & selected)
-        self._risk = RISK_SPENT * (1 - evidence.assumed.confidence)
-        self._z = NormalDist().inv_cdf(1 - self._risk)
+        self.left_out, self.taken = comparisons(selection)
 
         # The ratings may not explain away what a pair's own matches show.
         well_sampled = match_counts(game) >= LEAST_TRUSTED_SAMPLES
         own = np.where(well_sampled, game.moments.means.T, belief.payoffs).mean(axis=1)
-        self.means = np.maximum(self._gains(belief.scores), self._gains(own))
+        believed, errors = belief.gains(selection)
+        self.means = np.maximum(believed, own[self.left_out] - own[self.taken])
 
         of_scores, shown = belief.covariance.diagonal(), belief.shown
-        between = belief.covariance[self.left_out, self.taken]
-        variances = (of_scores[self.left_out] + of_scores[self.taken] - 2 * between).clip(0)
         # A score is as sure as the mean of noise^2 / variance matches, and a jump is one of them.
         steps = shown.size[0] * of_scores / (shown.noise[0] ** 2 + of_scores + 1e-300)
         caution = adaptive_caution(shown)[0]
         up, down = (
             of_scores * jump * np.where(jump > 0, caution, NARROWING) for jump in (steps, -steps)
         )
-        skew = skew_factor(up[self.left_out] + down[self.taken], variances, self._z)
-        self.errors = np.sqrt(variances) * skew * for_estimated_variance(game.total)
-
-    def _gains(self, scores: Floats) -> Floats:
-        return np.asarray(scores[self.left_out] - scores[self.taken])
+        skew = skew_factor(up[self.left_out] + down[self.taken], errors**2, self._z)
+        self.errors = errors * skew * for_estimated_variance(game.total)
 
     def allowed(self, epsilon: float) -> float:
         """Epsilon, and the rounding errors of the two scores at the cut."""
@@ -129,21 +120,31 @@ class SelectionExamination:
     def _allowances(self, counts: Ints) -> Floats:
         """(2, gains): how far an unseen outcome could raise the one score, or lower the other."""
         evidence = self._evidence
-        counts = counts * _AS_IF_EXACT if evidence.game.exact else counts
+        counts = counts * _AS_IF_EXACT if self.game.exact else counts
         up, down = evidence.exposure.allowances(counts, evidence.belief.payoffs.T).T
         return np.array([up[self.left_out], down[self.taken]])
 
-    def _guarded_errors(self, allowances: Floats) -> Floats:
-        return with_allowance(self._z * self.errors, allowances.max(axis=0)) / self._z
+    def in_sight(self, epsilon: float, claims: tuple[bool, ...]) -> bool | None:
+        return True if self._highest(self.means, self.errors) <= self.allowed(epsilon) else None
 
-    def _highest(self, errors: Floats) -> float:
-        return np.inf if np.isinf(errors).any() else union_quantile(self.means, errors, self._risk)
+    def _lacking(self) -> Ints:
+        """Only the prior would compare the parts that no match connects."""
+        profile_of = self.game.structure.layout.profile_of
+        return np.array([profile_of[pair] for pair in self._evidence.bridges()], np.int64)
 
-    def guarded(self) -> Interval:
-        if self._evidence.parts.any():  # Only the prior would compare them.
-            return UNKNOWN
-        errors = self._guarded_errors(self._allowances(self._evidence.game.counts))
-        return Interval(0.0, self._highest(errors))
+    def _interval(self) -> tuple[float, float]:
+        errors = self._guarded(self.errors, self._allowances(self.game.counts))
+        return 0.0, self._highest(self.means, errors)
+
+    def _search_for_unseen(self, within: bool, allowed: float) -> Ints:
+        planned = self.game.planned
+        in_the_way = self._in_the_way(self.means, self.errors, self._allowances(planned), allowed)
+        strategies = np.unique(np.array([self.left_out, self.taken])[in_the_way])
+        return self._evidence.exposure.top_up(planned, strategies, self._growth)
+
+    def lotteries(self, lost: Mapping[int | None, int]) -> list[Lottery]:
+        """A score is against all strategies alike."""
+        return lotteries_with_losses(self.game, self.game.structure.uniform_mixture(), lost)
 
     def room(self, epsilon: float) -> Floats:
         """How far each gain is believed to lie under what is allowed."""
@@ -154,30 +155,3 @@ class SelectionExamination:
         matrix = np.zeros(self._evidence.belief.payoffs.shape)
         matrix[self.left_out, self.taken] = of_gains
         return matrix
-
-    def is_in_sight(self, epsilon: float) -> bool:
-        """Whether the claim would hold if the samples had shown every outcome."""
-        return self._highest(self.errors) <= self.allowed(epsilon)
-
-    def review(self, epsilon: float, claims: tuple[bool, ...]) -> Review:
-        """The guarded interval, and the matches that a claim in sight still needs."""
-        if not self.is_in_sight(epsilon):
-            return Review(UNKNOWN)
-        if bridges := self._evidence.bridges():
-            game = self._evidence.game
-            profiles = np.array([game.structure.layout.profile_of[pair] for pair in bridges])
-            return Review(UNKNOWN, profiles[game.pending[profiles] == 0])
-        interval, allowed = self.guarded(), self.allowed(epsilon)
-        return Review(interval, None if interval.high <= allowed else self._search(allowed))
-
-    def _search(self, allowed: float) -> Ints:
-        """Matches for the strategies whose unseen outcomes stand most in the way of the claim."""
-        evidence, planned = self._evidence, self._evidence.game.planned
-        allowances = self._allowances(planned)
-        errors = self._guarded_errors(allowances)
-        if self._highest(errors) <= allowed:
-            return np.empty(0, np.int64)  # What is pending may be enough.
-        before, after = (chances_above(self.means, each, allowed) for each in (self.errors, errors))
-        largest = among_largest(allowances) & gains_in_the_way(before, after, self._risk)
-        strategies = np.unique(np.array([self.left_out, self.taken])[largest])
-        return evidence.exposure.top_up(planned, strategies, growth_of_search(evidence.assumed))

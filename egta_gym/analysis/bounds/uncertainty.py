@@ -44,7 +44,7 @@ from egta_gym.analysis.terms import RAREST, Assumed
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import has_replays, independent
+from egta_gym.games.paired import has_replays
 from egta_gym.games.scales import check_scale, far_payoffs
 
 METHODS = {
@@ -247,7 +247,7 @@ class Uncertainty:
         assert self.payoff_range
         self.range_mattered = True
         profiles, (low, high) = contrasts.terms.profiles, self.payoff_range
-        game = independent(self.game)
+        game = self.game.independent()
         if not game.counts[profiles].all():
             return np.outer([-np.inf, np.inf], np.ones(contrasts.effects.shape[1]))
         variances = ~self._fixed[profiles] * (high - low) ** 2 / 4 / game.counts[profiles]

@@ -178,6 +178,10 @@ class Exposure:
             np.maximum.at(more, unsampled[: max(due[-1], 0)], 1)
         return np.repeat(np.arange(len(more)), more)
 
+    def top_up_all(self, counts: Ints) -> Ints:
+        """A profile for each sample that is needed to expose every lottery as `rarest` asks."""
+        return self.top_up(counts, np.arange(len(self._members)), math.inf)
+
 
 def _largest_shifts(chance: float, means: Floats, declared: Assumptions) -> tuple[float, float]:
     """How far above, and below, what was seen an outcome of this chance can put the true mean."""

@@ -1,4 +1,4 @@
-"""A normal belief about every payoff, and the protocol of the models that give one."""
+"""What any belief can tell, the belief about every payoff, and the models that give one."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -10,7 +10,27 @@ from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame, Structure
-from egta_gym.games.scales import far_among
+from egta_gym.games.scales import far_among, ordinary_extent
+
+
+class GainBelief(Protocol):
+    """What any belief tells of a candidate, be it held as tables, as waves or as ratings."""
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest ordinary payoff. Rewards count regret in their gap."""
+
+    def gains(self, candidate: ArrayLike) -> tuple[Floats, Floats]:
+        """The mean and the standard error of each gain. The candidate's regret is the largest."""
+
+    def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int) -> Floats:
+        """The candidate's regret in n games drawn from the belief."""
+
+
+def antithetic_normals(rng: np.random.Generator, n: int, columns: int) -> Floats:
+    """(n, columns), of which the second half mirrors the first."""
+    half = rng.standard_normal(((n + 1) // 2, columns))
+    return np.vstack([half, -half])[:n]
 
 
 class Trend(NamedTuple):
@@ -49,6 +69,14 @@ class Belief:
         noise = self.noise.ravel()
         return float(noise[~far_among(np.zeros(len(noise)), noise)].mean())
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest ordinary payoff, each a standard error further out."""
+        layout, means, errors = self.structure.layout, self.means, self.marginal().errors
+        low, high = ordinary_extent(layout, means)
+        usual = (layout.profile_of >= 0) & (means >= low) & (means <= high)
+        return float((means - errors)[usual].min()), float((means + errors)[usual].max())
+
     def marginal(self) -> "Belief":
         """Each payoff's belief taken alone, with all of its uncertainty in `errors`."""
         if self.trend is None:
@@ -85,6 +113,11 @@ class Belief:
             variances += np.maximum((slopes @ self.trend.covariance * slopes).sum(axis=(0, 2)), 0)
         return np.asarray(np.sqrt(variances))
 
+    def gains(self, candidate: ArrayLike) -> tuple[Floats, Floats]:
+        """The mean and the standard error of each gain from leaving a profile or mixture."""
+        gains = deviation_gains(self.structure, candidate)
+        return gains.at(self.means) @ gains.weights, self.contrast_errors(gains)
+
     def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int = 1000) -> Floats:
         """The regret of a profile or mixture in n games drawn from the belief."""
         gains = deviation_gains(self.structure, candidate)
@@ -99,7 +132,8 @@ class Belief:
 
 
 class Model(Protocol):
-    """Says what the samples show of the payoffs. Any model goes with any answer rule.
+    """Says what the samples show of the payoffs. Any model goes with any answer rule,
+    and can steer `directed`.
 
     It is any callable that takes an `EmpiricalGame` and returns a `Belief`, such as
     `sample_belief`, `posterior` or `smooth_belief`.

@@ -14,9 +14,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.exact.league_graphs import connected_parts
 from egta_gym.analysis.exact.rankings import over_opponents, rounding_errors
+from egta_gym.analysis.models.belief import antithetic_normals
 from egta_gym.analysis.models.jumps import Jumps, jumps
 from egta_gym.analysis.models.match_noise import match_counts, match_noise
 from egta_gym.analysis.models.wild_rows import WildRows, wild_rows
@@ -90,6 +92,8 @@ class Half(NamedTuple):
 
 @dataclass(frozen=True)
 class RatingBelief:
+    """A `GainBelief`. Its candidates are selections: an array that is positive for those taken."""
+
     margins: Half
     levels: Half | float
     """A number if they are all the same."""
@@ -121,12 +125,41 @@ class RatingBelief:
         apart = np.diag(self.wild.variances.sum(axis=1)) / len(together) ** 2
         return np.asarray(together * np.outer(self.widening, self.widening) + apart)
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        return float(self.payoffs.min()), float(self.payoffs.max())
+
+    def gains(self, candidate: ArrayLike) -> tuple[Floats, Floats]:
+        """Of each strategy that is left out over each that is taken, in `comparisons`' order."""
+        (left_out, taken), own = comparisons(candidate), self.covariance.diagonal()
+        variances = own[left_out] + own[taken] - 2 * self.covariance[left_out, taken]
+        return self.scores[left_out] - self.scores[taken], np.sqrt(variances.clip(0))
+
+    def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int) -> Floats:
+        variances, directions = np.linalg.eigh(self.covariance)
+        normals = antithetic_normals(rng, n, len(variances))
+        scores = self.scores + (normals * np.sqrt(variances.clip(0))) @ directions.T
+        return selection_regrets(scores, candidate)
+
     def draw(self, rng: np.random.Generator) -> Floats:
         """The payoffs of a league that is drawn from the belief."""
         levels = self.levels.draw(rng) if isinstance(self.levels, Half) else self.levels
         payoffs, rows = self.margins.draw(rng) + levels, self.wild.is_wild
         payoffs[rows] = rng.normal(self.wild.means[rows], np.sqrt(self.wild.variances[rows]))
         return payoffs
+
+
+def comparisons(selection: ArrayLike) -> tuple[Ints, Ints]:
+    """Each pair of a strategy that is left out and one that is taken, as two arrays."""
+    taken = np.asarray(selection) > 0
+    first, second = np.nonzero(~taken[:, None] & taken)
+    return first, second
+
+
+def selection_regrets(scores: Floats, selection: ArrayLike) -> Floats:
+    """The most by which a strategy that is left out outscores one that is taken, in each row."""
+    taken = np.asarray(selection) > 0
+    return np.asarray(scores[..., ~taken].max(-1) - scores[..., taken].min(-1)).clip(0)
 
 
 def constant_total(game: EmpiricalGame) -> float | None:

@@ -7,7 +7,7 @@ all. In a random game it explains nothing, and the payoffs stay independent.
 
 Payoffs that lie far from the rest (see `games.scales`) stand alone, and bend no curve.
 
-The -v1 environments answer by `smooth_belief`, so a change to its results changes their rewards.
+The environments answer by `smooth_belief`, so a change to its results changes their rewards.
 Its constants, here and in the modules that it calls, were tuned on the benchmark's tasks with
 unreported seeds.
 """
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from egta_gym.analysis.models.belief import Belief, Trend
+from egta_gym.analysis.models.belief import Belief, Model, Trend
 from egta_gym.analysis.models.constant_sum import condition_on_totals
 from egta_gym.analysis.models.independent import POOLING, pooled_belief
 from egta_gym.analysis.models.jumps import jumps
@@ -131,7 +131,7 @@ def smooth_belief(game: EmpiricalGame) -> Belief:
     independent. It also notices payoffs that add up to a constant, and payoffs that depend only on
     the number who use the same strategy.
 
-    The -v1 environments answer by this model. It needs only the counts, means and standard errors.
+    It is every task's `model` by default. It needs only the counts, means and standard errors.
     """
     layout = game.structure.layout
     far = far_payoffs(layout, *game.moments)
@@ -161,6 +161,14 @@ def wary_belief(game: EmpiricalGame) -> Belief:
     if far.any():
         _doubt_far_strategies(belief, n, far)
     return belief
+
+
+def for_claims(model: Model) -> Model:
+    """The form of a model by which to choose what to claim.
+
+    That of `smooth_belief` is the bound's own, whose equilibria are the first that can pass.
+    """
+    return wary_belief if model is smooth_belief else model
 
 
 def _doubt_far_strategies(belief: Belief, samples: Ints, far: Bools) -> None:

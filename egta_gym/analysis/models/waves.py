@@ -13,8 +13,9 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from egta_gym.analysis.models.belief import antithetic_normals
 from egta_gym.analysis.models.role_regression import (
     ROWS_AT_ONCE,
     Design,
@@ -24,7 +25,7 @@ from egta_gym.analysis.models.role_regression import (
 )
 from egta_gym.analysis.models.tempering import tempered
 from egta_gym.arrays import Bools, Floats, Ints
-from egta_gym.games import Structure
+from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.scales import check_scale
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -50,6 +51,20 @@ _ROWS_TO_SETTLE = 4000
 """With more rows, the variances settle on a selection of so many."""
 _REFERENCE_PROFILES, _NEIGHBOUR_SHARE = 128, 0.1
 """A profile's remoteness is measured among so many others, to the nearest such share of them."""
+_MIXTURES_FOR_SPREAD = 32
+_SAMPLES_PER_STRATEGY = 2
+"""With fewer, the model cannot tell the size of the payoffs from that of the noise."""
+_DISTRUST = 8.0
+"""The variance of a payoff's estimate counts so many times more again if all of its noise may be
+misfit, which does not average out. It was set for the coverage on rough action-graph games."""
+
+DESCRIPTION = "a model of payoffs as smooth in the players' shares"
+
+
+def gains_over(structure: Structure, mixtures: Floats, payoffs: Floats) -> Floats:
+    """Each strategy's payoff, less that of its role's mixture. Strategies are the last axis."""
+    starts = [own.start for own in structure.slices]
+    return payoffs - np.add.reduceat(mixtures * payoffs, starts, axis=-1)[..., structure.role_of]
 
 
 class Waves(NamedTuple):
@@ -177,7 +192,7 @@ class WaveGames:
 
 @dataclass(frozen=True)
 class WaveBelief:
-    """Normal beliefs about each strategy's weights, independent of one another.
+    """A `GainBelief` about mixtures: normal in each strategy's weights, which are independent.
 
     Luck that a whole role shares in a simulation is left out of the errors. It cancels in a gain,
     but for blurring what one player's move does to the payoffs of all.
@@ -198,15 +213,47 @@ class WaveBelief:
         means = np.einsum("smf,sf->ms", features, self.weights)
         return means, np.linalg.norm(self._whitened(features), axis=-1).T
 
-    def unexplained(self, mixture: Floats) -> Floats:
-        """For each strategy, the share of its noise near a mixture that more players would not
-        average away. All that the errors leave out, misfit and shared luck, is in it.
+    @property
+    def extent(self) -> tuple[float, float]:
+        """As wide as the standard deviation of a payoff against a random mixture."""
+        structure, rng = self.waves.structure, np.random.default_rng(0)
+        means, errors = self.payoffs(structure.random_mixtures(_MIXTURES_FOR_SPREAD, rng))
+        return 0.0, float(np.sqrt(means.var() + np.mean(errors**2)))
+
+    def mean_gains(self, mixtures: Floats) -> Floats:
+        """(mixtures, strategies): what each deviation gains in the mean game."""
+        return gains_over(self.waves.structure, mixtures, self.payoffs(mixtures)[0])
+
+    def gains(self, candidate: ArrayLike) -> tuple[Floats, Floats]:
+        mixture, role_of = np.asarray(candidate), self.waves.structure.role_of
+        (means,), (errors,) = self.payoffs(mixture[None])
+        # Row j holds how much of each strategy's payoff goes into the gain of strategy j.
+        effects = np.eye(len(mixture)) - mixture * (role_of[:, None] == role_of)
+        return effects @ means, np.sqrt(effects**2 @ errors**2)
+
+    def regrets(self, candidate: ArrayLike, rng: np.random.Generator, n: int) -> Floats:
+        normals = antithetic_normals(rng, n, len(self.weights))
+        return np.asarray(self.regrets_at(np.asarray(candidate)[None], normals)[0])
+
+    def regrets_at(self, mixtures: Floats, normals: Floats) -> Floats:
+        """(mixtures, draws), if in each draw the payoffs lie so many errors from their means."""
+        means, errors = self.payoffs(mixtures)
+        payoffs = means[:, None] + errors[:, None] * normals
+        gains = gains_over(self.waves.structure, mixtures[:, None], payoffs)
+        return np.asarray(gains.max(axis=2).clip(0))
+
+    def widening(self, mixture: Floats) -> Floats:
+        """For each strategy, a factor on its error where the payoffs may be too rough to model.
+
+        It grows with the share of the noise near a mixture that more players would not average
+        away. All that the errors leave out, misfit and shared luck, is in that.
         """
         of_each, of_strategy, near, _ = np.vstack([role.noise for role in self.variances]).T
         structure = self.waves.structure
         luck = np.array([role.luck for role in self.variances])[structure.role_of]
         lasting, players = of_strategy + near + luck, 1 + (structure.players_of - 1) * mixture
-        return np.asarray(lasting / (lasting + of_each / players + 1e-300))
+        unexplained = lasting / (lasting + of_each / players + 1e-300)
+        return np.asarray(np.sqrt(1 + _DISTRUST * unexplained))
 
     def errors_as_game(self, mixture: Floats) -> WaveGames:
         """A game whose payoffs and slopes at this mixture are the errors' values and slopes."""
@@ -262,6 +309,16 @@ def wave_belief(
         fits.append(fit)
     weights, roots, variances = zip(*fits, strict=True)
     return WaveBelief(waves, np.concatenate(weights), np.concatenate(roots), variances)
+
+
+def wave_model(game: EmpiricalGame, rows: int | None = None) -> WaveBelief:
+    """The belief after a game's observations, or after the first so many."""
+    counts, payoffs, samples, _ = game.observations()
+    return wave_belief(game.structure, counts[:rows], payoffs[:rows], samples[:rows])
+
+
+def can_be_modelled(game: EmpiricalGame) -> bool:
+    return game.total >= _SAMPLES_PER_STRATEGY * game.structure.num_strategies
 
 
 def _remoteness(shares: Floats) -> Floats:

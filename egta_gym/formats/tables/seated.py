@@ -21,7 +21,7 @@ from egta_gym.formats.tables import samples
 from egta_gym.formats.tables.cells import Header, Sheet
 from egta_gym.formats.tables.fits import OWN_HEADER, LayoutFit, Parsed
 from egta_gym.games import EmpiricalGame, Role, Structure
-from egta_gym.games.paired import PairedGame, Seating, by_strategy, independent
+from egta_gym.games.paired import PairedGame, Seating, by_strategy
 
 SEED, PAIRED = "seed", "paired"
 
@@ -89,7 +89,7 @@ def _add(game: PairedGame, seed: str, strategies: Ints, payoffs: Floats) -> None
 
 def without_seeds(game: EmpiricalGame, notes: list[str]) -> EmpiricalGame:
     """What is left of a game where seeds have no place: in JSON, or once players are pooled."""
-    return independent(game, notes)
+    return game.independent(notes)
 
 
 def rows_of(game: EmpiricalGame) -> Iterator[list[object]] | None:

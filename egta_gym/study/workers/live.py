@@ -10,12 +10,12 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, SimulatorError
-from egta_gym.formats.store_records import Failed, Features, Reply, features_of, merged
+from egta_gym.games.samples import Features, Samples, features_of, merged
 from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.games.paired import by_strategy
-from egta_gym.loop.episode import Request
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators import Simulator
-from egta_gym.simulators.attempts import Account, Attempts, accounting
+from egta_gym.simulators.attempts import Account, Attempts, Failed, accounting
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.external import ExternalSimulator
 from egta_gym.simulators.reduced import ReducedSimulator
@@ -24,53 +24,52 @@ from egta_gym.study.workers.cluster import Resident
 from egta_gym.study.workers.executors import InlineExecutor, capacity, open_executor
 
 _Result = TypeVar("_Result")
-Keep: TypeAlias = Callable[[Request, Reply | None, Sequence[Failed]], None]
+Keep: TypeAlias = Callable[[SampleRequest, Samples | None, Sequence[Failed]], None]
 """Takes a request, its samples if it has any, and its failed attempts."""
 
 
 class Delivery(NamedTuple):
-    request: Request
-    reply: Reply
+    request: SampleRequest
+    reply: Samples
     failures: list[Failed]
     error: SimulatorError | None = None
     """If the simulator gave up. It is returned, not raised, so that its failures are stored."""
 
 
-def _simulate(resident: Resident[Simulator], request: Request, features: Sequence[str]) -> Delivery:
-    simulator, account = resident.get(), Account(request.shuffled)
+def _simulate(resident: Resident[Simulator], request: SampleRequest, features: Sequence[str]) -> Delivery:
+    simulator, account = resident.get(), Account(request.shuffled, features)
     try:
         with accounting(account):
             if external_part(simulator):
-                rows = np.array(_sample(simulator, request, features), np.float64, ndmin=2)
+                rows = np.array(_sample(simulator, request), np.float64, ndmin=2)
             else:
                 rows = _sample_object(simulator, request)
     except SimulatorError as error:
-        return Delivery(request, Reply(np.empty(0)), account.failures, error)
-    if request.seating:
-        rows = np.hstack([by_strategy(simulator.structure, request.seating.strategies, rows), rows])
+        return Delivery(request, Samples(np.empty(0)), account.failures, error)
     given = _by_sample(simulator, request, account.features) if any(account.features) else ()
-    return Delivery(request, Reply(rows, given), account.failures)
-
-
-def _sample(simulator: Any, request: Request, features: Sequence[str]) -> Any:
+    samples = Samples(rows, None, given)
     if request.seating:
-        return simulator.sample_seats(request.seating.strategies, request.n, request.seating.seed)
-    if features:
-        return simulator._sample_with_features(request.profile, request.n, request.seed, features)
+        samples = Samples(by_strategy(simulator.structure, request.seating.strategies, rows), rows, given)
+    return Delivery(request, samples, account.failures)
+
+
+def _sample(simulator: Any, request: SampleRequest) -> Any:
+    if request.seating:
+        return simulator.sample_seats(request.seating.strategies, request.n, request.played_seed)
     return simulator.sample(request.profile, request.n, request.seed)
 
 
-def _sample_object(simulator: Simulator, request: Request) -> Floats:
+def _sample_object(simulator: Simulator, request: SampleRequest) -> Floats:
     """An object's exceptions and unusable payoffs are failures, as a function's are."""
     structure, seating = simulator.structure, request.seating
     width = len(seating.strategies) if seating else structure.num_strategies
     used = slice(None) if seating else structure.strategies_in(request.profile)
 
     def attempt(places: Sequence[int], spare: int) -> list[list[float]]:
-        seed = spare_seed((seating or request).seed + places[0], spare)
-        part = Request(request.profile, len(places), seed, seating and seating._replace(seed=seed))
+        seed = spare_seed(request.played_seed + places[0], spare)
+        part = SampleRequest(request.profile, len(places), seed, seating and seating._replace(seed=seed))
         try:
-            rows = np.array(_sample(simulator, part, ()), np.float64, ndmin=2)
+            rows = np.array(_sample(simulator, part), np.float64, ndmin=2)
         except (InputError, SimulatorError):
             raise
         except Exception as error:
@@ -87,7 +86,7 @@ def _sample_object(simulator: Simulator, request: Request) -> Floats:
     return np.array(attempts.samples(range(request.n)))
 
 
-def _by_sample(simulator: Simulator, request: Request, given: list[Features]) -> list[Features]:
+def _by_sample(simulator: Simulator, request: SampleRequest, given: list[Features]) -> list[Features]:
     """A sample of a reduced game takes each strategy's features from where it takes its payoff."""
     if not isinstance(simulator, ReducedSimulator):
         return given if len(given) == request.n else []
@@ -127,13 +126,13 @@ class Workers:
         features: Sequence[str],
     ) -> None:
         self.jobs, self.resident = jobs, Resident(simulator, _close, executor)
-        self.running: dict[Future[Delivery], Request] = {}
+        self.running: dict[Future[Delivery], SampleRequest] = {}
         self.trials: list[Future[Any]] = []
         self._executor, self._keep, self._features = executor, keep, features
         self._is_inline = isinstance(executor, InlineExecutor)
         self._arrivals: SimpleQueue[tuple[Future[Delivery], BaseException | None]] = SimpleQueue()
 
-    def send(self, request: Request) -> Delivery | None:
+    def send(self, request: SampleRequest) -> Delivery | None:
         """Start a request. With one job in this process, see it through and give the result."""
         if self._is_inline:  # A future would add a tenth to the cost of a quick simulation.
             return self._kept(_simulate(self.resident, request, self._features))
@@ -146,7 +145,7 @@ class Workers:
         self._keep(delivery.request, None if delivery.error else delivery.reply, delivery.failures)
         return delivery
 
-    def try_out(self, requests: Sequence[Request]) -> list[Delivery]:
+    def try_out(self, requests: Sequence[SampleRequest]) -> list[Delivery]:
         """See requests through, and keep nothing of them. Raises SimulatorError."""
         deliveries = []
         for first in range(0, len(requests), self.jobs):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from egta_gym.games import EmpiricalGame
+from egta_gym.tasks.solution import finite_or_none
 
 
 class Standing(NamedTuple):
@@ -18,10 +19,6 @@ class Standing(NamedTuple):
     worst_rank: int
     matches: int
     """Against other strategies."""
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +86,7 @@ class Ranking:
             "method": self.method,
             "order": self.order,
             "standings": [
-                each._asdict() | {"low": _finite(each.low), "high": _finite(each.high)}
+                each._asdict() | {"low": finite_or_none(each.low), "high": finite_or_none(each.high)}
                 for each in self.standings
             ],
             "confidence": self.confidence,
@@ -100,7 +97,7 @@ class Ranking:
             "top": self.top,
             "within": self.within,
             "certified": self.certified,
-            "regret_bound": _finite(self.regret_bound),
+            "regret_bound": finite_or_none(self.regret_bound),
             "guarantee": self.guarantee or None,
             "ending": self.ending,
             "simulations": self.simulations,

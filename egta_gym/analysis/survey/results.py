@@ -1,10 +1,9 @@
 """What `analyze` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from egta_gym.arrays import Floats
-from egta_gym.formats.payoffs import count_observed
 from egta_gym.games import EmpiricalGame, Structure
 
 MODELLED = "model"
@@ -64,20 +63,20 @@ class Analysis:
     game: EmpiricalGame
     equilibria: tuple[Equilibrium, ...]
     """Role-symmetric mixtures that no known deviation beats, the surest first."""
-    pure: tuple[Equilibrium, ...]
-    """Every pure equilibrium whose deviations all have data, weak ones included."""
-    refuted: tuple[Equilibrium, ...]
-    """In an incomplete game, the equilibria of restrictions that come closest but are beaten."""
-    next_profiles: tuple[int, ...]
-    """In an incomplete game, the profiles most worth simulating."""
-    standings: dict[str, float]
-    """In a symmetric two-player game, each strategy's estimated payoff against a random
-    opponent, highest first."""
     bound_method: str
     """Where the bounds come from: "exact", "bootstrap" or "normal". With "model" there are none,
     and `equilibria` are a model's."""
     confidence: float
     notes: tuple[str, ...]
+    pure: tuple[Equilibrium, ...] = ()
+    """Every pure equilibrium whose deviations all have data, weak ones included."""
+    refuted: tuple[Equilibrium, ...] = ()
+    """In an incomplete game, the equilibria of restrictions that come closest but are beaten."""
+    next_profiles: tuple[int, ...] = ()
+    """In an incomplete game, the profiles most worth simulating."""
+    standings: dict[str, float] = field(default_factory=dict)
+    """In a symmetric two-player game, each strategy's estimated payoff against a random
+    opponent, highest first."""
     certificate: Certificate | None = None
     """With "model", that of a store, if it still stands."""
 
@@ -89,7 +88,7 @@ class Analysis:
     @property
     def observed(self) -> int:
         """How many profiles have data."""
-        return count_observed(self.game, listed=not self.estimated)
+        return self.game.num_observed
 
     def to_json(self) -> dict[str, Any]:
         """The document that `egta-gym analyze --json` prints."""

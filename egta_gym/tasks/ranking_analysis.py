@@ -5,15 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from egta_gym.analysis import PosteriorBound
-from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.selection import LeagueEvidence, SelectionExamination
 from egta_gym.analysis.bounds.standings import BRADLEY_TERRY, MEAN, Scores, Standings
 from egta_gym.analysis.information.matches import best_matches, urgencies
-from egta_gym.api.ranking_results import Ranking, Standing
-from egta_gym.api.solution import Solution
+from egta_gym.tasks.ranking import Ranking, Standing
+from egta_gym.tasks.solution import Solution
 from egta_gym.arrays import Floats, Ints
-from egta_gym.tasks import RankTask
 
 _NEXT_MATCHES = 10
 _NAMED = 5
@@ -39,26 +36,24 @@ def ranking_of_file(
     if standings.is_known:
         bound, guarantee = 0.0, _EXACT
     else:
-        bound = selection.guarded().high
-        guarantee = f"{PosteriorBound.guarantee} {assumption(evidence.assumed.rarest)}"
+        found = selection.assessment()
+        bound, guarantee = found.high, found.guarantee
     ranking = replace(ranking, within=within, regret_bound=bound, guarantee=guarantee)
     is_within = bound <= selection.allowed(within)
     return replace(ranking, certified=True, next_matches=()) if is_within else ranking
 
 
-def ranking_of_run(solution: Solution) -> Ranking:
-    """A run of the rank task gives its selection as a mixture, which is even on the top."""
-    task = solution.task
-    assert isinstance(task, RankTask)
-    evidence, selected = task.evidence(solution.game), task.structure.vector(solution.mixture) > 0
+def ranking_of_run(evidence: LeagueEvidence, top: int, solution: Solution) -> Ranking:
+    """The first `top` of the run's answer come first, whatever their scores on all its matches."""
+    task, taken = solution.task, np.asarray(solution.answer)[:top]
     standings = Standings(evidence, np.random.default_rng(0), modelled=True)
     scores = standings.by(MEAN)
-    order = scores.order[np.argsort(~selected[scores.order], kind="stable")]
-    selection = _examine_top(evidence, order[: task.top])
+    order = scores.order[np.argsort(~np.isin(scores.order, taken), kind="stable")]
+    selection = _examine_top(evidence, taken)
     ranking = _ranking(standings, MEAN, scores._replace(order=order), selection, task.epsilon)
     return replace(
         ranking,
-        top=task.top,
+        top=top,
         within=task.epsilon,
         certified=solution.certified,
         regret_bound=solution.regret_bound,

@@ -1,6 +1,8 @@
 """A study that lives in its store, and is driven through files: what `ask` and `tell` do."""
 
 import os
+import re
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
@@ -15,14 +17,14 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.store_file import StoreInUse, read_study
 from egta_gym.study.dispatch import Dispatcher
 from egta_gym.study.opening import open_run
-from egta_gym.study.options import Options
+from egta_gym.api.questions import options_of, pose, with_remembered
+from egta_gym.tasks.task import KINDS
 from egta_gym.study.request_tables import FilledRows, ReplyEntry, read_entries
 from egta_gym.study.requests import Request
 
 _PATIENCE, _RETRY = 30.0, 0.2
 """Seconds for which a command waits for another to finish with the store, and between tries."""
-_OPTIONS = {option.name for option in fields(Options)}
-_OF_THE_GOAL = ("epsilon", "top", "proved", "paired", "feature_means")
+_TO_CHECK_REPLIES = ("payoff_range", "constant_sum", "feature_means", "paired")
 
 _Opened = TypeVar("_Opened")
 
@@ -42,40 +44,39 @@ def _remembered(store: str) -> tuple[GameFile, dict[str, Any]]:
     if not os.path.exists(store):
         raise InputError(f"There is no store at {store}. `ask` begins one, given a --game.")
     game, options = read_study(store, samples=False)
-    known = {key: value for key, value in options.items() if key in _OPTIONS}
-    return game, {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+    # Up to version 3, a parameter of the policy could ask for a proof.
+    if strict := re.fullmatch(r"directed:strict=(\w+)", str(options.get("policy")), re.IGNORECASE):
+        asks = strict[1].lower() in ("true", "1") and options.get("epsilon") is not None
+        options |= {"policy": "directed", "proved": asks or options.get("proved")}
+    return game, {key: tuple(v) if isinstance(v, list) else v for key, v in options.items()}
 
 
-def _is_published_name(policy: object) -> bool:
-    """Only these are taken from a store: any other name would load a file that it chose."""
-    name, _, settings = str(policy).partition(":")
-    return name in POLICIES and (not settings or ("=" in settings and "weights" not in settings))
+def _check_loads_no_code(store: str, remembered: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """Only built-in names are taken from a store: any other would load a file that it chose."""
+    name, _, settings = str(remembered.get("policy", "directed")).partition(":")
+    loads = settings and ("=" not in settings or "weights" in settings or "model" in settings)
+    is_own = {
+        "policy": name not in POLICIES or loads,
+        "task": remembered.get("task") not in (None, *KINDS),
+        "model": remembered.get("model") is not None,
+    }
+    for part in is_own:
+        if is_own[part] and part not in given:
+            raise InputError(
+                f"The last run on {store} had a {part} of its own, "
+                f"{remembered[part] or 'given as an object'}. Name it, or another, with --{part}."
+            )
 
 
 def study_in(store: str, game: GameFile | None, given: Mapping[str, Any]) -> Study:
     """A store's study. Options that are not given, and the game, are those of its last run."""
     is_new = game is not None and not (os.path.exists(store) and os.path.getsize(store))
     stored, options = (game, {}) if game and is_new else _remembered(store)
-    if "policy" not in given and not _is_published_name(options.get("policy", "directed")):
-        raise InputError(
-            f"The last run on {store} had a policy of its own, "
-            f"{options['policy'] or 'given as an object'}. Name it, or another, with --policy."
-        )
-    if game and not game.configuration and "configuration" not in given:
-        options["configuration"] = stored.configuration
-    options = _with_goal(options, given) | dict(given)
+    _check_loads_no_code(store, options, given)
+    options = with_remembered(given, options)
+    if game and not game.configuration:
+        options.setdefault("configuration", stored.configuration)
     return _when_free(lambda: Study(game or stored, store=store, **options))
-
-
-def _with_goal(options: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Remembered options as `Study` names them, less those of a goal that has been changed."""
-    ranked = options.get("top") is not None
-    ranks = bool({"top", "within"} & set(given)) or (ranked and "epsilon" not in given)
-    if ranks and ranked:
-        return options | {"epsilon": None, "within": options["epsilon"]}
-    if ranks != ranked:
-        return {key: value for key, value in options.items() if key not in _OF_THE_GOAL}
-    return options
 
 
 def check_may_replace(path: str, study: Study) -> None:
@@ -121,12 +122,15 @@ class Receipt:
 def tell_store(store: str, entries: Iterable[ReplyEntry], *, correct: bool = False) -> Receipt:
     """Record every entry that is sound, in one commit. No policy is consulted."""
     game, remembered = _remembered(store)
-    policy = "uniform" if game.game.structure.can_be_listed else "directed"
-    idle: dict[str, Any] = {"epsilon": 0.0, "policy": policy, "proved": False, "rarest": None}
-    options = Options(**remembered | idle)
+    # Any task can take replies, so that the store's own need not be loaded.
+    kept = {name: remembered.get(name) for name in _TO_CHECK_REPLIES}
+    structure, budget = game.game.structure, remembered.get("budget") or sys.maxsize
+    policy = "uniform" if structure.can_be_listed else "directed"
+    idle = {"epsilon": 0.0, "budget": budget, "policy": policy}
+    question = pose(options_of(kept | idle), structure)
     receipt = Receipt()
     with ExitStack() as stack:
-        run = _when_free(lambda: open_run(stack, options, game, store, None))
+        run = _when_free(lambda: open_run(stack, question, game, store, None))
         dispatcher = Dispatcher(run)
         assert run.store
         with run.store.in_one_commit():
