@@ -9,10 +9,10 @@ from scipy.stats import binomtest
 import certificate_runs as runs
 from certificate_games import declared, hard, ordinary, standard
 from egta_gym.analysis import regret
+from egta_gym.api import make_policy
 from egta_gym.bench.task import episode_rngs
 from egta_gym.loop.play import play
 from egta_gym.study.method import method_for
-from egta_gym.study.options import Options
 from egta_gym.study.workers.executors import open_executor
 from informed_sampler import informed_sampler
 from pages import header, parser_for, row, run
@@ -41,11 +41,11 @@ def played(setting, way, seed, number):
     """One episode of the policy that `solve` would follow, without its bookkeeping."""
     if way == PROVED:
         setting = setting.with_terms(budget=PROOF_BUDGET * setting.task.budget)
-    options = Options(epsilon=setting.task.epsilon, **WAYS[way])
+    policy = make_policy(WAYS[way].get("policy", "directed"))
     world, mind = episode_rngs(seed, number)
     episode = setting.begin(world)
-    play(method_for(options, options.sampler(), episode.task, None, print), episode, mind)
-    is_over = regret(episode.simulator.truth, episode.answer()) > options.epsilon
+    play(method_for(episode.task, policy, None, proved=way == PROVED), episode, mind)
+    is_over = regret(episode.simulator.truth, episode.answer()) > setting.task.epsilon
     return runs.Outcome(episode.spent, bool(episode.claim), bool(episode.claim) and is_over)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from egta_gym.analysis import regret
 from egta_gym.api import Study, solve
-from egta_gym.tasks.solution import Solution
 from egta_gym.games import Game, UniformGames
 from egta_gym.simulators import NormalNoise, Simulator
+from egta_gym.tasks.solution import Solution
 from pages import header, parser_for, row, run
 
 EPSILON, NOISE = 2.0, 30.0

@@ -93,6 +93,7 @@ def twin_games():
 
 @pytest.fixture(scope="session")
 def delayed():
+    from egta_gym.games.samples import Samples
     from egta_gym.loop.episode import SimulatedEpisode
 
     class Delayed(SimulatedEpisode):
@@ -110,6 +111,21 @@ def delayed():
 
         def wait(self):
             request = self.running.popleft()
-            self.tell(request, self.simulator.sample(*request[:3]))
+            self.tell(request, Samples(self.simulator.sample(*request[:3])))
 
     return Delayed
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """A run follows a policy as it is, and takes the regret that its `decree` gives for a bound."""
+    from egta_agents.directed.methods import SearchMethod
+    from egta_gym.analysis import Assessment, BoundStanding
+
+    class Decreed(SearchMethod):
+        def assess(self, game, answer, *, or_weaker=False):
+            return Assessment(0.0, self.sampler.decree(game, answer), BoundStanding.MEASURED)
+
+    monkeypatch.setattr(
+        "egta_gym.study.run.method_for", lambda _, policy, *__, proved: Decreed(policy)
+    )

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 from egta_gym.analysis.exact.regrets import Candidate
 from egta_gym.analysis.models.belief import Model
-from egta_gym.games import Structure
 from egta_gym.errors import InputError, real_number
+from egta_gym.games import Structure
 
 RAREST = 0.02
 """By default, bounds allow for any outcome that comes once in 50 samples, or more often."""

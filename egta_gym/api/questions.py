@@ -1,4 +1,4 @@
-"""From the keywords of `solve`, `rank` and `Study` to a task, and the policy that samples for it."""
+"""From the keywords of `solve`, `rank` and `Study` to a task, and its sampler."""
 
 import inspect
 import os
@@ -110,7 +110,9 @@ def _check_fit(kind: type[Task], options: Options, sampler: object) -> None:
     if kind.claims and options.epsilon is None:
         raise InputError(f"The {kind.kind} task needs an epsilon (--epsilon).")
     if not kind.claims and options.epsilon is not None:
-        raise InputError(f"The {kind.kind} task certifies nothing. Give it a budget, and no epsilon.")
+        raise InputError(
+            f"The {kind.kind} task certifies nothing. Give it a budget, and no epsilon."
+        )
     if kind.needs_candidate != ("candidate" in options.terms):
         needs = "needs a" if kind.needs_candidate else "takes no"
         raise InputError(f"The {kind.kind} task {needs} candidate (--candidate).")
@@ -121,9 +123,13 @@ def _check_fit(kind: type[Task], options: Options, sampler: object) -> None:
         )
 
 
-def _kind_of_equilibrium(options: Options, structure: Structure, fits: tuple[str, ...]) -> type[Task]:
+def _kind_of_equilibrium(
+    options: Options, structure: Structure, fits: tuple[str, ...]
+) -> type[Task]:
     """Profiles are listed unless they are too many, or the policy has no use for a list."""
-    listed, large = (MixedTask, LargeTask) if options.epsilon is None else (CertifyTask, LargeCertifyTask)
+    listed, large = (
+        (MixedTask, LargeTask) if options.epsilon is None else (CertifyTask, LargeCertifyTask)
+    )
     can_list = bool({CertifyTask.kind, MixedTask.kind} & set(fits))
     if large.kind in fits and (structure.is_large or not can_list):
         return large

@@ -89,12 +89,12 @@ def rank(
         check_report_path(report, source, store)
     file = None if game is None else _league(game, options)
     if simulator is not None:
-        goal = {"task": RankTask, "top": top, "within": within}
+        goal: dict[str, Any] = {"task": RankTask, "top": top, "within": within}
         return cast(Ranking, solve(simulator, file, report=report, watch=watch, **goal | run))
 
-    for name in run:
-        if name not in _OF_A_FILE:
-            raise InputError(f"{name} is for a run, so it needs a simulator (--simulator).")
+    for option in run:
+        if option not in _OF_A_FILE:
+            raise InputError(f"{option} is for a run, so it needs a simulator (--simulator).")
     if file is None:
         raise InputError("Give a file of matches to rank, a simulator that plays them, or both.")
     notes = list(file.notes)
@@ -107,7 +107,8 @@ def rank(
     ranking = ranking_of_file(evidence, method, alpha, top, within, seed)
     ranking = replace(ranking, notes=(*notes, *ranking.notes))
     if report is not None:
-        write_page(ranking_html(ranking, source and os.path.basename(source)), report)
+        name = None if source is None else os.path.basename(source)
+        write_page(ranking_html(ranking, name), report)
     return ranking
 
 
@@ -142,9 +143,7 @@ def _league(game: Any, reading: dict[str, Any]) -> GameFile:
     return file
 
 
-def _evidence(
-    file: GameFile, top: int | None, declared: dict[str, Any]
-) -> LeagueEvidence:
+def _evidence(file: GameFile, top: int | None, declared: dict[str, Any]) -> LeagueEvidence:
     """What the file's samples show, on the terms that the user or else the file declares."""
     game = file.game
     implied: dict[str, Any] = {"payoff_range": file.payoff_range, "constant_sum": file.constant_sum}

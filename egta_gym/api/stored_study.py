@@ -6,10 +6,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from egta_agents.registry import POLICIES
+from egta_gym.api.questions import options_of, pose, with_remembered
 from egta_gym.api.study import Study
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
@@ -17,10 +18,9 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.store_file import StoreInUse, read_study
 from egta_gym.study.dispatch import Dispatcher
 from egta_gym.study.opening import open_run
-from egta_gym.api.questions import options_of, pose, with_remembered
-from egta_gym.tasks.task import KINDS
 from egta_gym.study.request_tables import FilledRows, ReplyEntry, read_entries
 from egta_gym.study.requests import Request
+from egta_gym.tasks.task import KINDS
 
 _PATIENCE, _RETRY = 30.0, 0.2
 """Seconds for which a command waits for another to finish with the store, and between tries."""
@@ -51,7 +51,9 @@ def _remembered(store: str) -> tuple[GameFile, dict[str, Any]]:
     return game, {key: tuple(v) if isinstance(v, list) else v for key, v in options.items()}
 
 
-def _check_loads_no_code(store: str, remembered: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+def _check_loads_no_code(
+    store: str, remembered: Mapping[str, Any], given: Mapping[str, Any]
+) -> None:
     """Only built-in names are taken from a store: any other would load a file that it chose."""
     name, _, settings = str(remembered.get("policy", "directed")).partition(":")
     loads = settings and ("=" not in settings or "weights" in settings or "model" in settings)

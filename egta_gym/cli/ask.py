@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from egta_gym.cli import output
+from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.cli.live import give, status_of
 from egta_gym.cli.run_options import FOR_EQUILIBRIA, FOR_RANKING, Game, with_run_options
-from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.errors import InputError
 
 
@@ -38,11 +38,11 @@ def command(
 
     The store remembers the game and the options, so give them only to begin or to change them.
     """
+    from egta_gym.api.stored_study import check_may_replace, study_in
     from egta_gym.atomic import replace_file
     from egta_gym.formats import read_game
     from egta_gym.reports.results import wording_of
     from egta_gym.study import request_tables as files
-    from egta_gym.api.stored_study import check_may_replace, study_in
 
     if reduce and not game:
         raise InputError("--reduce needs the --game to reduce. A store remembers its reduction.")

@@ -31,7 +31,6 @@ def command(
 ) -> None:
     """Convert a game file, or a store, to another format."""
     from egta_gym.formats import read_game, write_game
-    from egta_gym.formats.payoffs import count_observed
     from egta_gym.formats.saving import kept_in
     from egta_gym.games.reductions import reduction_notes
 
@@ -45,7 +44,7 @@ def command(
     structure = file.game.structure
     profiles = structure.num_profiles
     written = kept_in(file.game, target, format, [])
-    observed = count_observed(written, listed=structure.can_be_listed)
+    observed = written.num_observed
     if as_json:
         print_json(
             {"file": str(target), "profiles": profiles, "observed": observed, "notes": notes}

@@ -11,12 +11,11 @@ from egta_gym.cli import output
 
 
 def give(result: Any, *, as_json: bool) -> None:
-    """Print a run's result. With `as_json`, its words go to standard error."""
     from egta_gym.reports.results import wording_of
 
     if as_json:
         output.print_json(result.to_json())
-    with output.quiet_stdout() if as_json else nullcontext():
+    else:
         output.show(wording_of(result).passages(result))
 
 
@@ -48,3 +47,6 @@ def run_live(door: Callable[..., Any], options: dict[str, Any], *, as_json: bool
     finally:
         signal.signal(signal.SIGTERM, previous)
     give(result, as_json=as_json)
+    if as_json:
+        with output.quiet_stdout():
+            give(result, as_json=False)

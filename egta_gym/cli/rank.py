@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from egta_gym.cli import output
+from egta_gym.cli.file_options import with_file_options
 from egta_gym.cli.live import give, run_live
 from egta_gym.cli.run_options import FOR_RANKING, FOR_SIMULATORS, SIMULATOR, with_run_options
-from egta_gym.cli.file_options import with_file_options
 from egta_gym.errors import InputError
 
 

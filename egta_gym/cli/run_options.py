@@ -67,7 +67,9 @@ FOR_SIMULATORS = {
     "timeout": _flag(float, "Restart a simulation that takes longer.", "SECONDS"),
 }
 _FOR_ALL = {
-    "budget": _flag(int, "Simulations in all, stored ones included.  [default: by the game's size]"),
+    "budget": _flag(
+        int, "Simulations in all, stored ones included.  [default: by the game's size]"
+    ),
     "policy": _flag(
         str, "A name, name:key=value, module:Class or a weights file.  [default: directed]", "NAME"
     ),
@@ -97,7 +99,7 @@ def with_run_options(flags: dict[str, Any]) -> Callable[[_Command], _Command]:
     flags = flags | _FOR_ALL
 
     def decorate(command: _Command) -> _Command:
-        signature, parameters = inspect.signature(command), []
+        signature, parameters = inspect.signature(command), list[inspect.Parameter]()
         for own in signature.parameters.values():
             shared = (own.replace(name=n, default=None, annotation=a) for n, a in flags.items())
             parameters += shared if own.name == "options" else [own]

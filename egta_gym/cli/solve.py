@@ -7,7 +7,13 @@ from typer import Option
 from egta_gym.cli import output
 from egta_gym.cli.file_options import Reduce, with_file_options
 from egta_gym.cli.live import run_live
-from egta_gym.cli.run_options import FOR_EQUILIBRIA, FOR_SIMULATORS, SIMULATOR, Game, with_run_options
+from egta_gym.cli.run_options import (
+    FOR_EQUILIBRIA,
+    FOR_SIMULATORS,
+    SIMULATOR,
+    Game,
+    with_run_options,
+)
 
 
 @with_file_options

@@ -35,8 +35,8 @@ def command(
 
     A wrong reply is refused, with status 2, and the others are kept.
     """
-    from egta_gym.formats.options import ReadOptions
     from egta_gym.api.stored_study import tell_store
+    from egta_gym.formats.options import ReadOptions
     from egta_gym.study.request_tables import read_entries
 
     options = ReadOptions(decimal=decimal, encoding=encoding)

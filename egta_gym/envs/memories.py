@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from egta_gym.analysis.answers.unlisted import gains_over
+from egta_gym.analysis.models.waves import gains_over
 from egta_gym.arrays import Bools, Floats
 from egta_gym.envs.observations import Observer, add_terms, box, flat_space, flattened
 from egta_gym.errors import InputError

@@ -1,25 +1,16 @@
 """Rewards. Whatever the form, the return ranks policies as the benchmark does."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from egta_gym.analysis import posterior
-from egta_gym.analysis.answers.rule import Answer, fixed_normals
-from egta_gym.analysis.answers.unlisted import regret_draws
-from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
-from egta_gym.analysis.bounds.posterior import undersampled
-from egta_gym.analysis.exact.contrasts import deviation_gains
+from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.exact.tolerance import allowed_regret
-from egta_gym.arrays import Floats
 from egta_gym.envs.expected_fall import ExpectedFall
 from egta_gym.errors import InputError, real_number, unknown
-from egta_gym.games import EmpiricalGame
-from egta_gym.games.scales import ordinary_extent
 from egta_gym.loop.episode import SimulatedEpisode
 from egta_gym.simulators.protocol import Simulator, truth_of
-from egta_gym.tasks import RankTask
 
 _COIN_TOSS = 0.5
 

@@ -16,7 +16,7 @@ from egta_gym.formats.places import at
 from egta_gym.formats.progress import Progress
 from egta_gym.formats.recording import Recording
 from egta_gym.formats.store_file import is_database, read_store
-from egta_gym.formats.tables import choice, seated
+from egta_gym.formats.tables import choice
 from egta_gym.formats.tables.cells import text_sheets
 from egta_gym.formats.tables.fits import Parsed
 from egta_gym.games.reductions import parse_reduction
@@ -152,7 +152,7 @@ def _finish(parsed: Parsed, options: ReadOptions, notes: list[str]) -> GameFile:
     if isinstance(parsed, Recording):
         parsed = assembly.as_asked(parsed, options, notes)
     elif options.reduce or (options.symmetric and len(parsed.game.structure.roles) > 1):
-        recording = assembly.recording_of(seated.without_seeds(parsed.game, notes))
+        recording = assembly.recording_of(parsed.game.independent(notes))
         made = assembly.as_asked(recording, options, notes)
         # Pooling and reducing only average and select payoffs, so their range still holds.
         parsed = replace(parsed, game=made.game, reduction=made.reduction)

@@ -10,13 +10,6 @@ from egta_gym.games.layout import check_size
 from egta_gym.games.tables import Moments
 
 
-def count_observed(game: EmpiricalGame, *, listed: bool) -> int:
-    """How many profiles have data. Unless `listed`, no table is made to find that out."""
-    if listed:
-        return int(np.count_nonzero(game.counts))
-    return len(np.unique(game.observations().counts, axis=0))
-
-
 def exact_game(structure: Structure, table: Floats) -> EmpiricalGame:
     """The game of payoffs by (context, choice). A profile with a NaN among them has no data."""
     profile_of = structure.layout.profile_of

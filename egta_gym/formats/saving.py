@@ -11,7 +11,7 @@ from egta_gym.formats import gambit, gameanalysis
 from egta_gym.formats.gamefile import GameFile, as_game_file
 from egta_gym.formats.places import at
 from egta_gym.formats.store_file import is_database
-from egta_gym.formats.tables import seated, writing
+from egta_gym.formats.tables import writing
 from egta_gym.games import EmpiricalGame, Game
 
 FORMATS = ("json", "nfg", "gambit", "csv", "tsv")
@@ -47,7 +47,7 @@ def kept_in(
     game: EmpiricalGame, path: str | os.PathLike[str], format: str | None, notes: list[str]
 ) -> EmpiricalGame:
     """The samples that `write_game` writes. JSON has no place for seeds."""
-    return seated.without_seeds(game, notes) if _format_of(path, format) == "json" else game
+    return game.independent(notes) if _format_of(path, format) == "json" else game
 
 
 def _format_of(path: str | os.PathLike[str], format: str | None) -> str:

@@ -21,7 +21,6 @@ from egta_gym.errors import InputError
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.store_records import Record, game_of
 from egta_gym.games import Role, Structure
-from egta_gym.games.paired import has_replays
 from egta_gym.games.reductions import Reduction
 
 VERSION = 4
@@ -243,7 +242,7 @@ def contents(db: sqlite3.Connection) -> Contents:
     failures = [FailureRecord(assignments.get(profile), *rest) for profile, *rest in failed]
     facts = {key: json.loads(value) for key, value in about}
     structure = Structure(Role(r["name"], r["players"], r["strategies"]) for r in facts["roles"])
-    if not structure.is_large:
+    if not structure.can_be_held:
         structure.check_size()
     unshuffled = [record for (_, seed), record in by_seed.items() if isinstance(seed, int)]
     unshuffled += [each for r in requests if not (r.shuffled or r.seating) for each in r.samples]
@@ -290,9 +289,9 @@ def read_study(path: str | os.PathLike[str], *, samples: bool = True) -> tuple[G
             )
         options = dict(about.get("options", {}))
         game = game_of(structure, held.samples() if samples else [])
-        if has_replays(game):
+        if replays := game.total - game.independent().total:
             notes.append(
-                f"Of these samples, {game.replays:,} replay an earlier one's seed. An analysis "
+                f"Of these samples, {replays:,} replay an earlier one's seed. An analysis "
                 "takes each seat's luck out of the payoffs, and allows for the shared seeds."
             )
         if any('"features": ' in (record.details or "") for record in held.samples()):

@@ -3,14 +3,15 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.paired import PairedGame, Seating
 from egta_gym.games.samples import Features, Samples
+
 
 class Record(NamedTuple):
     """One sample, or a summary of n."""
@@ -95,7 +96,9 @@ def game_records(game: EmpiricalGame) -> Iterator[Record]:
     if structure.is_large:
         for counts, payoffs, n, sds in zip(*game.observations(), strict=True):
             if n == 1:
-                yield from sample_records(structure, structure.index(counts), Samples(payoffs[None]))
+                yield from sample_records(
+                    structure, structure.index(counts), Samples(payoffs[None])
+                )
             else:
                 yield _summary(structure, structure.index(counts), int(n), payoffs, sds)
         return

@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from egta_gym.arrays import Bools, Floats, Ints, read_only
 from egta_gym.errors import InputError, whole_number
-from egta_gym.games.game import MAX_PAYOFF, Game, unusable_payoff
+from egta_gym.games.game import MAX_COUNT, MAX_PAYOFF, Game, unusable_payoff
 from egta_gym.games.sample_log import SampleLog
 from egta_gym.games.structure import Structure
 from egta_gym.games.tables import Moments, Observations, Tables
-
-_COUNT_LIMIT = 10**15
 
 
 class EmpiricalGame:
@@ -139,8 +137,8 @@ class EmpiricalGame:
     def add_summary(self, profile: int, n: int, means: ArrayLike, sds: ArrayLike) -> None:
         """Record n samples known only by their means and standard deviations (NaN if unknown)."""
         data, profile = self._open(profile)
-        if whole_number("The number of samples", n) + data.total > _COUNT_LIMIT:
-            raise InputError(f"A game can hold at most {_COUNT_LIMIT:,} samples.")
+        if whole_number("The number of samples", n) + data.total > MAX_COUNT:
+            raise InputError(f"A game can hold at most {MAX_COUNT:,} samples.")
         played = self.structure.strategies_in(profile)
         mean, sd = np.broadcast_arrays(np.asarray(means, np.float64), np.asarray(sds, np.float64))
         if not (np.abs(mean[played]) <= MAX_PAYOFF).all() or (abs(sd[played]) > MAX_PAYOFF).any():

@@ -8,14 +8,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
 from egta_gym.games.samples import Features, Samples
-from egta_gym.tasks import Task
+from egta_gym.loop.adjustment import Adjustment, SampleRequest
 
 _SPARE_SAMPLES = 8
 """A strategy's payoffs are adjusted once it has so many more samples than there are features."""

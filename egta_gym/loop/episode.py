@@ -10,10 +10,8 @@ them. Otherwise, where bad outcomes take longer to simulate, a policy would judg
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from egta_gym.analysis import AnswerRule
 from egta_gym.analysis.answers.rule import Answer
@@ -59,7 +57,12 @@ class Episode:
     """
 
     def __init__(
-        self, task: Task, key: int, game: EmpiricalGame | None = None, limits: Ints | None = None, adjustment: Adjustment | None = None
+        self,
+        task: Task,
+        key: int,
+        game: EmpiricalGame | None = None,
+        limits: Ints | None = None,
+        adjustment: Adjustment | None = None,
     ) -> None:
         self.task, self.key = task, key
         self.adjustment = adjustment or Adjustment(

@@ -11,21 +11,21 @@ from egta_gym.analysis import (
     AnswerRule,
     Assessment,
     BootstrapBound,
-    BoundStanding,
     Bound,
+    BoundStanding,
     FreshSampleBound,
     PosteriorBound,
     ProvedBound,
 )
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.analysis.exact.regrets import reachable
 from egta_gym.analysis.bounds.bound import PROVISO_OF_PROOF, assessed
 from egta_gym.analysis.bounds.posterior import shows_scale
+from egta_gym.analysis.exact.regrets import reachable
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.episode import RuleOnTask
 from egta_gym.loop.policy import Action, Procedure, Steps, kinds_of
-from egta_gym.tasks import CertifyTask, MixedTask, RankTask, Task
+from egta_gym.tasks import CertifyTask, MixedTask, Task
 from egta_gym.tasks.task import KINDS, SHARED, listed_kinds
 
 _GROWTH = 1.05
@@ -71,7 +71,9 @@ def _estimate(task: Task, game: EmpiricalGame, answer: Answer) -> Assessment:
     if not shows_scale(game):
         return assessed(0.0, math.inf, BoundStanding.ESTIMATED, method)
     regrets = task.believed_regrets(task.model(game), answer)
-    found = assessed(0.0, float(np.quantile(regrets, task.confidence)), BoundStanding.ESTIMATED, method)
+    found = assessed(
+        0.0, float(np.quantile(regrets, task.confidence)), BoundStanding.ESTIMATED, method
+    )
     return replace(found, regret=float(regrets.mean()))
 
 
@@ -168,7 +170,10 @@ class Method(Procedure):
         task, candidate = self.task, self.task.judged(answer)
         if not task.has_bound:
             return _estimate(task, game, answer)
-        found, examination = self.stopping_bound(task, game, candidate), task.examine(game, candidate)
+        found, examination = (
+            self.stopping_bound(task, game, candidate),
+            task.examine(game, candidate),
+        )
         if not math.isfinite(found.high):
             found = (or_weaker and examination.weaker()) or replace(found, high=math.inf)
         is_proved = found.standing is BoundStanding.PROVED

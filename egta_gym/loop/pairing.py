@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from egta_gym.games.paired import PairedGame
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
-from egta_gym.games.samples import Samples
 from egta_gym.games import EmpiricalGame
+from egta_gym.games.paired import PairedGame
+from egta_gym.games.samples import Samples
+from egta_gym.loop.adjustment import Adjustment, SampleRequest
 from egta_gym.loop.seating import SeatPlan
 from egta_gym.tasks import Task
 

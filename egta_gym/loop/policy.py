@@ -8,8 +8,6 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.analysis.bounds.bound import Bound, review
-from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.tasks import Task

@@ -6,26 +6,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from egta_gym.analysis.answers.unlisted import are_distinct
 from egta_gym.analysis.bounds.bound import assumption
 from egta_gym.analysis.bounds.uncertainty import METHODS, Uncertainty
 from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.exact.welfare import constant_sum
+from egta_gym.analysis.models.waves import can_be_modelled
 from egta_gym.analysis.survey.results import Analysis, Certificate, Equilibrium
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import has_replays
 from egta_gym.games.reductions import Reduction
-from egta_gym.reports.findings import ONLY_LISTED_DEVIATIONS, Deviations, Drawings, Dynamics, Findings, History, Rival, Verdict
+from egta_gym.reports.analysis_text import certified_by_run
+from egta_gym.reports.findings import (
+    ONLY_LISTED_DEVIATIONS,
+    Deviations,
+    Drawings,
+    Dynamics,
+    Findings,
+    History,
+    Rival,
+    Verdict,
+)
+from egta_gym.reports.modelled_findings import modelled_drawings
 from egta_gym.reports.sample_history import (
     UNORDERED,
     checkpoints,
     seems_in_order_of_arrival,
 )
-from egta_gym.reports.modelled_findings import modelled_drawings
-from egta_gym.reports.analysis_text import certified_by_run
-from egta_gym.analysis.answers.unlisted import are_distinct
-from egta_gym.analysis.models.waves import can_be_modelled
 
 _ESTIMATED = Verdict(
     "This mixture is a model's estimate of an equilibrium, and comes with no guarantee. Its true "
@@ -69,7 +77,9 @@ def analysis_findings(
         findings = replace(_about(findings, analysis), verdict=_ESTIMATED, bound_is_estimate=True)
     if findings.mixture is None or not can_be_modelled(game):
         return findings
-    return replace(findings, drawings=modelled_drawings(game, findings.mixture, findings.confidence))
+    return replace(
+        findings, drawings=modelled_drawings(game, findings.mixture, findings.confidence)
+    )
 
 
 def _asymmetric(analysis: Analysis) -> list[Equilibrium]:

@@ -43,7 +43,9 @@ def passages(analysis: Analysis, *, everything: bool) -> Iterator[Passage]:
         yield from _table("Equilibria in which each role plays one mixture", sure, analysis, rows)
         yield from _table("Pure equilibria", analysis.pure, analysis, rows)
     elif observed:
-        yield from _table("Confirmed equilibria, with data for every deviation", sure, analysis, rows)
+        yield from _table(
+            "Confirmed equilibria, with data for every deviation", sure, analysis, rows
+        )
         yield from _table("Confirmed pure equilibria", analysis.pure, analysis, rows)
         title = "Unconfirmed equilibria, which no known deviation beats"
         yield from _table(title, unsure, analysis, few_rows)
@@ -56,7 +58,9 @@ def passages(analysis: Analysis, *, everything: bool) -> Iterator[Passage]:
     if analysis.standings:
         yield "\nStrongest strategies, by a fit that allows for the opponents that each has met:"
         best = list(analysis.standings.items())[:few_rows]
-        yield TextTable(["Strategy", "Against a random opponent"], [(s, f"{x:.3g}") for s, x in best])
+        yield TextTable(
+            ["Strategy", "Against a random opponent"], [(s, f"{x:.3g}") for s, x in best]
+        )
     if analysis.next_profiles:
         yield "\nProfiles worth simulating next:"
         for profile in analysis.next_profiles[:few_rows]:
@@ -70,7 +74,8 @@ def _estimates(analysis: Analysis, rows: int | None) -> Iterator[Passage]:
         yield Paragraph(printable(describe(structure, kept.mixture)))
         yield Paragraph(printable(kept.guarantee))
     found = analysis.equilibria
-    yield f"\nEquilibria of the model, which are estimates with no guarantee: {len(found) or 'none'}"
+    title = "Equilibria of the model, which are estimates with no guarantee"
+    yield f"\n{title}: {len(found) or 'none'}"
     if not found or found[0].gains is None:
         return
     header = ["Expected regret", f"Its {100 * analysis.confidence:g}% quantile", "Welfare"]

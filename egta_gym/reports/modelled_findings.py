@@ -1,7 +1,6 @@
 """The parts of a report that must come from a model, in a game too large to work through."""
 
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 

@@ -2,11 +2,11 @@
 
 import math
 
-from egta_gym.tasks.ranking import Ranking
 from egta_gym.reports.league import league_figures
 from egta_gym.reports.pages import embedded, render
 from egta_gym.reports.ranking_text import MEANINGS, bound_figure, columns_of, extent, verdict
 from egta_gym.reports.report import Scale
+from egta_gym.tasks.ranking import Ranking
 
 
 def ranking_html(ranking: Ranking, name: str | None = None) -> str:

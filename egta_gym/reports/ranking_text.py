@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 
 from egta_gym.analysis.bounds.standings import ALPHA_RANK, BRADLEY_TERRY, MEAN, NASH
-from egta_gym.tasks.ranking import Ranking, Standing
 from egta_gym.reports.findings import Verdict
 from egta_gym.reports.text import Paragraph, Passage, TextTable, spending
 from egta_gym.tasks import verdicts
+from egta_gym.tasks.ranking import Ranking, Standing
 
 MEANINGS = {
     MEAN: "A score is the mean payoff against all strategies, itself included.",

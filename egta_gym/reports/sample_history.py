@@ -1,12 +1,9 @@
 """A game as it was when it had fewer samples."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from egta_gym.arrays import Ints
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import has_replays
 
 UNORDERED = "The samples seem to be sorted by profile, so their order of arrival is not known."
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from egta_gym.analysis.answers.rule import Answer
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import Structure
 from egta_gym.loop.episode import Episode

@@ -13,7 +13,15 @@ from egta_gym.analysis.exact.regrets import mixture_gains
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import reduction_notes
-from egta_gym.reports.findings import ONLY_LISTED_DEVIATIONS, Deviations, Drawings, Dynamics, Findings, History, Verdict
+from egta_gym.reports.findings import (
+    ONLY_LISTED_DEVIATIONS,
+    Deviations,
+    Drawings,
+    Dynamics,
+    Findings,
+    History,
+    Verdict,
+)
 from egta_gym.reports.modelled_findings import modelled_drawings
 from egta_gym.reports.report import number_format, report_html
 from egta_gym.reports.sample_history import UNORDERED, checkpoints, seems_in_order_of_arrival
@@ -77,7 +85,10 @@ def solution_findings(solution: Solution) -> Findings:
         figures = _figures_of_answer(solution) | figures
     elif task.listed:
         last = _intervals(solution, mixture, game)
-        deviations, history = _deviations(solution, mixture, last), _history(solution, mixture, last)
+        deviations, history = (
+            _deviations(solution, mixture, last),
+            _history(solution, mixture, last),
+        )
         drawings = Drawings(deviations, history, _dynamics(solution))
         assumptions += [_FLATTERED, ONLY_LISTED_DEVIATIONS]
     else:
@@ -95,10 +106,10 @@ def solution_findings(solution: Solution) -> Findings:
         epsilon=solution.epsilon,
         reduction=solution.reduction,
         assumptions=[
-*assumptions,
-*reduction_notes(solution.reduction),
-*solution.remarks_on_failures,
-],
+            *assumptions,
+            *reduction_notes(solution.reduction),
+            *solution.remarks_on_failures,
+        ],
         listed=task.listed,
         mixture=mixture,
         regret=solution.regret,
@@ -157,7 +168,9 @@ def _deviations(solution: Solution, mixture: Floats, intervals: _Intervals) -> D
     if limits.bound == math.inf:
         too_few = "There are too few samples for the intervals."
         meaning.append("These samples can support no intervals." if solution.doubt else too_few)
-    elif _is_measured(solution) and math.isclose(limits.bound, solution.regret_bound, rel_tol=_SAME):
+    elif _is_measured(solution) and math.isclose(
+        limits.bound, solution.regret_bound, rel_tol=_SAME
+    ):
         meaning.append(
             "The intervals come from the same posterior bound as is stated above, which is the "
             "highest of their upper ends, or else zero."

@@ -63,8 +63,7 @@ def account(solution: Solution) -> list[str]:
     regret = "Regret in the samples" if task.has_bound else "Expected regret"
     lines = [
         solution.verdict,
-        f"{regret}: {_figure(solution.regret)}. "
-        f"Its {level} bound{caveat}: {_figure(bound)}.",
+        f"{regret}: {_figure(solution.regret)}. Its {level} bound{caveat}: {_figure(bound)}.",
         solution.guarantee if math.isfinite(bound) else solution.doubt or _TOO_FEW,
         spending(solution.simulations, solution.new_simulations, task.budget),
     ]

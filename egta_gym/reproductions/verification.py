@@ -8,7 +8,6 @@ import numpy as np
 
 from egta_agents.baselines.parts.replicator import replicator_equilibria
 from egta_agents.registry import make_policy
-from egta_gym.tasks import VerifyTask
 from egta_gym.analysis import regret
 from egta_gym.bench.task import episode_rngs
 from egta_gym.loop.episode import SimulatedEpisode
@@ -20,7 +19,7 @@ from egta_gym.reproductions.experiment import Data, Experiment, Outcome, Treatme
 from egta_gym.reproductions.playing import known_truth
 from egta_gym.reproductions.plots import COLOURS, panels
 from egta_gym.reproductions.rows import Row, number
-from egta_gym.tasks import Task
+from egta_gym.tasks import VerifyTask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -124,7 +124,9 @@ class ExternalSimulator(ABC):
     def _payoffs(self, assignment: dict[str, Any], n: int, seed: int) -> Floats:
         declared = account.declared if (account := current_account()) else ()
         readings = self._readings(Order(assignment, None, declared), n, seed)
-        return np.array([each.payoffs for each in readings]).reshape(n, self.structure.num_strategies)
+        return np.array([each.payoffs for each in readings]).reshape(
+            n, self.structure.num_strategies
+        )
 
     def _readings(self, order: Order, n: int, seed: int) -> list[Reading]:
         pool, account = self._child_pool(), current_account() or Account()

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from egta_gym.games.samples import Features
 from egta_gym.games import Structure
+from egta_gym.games.samples import Features
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.function_worker import plain
 from egta_gym.simulators.replies import (

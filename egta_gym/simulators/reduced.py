@@ -44,7 +44,7 @@ class ReducedSimulator(_Reduced):
         self._by_counts = hasattr(simulator, "sample_counts")
         self._parts: dict[int, list[tuple[Ints | int, Ints]]] = {}
         full = simulator.structure
-        if not (self._by_counts or full.is_large or full.can_be_listed):
+        if not (self._by_counts or full.can_be_held):
             raise InputError(
                 f"The profiles of a {full} game are too many to number, so its simulator needs a "
                 "method sample_counts(counts, n, seed)."

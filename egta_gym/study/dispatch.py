@@ -3,17 +3,17 @@
 import numpy as np
 
 from egta_gym.analysis.bounds.agreement import ROUNDING
+from egta_gym.analysis.bounds.frozen import AUDIT, PROOF
 from egta_gym.arrays import INTEGERS, Floats
 from egta_gym.errors import InputError
 from egta_gym.games.samples import Samples
 from egta_gym.simulators.attempts import Failed, spare_after
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.replies import NoPayoff
+from egta_gym.study.certificates import CERTIFICATE
+from egta_gym.study.ranges import check_range
 from egta_gym.study.requests import Request, Simulation, simulation
 from egta_gym.study.run import Run
-from egta_gym.study.ranges import check_range
-from egta_gym.study.certificates import CERTIFICATE
-from egta_gym.analysis.bounds.frozen import AUDIT, PROOF
 
 _UNASSIGNED = "with nobody"
 """The store's key for the open requests that nobody is working on."""
@@ -168,7 +168,9 @@ class Dispatcher:
 
     def _is_open(self, asked: Simulation) -> bool:
         return asked.whole in self._ledger.open and bool(
-            np.isnan(self._ledger.reply_to(asked.whole).payoffs[asked.sample, asked.strategies]).any()
+            np.isnan(
+                self._ledger.reply_to(asked.whole).payoffs[asked.sample, asked.strategies]
+            ).any()
         )
 
     def _stop_offering(self, number: int) -> None:

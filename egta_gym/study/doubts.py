@@ -9,10 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from egta_gym.analysis import Assessment, BoundStanding
 from egta_gym.analysis.bounds.agreement import ROUNDING, chance_of_agreement, noise_beyond
 from egta_gym.analysis.bounds.lost import Lottery
-from egta_gym.tasks.solution import Solution
-from egta_gym.analysis import Assessment, BoundStanding
 from egta_gym.arrays import Floats
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame
@@ -22,6 +21,7 @@ from egta_gym.simulators.seeds import outward_seed
 from egta_gym.study.ledger import Ledger
 from egta_gym.study.requests import parts_of
 from egta_gym.tasks import Task
+from egta_gym.tasks.solution import Solution
 
 _LEAST_REPEATS = 10
 """Fewer may agree by chance, in a game that has shown noise in other ways."""
@@ -55,7 +55,9 @@ class _Repeats:
             if request in self._seen:
                 continue
             self._seen.add(request)
-            rows = self._ledger.reply_to(request).payoffs[:, structure.strategies_in(request.profile)]
+            rows = self._ledger.reply_to(request).payoffs[
+                :, structure.strategies_in(request.profile)
+            ]
             for seed, row in enumerate(rows, request.played_seed):
                 key = request.profile, self._order(request, seed)
                 first_seed, first = self._first.setdefault(key, (seed, row))

@@ -54,7 +54,9 @@ class Ledger:
             if told := store.facts.get(f"partial {first}"):
                 # Version 2 of the store kept only each record's payoffs.
                 assignment = canonical(self._structure.assignment(request.profile))
-                records = [Record(assignment, r) if isinstance(r, str) else Record(*r) for r in told]
+                records = [
+                    Record(assignment, r) if isinstance(r, str) else Record(*r) for r in told
+                ]
                 self._partial[request] = samples_of(self._structure, records)
 
     def ids(self, first: int, request: SampleRequest) -> range:
@@ -113,7 +115,9 @@ class Ledger:
         if self._store:
             self._store.add(request, reply)
 
-    def deliver(self, request: SampleRequest, reply: Samples | None, failures: Sequence[Failed]) -> None:
+    def deliver(
+        self, request: SampleRequest, reply: Samples | None, failures: Sequence[Failed]
+    ) -> None:
         """Keep what a simulator gave, if anything. Any thread may call this."""
         for failed in failures:
             self.count(request.profile, failed, self.open[request] if failed.lost else None)
@@ -145,7 +149,9 @@ class Ledger:
 
     def count(self, profile: int, failed: Failed, simulation: int | None) -> None:
         """Record a failed attempt."""
-        self.failures.append(failure := FailedAttempt(profile, simulation, failed.lost, failed.cause))
+        self.failures.append(
+            failure := FailedAttempt(profile, simulation, failed.lost, failed.cause)
+        )
         self._failures_by_id.setdefault(simulation, []).append(failure)
         if self._store:
             self._store.note_failure(failure)

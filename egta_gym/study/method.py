@@ -33,7 +33,9 @@ def method_for(task: Task, policy: Any, notebook: Notebook | None, *, proved: bo
         ends_by_itself = task.claims or task.exact
         return (SearchMethod if ends_by_itself else BoundedMethod)(sampler, bound=task.bound)
     answer = FINDING if FINDING in task.answer_rules else SHARED
-    return Method(sampler, answer=answer, bound=FreshSampleBound(notebook) if proved else task.bound)
+    return Method(
+        sampler, answer=answer, bound=FreshSampleBound(notebook) if proved else task.bound
+    )
 
 
 def _sampler_of(policy: Any) -> Any:

@@ -16,7 +16,10 @@ _DECLARED = ("payoff_range", "noise_scale", "constant_sum")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keywords that `solve`, `rank` and `Study` share. Give an `epsilon`, a `budget` or both."""
+    """The keywords that `solve`, `rank` and `Study` share.
+
+    Give an `epsilon`, a `budget` or both.
+    """
 
     epsilon: float | None = None
     """The regret to certify, in the units of the payoffs. Without it, the whole `budget` is spent

@@ -9,9 +9,9 @@ import numpy as np
 from egta_gym.arrays import Floats, Ints
 from egta_gym.formats import GameFile
 from egta_gym.formats.store_records import canonical
-from egta_gym.games.samples import Samples, features_of, merged
 from egta_gym.games import Structure
 from egta_gym.games.reductions import Part
+from egta_gym.games.samples import Samples, features_of, merged
 from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.orders import Order, Seats
@@ -78,7 +78,10 @@ class Simulation(NamedTuple):
         payoffs[self.sample, self.strategies] = np.array(reading.payoffs)[self.strategies]
         if seats is not None:
             seats[self.sample] = reading.seats
-        given, own = list(held.features or [{}] * self.whole.n), features_of(self.strategies, reading.features)
+        given, own = (
+            list(held.features or [{}] * self.whole.n),
+            features_of(self.strategies, reading.features),
+        )
         given[self.sample] = merged(given[self.sample], own)
         return Samples(payoffs, seats, given)
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from egta_gym.tasks.solution import Solution
 from egta_gym.study.run import Run
 from egta_gym.study.warning import warn
 

@@ -156,10 +156,14 @@ class _SimulatorCheck:
         for samples, level in _ROUNDS:
             n = -(-min(samples, 4 * total) // max(len(self._stored), 1))
             fresh = [
-                SampleRequest(profile, n, seed := seed - n, shuffled=shuffled) for profile in self._stored
+                SampleRequest(profile, n, seed := seed - n, shuffled=shuffled)
+                for profile in self._stored
             ]
             pairs = [
-                (self._stored[request.profile], self._played(request.profile, delivery.reply.payoffs))
+                (
+                    self._stored[request.profile],
+                    self._played(request.profile, delivery.reply.payoffs),
+                )
                 for request, delivery in zip(fresh, self._workers.try_out(fresh), strict=True)
             ]
             if chance_of_agreement(pairs) >= level:

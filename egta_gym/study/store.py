@@ -14,7 +14,6 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from egta_gym.arrays import Floats
 from egta_gym.formats import store_file
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.store_file import VERSION, Contents
@@ -25,8 +24,8 @@ from egta_gym.formats.store_records import (
     game_of,
     game_records,
     profile_of,
-    samples_of,
     sample_records,
+    samples_of,
     seating_of,
     seating_text,
 )
@@ -102,10 +101,7 @@ class Store:
     """
 
     def __init__(
-        self,
-        path: str | os.PathLike[str],
-        start: GameFile,
-        simulator: str | None
+        self, path: str | os.PathLike[str], start: GameFile, simulator: str | None
     ) -> None:
         self.path, self._structure = Path(path), start.game.structure
         self._lock, self._deferring, self._is_held_up = threading.Lock(), False, False

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame
@@ -60,7 +58,11 @@ def adjustment_for(
     key: int,
 ) -> Adjustment:
     """It begins with the store's samples, or else with a copy of those in `start`."""
-    task, options, known = question.task, question.options, (store.game if store else start.game.copy())
+    task, options, known = (
+        question.task,
+        question.options,
+        (store.game if store else start.game.copy()),
+    )
     known.exact = task.exact
     used = _usable(question, asked := _asked_for(question, start, known))
     _check(question, used)

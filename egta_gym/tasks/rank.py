@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis import GainBelief
-from egta_gym.analysis.answers.rule import DRAWS
+from egta_gym.analysis.answers.rule import DRAWS, Answer
 from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
-from egta_gym.analysis.models.ratings import selection_regrets
-from egta_gym.tasks.ranking import Ranking
-from egta_gym.tasks.ranking_analysis import ranking_of_run
-from egta_gym.tasks.solution import Solution
-from egta_gym.tasks.techniques import Technique
 from egta_gym.analysis.bounds.selection import LeagueEvidence, SelectionExamination
 from egta_gym.analysis.exact.regrets import Candidate
+from egta_gym.analysis.models.ratings import selection_regrets
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
+from egta_gym.tasks.ranking import Ranking
+from egta_gym.tasks.ranking_analysis import ranking_of_run
+from egta_gym.tasks.solution import Solution
 from egta_gym.tasks.task import SHARED, Task, TaskModel, register
+from egta_gym.tasks.techniques import Technique
 
 _MATCHES_PER_STRATEGY = 10_000
 """The default budget. It separates two win rates to 0.02, even if all strategies are level."""

@@ -86,7 +86,8 @@ class Ranking:
             "method": self.method,
             "order": self.order,
             "standings": [
-                each._asdict() | {"low": finite_or_none(each.low), "high": finite_or_none(each.high)}
+                each._asdict()
+                | {"low": finite_or_none(each.low), "high": finite_or_none(each.high)}
                 for each in self.standings
             ],
             "confidence": self.confidence,

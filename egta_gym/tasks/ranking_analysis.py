@@ -8,9 +8,9 @@ import numpy as np
 from egta_gym.analysis.bounds.selection import LeagueEvidence, SelectionExamination
 from egta_gym.analysis.bounds.standings import BRADLEY_TERRY, MEAN, Scores, Standings
 from egta_gym.analysis.information.matches import best_matches, urgencies
+from egta_gym.arrays import Floats, Ints
 from egta_gym.tasks.ranking import Ranking, Standing
 from egta_gym.tasks.solution import Solution
-from egta_gym.arrays import Floats, Ints
 
 _NEXT_MATCHES = 10
 _NAMED = 5

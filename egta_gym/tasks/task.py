@@ -34,6 +34,7 @@ from egta_gym.tasks.techniques import Technique
 
 TaskModel: TypeAlias = Callable[[EmpiricalGame], Any]
 """It gives a `GainBelief`. That is a `Belief`, unless the kind of task has a model of its own."""
+_Given = TypeVar("_Given")
 
 SHARED = "shared"
 """The name of the answer rule by which the environments and the benchmark judge samplers."""
@@ -145,7 +146,9 @@ class Task(metaclass=_ByKind):
             real_number("noise_scale", self.noise_scale, 0.0)
         check_rarest(self.rarest)
         if (candidate := self.candidate) is not None:
-            given = self.structure.vector(candidate) if isinstance(candidate, Mapping) else candidate
+            given = (
+                self.structure.vector(candidate) if isinstance(candidate, Mapping) else candidate
+            )
             object.__setattr__(self, "candidate", check_candidate(self.structure, given))
         object.__setattr__(self, "model", _loaded(self.model))
         if isinstance(self.model, type) or not callable(self.model):
@@ -324,8 +327,10 @@ class Task(metaclass=_ByKind):
         return -(cost if self.priced else 0.0) - (penalty if self.claims else regret)
 
 
-def _loaded(given: Any) -> Any:
-    return load_object(given) if isinstance(given, str) and names_object(given) else given
+def _loaded(given: _Given) -> _Given:
+    """What `module:object` names, and anything else as it is."""
+    found: _Given = load_object(given) if isinstance(given, str) and names_object(given) else given
+    return found
 
 
 _Kind = TypeVar("_Kind", bound=type[Task])

@@ -80,15 +80,15 @@ def test_it_stops_any_sampler_on_samples_that_came_after_the_freeze(policy, batc
     assert bound(episode.task, episode.view, np.array([0.5, 0.5])).high == math.inf
 
 
-def test_it_costs_a_few_times_the_measured_bound_and_far_less_than_the_strict_one():
-    games, spent = UniformGames.symmetric(3, 3), np.zeros(3)
+def test_it_costs_a_few_times_the_measured_bound():
+    games, spent = UniformGames.symmetric(3, 3), np.zeros(2)
     for seed in range(6):
         simulator = BernoulliNoise().simulator(games(np.random.default_rng(seed)), None)
-        for i, way in enumerate([{}, {"proved": True}, {"policy": "directed:strict=true"}]):
+        for i, way in enumerate([{}, {"proved": True}]):
             found = solve(simulator, epsilon=6, payoff_range=(0, 100), budget=10**5, **way)
             assert found.certified and found.rarest == (0 if way else 0.02)
             spent[i] += found.simulations
-    assert spent[0] < spent[1] < 5 * spent[0] and 3 * spent[1] < spent[2]
+    assert spent[0] < spent[1] < 5 * spent[0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from egta_gym import InputError
 from egta_gym.analysis import PosteriorBound, certified_bound, regret
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination
 from egta_gym.analysis.bounds.skew import NARROWING, skew_factor
 from egta_gym.analysis.bounds.unseen import Exposure, samples_needed, with_allowance
 from egta_gym.analysis.exact.contrasts import deviation_gains
@@ -97,7 +97,7 @@ def test_a_wary_model_is_not_much_less_sure_than_the_sample_means():
     simulator = NormalNoise(15).simulator(Game(structure, -10.0 * structure.profiles), None)
     seen, gains = sampled(simulator, 60, 0), deviation_gains(structure, mixture)
     of_means = 15 * np.linalg.norm(gains.weights, axis=0) / math.sqrt(60)
-    errors = Examination(Assumed(), seen, mixture).gains.errors
+    errors = EquilibriumExamination(Assumed(), seen, mixture).gains.errors
     assert (0.9 * of_means < errors).all() and (errors < 1.25 * of_means).all()
 
 

@@ -6,7 +6,6 @@ import pytest
 from egta_agents import Directed, Uniform
 from egta_gym.analysis import BootstrapBound, FreshSampleBound, mixed_equilibria, regret
 from egta_gym.analysis.answers.support import share_errors
-from egta_gym.analysis.bounds.proviso import proviso
 from egta_gym.analysis.exact.regrets import reachable
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
@@ -55,7 +54,6 @@ class HastyDirected(Hasty, Directed):
 WAYS = {
     "default": {},
     "object": {"policy": Directed()},
-    "strict": {"policy": "directed:strict=true", "noise_scale": 10, "epsilon": 3},
     "proved": {"proved": True, "noise_scale": 10},
     "paired": {"paired": True},
     "learned": {"policy": "learned"},
@@ -160,8 +158,7 @@ def test_a_sure_windfall_in_a_profile_of_little_weight_is_found(shape, policy):
         found = solve(simulator, epsilon=1, policy=policy, seed=seed)
         mixture = simulator.structure.vector(found.mixture)
         assert found.certified and regret(simulator.truth, mixture) <= 1
-        clause = proviso(found.rarest, found.game, mixture, listed=True)
-        assert clause == "if no outcome with a chance under 0.02 matters"
+        assert found.proviso == "if no outcome with a chance under 0.02 matters"
 
 
 def test_profiles_that_are_too_many_to_sample_are_counted_in_the_proviso():
@@ -171,4 +168,4 @@ def test_profiles_that_are_too_many_to_sample_are_counted_in_the_proviso():
     mixture = structure.vector(found.mixture)
     unsampled = np.count_nonzero(found.game.counts[reachable(structure, mixture)] == 0)
     assert found.certified and unsampled > 500
-    assert f"there are {unsampled:,}," in proviso(0.02, found.game, mixture, listed=True)
+    assert f"there are {unsampled:,}," in found.proviso

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from egta_agents import Uniform
 from egta_gym import InputError
+from egta_gym.analysis import ProvedBound
 from egta_gym.api import Study, rank, solve
 from egta_gym.cli import app
+from egta_gym.envs import Method
 from egta_gym.formats import read_game
 from egta_gym.games import EmpiricalGame, Structure
 
@@ -164,7 +167,7 @@ def test_the_command_runs_a_function():
         "    return {'all': {n: rng.normal(n == 'dee') for n in assignment['all']}}\n"
     )
     text = run("rank --game game.json --simulator referee:match --within 0.1 --store s.db")
-    assert "Certified, at 95% confidence: no other strategy outscores dee by more than 0.1." in text
+    assert "Certified: no other strategy outscores dee by more than 0.1, at 95% confidence." in text
 
 
 @pytest.mark.parametrize(
@@ -172,9 +175,9 @@ def test_the_command_runs_a_function():
     [
         ({}, "--within"),
         ({"within": 0.1, "top": 4}, "less than the number of strategies"),
-        ({"within": 0.1, "policy": "ecvi"}, "does not rank"),
+        ({"within": 0.1, "policy": "ecvi"}, "does not fit the rank task"),
         ({"within": 0.1, "method": "nash"}, "keep them in a store"),
-        ({"within": 0.1, "policy": "directed:strict=true"}, "no proved bound"),
+        ({"within": 0.1, "policy": Method(Uniform(), bound=ProvedBound())}, "proved bound"),
     ],
 )
 def test_mistakes_are_named_before_a_store_is_made(options, message):
@@ -183,7 +186,7 @@ def test_mistakes_are_named_before_a_store_is_made(options, message):
     assert not Path("s.db").exists()
 
 
-@pytest.mark.parametrize("other", [{"epsilon": 1}, {"paired": True}, {"proved": True}])
+@pytest.mark.parametrize("other", [{"epsilon": 1}, {"proved": True}])
 def test_a_study_that_ranks_refuses_what_is_for_equilibria(other):
-    with pytest.raises(InputError, match=r"for an equilibrium|takes none of"):
+    with pytest.raises(InputError, match=r"for an equilibrium|cannot go with a proved"):
         Study(PLAYERS, **GOAL, **other)

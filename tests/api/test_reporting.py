@@ -17,11 +17,10 @@ from matplotlib.quiver import Quiver
 from typer.testing import CliRunner
 
 from egta_gym.analysis import certified_bound
-from egta_gym.analysis.bounds.posterior import Examination
+from egta_gym.analysis.bounds.posterior import EquilibriumExamination
 from egta_gym.analysis.bounds.uncertainty import Uncertainty
 from egta_gym.analysis.terms import Assumed
 from egta_gym.api import Study, analyze, solve
-from egta_gym.tasks.solution import Solution
 from egta_gym.cli import app
 from egta_gym.errors import InputError
 from egta_gym.formats import write_game
@@ -29,9 +28,11 @@ from egta_gym.games import EmpiricalGame, Game, Role, Structure
 from egta_gym.reports import report
 from egta_gym.reports.figures import new_figure
 from egta_gym.reports.findings import Dynamics
+from egta_gym.reports.results import write_report
 from egta_gym.reports.simplex import draw_dynamics
 from egta_gym.reports.solution_findings import solution_findings
-from egta_gym.reports.writing import check_report_path, report_solution
+from egta_gym.reports.writing import check_report_path
+from egta_gym.tasks.solution import Solution
 
 NAMES = ["<script>document.title='run'</script>", "$\\frac$ & 石", '"><img src=x>\x1b[2J']
 SHOWN = [name.replace("\x1b", "\\x1b") for name in NAMES]
@@ -90,7 +91,7 @@ def number(text):
 def page_of(tmp_path):
     def page_of(subject, **options):
         if isinstance(subject, Solution):
-            report_solution(subject, tmp_path / "page.html")
+            write_report(subject, tmp_path / "page.html")
         else:
             analyze(subject, report=tmp_path / "page.html", **options)
         return Page(tmp_path / "page.html")
@@ -137,7 +138,7 @@ def test_each_end_of_an_interval_holds_as_often_as_it_says():
         data = EmpiricalGame(game.structure)
         for profile in range(6):
             data.add(profile, rng.normal(game.payoffs[profile], size=(40, 3)))
-        posterior = Examination(Assumed(rarest=1), data, mixture).gain_intervals()
+        posterior = EquilibriumExamination(Assumed(rarest=1), data, mixture).gain_intervals()
         bootstrap = Uncertainty(data).gain_intervals(mixture, None, rng)
         missed.append([[true < low, true > high] for low, high in (posterior, bootstrap)])
     posterior, bootstrap = np.mean(missed, axis=(0, 3))
@@ -228,14 +229,6 @@ def test_no_arrow_rests_on_a_missing_profile():
     assert len(x) and (x[:, 1] * x[:, 2] == pytest.approx(0))
 
 
-def test_a_proved_bound_gives_its_own_intervals(page_of):
-    found = solve(commute, ROADS, epsilon=1, policy="directed:strict=true", noise_scale=1)
-    page = page_of(found)
-    assert "from the same proved bound" in page.text and "scale of 1" in page.text
-    highest = max(high for *_, high in page.gains().values())
-    assert highest == pytest.approx(found.regret_bound, rel=1e-3)
-
-
 def test_intervals_from_another_method_say_so(page_of):
     found = solve(commute, ROADS, epsilon=1, proved=True, noise_scale=1)
     page = page_of(found)
@@ -243,8 +236,12 @@ def test_intervals_from_another_method_say_so(page_of):
     assert "which is not replayed" in page.text and found.guarantee in page.text
 
 
+def with_bound(solution, **changes):
+    return replace(solution, assessment=replace(solution.assessment, **changes))
+
+
 def test_agreement_with_the_stated_bound_is_checked_and_not_assumed(certified, page_of):
-    page = page_of(replace(certified, regret_bound=0.9 * certified.regret_bound))
+    page = page_of(with_bound(certified, high=0.9 * certified.regret_bound))
     assert "from other samples or terms" in page.text and "the same posterior" not in page.text
 
 
@@ -382,7 +379,7 @@ def test_a_report_replaces_only_a_page(certified, tmp_path):
         with pytest.raises(InputError, match=cause):
             check_report_path(path, None, tmp_path / "run.db")
     with pytest.raises(InputError, match="not an HTML page"):
-        report_solution(certified, game)
+        write_report(certified, game)
     assert list(tmp_path.iterdir()) == [game] and game.read_text().startswith("left")
 
     game.write_text("\n<!DOCTYPE html><p>An older report.")

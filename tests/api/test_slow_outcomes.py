@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from egta_gym.analysis.bounds.bound import Figures
 from egta_gym.api import solve
 from egta_gym.envs import Policy
 from egta_gym.errors import SimulatorError
 from egta_gym.formats import GameFile, read_game
-from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Structure
+from egta_gym.games.samples import Samples
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.loop.episode import Episode
 from egta_gym.study.store import Store
 from egta_gym.tasks import Task
@@ -52,7 +52,7 @@ def test_a_reply_is_held_back_until_all_earlier_ones_have_come():
     requests = [episode.ask(profile) for profile in (0, 1, 0, 1)]
     totals = []
     for i in (2, 0, 3, 1):
-        episode.tell(requests[i], [[i, i]])
+        episode.tell(requests[i], Samples([[i, i]]))
         totals.append((episode.view.total, episode.view.total_pending))
     assert totals == [(0, 4), (1, 3), (1, 3), (4, 0)]
     assert episode.view.packed_samples[:, 0].tolist() == [0, 1, 2, 3]
@@ -83,16 +83,9 @@ class FirstImpression(Policy):
     def answer(self, game):
         return np.eye(2)[self.choices[-1] if self.choices else 0]
 
-    def figures(self, game, mixture):
+    def decree(self, game, mixture):
         payoffs = game.means.sum(axis=0)
-        regret = payoffs.max() - payoffs @ mixture
-        return Figures(regret, regret, "By decree.")
-
-
-@pytest.fixture
-def unchecked(monkeypatch):
-    """The run follows a policy as it is, with no bound of the project's around it."""
-    monkeypatch.setattr("egta_gym.study.run.method_for", lambda _, sampler, *__: sampler)
+        return payoffs.max() - payoffs @ mixture
 
 
 @pytest.fixture
@@ -133,9 +126,9 @@ def test_a_resumed_run_first_repeats_the_open_requests_with_their_own_seeds(tmp_
             (0, 30, True),
             (1, 40, False),
         ]:
-            store.note_request((seed, profile, 2, seed, None, True))
+            store.note_request(seed, SampleRequest(profile, 2, seed))
             if answered:
-                store.add(profile, Reply(np.full((2, 2), 5.0)), seed)
+                store.add(SampleRequest(profile, 1, seed), Samples(np.full((2, 2), 5.0)))
     assert any("still open: 2" in note for note in read_game(path).notes)
 
     def record(profile, seed):

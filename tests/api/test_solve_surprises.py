@@ -14,8 +14,9 @@ from egta_gym.api import Study, analyze, solve
 from egta_gym.envs import Policy
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game
-from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
+from egta_gym.games.samples import Samples
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators import FunctionSimulator, NormalNoise
 from egta_gym.study.store import Store
 
@@ -135,7 +136,6 @@ import sys
 sys.modules["fcntl"] = None
 from egta_gym.api import Study, solve
 from egta_gym.errors import InputError
-from egta_gym.formats.store_records import Reply
 from egta_gym.games import Structure
 
 terms = {"game": Structure.symmetric(1, 1), "policy": "uniform", "store": "s"}
@@ -163,13 +163,13 @@ def test_a_quick_reply_shares_its_requests_commit_and_a_late_one_does_not_wait(
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
         store._db.set_trace_callback(commits.append)
         for seed in range(5):
-            store.note_request((seed + 1, 0, 1, seed, None, True))
-            store.add(0, Reply(np.ones((1, 2))), seed)
+            store.note_request(seed + 1, SampleRequest(0, 1, seed))
+            store.add(SampleRequest(0, 1, seed), Samples(np.ones((1, 2))))
     assert commits.count("COMMIT") == 5
 
     monkeypatch.undo()
     with Store(path, GameFile(EmpiricalGame(PAIR)), "") as store:
-        store.note_request((6, 0, 1, 5, None, True))
+        store.note_request(6, SampleRequest(0, 1, 5))
         give_up_at = time.monotonic() + 30
         while not read_game(path).notes:
             assert time.monotonic() < give_up_at

@@ -8,7 +8,6 @@ import pytest
 from typer.testing import CliRunner
 
 from egta_gym.analysis import regret
-from egta_gym.analysis.bounds.bound import Figures
 from egta_gym.api.solving import solve
 from egta_gym.cli import app
 from egta_gym.envs import Policy
@@ -34,8 +33,8 @@ class StopsAt(Policy):
         self.most_pending = max(self.most_pending, game.total_pending)
         return self.task.stop if game.total >= self.samples else int(game.planned.argmin())
 
-    def figures(self, game, mixture):
-        return Figures(0.0, 0.0, "By decree.")
+    def decree(self, game, mixture):
+        return 0.0
 
 
 class OnlyMixed(StopsAt):
@@ -131,15 +130,12 @@ def test_a_sample_outside_the_declared_range_is_an_error_and_is_kept(tmp_path):
 
 
 @pytest.mark.parametrize("batch", [1, 4])
-def test_jobs_are_kept_busy_and_what_is_in_flight_at_the_stop_is_stored(
-    tmp_path, monkeypatch, batch
-):
+def test_jobs_are_kept_busy_and_what_is_in_flight_at_the_stop_is_stored(tmp_path, unchecked, batch):
     def slow(assignment, seed):
         time.sleep(0.01)
         return {"all": dict.fromkeys(assignment["all"], seed / 2**31)}
 
     policy, threads = StopsAt(40), threading.active_count()
-    monkeypatch.setattr("egta_gym.study.run.method_for", lambda _, sampler, *__: sampler)
     terms = {"epsilon": 1, "jobs": 4, "batch": batch, "store": tmp_path / "s"}
     found = solve(slow, BIRDS, policy=policy, **terms)
     # Replies that wait for an earlier one are pending too.

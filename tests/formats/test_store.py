@@ -16,9 +16,10 @@ from egta_gym.api import Study, solve
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game, write_game
 from egta_gym.formats.store_file import read_store
-from egta_gym.formats.store_records import Reply
 from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.reductions import parse_reduction
+from egta_gym.games.samples import Samples
+from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.study.store import Store
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-v1.sqlite"
@@ -43,7 +44,7 @@ def test_version_1_opens_and_resumes(path):
     assert any("failed" in note for note in file.notes)
     with Store(path, empty(rounds=3), "python sim.py") as store:
         assert (store.game.total, len(store.failures), store.runs) == (13, 1, ["python sim.py"])
-        store.add(1, Reply(np.ones((1, 3))), 10)
+        store.add(SampleRequest(1, 1, 10), Samples(np.ones((1, 3))))
         assert read_store(path).game.total == 14
 
 
@@ -52,8 +53,9 @@ def test_version_2_opens_with_its_open_requests(tmp_path):
     assert read_game(path).game.counts.tolist() == [1, 0, 1]
     with Store(path, empty(rounds=3), "python sim.py") as store:
         assert store.game.counts.tolist() == [1, 0, 0] and store.facts["attempts"] == 1
-        assert [request[1:4] for request in store.requests[-2:]] == [(1, 2, 7), (2, 1, 9)]
-        assert [store.reply_to(made).rows.tolist() for made in store.backlog] == [[], [[0, 4, 6]]]
+        assert [request[:3] for request in store.requests][-2:] == [(1, 2, 7), (2, 1, 9)]
+        slow, quick = store.backlog
+        assert store.was_open(slow) and store.reply_to(quick).payoffs.tolist() == [[0, 4, 6]]
 
 
 def test_version_2_is_brought_up_to_date_with_a_half_told_batch(tmp_path):
@@ -95,6 +97,7 @@ KILLED_MIGRATION = """
 import os, sys
 from egta_gym.study.store import Store
 from egta_gym.formats.store_file import read_store
+from egta_gym.loop.adjustment import SampleRequest
 
 store, left = Store(sys.argv[1], read_store(sys.argv[1]), "next"), int(sys.argv[2])
 
@@ -105,7 +108,7 @@ def count_down(statement):
 
 store._db.execute("PRAGMA cache_size = 1")  # So that half-done work reaches the disk.
 store._db.set_trace_callback(count_down)
-store.note_request((10**9, 0, 1, 99, None, True))
+store.note_request(10**9, SampleRequest(0, 1, 99))
 store.commit()
 """
 
@@ -165,7 +168,7 @@ def test_a_certificate_of_an_earlier_release_is_examined_by_todays_rule(tmp_path
 def test_names_and_payoffs_come_back_exactly(tmp_path_factory, names, payoffs):
     path, structure = tmp_path_factory.mktemp("store") / "s", Structure([Role(names[0], 2, names)])
     with Store(path, empty(structure), names[1]) as store:
-        store.add(1, Reply(np.array([payoffs])), 2**63 - 1)
+        store.add(SampleRequest(1, 1, 2**63 - 1), Samples(np.array([payoffs])))
     game = read_store(path).game
     assert game.structure == structure and game.samples(1).tolist() == [payoffs]
 
@@ -174,7 +177,7 @@ def test_the_order_of_roles_and_strategies_does_not_matter(path):
     turned = Structure([Role("seller", 1, ["firm"]), Role("buyers", 2, ["high", "low"])])
     with Store(path, empty(turned, rounds=3), "") as store:
         assert store.game.means.tolist() == [[6, 5, 0], [2.5, 1.5, 0.5], [3, 0, 2]]
-        store.add(2, Reply(np.array([[6.0, 0, 5]])), 0)
+        store.add(SampleRequest(2, 1, 0), Samples(np.array([[6.0, 0, 5]])))
     assert read_store(path).game.means[0].tolist() == [3, 0, 4]
 
 
@@ -199,7 +202,7 @@ def test_a_game_files_samples_count_once(tmp_path):
     for run in range(2):
         with Store(path, start, "") as store:
             assert store.game.total == 2 + run
-            store.add(1, Reply(np.full((1, 3), 1 / 3)), run)
+            store.add(SampleRequest(1, 1, run), Samples(np.full((1, 3), 1 / 3)))
     write_game(read_store(path), tmp_path / "exported.json")
     with Store(path, read_game(tmp_path / "exported.json"), "") as store:
         assert store.game.total == 4
@@ -210,7 +213,7 @@ def test_a_game_files_samples_count_once(tmp_path):
 
 def test_a_store_may_be_its_own_game_file(path):
     with Store(path, read_store(path), "") as store:
-        store.add(2, Reply(np.ones((1, 3))), 0)
+        store.add(SampleRequest(2, 1, 0), Samples(np.ones((1, 3))))
     with Store(path, read_store(path), "") as store:
         assert store.game.total == 14
 
@@ -218,8 +221,8 @@ def test_a_store_may_be_its_own_game_file(path):
 def test_a_seed_is_stored_once_and_a_failed_batch_not_at_all(path):
     with Store(path, empty(rounds=3), "") as store:
         with pytest.raises(OSError, match="Cannot write"):
-            store.add(0, Reply(np.ones((2, 3))), 6)
-        store.add(0, Reply(np.ones((1, 3))), 6)
+            store.add(SampleRequest(0, 1, 6), Samples(np.ones((2, 3))))
+        store.add(SampleRequest(0, 1, 6), Samples(np.ones((1, 3))))
     assert read_store(path).game.total == 14
 
 

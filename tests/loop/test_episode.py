@@ -8,6 +8,7 @@ from egta_gym.analysis import BootstrapBound, PosteriorBound, ProvedBound, regre
 from egta_gym.api import make_policy, solve
 from egta_gym.envs import Method, Policy
 from egta_gym.games import Game, UniformGames
+from egta_gym.games.samples import Samples
 from egta_gym.loop.episode import Episode
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
@@ -30,7 +31,7 @@ def test_replies_in_any_order_give_the_samples_that_stepping_does():
     assert asked.game.total == 0 and asked.game.pending.tolist() == [3, 6, 0, 0, 11, 0]
     for action, request in zip(actions, reversed(requests), strict=True):
         stepped.step(action)
-        asked.tell(request, stepped.simulator.sample(*request[:3]))
+        asked.tell(request, Samples(stepped.simulator.sample(*request[:3])))
     assert asked.game.total_pending == 0
     for profile in range(6):
         ours, theirs = (np.sort(e.game.samples(profile), axis=0) for e in (asked, stepped))

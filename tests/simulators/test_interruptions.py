@@ -58,12 +58,14 @@ def test_a_run_resumes_having_lost_only_what_was_in_flight(lab, protocol, jobs, 
 def test_ctrl_c_after_the_policy_has_stopped_still_gives_the_result(lab):
     (lab.folder / "hasty.py").write_text(
         "from egta_gym.envs import Policy\n"
-        "from egta_gym.analysis.bounds.bound import Figures\n"
+        "from egta_agents.directed.methods import SearchMethod\n"
+        "from egta_gym.analysis import Assessment, BoundStanding\n"
         "from egta_gym.study import run\n"
-        "run.method_for = lambda _, sampler, *__: sampler\n"
+        "class Decreed(SearchMethod):\n"
+        "    def assess(self, game, answer, or_weaker):\n"
+        "        return Assessment(0.0, 0.0, BoundStanding.MEASURED)\n"
+        "run.method_for = lambda _, policy, *__, proved: Decreed(policy)\n"
         "class Hasty(Policy):\n"
-        "    def figures(self, game, mixture):\n"
-        "        return Figures(0.0, 0.0, 'By decree.')\n"
         "    def act(self, game):\n"
         "        if game.total < 12 == game.planned.sum():\n"
         "            return None\n"

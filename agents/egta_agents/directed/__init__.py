@@ -32,7 +32,7 @@ _SEARCHES: dict[str, Callable[[], Policy]] = {
     "large-certify": UnlistedSearch,
     "rank": RankSearch,
 }
-_FOR_EQUILIBRIA = _SEARCHES | {
+_FOR_EQUILIBRIA: dict[str, Callable[[], Policy]] = _SEARCHES | {
     "mixed": MixedEquilibriumSearch,
     "certify": EquilibriumSearch,
     "large": partial(UnlistedSearch, equilibrium=True),

@@ -12,7 +12,6 @@ from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.answers.search import search
 from egta_gym.analysis.answers.support import aim_for
 from egta_gym.analysis.bounds.posterior import EquilibriumExamination, PosteriorBound
-from egta_gym.analysis.bounds.proved import gain_intervals
 from egta_gym.analysis.bounds.skew import adaptive_caution
 from egta_gym.analysis.exact.regrets import Candidate, reachable
 from egta_gym.analysis.exact.tolerance import allowed_regret

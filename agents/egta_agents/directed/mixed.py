@@ -4,10 +4,10 @@ import numpy as np
 
 from egta_agents.directed.candidates import Candidates, Equilibria, Goal
 from egta_agents.directed.planning import Planner, variance_weights
-from egta_gym.analysis import Belief, smooth_belief
+from egta_gym.analysis import Belief
 from egta_gym.analysis.answers.mixtures import safest_mixture
-from egta_gym.analysis.answers.support import BelievedEquilibrium
 from egta_gym.analysis.answers.rule import Answer
+from egta_gym.analysis.answers.support import BelievedEquilibrium
 from egta_gym.analysis.bounds.gains import Gains
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.arrays import Floats

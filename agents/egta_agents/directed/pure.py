@@ -3,7 +3,7 @@
 import numpy as np
 
 from egta_agents.directed.planning import Planner
-from egta_gym.analysis import best_profile, smooth_belief
+from egta_gym.analysis import best_profile
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.information.measures import FALL, MEASURES
 from egta_gym.analysis.information.pure import pure_marginal_values

@@ -27,7 +27,13 @@ from egta_gym.analysis.answers.unlisted import (
 from egta_gym.analysis.bounds.bound import PROVISO_OF_PROOF, Assessment, BoundStanding, assessed
 from egta_gym.analysis.bounds.drawn_profiles import check_provable
 from egta_gym.analysis.bounds.frozen import AUDIT, FreshTests, Notebook, Notes
-from egta_gym.analysis.models.waves import WaveBelief, WaveGames, can_be_modelled, gains_over, wave_belief
+from egta_gym.analysis.models.waves import (
+    WaveBelief,
+    WaveGames,
+    can_be_modelled,
+    gains_over,
+    wave_belief,
+)
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.loop.policy import Action, Procedure, Steps

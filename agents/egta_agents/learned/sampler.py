@@ -22,7 +22,7 @@ from egta_gym.tasks import Task
 
 @dataclass
 class LearnedSampler(Procedure):
-    """Share out each round of simulations by a network that was trained on the environments' return.
+    """Share out each round of simulations by a network, trained on the environments' return.
 
     The weights may put off a claim, but a certificate rests on `PosteriorBound` alone.
 

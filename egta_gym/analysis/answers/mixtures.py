@@ -16,11 +16,10 @@ from egta_gym.analysis.answers.scoring import (
     normals_by_strategy,
     regret_draws,
 )
-from egta_gym.analysis.answers.search import search, search_equilibria
+from egta_gym.analysis.answers.search import search
 from egta_gym.analysis.exact.equilibria import solve_table
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief, Model
-from egta_gym.analysis.models.smooth import smooth_belief, wary_belief
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame

@@ -7,7 +7,6 @@ import numpy as np
 from egta_gym.analysis.answers.scoring import normals_by_strategy
 from egta_gym.analysis.exact.regrets import table_pure_regrets
 from egta_gym.analysis.models.belief import Belief, Model
-from egta_gym.analysis.models.smooth import smooth_belief
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel

@@ -25,8 +25,8 @@ class AnswerRule(Protocol):
     order, as the task asks. The built-in rules go by the task's `model`, or by one that they are
     given.
 
-    It may also have `is_ready(task, game, answer)`. A `Method` then puts an answer to its bound only
-    once that is true.
+    It may also have `is_ready(task, game, answer)`. A `Method` then puts an answer to its bound
+    only once that is true.
     """
 
     def __call__(self, task: Any, game: EmpiricalGame, /) -> Answer: ...

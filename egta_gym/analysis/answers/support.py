@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.answers.scoring import PackedBelief, believed_payoffs
+from egta_gym.analysis.answers.search import search_equilibria
+from egta_gym.analysis.bounds.posterior import SAMPLES_OF_GAME, EquilibriumExamination
 from egta_gym.analysis.exact.newton import payoff_slopes
 from egta_gym.analysis.exact.regrets import table_regret
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
-from egta_gym.analysis.answers.search import search_equilibria
-from egta_gym.analysis.bounds.posterior import SAMPLES_OF_GAME, EquilibriumExamination
 from egta_gym.analysis.models.smooth import for_claims
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats

@@ -1,12 +1,12 @@
 """Equilibria, and the safest mixture, of a `WaveBelief`. No profile is listed."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 import scipy  # Its parts are slow to import, and load on first use.
+from numpy.typing import ArrayLike
 
 from egta_gym.analysis.answers.rule import fixed_normals
 from egta_gym.analysis.models.waves import WaveBelief, WaveGames, Waves, gains_over, wave_model
-from egta_gym.arrays import Floats, Ints
+from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame, Structure
 
 _STEPS = 60

@@ -6,7 +6,6 @@ import numpy as np
 
 from egta_gym.analysis.answers.rule import DRAWS
 from egta_gym.analysis.models.belief import Model
-from egta_gym.analysis.models.smooth import smooth_belief
 from egta_gym.analysis.terms import Terms
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
@@ -22,5 +21,7 @@ class LikelierVerdict:
     def __call__(self, task: Terms, game: EmpiricalGame) -> bool:
         if task.candidate is None:
             raise InputError("A verdict is about a candidate, and the task names none.")
-        regrets = (self.model or task.model)(game).regrets(task.candidate, np.random.default_rng(0), DRAWS)
+        regrets = (self.model or task.model)(game).regrets(
+            task.candidate, np.random.default_rng(0), DRAWS
+        )
         return bool(np.median(regrets) <= task.epsilon)

@@ -154,7 +154,8 @@ class GainExamination(Examination, ABC):
         before, after = (chances_above(means, each, allowed) for each in (errors, guarded))
         # The added chances exceed what was spare, so some gain's exceeds its share of that.
         spare = (self._risk - before.sum()) / len(before)
-        return among_largest(allowances) & (after - before >= min(spare, (after - before).max()))
+        gains = after - before >= min(spare, (after - before).max())
+        return np.asarray(among_largest(allowances) & gains)
 
     @property
     def _growth(self) -> float:

@@ -8,7 +8,7 @@ least cost in `benchmarks/certificates.py`, on other seeds than those reported.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 

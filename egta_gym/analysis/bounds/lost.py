@@ -77,7 +77,9 @@ def lotteries_with_losses(
     return [lottery for lottery in spread if lottery.chance > 0]
 
 
-def _weighted(game: EmpiricalGame, candidate: ArrayLike, lost: Mapping[int, int]) -> Iterator[Lottery]:
+def _weighted(
+    game: EmpiricalGame, candidate: ArrayLike, lost: Mapping[int, int]
+) -> Iterator[Lottery]:
     gains, losses = deviation_gains(game.structure, candidate), np.zeros(len(game.counts))
     losses[list(lost)] = list(lost.values())
     sizes = np.abs(gains.weights).sum(axis=1)

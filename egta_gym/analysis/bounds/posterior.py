@@ -10,19 +10,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from egta_gym.analysis.bounds.bound import Assessment, BoundStanding, assessed
-from egta_gym.analysis.bounds.examination import GUARANTEE, GainExamination, Examination, among_largest, chances_above
+from egta_gym.analysis.bounds.examination import (
+    GUARANTEE,
+    Examination,
+    GainExamination,
+    among_largest,
+    chances_above,
+)
+from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES, Gains, upper_limits
 from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
 from egta_gym.analysis.bounds.normal import QUANTILE_DRAWS
-from egta_gym.analysis.models.independent import sample_belief
-from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES, Gains, upper_limits
-from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
+from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, regret
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.belief import Belief
+from egta_gym.analysis.models.independent import sample_belief
 from egta_gym.analysis.models.smooth import wary_belief
 from egta_gym.analysis.terms import RAREST, Assumed, Assumptions, Terms, check_rarest
-from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame, Game
 
 _HEAVY = 0.1

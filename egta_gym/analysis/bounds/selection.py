@@ -8,27 +8,25 @@ bounded in the same way, with the same allowances for skewed noise and for unsee
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
+from egta_gym.analysis.bounds.examination import GainExamination
 from egta_gym.analysis.bounds.gains import (
     LEAST_TRUSTED_SAMPLES,
     for_estimated_variance,
-    union_quantile,
 )
-from egta_gym.analysis.bounds.examination import GainExamination
+from egta_gym.analysis.bounds.lost import Lottery, lotteries_with_losses
 from egta_gym.analysis.bounds.skew import NARROWING, adaptive_caution, skew_factor
-from egta_gym.analysis.bounds.unseen import Exposure, with_allowance
+from egta_gym.analysis.bounds.unseen import Exposure
 from egta_gym.analysis.exact.contrasts import Contrasts
 from egta_gym.analysis.exact.league_graphs import connected_parts
 from egta_gym.analysis.exact.tolerance import allowed_regret
 from egta_gym.analysis.models.match_noise import match_counts, range_of_results
 from egta_gym.analysis.models.ratings import RatingBelief, comparisons, rating_belief
 from egta_gym.analysis.terms import Assumptions
-from egta_gym.arrays import Bools, Floats, Ints
+from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame
 
 _AS_IF_EXACT = 10**12

@@ -12,9 +12,9 @@ from egta_gym.analysis.exact import incomplete
 from egta_gym.analysis.exact.newton import standardise
 from egta_gym.analysis.exact.regrets import confirmed, regret_floors, table_regret, unbeaten
 from egta_gym.analysis.exact.supports import enumerable, many_equilibria, on_continuum
-from egta_gym.analysis.exact.welfare import profile_welfares, welfare, win_or_lose
-from egta_gym.analysis.terms import RAREST, Assumed, check_rarest
+from egta_gym.analysis.exact.welfare import profile_welfares, welfare
 from egta_gym.analysis.survey.results import Analysis, Equilibrium
+from egta_gym.analysis.terms import Assumed
 from egta_gym.games import EmpiricalGame
 
 _MOST_BOUNDS = 200

@@ -87,11 +87,6 @@ def _add(game: PairedGame, seed: str, strategies: Ints, payoffs: Floats) -> None
         )
 
 
-def without_seeds(game: EmpiricalGame, notes: list[str]) -> EmpiricalGame:
-    """What is left of a game where seeds have no place: in JSON, or once players are pooled."""
-    return game.independent(notes)
-
-
 def rows_of(game: EmpiricalGame) -> Iterator[list[object]] | None:
     """If the game is paired: the header, and then each sample as it was simulated, in order."""
     return _rows_of(game) if isinstance(game, PairedGame) else None

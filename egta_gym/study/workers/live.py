@@ -10,9 +10,9 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, SimulatorError
-from egta_gym.games.samples import Features, Samples, features_of, merged
 from egta_gym.games.game import MAX_PAYOFF
 from egta_gym.games.paired import by_strategy
+from egta_gym.games.samples import Features, Samples, features_of, merged
 from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.simulators import Simulator
 from egta_gym.simulators.attempts import Account, Attempts, Failed, accounting
@@ -36,7 +36,9 @@ class Delivery(NamedTuple):
     """If the simulator gave up. It is returned, not raised, so that its failures are stored."""
 
 
-def _simulate(resident: Resident[Simulator], request: SampleRequest, features: Sequence[str]) -> Delivery:
+def _simulate(
+    resident: Resident[Simulator], request: SampleRequest, features: Sequence[str]
+) -> Delivery:
     simulator, account = resident.get(), Account(request.shuffled, features)
     try:
         with accounting(account):
@@ -49,7 +51,9 @@ def _simulate(resident: Resident[Simulator], request: SampleRequest, features: S
     given = _by_sample(simulator, request, account.features) if any(account.features) else ()
     samples = Samples(rows, None, given)
     if request.seating:
-        samples = Samples(by_strategy(simulator.structure, request.seating.strategies, rows), rows, given)
+        samples = Samples(
+            by_strategy(simulator.structure, request.seating.strategies, rows), rows, given
+        )
     return Delivery(request, samples, account.failures)
 
 
@@ -67,7 +71,9 @@ def _sample_object(simulator: Simulator, request: SampleRequest) -> Floats:
 
     def attempt(places: Sequence[int], spare: int) -> list[list[float]]:
         seed = spare_seed(request.played_seed + places[0], spare)
-        part = SampleRequest(request.profile, len(places), seed, seating and seating._replace(seed=seed))
+        part = SampleRequest(
+            request.profile, len(places), seed, seating and seating._replace(seed=seed)
+        )
         try:
             rows = np.array(_sample(simulator, part), np.float64, ndmin=2)
         except (InputError, SimulatorError):
@@ -86,7 +92,9 @@ def _sample_object(simulator: Simulator, request: SampleRequest) -> Floats:
     return np.array(attempts.samples(range(request.n)))
 
 
-def _by_sample(simulator: Simulator, request: SampleRequest, given: list[Features]) -> list[Features]:
+def _by_sample(
+    simulator: Simulator, request: SampleRequest, given: list[Features]
+) -> list[Features]:
     """A sample of a reduced game takes each strategy's features from where it takes its payoff."""
     if not isinstance(simulator, ReducedSimulator):
         return given if len(given) == request.n else []

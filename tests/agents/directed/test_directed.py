@@ -5,14 +5,13 @@ import pytest
 
 from egta_agents import Directed
 from egta_agents.directed.allocation import allocate
-from egta_gym import InputError
 from egta_gym.analysis import regret
 from egta_gym.api import bench, make_policy
 from egta_gym.bench.suites import TASKS
 from egta_gym.games import Game, Structure, UniformGames
 from egta_gym.loop.play import play
 from egta_gym.loop.setting import Setting
-from egta_gym.simulators import BernoulliNoise, NormalNoise, SparseNoise
+from egta_gym.simulators import NormalNoise, SparseNoise
 from egta_gym.simulators.markets import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,16 +81,6 @@ def test_verdicts_are_right_and_go_both_ways():
     early = [episode for episode in played if episode.simulations < 5000]
     assert {episode.regret <= 2 for episode in early} == {True, False}
     assert sum(episode.false_certificate for episode in early) <= 1
-
-
-def test_strict_certificates_cost_more_and_need_a_declaration():
-    setting = Setting.of("certify", UniformGames.symmetric(2, 3), BernoulliNoise(), epsilon=25)
-    strict, usual = (list(episodes(setting, 8, p)) for p in ("directed:strict=true", "directed"))
-    assert all(episode.claim and true_regret(episode) <= 25 for episode in strict)
-    assert all(a.spent > b.spent for a, b in zip(strict, usual, strict=True))
-    undeclared = Setting.of("certify", Game.from_matrix(np.eye(2)), SparseNoise())
-    with pytest.raises(InputError, match="declared"):
-        list(episodes(undeclared, 1, "directed:strict=true"))
 
 
 def test_a_large_game_is_certified_with_most_profiles_unsampled():
