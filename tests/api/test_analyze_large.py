@@ -79,7 +79,7 @@ def test_a_stores_certificate_is_shown_until_more_samples_come(certified, tmp_pa
     kept = document["certificate"]
     assert solution.certified and kept["regret_bound"] == solution.regret_bound
     assert kept["mixture"]["all"] == pytest.approx(solution.mixture["all"])
-    assert "Certified by the store's run" in command("analyze", store)
+    assert "shown by the store's run" in command("analyze", store)
     for path in (tmp_path / "r.html", store.parent / "solve.html"):
         page = path.read_text()
         assert "Certified" in page and page.count("<img") == 3
@@ -116,7 +116,7 @@ def test_a_strategy_without_data_is_named():
     game = EmpiricalGame(ROADS)
     for n in range(100, 900, 100):
         game.add(ROADS.index([n, 1000 - n, 0]), [-n, n, 0])
-    assert '"$slow$"' in analyze(game).notes[-1]
+    assert "'$slow$'" in analyze(game).notes[-1]
 
 
 def test_a_large_game_that_can_be_listed_is_modelled_only_on_request_or_from_such_a_run(tmp_path):

@@ -6,7 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from egta_gym.api import analysis, analyze
+from egta_gym.analysis.survey import listed
+from egta_gym.api import analyze
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.tables import Moments
@@ -102,7 +103,7 @@ def test_a_search_that_gives_up_says_so(monkeypatch):
 
 
 def test_running_out_of_memory_is_a_message(monkeypatch):
-    monkeypatch.setattr(analysis, "many_equilibria", lambda *_: np.empty(2**58))
+    monkeypatch.setattr(listed, "many_equilibria", lambda *_: np.empty(2**58))
     with pytest.raises(InputError, match="not enough memory"):
         analyze(Game.from_matrix([[1]]))
 

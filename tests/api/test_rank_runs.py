@@ -137,7 +137,7 @@ def test_a_study_ranks():
         assert study.ranking().certified and set(study.ranking().order[:2]) == {"ann", "bob"}
         with pytest.raises(InputError, match=r"ranking\(\)"):
             study.solution()
-    with pytest.raises(InputError, match="seeks an equilibrium"):
+    with pytest.raises(InputError, match="does not rank"):
         Study(PLAYERS, epsilon=1).ranking()
 
 

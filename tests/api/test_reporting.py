@@ -149,7 +149,7 @@ def test_the_bound_over_time_is_that_of_the_first_samples(certified):
     findings, mixture = solution_findings(certified), ROADS.vector(certified.mixture)
     weaker, asked = (
         dict(zip(*line.get_data(), strict=True))
-        for line in report.history_figure(findings.history, findings).axes[0].lines[1::-1]
+        for line in report.history_figure(findings.drawings.history, findings).axes[0].lines[1::-1]
     )
     game, expected = EmpiricalGame(ROADS), {}
     for profile, row in zip(certified.game.history, certified.game.raw_samples, strict=True):

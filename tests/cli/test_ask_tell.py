@@ -96,7 +96,7 @@ def test_a_study_is_answered_out_of_order_killed_reopened_and_grown():
     before = finish()
     assert true_regret(before["mixture"]["r"] | {"Tünnel": 0}) > 5
     describe(list(COST)[::-1])
-    assert "under way" in run(f"{BEGIN} -n 0").stderr
+    assert "In progress" in run(f"{BEGIN} -n 0").stderr
     assert finish()["simulations"] == len(asked) > before["simulations"]
     stored = read_game("s.db").game.packed_samples
     assert sorted(stored[stored != 0]) == sorted(

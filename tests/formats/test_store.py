@@ -72,13 +72,12 @@ def test_version_2_is_brought_up_to_date_with_a_half_told_batch(tmp_path):
 
 def test_version_3_opens_with_its_seats_and_features(tmp_path):
     path = shutil.copy(FIXTURE.with_name("store-v3.sqlite"), tmp_path)
-    with Store(path, empty(), "", ["value"]) as store:
+    with Store(path, empty(), "") as store:
         assert (store.game.total, store.game.replays) == (3, 1)
         assert store.game.independent().raw_samples.tolist() == [[7, 8, 9], [1, 2, 3]]
-        assert store.features_of_game()[0].tolist() == [0.25, 0.5, 0.75]
-        assert (
-            store.requests[-1].seating == (40, (1, 1, 2)) and store.backlog == store.requests[-1:]
-        )
+        assert store.features()[0] == {"value": {0: 0.25, 1: 0.5, 2: 0.75}}
+        *_, last = store.requests
+        assert last.seating == (40, (1, 1, 2)) and store.backlog == [last]
 
 
 def contents(path):
@@ -132,7 +131,7 @@ def test_a_kill_at_any_step_of_the_migration_leaves_the_old_version_whole(tmp_pa
     assert journals >= 3 and contents(path)[0] == 4
     assert (read_game(path).game.means == game.means).all()
     with Store(path, read_store(path), "") as store:
-        assert store.game.total == game.total and store.requests[-1].seed == 99
+        assert store.game.total == game.total and [*store.requests][-1].seed == 99
 
 
 def test_version_4_opens_with_its_shuffled_requests_features_and_lost_outcomes(tmp_path):
@@ -140,9 +139,9 @@ def test_version_4_opens_with_its_shuffled_requests_features_and_lost_outcomes(t
     with Store(path, empty(), "") as store:
         first, second = store.requests
         assert first.shuffled and store.unshuffled is None and store.backlog == [second]
-        rows, [features] = store.reply_to(first)
+        rows, _, [features] = store.reply_to(first)
         assert rows.tolist() == [[0, 1, 3]] and features == {"volume": {1: 7, 2: 7}}
-        assert store.failures == [(second.profile, second.id, True)]
+        assert store.failures == [(second.profile, store.requests[second], True, "")]
 
 
 def test_a_certificate_of_an_earlier_release_is_examined_by_todays_rule(tmp_path):

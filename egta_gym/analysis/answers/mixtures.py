@@ -4,11 +4,10 @@ Where only regret counts, the best guess is often no equilibrium of the believed
 regret beats a mixture that hangs on noise. Where the mixture itself is the finding, it must be one.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from egta_gym.analysis.answers.rule import ModelledRule
 from egta_gym.analysis.answers.scoring import (
     PackedBelief,
     believed_payoffs,
@@ -19,7 +18,7 @@ from egta_gym.analysis.answers.scoring import (
 from egta_gym.analysis.answers.search import search
 from egta_gym.analysis.exact.equilibria import solve_table
 from egta_gym.analysis.exact.tolerance import allowed_regret
-from egta_gym.analysis.models.belief import Belief, Model
+from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.games import EmpiricalGame
@@ -60,34 +59,22 @@ def best_mixture(belief: Belief, warm: ArrayLike = (), starts: int = 16) -> Floa
     return np.array(mixtures[expected_regrets(belief, mixtures).argmin()])
 
 
-@dataclass(frozen=True)
-class SafestEquilibrium:
+class SafestEquilibrium(ModelledRule):
     """Answer with that equilibrium of the believed game whose expected regret is least."""
 
-    model: Model | None = None
-    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
-
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return best_mixture((self.model or task.model)(game))
+        return best_mixture(self._belief(task, game))
 
 
-@dataclass(frozen=True)
-class SafestMixture:
+class SafestMixture(ModelledRule):
     """Answer with the mixture of least expected regret, equilibrium or not."""
 
-    model: Model | None = None
-    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
-
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return safest_mixture((self.model or task.model)(game), game.counts)
+        return safest_mixture(self._belief(task, game), game.counts)
 
 
-@dataclass(frozen=True)
-class LikeliestMixture:
+class LikeliestMixture(ModelledRule):
     """Answer with the mixture most likely to be within the task's epsilon."""
 
-    model: Model | None = None
-    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
-
     def __call__(self, task: Terms, game: EmpiricalGame) -> Floats:
-        return likeliest_mixture((self.model or task.model)(game), game.counts, task.epsilon)
+        return likeliest_mixture(self._belief(task, game), game.counts, task.epsilon)

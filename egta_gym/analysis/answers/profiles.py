@@ -1,12 +1,11 @@
 """The pure profile of least expected regret."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from egta_gym.analysis.answers.rule import ModelledRule
 from egta_gym.analysis.answers.scoring import normals_by_strategy
 from egta_gym.analysis.exact.regrets import table_pure_regrets
-from egta_gym.analysis.models.belief import Belief, Model
+from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.terms import Terms
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
@@ -63,12 +62,8 @@ def best_profile(belief: Belief) -> int:
     return int(profiles[regrets.mean(axis=1).argmin()])
 
 
-@dataclass(frozen=True)
-class SafestProfile:
+class SafestProfile(ModelledRule):
     """Answer with the pure profile of least expected regret."""
 
-    model: Model | None = None
-    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
-
     def __call__(self, task: Terms, game: EmpiricalGame) -> int:
-        return best_profile((self.model or task.model)(game))
+        return best_profile(self._belief(task, game))

@@ -1,12 +1,14 @@
 """The protocol of answer rules."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from egta_gym.analysis.exact.regrets import Candidate
-from egta_gym.analysis.models.belief import antithetic_normals
+from egta_gym.analysis.models.belief import Belief, Model, antithetic_normals
+from egta_gym.analysis.models.smooth import smooth_belief
 from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 
@@ -30,6 +32,18 @@ class AnswerRule(Protocol):
     """
 
     def __call__(self, task: Any, game: EmpiricalGame, /) -> Answer: ...
+
+
+@dataclass(frozen=True)
+class ModelledRule:
+    """The base of the built-in rules."""
+
+    model: Model | None = None
+    """Turns the samples into the belief that the answer is chosen by; by default the task's."""
+
+    def _belief(self, task: object, game: EmpiricalGame) -> Belief:
+        model: Model = self.model or getattr(task, "model", smooth_belief)
+        return model(game)
 
 
 @lru_cache(maxsize=16)
