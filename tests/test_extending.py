@@ -86,6 +86,11 @@ def registered():
         del KINDS[kind]
 
 
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def round_robin(env, seed):
     env.reset(seed=seed)
     return [env.step(step % 15) for step in range(45)][-1]
@@ -133,9 +138,9 @@ def test_a_new_kind_can_have_claims():
 
 
 ROADS = Structure.symmetric(4, ["bridge", "tunnel", "ferry"])
-MINUTES = {"bridge": (2, 4), "tunnel": (12, 1), "ferry": (30, 0)}
+MINUTES = {"bridge": (2, 3.5), "tunnel": (12, 1), "ferry": (30, 0)}
 """When empty, and for each car."""
-TRUTH = Game(ROADS, -(np.array([2, 12, 30]) + np.array([4, 1, 0]) * ROADS.profiles))
+TRUTH = Game(ROADS, -(np.array([2, 12, 30]) + np.array([3.5, 1, 0]) * ROADS.profiles))
 
 
 def commute(assignment, rng):
@@ -193,7 +198,7 @@ def test_a_regret_that_no_bound_knows_is_never_certified():
 
 
 class WelfareExamination(Examination):
-    """Every profile's welfare lies within five standard errors, as the noise has a deviation of 1."""
+    """Each welfare lies within five standard errors, as the noise has a deviation of 1."""
 
     def __init__(self, task, game, profile):
         super().__init__(task, game)

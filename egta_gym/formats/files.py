@@ -2,11 +2,11 @@
 
 import os
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import chain, islice
 from typing import Any
 
-from egta_gym.errors import InputError
+from egta_gym.errors import InputError, unknown
 from egta_gym.formats import assembly, documents, egtaonline, gambit, gameanalysis, gamut
 from egta_gym.formats.containers import arrays, frames, parquet, pgn, records, workbook
 from egta_gym.formats.decoding import decode, read_bytes
@@ -61,6 +61,9 @@ def read_game(
     Raises:
         InputError: for any fault in the file.
     """
+    known = [option.name for option in fields(ReadOptions)]
+    if strangers := [name for name in options if name not in known]:
+        raise unknown("option for reading a file:", strangers[0], known)
     chosen = ReadOptions(progress=progress, **options)
     notes: list[str] = []
     if not isinstance(path, str | bytes | os.PathLike):

@@ -24,6 +24,7 @@ from egta_gym.analysis.bounds.proved import check_declared
 from egta_gym.analysis.exact.contrasts import deviation_gains
 from egta_gym.analysis.exact.regrets import Candidate, check_candidate
 from egta_gym.analysis.exact.tolerance import allowed_regret
+from egta_gym.analysis.models.belief import CheckedModel
 from egta_gym.analysis.terms import RAREST, check_rarest
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError, real_number, unknown, whole_number
@@ -79,7 +80,7 @@ class Task(metaclass=_ByKind):
     confidence: float = 0.95
     """The chance with which a claim should be true."""
     candidate: Candidate | None = None
-    """What the verify task asks about."""
+    """What the verify task asks about: a profile, or a mixture as an array or by names."""
     asymmetric: bool = False
     """Whether the certify task also takes a pure profile in which a role's players differ."""
     payoff_range: tuple[float, float] | None = None
@@ -145,14 +146,11 @@ class Task(metaclass=_ByKind):
         if self.noise_scale is not None:
             real_number("noise_scale", self.noise_scale, 0.0)
         check_rarest(self.rarest)
-        if (candidate := self.candidate) is not None:
-            given = (
-                self.structure.vector(candidate) if isinstance(candidate, Mapping) else candidate
+        if self.candidate is not None:
+            object.__setattr__(
+                self, "candidate", _checked_candidate(self.structure, self.candidate)
             )
-            object.__setattr__(self, "candidate", check_candidate(self.structure, given))
-        object.__setattr__(self, "model", _loaded(self.model))
-        if isinstance(self.model, type) or not callable(self.model):
-            raise InputError(f"A model is called with a game; got {self.model!r:.80}.")
+        object.__setattr__(self, "model", _checked_model(self.model))
 
     def _check_size(self) -> None:
         self.structure.check_size()
@@ -331,6 +329,24 @@ def _loaded(given: _Given) -> _Given:
     """What `module:object` names, and anything else as it is."""
     found: _Given = load_object(given) if isinstance(given, str) and names_object(given) else given
     return found
+
+
+def _checked_candidate(structure: Structure, given: Any) -> Candidate:
+    """A mixture may be given by names."""
+    if isinstance(given, Mapping):
+        if not all(isinstance(shares, Mapping) for shares in given.values()):
+            raise InputError(f"A candidate is {{role: {{strategy: share}}}}, not {given!r:.80}.")
+        for name, share in (each for shares in given.values() for each in shares.items()):
+            real_number(f"The candidate's share of {name!r}", share)
+        given = structure.vector(given)
+    return check_candidate(structure, given)
+
+
+def _checked_model(given: TaskModel) -> TaskModel:
+    if isinstance(model := _loaded(given), type) or not callable(model):
+        raise InputError(f"A model is called with a game; got {model!r:.80}.")
+    is_built_in = str(getattr(model, "__module__", "")).startswith("egta_gym.")
+    return model if is_built_in else CheckedModel(model)
 
 
 _Kind = TypeVar("_Kind", bound=type[Task])

@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from egta_gym import InputError
-from egta_gym.analysis import pure_equilibria, pure_regrets, regret
+from egta_gym.analysis import Belief, pure_equilibria, pure_regrets, regret
 from egta_gym.api import Study, analyze, rank, solve
 from egta_gym.cli import app
 from egta_gym.games import Game, Structure
@@ -21,6 +21,11 @@ from egta_gym.tasks import MixedTask, RankTask, Task
 ROADS = Structure.symmetric(4, ["bridge", "tunnel", "ferry"])
 TRUTH = Game(ROADS, -(np.array([2, 12, 30]) + np.array([3.5, 1, 0]) * ROADS.profiles))
 NOISY = NormalNoise(1).simulator(TRUTH, None)
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 def pay(request):
@@ -60,7 +65,8 @@ def test_the_command_line_takes_a_task_and_a_candidate():
 
 def test_the_revealed_task_ends_at_an_equilibrium_and_is_not_paid_for_twice():
     exact = NormalNoise(0).simulator(TRUTH, None)
-    first, again = (solve(exact, task="revealed", budget=15, store="s.db") for _ in range(2))
+    terms = {"task": "revealed", "budget": 15, "noise_scale": 0, "store": "s.db"}
+    first, again = (solve(exact, **terms) for _ in range(2))
     assert first.answer == again.answer and first.answer in pure_equilibria(TRUTH)
     assert first.regret_bound == 0 and first.simulations < 15 and again.new_simulations == 0
     with pytest.raises(InputError, match="noise_scale=0"):
@@ -86,6 +92,7 @@ def test_a_certificate_is_recalled_only_for_its_own_question():
         ({"budget": 9, "task": "pure", "policy": "cibef"}, "does not fit the pure task"),
         ({"budget": 9, "model": 3}, "A model is called with a game"),
         ({"budget": 9, "model": lambda game: 3}, "Belief"),
+        ({"budget": 9, "model": lambda game: Belief(ROADS, *[game.means] * 3)}, "of shape"),
         ({"budget": 9, "task": "large", "model": print}, "term of the large task: 'model'"),
     ],
 )

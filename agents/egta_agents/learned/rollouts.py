@@ -9,7 +9,7 @@ import numpy as np
 
 from egta_agents.learned.sampler import LearnedSampler
 from egta_agents.learned.weights import Checkpoint
-from egta_gym.analysis import Belief, smooth_belief
+from egta_gym.analysis import Belief
 from egta_gym.analysis.answers.rule import DRAWS, Answer
 from egta_gym.analysis.answers.scoring import (
     PackedBelief,
@@ -106,7 +106,7 @@ def roll_out(rollout: Rollout) -> Outcome:
     task, reward, spread = episode.task, RegretReward(), truth.spread or 1.0
     answer, least = episode.answer(RuleOnTask(task, SHARED)), task.least_regret(truth)
     episode_return = reward.score(episode, answer)
-    excess, false = _believed_losses(task, smooth_belief(episode.game), answer)
+    excess, false = _believed_losses(task, task.model(episode.game), answer)
     used = episode.spent / task.budget
     believed = -task.episode_return(used, excess / spread, reward.penalty * false)
     cost = _TRUST * believed + (1 - _TRUST) * (-episode_return - least / spread)

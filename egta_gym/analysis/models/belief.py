@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from egta_gym.analysis.exact.contrasts import Contrasts, deviation_gains
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
+from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.scales import far_among, ordinary_extent
 
@@ -140,6 +141,27 @@ class Model(Protocol):
     """
 
     def __call__(self, game: EmpiricalGame, /) -> Belief: ...
+
+
+@dataclass(frozen=True)
+class CheckedModel:
+    """A user's model. Compiled code trusts a belief's tables, so they are checked first."""
+
+    model: Model
+
+    def __call__(self, game: EmpiricalGame) -> Belief:
+        belief, shape = self.model(game), game.structure.layout.profile_of.shape
+        if not isinstance(belief, Belief) or belief.structure != game.structure:
+            raise InputError(f"A model must return a Belief about its game, not {belief!r:.80}.")
+        tables = {name: getattr(belief, name) for name in ("means", "errors", "noise")}
+        for name, table in tables.items():
+            if np.shape(table) != shape or not np.isfinite(table).all():
+                raise InputError(
+                    f"The model's {name} must be a table of finite numbers, of shape {shape}. "
+                    "`structure.table` makes one from an array by (profiles, strategies)."
+                )
+        means, errors, noise = (np.array(table, np.float64, order="C") for table in tables.values())
+        return replace(belief, means=means, errors=errors, noise=noise)
 
 
 def with_pending(belief: Belief, game: EmpiricalGame) -> Belief:
