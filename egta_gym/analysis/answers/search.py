@@ -1,6 +1,6 @@
 """A local search for the mixture that a belief likes best, from many starts.
 
-The -v1 environments answer by it. Its constants were tuned for the least believed regret within two
+The environments answer by it. Its constants were tuned for the least believed regret within two
 milliseconds on the task mixed-8x3, with unreported seeds.
 """
 
