@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from egta_gym.arrays import Floats
 from egta_gym.envs.auctions import AuctionPolicy, BidHistory
-from egta_gym.envs.auctions.policy import refuse_observation
+from egta_gym.loop.base_policy import refuse_observation
 
 
 @dataclass

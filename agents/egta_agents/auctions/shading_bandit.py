@@ -7,8 +7,8 @@ import numpy as np
 
 from egta_gym.arrays import Floats
 from egta_gym.envs.auctions import AuctionPolicy, AuctionTask, BidHistory
-from egta_gym.envs.auctions.policy import refuse_observation
 from egta_gym.errors import real_number
+from egta_gym.loop.base_policy import refuse_observation
 
 _SHARES = np.linspace(0, 1, 21)
 _NOISE = 0.2**2

@@ -1,16 +1,14 @@
 """What an auction policy is told, what it may ask for, and its base classes."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, TypeAlias
 
-import numpy as np
-
 from egta_gym.arrays import Floats
 from egta_gym.auctions import Family, Values
 from egta_gym.auctions.bids import Profile
-from egta_gym.errors import InputError
+from egta_gym.loop.base_policy import BasePolicy, BaseProcedure, refuse_observation
 
 
 @dataclass(frozen=True)
@@ -79,15 +77,7 @@ class BidHistory:
     """The utility gained in each of them."""
 
 
-def refuse_observation(seen: object) -> None:
-    """Raise InputError if a policy has been given an observation in place of what it has seen."""
-    if isinstance(seen, np.ndarray):
-        raise InputError(
-            "An auction policy acts on env.unwrapped.seen, which holds more than the observation."
-        )
-
-
-class AuctionPolicy(ABC):
+class AuctionPolicy(BasePolicy[AuctionTask]):
     """Acts on the task's public terms and on what it has paid to see.
 
     A subclass needs only `act`. Its constructor's keywords are its parameters on the command line.
@@ -95,15 +85,6 @@ class AuctionPolicy(ABC):
 
     kinds: ClassVar[tuple[str, ...]] = ("response",)
     """The kinds of task that it fits: "bid", "response" or "equilibrium"."""
-
-    task: AuctionTask
-    """The terms of the episode, which `reset` sets."""
-    rng: np.random.Generator
-    """The source of all the policy's random numbers, which `reset` sets."""
-
-    def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
-        """Begin an episode. Raises InputError if the task's terms do not suit the policy."""
-        self.task, self.rng = task, rng
 
     @abstractmethod
     def act(self, seen: Any) -> Any:
@@ -127,26 +108,11 @@ class AuctionPolicy(ABC):
 Search: TypeAlias = Generator[Request, Floats, None]
 
 
-class AuctionProcedure(AuctionPolicy):
+class AuctionProcedure(BaseProcedure[AuctionTask], AuctionPolicy):
     """A policy written as its paper gives it: a loop in which `means = yield request`."""
-
-    def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
-        """Begin an episode, and start `run` afresh."""
-        super().reset(task, rng)
-        self._search = self.run()
 
     def act(self, seen: Estimates) -> Request | None:
         """Send `run` the last means, and return its next request, or None once it has ended."""
         refuse_observation(seen)
-        try:
-            return self._search.send(seen.means) if len(seen.means) else next(self._search)
-        except StopIteration:
-            return None
-
-    @abstractmethod
-    def run(self) -> Search:
-        """Yield the requests of one episode."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A generator cannot be pickled. The copy is ready for its next reset.
-        return {name: value for name, value in vars(self).items() if name != "_search"}
+        request: Request | None = self._resume(seen.means if len(seen.means) else None)
+        return request
