@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.policy import Policy, refuse_observation
+from egta_gym.loop.base_policy import refuse_observation
+from egta_gym.loop.policy import Policy
 
 
 @dataclass
