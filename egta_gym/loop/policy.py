@@ -1,15 +1,13 @@
 """The base classes of sampling policies."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Generator, Iterable
-from typing import Any, ClassVar, TypeAlias
-
-import numpy as np
+from typing import ClassVar, TypeAlias
 
 from egta_gym.analysis.answers.rule import Answer
-from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
+from egta_gym.loop.base_policy import BasePolicy, BaseProcedure, refuse_observation
 from egta_gym.tasks import Task
 from egta_gym.tasks.task import listed_kinds
 
@@ -30,15 +28,6 @@ def kinds_of(policy: object) -> tuple[str, ...]:
     return tuple(getattr(policy, "kinds", listed_kinds()))
 
 
-def refuse_observation(game: object) -> None:
-    """Raise InputError if a policy has been given an observation in place of the game."""
-    if isinstance(game, (dict, np.ndarray)):
-        raise InputError(
-            "A policy acts on an EmpiricalGame, not on an observation. Give it env.unwrapped.game, "
-            "or call egta_gym.envs.ObservationPolicy(policy, env) with each observation."
-        )
-
-
 class _EveryKind:
     """Reads as the names of the tasks with listed profiles that are registered at that moment."""
 
@@ -46,7 +35,7 @@ class _EveryKind:
         return listed_kinds()
 
 
-class Policy(ABC):
+class Policy(BasePolicy[Task]):
     """Decides what to simulate next, from the samples so far and the task's public terms.
 
     A subclass needs only `act`. Its constructor's keywords are its parameters on the command line.
@@ -54,13 +43,6 @@ class Policy(ABC):
 
     kinds: ClassVar[tuple[str, ...]] = _EveryKind()  # type: ignore[assignment]
     """The kinds of task that it fits. The default is all whose profiles are listed."""
-
-    task: Task
-    rng: np.random.Generator
-
-    def reset(self, task: Task, rng: np.random.Generator) -> None:
-        """Begin an episode. Raises InputError if the task's terms do not suit the policy."""
-        self.task, self.rng = task, rng
 
     @abstractmethod
     def act(self, game: EmpiricalGame) -> Action:
@@ -71,7 +53,7 @@ class Policy(ABC):
         return default_answer(self.task, game)
 
 
-class Procedure(Policy):
+class Procedure(BaseProcedure[Task], Policy):
     """A policy written as its paper gives it: a loop that yields actions.
 
     `self.game` is up to date after every `yield`. Should `run` return, the policy waits for what
@@ -79,26 +61,12 @@ class Procedure(Policy):
     """
 
     game: EmpiricalGame
-    _steps: Steps | None = None
-
-    def reset(self, task: Task, rng: np.random.Generator) -> None:
-        super().reset(task, rng)
-        self._steps = self.run()
 
     def act(self, game: EmpiricalGame) -> Action:
         refuse_observation(game)
-        if self._steps is None:
-            raise InputError("Call the policy's reset() first. A copy begins a new episode.")
         self.game = game
-        return next(self._steps, None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A running loop cannot be copied or pickled. The copy is ready for its next reset.
-        return {name: value for name, value in vars(self).items() if name not in ("_steps", "game")}
-
-    @abstractmethod
-    def run(self) -> Steps:
-        """Yield the actions of one episode."""
+        action: Action = self._resume()
+        return action
 
     def sample(self, profile: int, n: int) -> Steps:
         """Start n more simulations of a profile, rounded up to whole batches."""
