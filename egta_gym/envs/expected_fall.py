@@ -26,8 +26,11 @@ class ExpectedFall:
     def use(self, appraiser: Appraiser) -> None:
         """Share an environment's appraiser with its features, if the task suits this reward."""
         task = appraiser.task
-        if not task.listed:
-            raise InputError('The expected fall needs a list of the profiles. Use reward="dense".')
+        if not task.appraisable:
+            raise InputError(
+                "The expected fall needs a list of the profiles and an equilibrium to seek, and so "
+                f'does not suit the {task.kind} task. Use reward="dense".'
+            )
         if task.priced:
             raise InputError(
                 f"The expected fall has no price for simulations, which the {task.kind} task "

@@ -51,7 +51,7 @@ class SamplingEnv(BaseEnv):
         answer: the rule by which the environment answers, by name or as an object. The default is
             "shared".
         action: "discrete" or "shares". The large tasks have only "point".
-        terms: further fields of `Task`, such as `batch` and `epsilon`.
+        terms: further fields of `Task`, such as `batch`, `epsilon` and `model`.
 
     Action i simulates profile i, `batch` times. A masked action is paid for and brings nothing.
     With "shares", a Box shares out the `batch` among the profiles; see `egta_gym.envs.shares`.
@@ -81,6 +81,8 @@ class SamplingEnv(BaseEnv):
             raise InputError("The penalty is the reward's. Give reward=RegretReward(penalty=...).")
         self._refuse_unknown(terms, choice.term_names)
         game, noise = restored("game", game), restored("noise", noise)
+        if "model" in terms:
+            terms["model"] = restored("model", terms["model"])
         setting = choice.setting(game, noise, budget, **terms)
         if action == SHARES and "batch" not in terms and not setting.task.exact:
             setting = setting.with_terms(batch=default_round(setting.task))

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import TimeLimit
 from numpy.typing import NDArray
 
+from egta_gym.analysis.models.belief import CheckedModel
 from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.envs.appraiser import Appraiser
@@ -190,7 +191,7 @@ def _has_native_form(single: SamplingEnv) -> bool:
     """Not if it may need every episode's raw samples, or its answer at every step.
 
     That rules out any observation but the whole game, dense rewards, and the user's own rewards,
-    answer rules and kinds of task.
+    answer rules, models and kinds of task.
     """
     task, reward = single.task, single.reward or RegretReward()
     is_final = type(reward) is RegretReward and not reward.dense
@@ -198,6 +199,7 @@ def _has_native_form(single: SamplingEnv) -> bool:
         isinstance(single.observer, DictObserver)
         and (is_final or type(reward) is ExpectedFall)
         and single.setting.answer in tuple(task.answer_rules)
+        and not isinstance(task.model, CheckedModel)
         and type(task).__module__.startswith("egta_gym.")
     )
 

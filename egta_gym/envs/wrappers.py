@@ -17,7 +17,7 @@ from egta_gym.arrays import Ints
 from egta_gym.envs.appraiser import Appraiser, Parts
 from egta_gym.envs.features import FEATURES, describe
 from egta_gym.errors import InputError, unknown
-from egta_gym.tasks import RankTask, Task
+from egta_gym.tasks import Task
 
 __all__ = ["MaskLayout", "ProfileFeatures", "RescalePayoffs", "Vectorized"]
 
@@ -64,10 +64,10 @@ class ProfileFeatures(_Transform):
         super().__init__(env)
         mask = _parts(env.observation_space, "counts", "means", "std_errors")["action_mask"]
         self._task: Task = env.get_wrapper_attr("task")
-        if isinstance(self._task, RankTask):
+        if not self._task.appraisable:
             raise InputError(
-                "ProfileFeatures tell what a sample is worth to an equilibrium, and not to a "
-                "ranking. Use RescalePayoffs."
+                "ProfileFeatures tell what a sample is worth to an equilibrium, and not to the "
+                f"{self._task.kind} task. Use RescalePayoffs."
             )
         self._appraiser: Appraiser = env.get_wrapper_attr("appraiser")
         features = spaces.Box(-1.0, 1.0, (self._task.structure.num_profiles, len(FEATURES)))

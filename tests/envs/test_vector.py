@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
+from egta_gym.analysis import posterior
 from egta_gym.envs.vector import SamplingVectorEnv
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame, Structure, UniformGames
@@ -92,6 +93,18 @@ def test_other_forms_are_stepped_one_by_one(keywords):
     envs.reset(seed=0)
     assert envs.step([0, 1])[4]["_final_obs"].all()
     assert "autoreset_mode" not in gym.make("egta/NoisyPure-v1").metadata
+
+
+def test_a_model_of_ones_own_is_given_the_raw_samples_in_a_vector_too():
+    given = []
+
+    def model(game):
+        given.append(len(game.raw_samples))
+        return posterior(game)
+
+    envs = gym.make_vec("egta/NoisyPure-v1", 2, budget=3, batch=3, model=model)
+    envs.reset(seed=0)
+    assert envs.step([0, 1])[2].all() and given == [3, 3]
 
 
 def test_each_slot_has_its_own_seed_and_generator():
