@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
@@ -29,6 +30,7 @@ _IMPLIED_KINDS = {"top": RankTask.kind, "within": RankTask.kind, "candidate": Ve
 """The keywords that say by themselves what is asked."""
 _OF_THE_TASK = ("epsilon", "model", "batch", "confidence", "rarest")
 _OF_THE_GOAL = ("task", "epsilon", "proved", "paired", "feature_means")
+_TO_CHECK_REPLIES = ("payoff_range", "constant_sum", "feature_means", "paired")
 
 _Door = TypeVar("_Door", bound=Callable[..., Any])
 
@@ -99,6 +101,17 @@ def pose(options: Options, structure: Structure) -> Question:
     terms = {name: value for name in names if (value := getattr(options, name)) is not None}
     budget = kind.default_budget(structure) if options.budget is None else options.budget
     return Question(new_task(kind, structure, budget, **terms, **options.terms), sampler, options)
+
+
+def only_to_take_replies(remembered: Mapping[str, Any], structure: Structure) -> Question:
+    """Any question can take a store's replies, so its own task and policy need not be loaded."""
+    options = Options(
+        **{name: remembered[name] for name in _TO_CHECK_REPLIES if name in remembered},
+        epsilon=0.0,
+        budget=remembered.get("budget") or sys.maxsize,
+        policy="uniform" if structure.can_be_listed else "directed",
+    )
+    return pose(options, structure)
 
 
 def _check_fit(kind: type[Task], options: Options, sampler: object) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
@@ -10,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from egta_agents.registry import POLICIES
-from egta_gym.api.questions import options_of, pose, with_remembered
+from egta_gym.api.questions import only_to_take_replies, with_remembered
 from egta_gym.api.study import Study
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
@@ -24,7 +23,6 @@ from egta_gym.tasks.task import KINDS
 
 _PATIENCE, _RETRY = 30.0, 0.2
 """Seconds for which a command waits for another to finish with the store, and between tries."""
-_TO_CHECK_REPLIES = ("payoff_range", "constant_sum", "feature_means", "paired")
 
 _Opened = TypeVar("_Opened")
 
@@ -124,12 +122,7 @@ class Receipt:
 def tell_store(store: str, entries: Iterable[ReplyEntry], *, correct: bool = False) -> Receipt:
     """Record every entry that is sound, in one commit. No policy is consulted."""
     game, remembered = _remembered(store)
-    # Any task can take replies, so that the store's own need not be loaded.
-    kept = {name: remembered.get(name) for name in _TO_CHECK_REPLIES}
-    structure, budget = game.game.structure, remembered.get("budget") or sys.maxsize
-    policy = "uniform" if structure.can_be_listed else "directed"
-    idle = {"epsilon": 0.0, "budget": budget, "policy": policy}
-    question = pose(options_of(kept | idle), structure)
+    question = only_to_take_replies(remembered, game.game.structure)
     receipt = Receipt()
     with ExitStack() as stack:
         run = _when_free(lambda: open_run(stack, question, game, store, None))

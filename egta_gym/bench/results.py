@@ -10,7 +10,7 @@ from egta_gym.bench.folder import REPORT
 from egta_gym.bench.overall import overall_scores
 from egta_gym.bench.records import ContestEntry, Records
 from egta_gym.bench.runner import PolicyFailure
-from egta_gym.bench.scores import Score, scores
+from egta_gym.bench.scores import PolicyScore, scores
 from egta_gym.bench.task import EpisodeResult
 from egta_gym.errors import unknown
 
@@ -30,11 +30,11 @@ class BenchResults:
         """The results kept in a folder, as far as they go."""
         return cls(Records.load(Path(folder)))
 
-    def of_task(self, task: str) -> list[Score]:
+    def of_task(self, task: str) -> list[PolicyScore]:
         """The score of each policy that finished this task, the baseline first."""
         return [score for score in self.scores if score.task == task]
 
-    def score(self, task: str, policy: str) -> Score:
+    def score(self, task: str, policy: str) -> PolicyScore:
         """One policy's means and intervals on one task."""
         by_pair = {f"{s.task}, {s.policy}": s for s in self.scores}
         if f"{task}, {policy}" not in by_pair:

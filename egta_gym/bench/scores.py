@@ -12,7 +12,7 @@ from egta_gym.bench.task import EpisodeResult, checkpoints
 
 
 @dataclass(frozen=True)
-class Score:
+class PolicyScore:
     """One policy on one task: means over episodes, with 95% bootstrap intervals."""
 
     task: str
@@ -100,7 +100,9 @@ def _baseline_needs(
     return max(reached, contest.budget) if ahead else min(reached, contest.budget)
 
 
-def _score(records: Records, contest: Contest, policy: str, results: list[EpisodeResult]) -> Score:
+def _score(
+    records: Records, contest: Contest, policy: str, results: list[EpisodeResult]
+) -> PolicyScore:
     baseline = [] if policy == contest.policies[0] else records.of(contest, contest.policies[0])
 
     def applies(name: str) -> bool:
@@ -117,7 +119,7 @@ def _score(records: Records, contest: Contest, policy: str, results: list[Episod
         return int(column(results, name).sum()) if applies(name) else None
 
     seconds = column(results, "seconds")
-    return Score(
+    return PolicyScore(
         task=contest.task,
         policy=policy,
         episodes=len(results),
@@ -140,7 +142,7 @@ def _score(records: Records, contest: Contest, policy: str, results: list[Episod
     )
 
 
-def scores(records: Records, contest: Contest) -> list[Score]:
+def scores(records: Records, contest: Contest) -> list[PolicyScore]:
     """A score for each policy that finished the task."""
     runs = {policy: records.of(contest, policy) for policy in contest.policies}
     return [_score(records, contest, policy, runs[policy]) for policy in runs if runs[policy]]

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from egta_gym.bench.overall import Overall, leaders, overall_scores
 from egta_gym.bench.records import Contest, Records
 from egta_gym.bench.results import BenchResults
-from egta_gym.bench.scores import Score, column
+from egta_gym.bench.scores import PolicyScore, column
 from egta_gym.bench.statistics import Estimate
 from egta_gym.bench.task import EpisodeResult
 from egta_gym.text import to_cell
@@ -62,10 +62,12 @@ def _count(count: int | None) -> str:
     return "" if count is None else str(count)
 
 
-def _columns(contest: Contest, scores: list[Score]) -> dict[str, Callable[[Score], str]]:
+def _columns(
+    contest: Contest, scores: list[PolicyScore]
+) -> dict[str, Callable[[PolicyScore], str]]:
     """The figures that decide the task come first."""
 
-    def needs(score: Score) -> str:
+    def needs(score: PolicyScore) -> str:
         if score.baseline_needs == math.inf:
             return f"over {contest.budget * contest.stretch:,}"
         return "" if score.baseline_needs is None else figure(score.baseline_needs)
@@ -96,10 +98,10 @@ def _columns(contest: Contest, scores: list[Score]) -> dict[str, Callable[[Score
     }
 
 
-def score_table(contest: Contest, scores: list[Score]) -> Table:
+def score_table(contest: Contest, scores: list[PolicyScore]) -> Table:
     """A row for each policy, the baseline first. Columns that would be empty are left out."""
     uneven = len({s.episodes for s in scores}) > 1
-    columns: dict[str, Callable[[Score], str]] = {
+    columns: dict[str, Callable[[PolicyScore], str]] = {
         "policy": lambda s: s.policy,
         **_columns(contest, scores),
         "time per decision": lambda s: _duration(s.seconds_per_decision),

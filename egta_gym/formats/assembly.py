@@ -161,8 +161,8 @@ def game_of(
 ) -> EmpiricalGame:
     """The game of merged rows, or its reduction."""
     structure, samples = recording.structure, int((~recording.is_summary).sum())
-    if not (reduction or structure.can_be_held):
-        structure.check_size()
+    if not reduction:
+        structure.check_held()
     if recording.sizes.sum() > MAX_COUNT:
         raise InputError(f"A game can hold at most {MAX_COUNT:,} samples, which is the limit.")
     most = math.inf if reduction or structure.can_be_listed else _MOST_LOGGED

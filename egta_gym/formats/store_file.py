@@ -242,8 +242,7 @@ def contents(db: sqlite3.Connection) -> Contents:
     failures = [FailureRecord(assignments.get(profile), *rest) for profile, *rest in failed]
     facts = {key: json.loads(value) for key, value in about}
     structure = Structure(Role(r["name"], r["players"], r["strategies"]) for r in facts["roles"])
-    if not structure.can_be_held:
-        structure.check_size()
+    structure.check_held()
     unshuffled = [record for (_, seed), record in by_seed.items() if isinstance(seed, int)]
     unshuffled += [each for r in requests if not (r.shuffled or r.seating) for each in r.samples]
     unasked = list(by_seed.values())

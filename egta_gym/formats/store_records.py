@@ -33,13 +33,16 @@ def _columns(structure: Structure, assignment: dict[str, dict[str, int]]) -> lis
     return [structure.column(r, s) for r in sorted(assignment) for s in sorted(assignment[r])]
 
 
-def seating_text(structure: Structure, seating: Seating) -> str:
+def seating_text(structure: Structure, seating: Seating | None) -> str | None:
+    if seating is None:
+        return None
     return canonical({"seed": seating.seed, "seats": structure.seats(seating.strategies)})
 
 
-def seating_of(structure: Structure, text: str) -> Seating:
+def seating_of(structure: Structure, text: str | None) -> Seating | None:
     """From `seating_text`, or the details of a paired sample."""
-    held = json.loads(text)
+    if "seats" not in (held := json.loads(text or "{}")):
+        return None
     seats = ((role.name, name) for role in structure.roles for name in held["seats"][role.name])
     return Seating(int(held["seed"]), tuple(structure.column(*seat) for seat in seats))
 
@@ -146,8 +149,9 @@ def game_of(structure: Structure, records: Sequence[Record]) -> EmpiricalGame:
 def _paired_game(structure: Structure, raw: Sequence[Record]) -> PairedGame:
     game = PairedGame(structure)
     for record in raw:
-        if record.details and (seats := _seat_payoffs(structure, record)) is not None:
-            game.add_seated(seating_of(structure, record.details), seats[None])
+        seating, seats = seating_of(structure, record.details), _seat_payoffs(structure, record)
+        if seating and seats is not None:
+            game.add_seated(seating, seats[None])
         else:
             text, payoffs, *_ = record
             game.add(profile_of(structure, text), rows_of(structure, text, [payoffs]))

@@ -180,6 +180,11 @@ class Structure:
         """Whether profiles have indices and samples can be kept, with or without a list of them."""
         return self.can_be_listed or self.is_large
 
+    def check_held(self) -> None:
+        """Raise InputError, with the cause, unless it `can_be_held`."""
+        if not self.can_be_held:
+            self.check_size()
+
     @cached_property
     def slices(self) -> tuple[slice, ...]:
         """Where each role's strategies lie in a profile or mixture."""

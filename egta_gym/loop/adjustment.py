@@ -1,27 +1,8 @@
 """What stands between the simulations that a run pays for and the samples that its policy sees."""
 
-from typing import NamedTuple
-
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import Seating
 from egta_gym.games.samples import Samples
-
-
-class SampleRequest(NamedTuple):
-    """Simulations that have been paid for. It begins with the arguments of `Simulator.sample`."""
-
-    profile: int
-    n: int
-    seed: int
-    seating: Seating | None = None
-    """In a paired run, the seats and the seed to play. `seed` then only names the samples."""
-    shuffled: bool = True
-    """Whether its seed draws the players' order. That of a store before version 4 does not."""
-
-    @property
-    def played_seed(self) -> int:
-        """That of its first simulation. The others' are counted on from it."""
-        return (self.seating or self).seed
+from egta_gym.loop.request import SampleRequest
 
 
 class Adjustment:

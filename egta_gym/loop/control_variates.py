@@ -13,7 +13,8 @@ from egta_gym.arrays import Floats, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.samples import Features, Samples
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.loop.adjustment import Adjustment
+from egta_gym.loop.request import SampleRequest
 
 _SPARE_SAMPLES = 8
 """A strategy's payoffs are adjusted once it has so many more samples than there are features."""

@@ -19,7 +19,8 @@ from egta_gym.arrays import INTEGERS, Bools, Ints
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.loop.adjustment import Adjustment
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators.protocol import Simulator, sample_seed
 from egta_gym.tasks import Task
 

@@ -8,7 +8,8 @@ import numpy as np
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.paired import PairedGame
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.loop.adjustment import Adjustment
+from egta_gym.loop.request import SampleRequest
 from egta_gym.loop.seating import SeatPlan
 from egta_gym.tasks import Task
 

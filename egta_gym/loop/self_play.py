@@ -3,7 +3,8 @@
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.samples import Samples
 from egta_gym.games.self_play import SelfPlay
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.loop.adjustment import Adjustment
+from egta_gym.loop.request import SampleRequest
 from egta_gym.tasks import Task
 
 _FREE_IN_A_ROW, _FREE_PER_SAMPLE = 10_000, 10

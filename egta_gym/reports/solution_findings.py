@@ -83,7 +83,7 @@ def solution_findings(solution: Solution) -> Findings:
     if mixture is None:
         drawings = Drawings()
         figures = _figures_of_answer(solution) | figures
-    elif task.listed:
+    elif isinstance(task.examine(game, mixture), EquilibriumExamination):
         last = _intervals(solution, mixture, game)
         deviations, history = (
             _deviations(solution, mixture, last),

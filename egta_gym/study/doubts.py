@@ -15,7 +15,7 @@ from egta_gym.analysis.bounds.lost import Lottery
 from egta_gym.arrays import Floats
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators.orders import Order
 from egta_gym.simulators.seeds import outward_seed
 from egta_gym.study.ledger import Ledger
@@ -59,7 +59,7 @@ class _Repeats:
                 :, structure.strategies_in(request.profile)
             ]
             for seed, row in enumerate(rows, request.played_seed):
-                key = request.profile, self._order(request, seed)
+                key = request.profile, request.seats or self._order(request, seed)
                 first_seed, first = self._first.setdefault(key, (seed, row))
                 if not np.allclose(row, first, rtol=ROUNDING, atol=0):
                     self.have_differed = True
@@ -67,8 +67,7 @@ class _Repeats:
                 self.alike += seed != first_seed
 
     def _order(self, request: SampleRequest, seed: int) -> object:
-        if request.seating:
-            return request.seating.strategies
+        """That of the players, as the seed drew it and as far as the simulator sees it."""
         if self._traits.sees == "profile" or not request.shuffled:
             return None
         named, by_seat = self._start.game.structure.named, self._traits.sees == "seats"

@@ -10,7 +10,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.formats.store_records import Record, canonical, samples_of
 from egta_gym.games.samples import Samples, features_of, merged
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators.attempts import Failed
 from egta_gym.simulators.seeds import OWN_SEEDS
 from egta_gym.study.store import FailedAttempt, Store
@@ -91,10 +91,7 @@ class Ledger:
             return held
         if self._store and request not in self.open:
             return self._store.reply_to(request)
-        payoffs = np.zeros((request.n, self._structure.num_strategies))
-        payoffs[:, self._structure.strategies_in(request.profile)] = np.nan
-        seats = request.seating and np.full((request.n, len(request.seating.strategies)), np.nan)
-        return Samples(payoffs, seats)
+        return request.unanswered(self._structure)
 
     def answered(self) -> Iterator[SampleRequest]:
         """The requests that have their samples, in order."""

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 from egta_gym.errors import InputError, SimulatorError, whole_number
 from egta_gym.formats import GameFile
-from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator, Simulator
-from egta_gym.simulators.external import ExternalSimulator
+from egta_gym.simulators import LineSimulator, Simulator
 from egta_gym.simulators.reduced import ReducedSimulator
 from egta_gym.study.opening import open_run, report_on
-from egta_gym.study.options import Options, Question
+from egta_gym.study.options import Question
 from egta_gym.study.rescue import rescued
 from egta_gym.study.resuming import check_same_simulator
 from egta_gym.study.run import Run
 from egta_gym.study.simulators import SimulatorLike, label, make_simulator, traits_of
 from egta_gym.study.start import FilePath, GameOrFile, checked_configuration, starting_point
+from egta_gym.study.techniques import check_abilities
 from egta_gym.study.warning import warn
 from egta_gym.study.workers.fixed_seeds import check_fresh_luck
 from egta_gym.study.workers.live import Delivery, Workers, external_part, open_workers
@@ -80,7 +80,7 @@ def simulate(
 ) -> Any:
     """Run a question to its verdict, and return the task's result."""
     full, name, start, jobs, cluster = connection
-    _check_abilities(full, question.options)
+    check_abilities(full, question.options)
     sampled: Simulator = ReducedSimulator(full, start.reduction) if start.reduction else full
     limits, traits = getattr(sampled, "limits", None), traits_of(sampled)
     with ExitStack() as stack:
@@ -109,27 +109,6 @@ def _check_configuration(asked: Mapping[str, Any], used: Mapping[str, Any]) -> N
                 f"{value!r:.80}. Leave that out of the configuration, or build the simulator with "
                 "it in Python."
             )
-
-
-def _check_abilities(simulator: Simulator, options: Options) -> None:
-    if options.paired and isinstance(simulator, FunctionSimulator):
-        simulator._check_takes_seats()
-    if options.paired and not hasattr(simulator, "sample_seats"):
-        raise InputError(
-            "This simulator has no seats, so it cannot be paired. A function of `seats`, a "
-            "command, a batch script and an object with a method `sample_seats` can."
-        )
-    if (
-        options.paired
-        and isinstance(simulator, LineSimulator | BatchSimulator)
-        and not simulator._seeded
-    ):
-        warn('This simulator gets no seed to replay. Put a "{seed}" in its configuration.')
-    if options.feature_means and not isinstance(simulator, ExternalSimulator):
-        raise InputError(
-            "This simulator gives no features. The replies of a function, a command or a batch "
-            "script can."
-        )
 
 
 def _answer_requests(run: Run, workers: Workers, display: Callable[[], None] | None) -> None:

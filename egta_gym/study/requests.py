@@ -12,7 +12,7 @@ from egta_gym.formats.store_records import canonical
 from egta_gym.games import Structure
 from egta_gym.games.reductions import Part
 from egta_gym.games.samples import Samples, features_of, merged
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators.children import Failure
 from egta_gym.simulators.orders import Order, Seats
 from egta_gym.simulators.replies import Assignment, parse_reply
@@ -117,7 +117,7 @@ def simulation(
     counts, strategies = parts[part]
     own_seed = request.played_seed + sample
     seed = outward_seed(spare_seed(own_seed, spare), shuffled=request.shuffled)
-    seats = structure.seats(request.seating.strategies) if request.seating else None
+    seats = structure.seats(request.seats) if request.seats else None
     order = Order(structure.named(counts, zeros=False), seats)
     if request.shuffled:
         order = order.shuffled(seed, by_seat=False)

@@ -14,7 +14,7 @@ from egta_gym.analysis.bounds.agreement import ROUNDING, chance_of_agreement
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError
 from egta_gym.games import EmpiricalGame
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators.seeds import OWN_SEEDS
 from egta_gym.study.run import Run
 from egta_gym.study.store import Store

@@ -20,9 +20,9 @@ from egta_gym.arrays import Ints
 from egta_gym.formats import GameFile
 from egta_gym.formats.store_records import canonical
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.loop.episode import Episode
 from egta_gym.loop.play import turns
+from egta_gym.loop.request import SampleRequest
 from egta_gym.randomness import new_key
 from egta_gym.study.certificates import CERTIFICATE, certificate, recalled
 from egta_gym.study.doubts import Doubts, Traits

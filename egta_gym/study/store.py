@@ -31,7 +31,7 @@ from egta_gym.formats.store_records import (
 )
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.samples import Features, Samples
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.study.store_fit import (
     added_strategies,
     check_same_game,
@@ -167,7 +167,7 @@ class Store:
         """In order, each with the id of its first simulation."""
         self._records: dict[SampleRequest, list[Record]] = {}
         for r in held.requests:
-            seating = seating_of(structure, r.seating) if r.seating else None
+            seating = seating_of(structure, r.seating)
             request = SampleRequest(profiles[r.assignment], r.n, r.seed, seating, r.shuffled)
             self.requests[request], self._records[request] = r.id, r.samples
         finished = next((i for i, r in enumerate(held.requests) if not r.samples), None)
@@ -214,7 +214,7 @@ class Store:
     def note_request(self, number: int, request: SampleRequest) -> None:
         """Record a request that is about to be sent. It is open until `add` has its samples."""
         profile, n, seed, seating, shuffled = request
-        seats = seating and seating_text(self._structure, seating)
+        seats = seating_text(self._structure, seating)
         assignment = canonical(self._structure.assignment(profile))
         values = {"id": number, "n": n, "seed": seed, "seating": seats, "shuffled": shuffled}
         self._enqueue(_row("requests", assignment, **values))

@@ -6,11 +6,14 @@ from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.self_play import SelfPlay
-from egta_gym.loop.adjustment import Adjustment, SampleRequest
+from egta_gym.loop.adjustment import Adjustment
 from egta_gym.loop.control_variates import ControlVariates
 from egta_gym.loop.pairing import Pairing
+from egta_gym.loop.request import SampleRequest
 from egta_gym.loop.self_play import KnownSelfPlay
-from egta_gym.study.options import Question
+from egta_gym.simulators import BatchSimulator, FunctionSimulator, LineSimulator, Simulator
+from egta_gym.simulators.external import ExternalSimulator
+from egta_gym.study.options import Options, Question
 from egta_gym.study.store import Store
 from egta_gym.study.warning import warn
 from egta_gym.tasks.techniques import ADJUSTMENTS, CLASHES, Technique
@@ -48,6 +51,28 @@ def check_techniques(question: Question, start: GameFile) -> None:
     _check(question, _usable(question, _asked_for(question, start, start.game)))
     if question.options.proved:
         question.task.check_provable()
+
+
+def check_abilities(simulator: Simulator, options: Options) -> None:
+    """Raise InputError if the simulator cannot give what an adjustment needs."""
+    if options.paired and isinstance(simulator, FunctionSimulator):
+        simulator._check_takes_seats()
+    if options.paired and not hasattr(simulator, "sample_seats"):
+        raise InputError(
+            "This simulator has no seats, so it cannot be paired. A function of `seats`, a "
+            "command, a batch script and an object with a method `sample_seats` can."
+        )
+    if (
+        options.paired
+        and isinstance(simulator, LineSimulator | BatchSimulator)
+        and not simulator._seeded
+    ):
+        warn('This simulator gets no seed to replay. Put a "{seed}" in its configuration.')
+    if options.feature_means and not isinstance(simulator, ExternalSimulator):
+        raise InputError(
+            "This simulator gives no features. The replies of a function, a command or a batch "
+            "script can."
+        )
 
 
 def adjustment_for(

@@ -47,10 +47,6 @@ class LargeTask(Task):
     def default_budget(cls, structure: Structure) -> int:
         return cls.samples_per_strategy * structure.num_strategies
 
-    def _check_size(self) -> None:
-        if not self.structure.is_large:
-            super()._check_size()
-
     @property
     def is_about_equilibria(self) -> bool:
         return type(self).regret is LargeTask.regret

@@ -130,7 +130,9 @@ class Task(metaclass=_ByKind):
             raise InputError(
                 f"{type(self).__name__} takes a Structure and a budget, not {self.structure!r:.80}."
             )
-        self._check_size()
+        if self.listed or not self.structure.is_large:
+            self.structure.check_size()
+            check_dense(self.structure.num_profiles, self.structure.num_strategies)
         if whole_number("batch", self.batch) > MAX_BATCH:
             raise InputError(f"batch can be at most {MAX_BATCH:,}, not {self.batch:,}.")
         if whole_number("budget", self.budget) < self.batch:
@@ -151,10 +153,6 @@ class Task(metaclass=_ByKind):
                 self, "candidate", _checked_candidate(self.structure, self.candidate)
             )
         object.__setattr__(self, "model", _checked_model(self.model))
-
-    def _check_size(self) -> None:
-        self.structure.check_size()
-        check_dense(self.structure.num_profiles, self.structure.num_strategies)
 
     # Actions, and how an episode ends.
 

@@ -15,8 +15,8 @@ from egta_gym.errors import SimulatorError
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Structure
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import SampleRequest
 from egta_gym.loop.episode import Episode
+from egta_gym.loop.request import SampleRequest
 from egta_gym.study.store import Store
 from egta_gym.tasks import Task
 

@@ -16,7 +16,7 @@ from egta_gym.errors import InputError
 from egta_gym.formats import GameFile, read_game
 from egta_gym.games import EmpiricalGame, Game, Structure, UniformGames
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators import FunctionSimulator, NormalNoise
 from egta_gym.study.store import Store
 

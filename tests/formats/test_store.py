@@ -19,7 +19,7 @@ from egta_gym.formats.store_file import read_store
 from egta_gym.games import EmpiricalGame, Role, Structure
 from egta_gym.games.reductions import parse_reduction
 from egta_gym.games.samples import Samples
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.study.store import Store
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-v1.sqlite"
@@ -96,7 +96,7 @@ KILLED_MIGRATION = """
 import os, sys
 from egta_gym.study.store import Store
 from egta_gym.formats.store_file import read_store
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 
 store, left = Store(sys.argv[1], read_store(sys.argv[1]), "next"), int(sys.argv[2])
 

@@ -21,6 +21,8 @@ from egta_gym.randomness import new_key, subkey
 Indexing: TypeAlias = Literal["payoff", "profile", "game"]
 """What shares a resampling index: nothing; the payoffs of one sample, which keeps their
 correlation; or the k-th samples of all profiles, for common random numbers."""
+MOST_RESAMPLED = 200_000
+"""Samples of payoffs, times contrasts. Resampling so many takes up to half a second."""
 
 
 @kernel
@@ -121,6 +123,19 @@ def _sum_products(
                 other = weights[b] * (rows[i, cells[b, 0]] - means[b])
                 products[cells[a, 1], cells[b, 1]] += deviation * other
     return products
+
+
+def resampled_errors(
+    game: EmpiricalGame, contrasts: FactoredContrasts, rng: np.random.Generator, draws: int
+) -> Floats:
+    """(draws, contrasts): how far resampling moves each. For many samples, by its normal limit."""
+    samples = game.counts[contrasts.terms.profiles].sum()
+    if samples * contrasts.effects.shape[1] <= MOST_RESAMPLED or has_replays(game):
+        centre = contrasts.values(game.moments.means)
+        return resample(game, contrasts.expanded(), rng, draws) - centre
+    variances, axes = np.linalg.eigh(resampled_covariance(game, contrasts))
+    root = (axes * np.sqrt(variances.clip(0.0))).T @ contrasts.effects
+    return np.asarray(rng.standard_normal((draws, len(root))) @ root)
 
 
 def resampled_covariance(game: EmpiricalGame, contrasts: FactoredContrasts) -> Floats:

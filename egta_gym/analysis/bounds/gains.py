@@ -11,7 +11,7 @@ from egta_gym.analysis.bounds.skew import (
     skew_of_terms,
     third_cumulants,
 )
-from egta_gym.analysis.exact.contrasts import Contrasts
+from egta_gym.analysis.exact.contrasts import Contrasts, FactoredContrasts
 from egta_gym.analysis.models.belief import Belief
 from egta_gym.analysis.models.jumps import jumps
 from egta_gym.arrays import Floats, Ints
@@ -81,6 +81,13 @@ def dependence(game: EmpiricalGame, contrasts: Contrasts) -> Floats:
 def seed_influences(game: PairedGame, contrasts: Contrasts) -> Floats:
     """(seeds, contrasts): the independent terms of which each contrast's error is the sum."""
     return game.influences(contrasts.profiles, contrasts.strategies, contrasts.weights)
+
+
+def skew_of_seeds(game: EmpiricalGame, contrasts: FactoredContrasts, z: float) -> Floats | float:
+    """The factor on each error that whole seeds call for; 0 if no samples share one."""
+    return (
+        skew_of_terms(seed_influences(game, contrasts.expanded()), z) if has_replays(game) else 0.0
+    )
 
 
 def for_estimated_variance(samples: int) -> float:
@@ -185,6 +192,6 @@ class Gains(NamedTuple):
         skew = skew_factor(third.sum(axis=0), variances @ contrasts.weights**2, z)
         if not has_replays(game):
             return self._replace(errors=self.errors * skew * dependence(game, contrasts))
-        widening, skew_of_seeds = _effect_of_seeds(game, belief, contrasts, z)
-        widening *= np.maximum(skew_of_seeds / skew, 1.0)
+        widening, of_seeds = _effect_of_seeds(game, belief, contrasts, z)
+        widening *= np.maximum(of_seeds / skew, 1.0)
         return self._replace(errors=self.errors * skew * widening, widening=widening)

@@ -30,10 +30,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis.bounds.bootstrap import resample, resampled_covariance
-from egta_gym.analysis.bounds.gains import seed_influences, upper_limits
+from egta_gym.analysis.bounds.bootstrap import MOST_RESAMPLED, resampled_errors
+from egta_gym.analysis.bounds.gains import skew_of_seeds, upper_limits
 from egta_gym.analysis.bounds.moving_welfare import MovingWelfare
-from egta_gym.analysis.bounds.skew import skew_factor, skew_of_terms, third_cumulants
+from egta_gym.analysis.bounds.skew import skew_factor, third_cumulants
 from egta_gym.analysis.bounds.unseen import Exposure, samples_needed
 from egta_gym.analysis.exact.contrasts import FactoredContrasts, factored_gains, factored_payoffs
 from egta_gym.analysis.exact.regrets import check_candidate
@@ -44,7 +44,6 @@ from egta_gym.analysis.terms import RAREST, Assumed
 from egta_gym.arrays import Floats, Ints
 from egta_gym.compiled import kernel
 from egta_gym.games import EmpiricalGame
-from egta_gym.games.paired import has_replays
 from egta_gym.games.scales import check_scale, far_payoffs
 
 METHODS = {
@@ -60,8 +59,6 @@ _ENOUGH_EQUAL = 30
 _CAUTION = 3.0
 """How many times its size a jump counts for, where the noise is wild. With half as much, 8% of the
 bounds failed on 200 samples of a lognormal."""
-_MOST_RESAMPLED = 200_000
-"""Samples of payoffs, times contrasts. Resampling so many takes up to half a second."""
 
 
 class Uncertainty:
@@ -181,10 +178,7 @@ class Uncertainty:
         spread = gains.summed(terms.weights[:, 0] ** 2 * variances) @ gains.effects**2
         z = NormalDist().inv_cdf(self.confidence)
         factor = skew_factor(cumulants, spread, z)
-        if has_replays(self.game):
-            by_seed = seed_influences(self.game, gains.expanded())
-            factor = np.maximum(factor, skew_of_terms(by_seed, z))
-        return factor - 1
+        return np.maximum(factor, skew_of_seeds(self.game, gains, z)) - 1
 
     def welfare_interval(
         self, candidate: ArrayLike, rng: np.random.Generator
@@ -280,22 +274,13 @@ class Uncertainty:
         spread = self._spread(like, variances)
         if self.method == "bootstrap":
             seen = np.nan_to_num(terms.at(self.game.moments.errors)) ** 2 * (1 - 1 / counts)
-            errors = self._resampled_errors(contrasts, rng)
+            errors = resampled_errors(self.game, contrasts, rng, _DRAWS)
             errors += _normal(contrasts, np.maximum(variances - seen, 0.0), rng)
         else:
             widening = _ratio(spread.worst, spread.independent)
             errors = _normal(contrasts, variances, rng) * np.sqrt(widening)
         chances = rng.chisquare(spread.freedom, (len(errors), len(spread.freedom)))
         return np.asarray(errors * np.sqrt(spread.freedom / chances))
-
-    def _resampled_errors(self, contrasts: FactoredContrasts, rng: np.random.Generator) -> Floats:
-        samples = self.game.counts[contrasts.terms.profiles].sum()
-        if samples * contrasts.effects.shape[1] <= _MOST_RESAMPLED or has_replays(self.game):
-            centre = contrasts.values(self.game.moments.means)
-            return resample(self.game, contrasts.expanded(), rng, _DRAWS) - centre
-        variances, axes = np.linalg.eigh(resampled_covariance(self.game, contrasts))
-        root = (axes * np.sqrt(variances.clip(0.0))).T @ contrasts.effects
-        return np.asarray(rng.standard_normal((_DRAWS, len(root))) @ root)
 
     def _spread(self, contrasts: FactoredContrasts, variances: Floats) -> "_Spread":
         """From the variance of each listed payoff's mean."""
@@ -342,7 +327,7 @@ def _welch(
 
 def _normal(contrasts: FactoredContrasts, variances: Floats, rng: np.random.Generator) -> Floats:
     """What independent normal errors in the payoffs do to the contrasts."""
-    if len(variances) * contrasts.effects.shape[1] <= _MOST_RESAMPLED:
+    if len(variances) * contrasts.effects.shape[1] <= MOST_RESAMPLED:
         sizes = contrasts.expanded().weights * np.sqrt(variances)[:, None]
         root = np.asarray(np.linalg.qr(sizes, mode="r"))
     else:

@@ -11,9 +11,8 @@ import numpy as np
 from egta_gym.arrays import Floats
 from egta_gym.errors import InputError, SimulatorError
 from egta_gym.games.game import MAX_PAYOFF
-from egta_gym.games.paired import by_strategy
 from egta_gym.games.samples import Features, Samples, features_of, merged
-from egta_gym.loop.adjustment import SampleRequest
+from egta_gym.loop.request import SampleRequest
 from egta_gym.simulators import Simulator
 from egta_gym.simulators.attempts import Account, Attempts, Failed, accounting
 from egta_gym.simulators.children import Failure
@@ -43,39 +42,25 @@ def _simulate(
     try:
         with accounting(account):
             if external_part(simulator):
-                rows = np.array(_sample(simulator, request), np.float64, ndmin=2)
+                rows = request.rows_from(simulator)
             else:
                 rows = _sample_object(simulator, request)
     except SimulatorError as error:
         return Delivery(request, Samples(np.empty(0)), account.failures, error)
     given = _by_sample(simulator, request, account.features) if any(account.features) else ()
-    samples = Samples(rows, None, given)
-    if request.seating:
-        samples = Samples(
-            by_strategy(simulator.structure, request.seating.strategies, rows), rows, given
-        )
+    samples = request.samples_in(simulator.structure, rows)._replace(features=given)
     return Delivery(request, samples, account.failures)
-
-
-def _sample(simulator: Any, request: SampleRequest) -> Any:
-    if request.seating:
-        return simulator.sample_seats(request.seating.strategies, request.n, request.played_seed)
-    return simulator.sample(request.profile, request.n, request.seed)
 
 
 def _sample_object(simulator: Simulator, request: SampleRequest) -> Floats:
     """An object's exceptions and unusable payoffs are failures, as a function's are."""
-    structure, seating = simulator.structure, request.seating
-    width = len(seating.strategies) if seating else structure.num_strategies
-    used = slice(None) if seating else structure.strategies_in(request.profile)
+    structure = simulator.structure
+    width, used = request.columns(structure)
 
     def attempt(places: Sequence[int], spare: int) -> list[list[float]]:
-        seed = spare_seed(request.played_seed + places[0], spare)
-        part = SampleRequest(
-            request.profile, len(places), seed, seating and seating._replace(seed=seed)
-        )
+        part = request.part(len(places), spare_seed(request.played_seed + places[0], spare))
         try:
-            rows = np.array(_sample(simulator, part), np.float64, ndmin=2)
+            rows = part.rows_from(simulator)
         except (InputError, SimulatorError):
             raise
         except Exception as error:
