@@ -108,11 +108,10 @@ def estimate_class_gain(
     if family.size <= MOST_ON_A_GRID:
         best = pattern_search(utilities, family.low, family.high, [best], grid=7, tolerance=0.002)
     else:
+        spread, scale = _spread(matchup), matchup.auction.scale
         for step, place in product(_CLASS_STEPS, range(family.size)):
             points = np.tile(best, (3, 1))
-            points[:, place] += (
-                step * _spread(matchup) / matchup.auction.scale * np.array([0, -1, 1])
-            )
+            points[:, place] += step * spread / scale * np.array([0, -1, 1])
             points = points.clip(family.low, family.high)
             best = points[utilities(points).argmax()]
     return _gain(matchup, family.function(best), own, rng)
@@ -137,12 +136,11 @@ def _gain(
     matchup: Matchup, better: BidFunction, own: BidFunction, rng: np.random.Generator
 ) -> EstimatedGain:
     gains = np.subtract(*matchup.try_functions([better, own], rng, _FUNCTION_DRAWS, common=True))
-    large_gain = _spread(matchup) ** matchup.auction.setting.power(matchup.bidder)
+    setting, bidder = matchup.auction.setting, matchup.bidder
+    large_gain = _spread(matchup) ** setting.power(bidder)
     unseen = _RULE_OF_THREE * max(np.abs(gains).max(), large_gain) / _FUNCTION_DRAWS
     items = max(matchup.auction.value_shape, default=1)
-    unseen += items * matchup.auction.setting.at_stake(
-        matchup.bidder, _RULE_OF_THREE / _FUNCTION_DRAWS
-    )
+    unseen += items * setting.at_stake(bidder, _RULE_OF_THREE / _FUNCTION_DRAWS)
     error = _MARGIN * gains.std() / np.sqrt(_FUNCTION_DRAWS) + unseen
     return EstimatedGain(max(float(gains.mean()), 0.0), float(error), better)
 

@@ -114,9 +114,8 @@ class ResponseSearch(AuctionProcedure):
             raise InputError("Bundle bids cannot be fitted by regression. Use form=direct.")
         if isinstance(task.family, JointFamily):
             raise InputError("Regression fits one bid function, not several. Use form=direct.")
-        return RegressionObjective(
-            task, start, opponents, self.common, task.values.draw(rng, self.types)
-        )
+        values = task.values.draw(rng, self.types)
+        return RegressionObjective(task, start, opponents, self.common, values)
 
     def reset(self, task: AuctionTask, rng: np.random.Generator) -> None:
         """Begin an episode. Raises InputError if regression cannot fit the class of bids."""
