@@ -15,6 +15,7 @@ from egta_gym.analysis.survey.results import Analysis
 from egta_gym.analysis.terms import RAREST, check_rarest
 from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.formats import GameFile, read_game
+from egta_gym.formats.files import check_nothing_to_read
 from egta_gym.formats.gamefile import as_game_file
 from egta_gym.games import EmpiricalGame, Game
 from egta_gym.games.reductions import reduction_notes
@@ -136,8 +137,7 @@ def _as_file(
 ) -> GameFile:
     if not isinstance(game, Game | EmpiricalGame | GameFile):
         return read_game(game, progress=progress, **options)
-    if options:
-        raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
+    check_nothing_to_read(options)
     return as_game_file(game)
 
 

@@ -1,6 +1,7 @@
 """From the keywords of `solve`, `rank` and `Study` to a task, and its sampler."""
 
 import inspect
+import json
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -9,11 +10,11 @@ from typing import Any, TypeVar
 
 from egta_agents.registry import make_policy, policy_class
 from egta_gym.analysis import FreshSampleBound, ProvedBound
-from egta_gym.errors import InputError, real_number
+from egta_gym.errors import InputError, real_number, unknown
 from egta_gym.games import Structure
 from egta_gym.loop.method import Method
 from egta_gym.loop.policy import kinds_of
-from egta_gym.study.options import Options, Question
+from egta_gym.study.options import AN_OBJECT, Options, Question
 from egta_gym.tasks import (
     CertifyTask,
     LargeCertifyTask,
@@ -23,7 +24,7 @@ from egta_gym.tasks import (
     Task,
     VerifyTask,
 )
-from egta_gym.tasks.task import kind_class, new_task
+from egta_gym.tasks.task import KINDS, kind_class, new_task
 
 OPTIONS = tuple(option.name for option in fields(Options) if option.name != "terms")
 _IMPLIED_KINDS = {"top": RankTask.kind, "within": RankTask.kind, "candidate": VerifyTask.kind}
@@ -74,14 +75,22 @@ def with_remembered(given: Mapping[str, Any], remembered: Mapping[str, Any]) -> 
     """The given keywords, and a store's for the rest, less those of a goal that has changed."""
     terms = {"top": remembered.get("top"), **remembered.get("terms", {})}  # As version 3 kept it.
     earlier = {name: remembered[name] for name in OPTIONS if name in remembered}
-    kind = _kind_asked(earlier | terms)
+    kind, asked = _kind_asked(terms | earlier), _kind_asked(given)
+    leaves_ranking = kind == RankTask.kind and "epsilon" in given
+    if leaves_ranking or (asked is not None and kind_class(asked).kind != kind):
+        return {name: earlier[name] for name in earlier if name not in _OF_THE_GOAL} | dict(given)
+    # Any other keyword could name code to load, or a file to write.
+    terms = {name: terms[name] for name in _terms_of(KINDS.get(kind, Task)) if name in terms}
+    if objects := [name for name in terms if AN_OBJECT in json.dumps(terms[name])]:
+        raise InputError(f"The study's {objects[0]} was {AN_OBJECT}, so go on with it from Python.")
     if kind == RankTask.kind:
         terms["within"] = earlier.pop("epsilon", None)
-    leaves_ranking = kind == RankTask.kind and "epsilon" in given
-    asked = _kind_asked(given)
-    if leaves_ranking or (asked is not None and kind_class(asked).kind != kind):
-        earlier, terms = {name: earlier[name] for name in earlier if name not in _OF_THE_GOAL}, {}
     return earlier | terms | dict(given)
+
+
+def _terms_of(kind: type[Task]) -> list[str]:
+    """Those that are not among the options."""
+    return [term.name for term in fields(kind) if term.name not in ("structure", *OPTIONS)]
 
 
 def pose(options: Options, structure: Structure) -> Question:
@@ -115,6 +124,8 @@ def only_to_take_replies(remembered: Mapping[str, Any], structure: Structure) ->
 
 
 def _check_fit(kind: type[Task], options: Options, sampler: object) -> None:
+    if strangers := [name for name in options.terms if name not in _terms_of(kind)]:
+        raise unknown("option", strangers[0], [*OPTIONS, *_terms_of(kind)])
     if kind.kind not in (*kinds_of(sampler), *Method(sampler).kinds):
         raise InputError(
             f"Policy {options.policy!r} does not fit the {kind.kind} task. It fits only these: "

@@ -12,6 +12,7 @@ from egta_gym.api.questions import OPTIONS, shows_options
 from egta_gym.api.solving import solve
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.formats import GameFile, read_game
+from egta_gym.formats.files import check_nothing_to_read
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.self_play import SelfPlay
 from egta_gym.reports.ranking_report import ranking_html
@@ -87,6 +88,8 @@ def rank(
     source = game if isinstance(game, str | os.PathLike) else None
     if report is not None:
         check_report_path(report, source, store)
+    if game is None:
+        check_nothing_to_read(options)
     file = None if game is None else _league(game, options)
     if simulator is not None:
         goal: dict[str, Any] = {"task": RankTask, "top": top, "within": within}
@@ -133,9 +136,8 @@ def _league(game: Any, reading: dict[str, Any]) -> GameFile:
         game = Structure.symmetric(2, game)
     if not isinstance(game, Structure | Game | EmpiricalGame | GameFile):
         file = read_game(game, **reading)
-    elif reading:
-        raise InputError(f"The option {next(iter(reading))!r} is for reading a file.")
     else:
+        check_nothing_to_read(reading)
         file = as_file(game, None)
     if file.reduction:
         raise InputError("A reduced game cannot be ranked: its two players stand for many.")

@@ -17,6 +17,7 @@ from egta_gym.formats.options import ReadOptions
 from egta_gym.formats.store_file import StoreInUse, read_study
 from egta_gym.study.dispatch import Dispatcher
 from egta_gym.study.opening import open_run
+from egta_gym.study.options import AN_OBJECT
 from egta_gym.study.request_tables import FilledRows, ReplyEntry, read_entries
 from egta_gym.study.requests import Request
 from egta_gym.tasks.task import KINDS
@@ -64,7 +65,7 @@ def _check_loads_no_code(
         if is_own[part] and part not in given:
             raise InputError(
                 f"The last run on {store} had a {part} of its own, "
-                f"{remembered[part] or 'given as an object'}. Name it, or another, with --{part}."
+                f"{remembered[part] or AN_OBJECT}. Name it, or another, with --{part}."
             )
 
 

@@ -41,6 +41,8 @@ class Study:
             game.
         configuration: the simulator's settings, which every request carries.
         report: a file to which an HTML page on the result is written when the study is closed.
+        top: how many of the best strategies to name, in a study that ranks.
+        within: the most by which another strategy may outscore one of the `top`.
         **options: the `Options` of a run, such as `epsilon` and `budget`. Each sample of a `batch`
             is a request of its own, and in a `paired` run requests have `seats`.
     """
@@ -54,9 +56,12 @@ class Study:
         reduce: str | None = None,
         configuration: Mapping[str, Any] | None = None,
         report: FilePath | None = None,
+        top: int | None = None,
+        within: float | None = None,
         **options: Any,
     ) -> None:
-        asked, self._start = options_of(options), starting_point(game, reduce, configuration)
+        asked = options_of(options | {"top": top, "within": within})
+        self._start = starting_point(game, reduce, configuration)
         self._question = pose(asked, self._start.game.structure)
         self._lock, self._closed, self._report = threading.RLock(), False, report
         self._open(store, None)

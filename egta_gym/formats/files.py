@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from itertools import chain, islice
 from typing import Any
@@ -61,9 +62,7 @@ def read_game(
     Raises:
         InputError: for any fault in the file.
     """
-    known = [option.name for option in fields(ReadOptions)]
-    if strangers := [name for name in options if name not in known]:
-        raise unknown("option for reading a file:", strangers[0], known)
+    _check_names(options)
     chosen = ReadOptions(progress=progress, **options)
     notes: list[str] = []
     if not isinstance(path, str | bytes | os.PathLike):
@@ -74,6 +73,19 @@ def read_game(
         return _read_store(path, chosen)
     with at(os.fspath(path)):
         return _read_file(path, chosen, notes)
+
+
+def _check_names(options: Mapping[str, Any]) -> None:
+    known = [option.name for option in fields(ReadOptions)]
+    if strangers := [name for name in options if name not in known]:
+        raise unknown("option", strangers[0], known)
+
+
+def check_nothing_to_read(options: Mapping[str, Any]) -> None:
+    """For a function that takes `read_game`'s options, but has been given no file."""
+    _check_names(options)
+    if options:
+        raise InputError(f"The option {next(iter(options))!r} is for reading a file.")
 
 
 def _read_file(path: str | os.PathLike[str], options: ReadOptions, notes: list[str]) -> GameFile:

@@ -112,8 +112,7 @@ class ControlVariates(Adjustment):
         return adjusted
 
     def check(self) -> None:
-        names = [name for role in self.game.structure.roles for name in role.strategies]
-        for strategy, fit in zip(names, self._fits, strict=True):
+        for (_, strategy), fit in zip(self.game.structure.labels, self._fits, strict=True):
             for k in fit.refuted():
                 raise InputError(
                     f"The feature {self.features[k]!r} was declared to have a mean of "

@@ -30,8 +30,7 @@ class SeatPlan:
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self._structure, self._rng = task.structure, rng
         self._enough_seeds = _SPARE_SEEDS * samples_needed(task) / task.batch
-        players, strategies = [n for n, _ in task.structure.shape], task.structure.num_strategies
-        self._role_of_seat = np.repeat(np.arange(len(players)), players)
+        strategies, self._role_of_seat = task.structure.num_strategies, task.structure.role_of_seat
         self._numbers: dict[int, int] = {}
         self._seatings: list[list[Seating]] = []
         """Those of each seed."""

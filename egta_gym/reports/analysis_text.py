@@ -87,13 +87,12 @@ def _estimates(analysis: Analysis, rows: int | None) -> Iterator[Passage]:
     yield from _left_out(len(found) - len(figures))
 
     yield "\nTheir probabilities, and what the model expects a deviation from the first to gain:"
-    names = [(role.name, name) for role in structure.roles for name in role.strategies]
     mixtures = (np.asarray(each.candidate) for each in found[:rows])
     columns = [[f"{p:.4f}" if p else "" for p in mixture] for mixture in mixtures]
     gains = [f"{gain:.3g}" for gain in found[0].gains]
     yield TextTable(
         ["Role", "Strategy", "Gain", *(row[0] for row in figures)],
-        [(*name, *cells) for name, *cells in zip(names, gains, *columns, strict=True)],
+        [(*name, *cells) for name, *cells in zip(structure.labels, gains, *columns, strict=True)],
         text_columns=2,
     )
 

@@ -165,13 +165,13 @@ class Doubts:
         if not (lotteries := self._too_often_lost(solution)):
             return None
         worst, rarest = max(lotteries, key=lambda each: each.chance), self._rarest(solution)
-        name = [name for role in self._task.structure.roles for name in role.strategies]
+        _, name = self._task.structure.labels[worst.strategy]
         limit = (
             f"only if they are rarer than {rarest:.3g} (rarest)" if rarest else "never, in a proof"
         )
         return (
             f"The simulator failed in {worst.chance:.1%} of the samples behind the payoff of "
-            f"{name[worst.strategy]!r:.80}, so the true rate may be "
+            f"{name!r:.80}, so the true rate may be "
             f"{worst.at_most(self._task.confidence):.1%}. Those outcomes are lost, and may be the "
             f"worst or the best. They can be left aside {limit}. Have the simulator give a payoff "
             "for them, and begin a new store."

@@ -11,6 +11,8 @@ from egta_gym.errors import InputError, real_number, whole_number
 from egta_gym.loop.policy import Policy
 from egta_gym.tasks import Task
 
+AN_OBJECT = "given as an object"
+"""What a store keeps in the place of a model or a term that has no name."""
 _DECLARED = ("payoff_range", "noise_scale", "constant_sum")
 
 
@@ -97,22 +99,21 @@ class Question(NamedTuple):
     options: Options
     """From which those two follow."""
 
-    @property
-    def is_named(self) -> bool:
-        """Whether a later run could know its policy and its model, as it cannot know an object."""
-        options = self.options
-        return isinstance(options.policy, str) and isinstance(options.model, str | None)
-
     def remembered(self) -> dict[str, Any]:
-        """The options as a store keeps them."""
-        policy, model = self.options.policy, self.options.model
+        """The options as a store keeps them. A policy that is an object has no name."""
+        policy = self.options.policy
         names = {
             "task": self.options.task and self.task.kind,
-            "model": model if isinstance(model, str | None) else "given as an object",
             "policy": os.fspath(policy) if isinstance(policy, str | os.PathLike) else None,
         }
         return dict(json.loads(json.dumps(vars(self.options) | names, default=_plain)))
 
+    @property
+    def is_named(self) -> bool:
+        """Whether a later run could tell that it asks the same, as it cannot know an object."""
+        kept = self.remembered()
+        return isinstance(self.options.policy, str) and AN_OBJECT not in json.dumps(kept)
+
 
 def _plain(value: Any) -> object:
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
+    return value.tolist() if hasattr(value, "tolist") else AN_OBJECT

@@ -1,9 +1,12 @@
 """Whether a game may go on with a store."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
+import numpy as np
+
+from egta_gym.analysis.bounds.agreement import ROUNDING
 from egta_gym.errors import InputError
 from egta_gym.formats.gamefile import GameFile
 from egta_gym.formats.store_file import Contents
@@ -57,10 +60,36 @@ def added_strategies(before: Structure, after: Structure) -> list[tuple[str, str
 def check_samples(start: EmpiricalGame, records: list[Record]) -> None:
     """A game file's samples must be among the store's."""
     given = Counter(game_records(start))
-    # The second form is for a game read from this store, which merges summaries.
     plain = Counter(record._replace(details=None) for record in records)
-    if given - plain and given - Counter(game_records(game_of(start.structure, records))):
+    if _has_all(plain, given):
+        return
+    # A game that was read from this store has merged its summaries.
+    if not _has_all(Counter(game_records(game_of(start.structure, records))), given):
         raise InputError(
             "the game file has samples that this store was not begun with. "
             "Give the original game file, or use another store."
         )
+
+
+def _has_all(held: Counter[Record], given: Counter[Record]) -> bool:
+    """But for rounding: a mean that is pooled from a file's rows may differ in its last digit."""
+    if not (lacking := given - held):
+        return True
+    spare: defaultdict[tuple[str, int], list[list[float]]] = defaultdict(list)
+    for record in (held - given).elements():
+        spare[record.assignment, record.n].append(_figures(record))
+    for record in lacking.elements():
+        own, others = _figures(record), spare[record.assignment, record.n]
+        slack = ROUNDING * np.nanmax(np.abs(own))
+        alike = (row for row in others if np.allclose(row, own, 0, slack, equal_nan=True))
+        if (match := next(alike, None)) is None:
+            return False
+        others.remove(match)
+    return True
+
+
+def _figures(record: Record) -> list[float]:
+    """Its payoffs, and then their deviations, which are NaN unless a summary knows them."""
+    payoffs = json.loads(record.payoffs)
+    sds = json.loads(record.sds) if record.sds else [None] * len(payoffs)
+    return [np.nan if figure is None else figure for figure in (*payoffs, *sds)]

@@ -83,11 +83,8 @@ def adjustment_for(
     key: int,
 ) -> Adjustment:
     """It begins with the store's samples, or else with a copy of those in `start`."""
-    task, options, known = (
-        question.task,
-        question.options,
-        (store.game if store else start.game.copy()),
-    )
+    task, options = question.task, question.options
+    known = store.game if store else start.game.copy()
     known.exact = task.exact
     used = _usable(question, asked := _asked_for(question, start, known))
     _check(question, used)
@@ -105,7 +102,7 @@ def adjustment_for(
     chosen = next((technique for technique in ADJUSTMENTS if technique in used), None)
     for technique in ADJUSTMENTS:
         if technique in asked and technique is not chosen:
-            beside = chosen.value if chosen and technique in used else f"this {task.kind} task"
+            beside = chosen.value if chosen and technique in used else "this task or game"
             warn(f"This run goes without {technique.value}, which is of no use with {beside}.")
 
     if chosen is Technique.PAIRING:

@@ -83,6 +83,7 @@ def test_a_certificate_is_recalled_only_for_its_own_question():
     ("keywords", "message"),
     [
         ({"budget": 9, "epsilonn": 1}, "Did you mean 'epsilon'"),
+        ({"budget": 9, "polcy": "uniform"}, "Did you mean 'policy'"),
         ({"budget": 9, "task": "walfare"}, "Unknown kind of task"),
         ({"budget": 9, "task": "certify"}, "needs an epsilon"),
         ({"epsilon": 1, "task": "verify"}, "needs a candidate"),
@@ -105,6 +106,22 @@ def test_a_keyword_that_analyze_lacks_is_named():
     for game in (TRUTH, str(Path(__file__).parents[1] / "fixtures" / "formats" / "samples.csv")):
         with pytest.raises(InputError, match="candidate"):
             analyze(game, candidate=[1, 0, 0])
+
+
+def test_rank_refuses_a_keyword_of_solve():
+    with pytest.raises(InputError, match="Unknown option 'proved'"):
+        rank(simulator=NOISY, within=0.1, proved=True)
+
+
+def test_a_store_cannot_slip_a_keyword_in_among_its_terms():
+    with Study(ROADS, budget=9, store="s.db") as study:
+        study.ask()
+    Path("planted.py").write_text("open('loaded', 'w')\ndef model(game): ...")
+    earlier = {"budget": 9, "terms": {"model": "planted.py:model", "report": "page.html"}}
+    with closing(sqlite3.connect("s.db")) as db, db:
+        db.execute("UPDATE about SET value = ? WHERE key = 'options'", [json.dumps(earlier)])
+    assert CliRunner().invoke(app, ["ask", "--store", "s.db"]).exit_code == 0
+    assert not Path("loaded").exists() and not Path("page.html").exists()
 
 
 def test_help_lists_the_shared_options():

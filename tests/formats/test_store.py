@@ -4,7 +4,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -261,3 +261,21 @@ def test_a_damaged_store_raises_only_input_errors(path):
         except InputError:
             refused += 1
     assert refused > 100
+
+
+@pytest.mark.parametrize(("factor", "goes_on"), [(1 + 4e-16, True), (1 + 1e-6, False)])
+def test_a_game_file_goes_on_with_its_store_though_its_means_are_rounded_otherwise(
+    tmp_path, factor, goes_on
+):
+    def start(scale):
+        game = EmpiricalGame(MARKET)
+        game.add_summary(
+            1, 7, scale * np.array([1 / 3, 0.7, 9.0]), scale * np.array([1, np.nan, 2])
+        )
+        game.add(2, scale * np.array([[0, 0.1, 0.3], [0, 5.1, 0.3]]))
+        return GameFile(game)
+
+    Store(tmp_path / "s", start(1.0), "").close()
+    expected = nullcontext() if goes_on else pytest.raises(InputError, match="not begun with")
+    with expected, Store(tmp_path / "s", start(factor), "") as store:
+        assert store.game.total == 9

@@ -58,7 +58,7 @@ class MovingWelfare:
             if len(found):
                 return np.asarray(found @ structure.players_of)
         payoffs = self._means[layout.profile_of >= 0]
-        players = sum(role.players for role in structure.roles)
+        players = structure.num_players
         margins = np.abs(shifts).max(axis=1)
         limits = players * (payoffs.min() - margins), players * (payoffs.max() + margins)
         return np.asarray(np.clip(self._welfare + shifts @ self.sensitivity, *limits))

@@ -217,7 +217,7 @@ class Uncertainty:
     def _possible_welfare(self, low: float, high: float) -> tuple[float, float]:
         if self._constant_sum or not self.payoff_range:
             return float(low), float(high)
-        players = sum(role.players for role in self.game.structure.roles)
+        players = self.game.structure.num_players
         limits = players * self.payoff_range[0], players * self.payoff_range[1]
         return self._within(low, *limits), self._within(high, *limits)
 

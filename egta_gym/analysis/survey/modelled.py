@@ -61,8 +61,7 @@ def _notes(game: EmpiricalGame) -> list[str]:
             "Some payoffs lie far below the rest. The model takes them as only plainly worse, and "
             "so understates what their strategies lose."
         )
-    names = [name for role in structure.roles for name in role.strategies]
-    if unplayed := [names[j] for j in np.flatnonzero(~counts.any(axis=0))]:
+    if unplayed := [structure.labels[j][1] for j in np.flatnonzero(~counts.any(axis=0))]:
         shown = ", ".join(f"{name!r:.80}" for name in unplayed[:_MOST_NAMED])
         shown += ", ..." if len(unplayed) > _MOST_NAMED else ""
         notes.append(
