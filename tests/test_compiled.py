@@ -11,22 +11,30 @@ import pytest
 from egta_gym.compiled.cache import portable_processor, shipped
 
 HEAD = "from egta_gym.compiled import kernel\n"
+TWICE = "@kernel\ndef twice():\n    return %s\n"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 WARM_UP = """
 from pathlib import Path
 from egta_gym.cli import warm_up
-warm_up._run_small_jobs = lambda folder: __import__("outer").twice()
+warm_up._run_small_jobs = lambda folder: __import__("toy.outer").outer.twice()
 warm_up.main(Path("built").resolve())
 """
 SHIPPED = """
 from pathlib import Path
 from egta_gym.compiled import cache
 cache.shipped = Path("built")
-import outer; print(outer.twice())
+from toy import outer; print(outer.twice())
 """
 
 
-def run(folder, program="import outer; print(outer.twice())", hash_seed=0, **variables):
+def write(folder, module, source):
+    """Write a module of the package `toy`."""
+    (folder / "toy").mkdir(parents=True, exist_ok=True)
+    (folder / "toy" / "__init__.py").touch()
+    (folder / "toy" / f"{module}.py").write_text(source)
+
+
+def run(folder, program="from toy import outer; print(outer.twice())", hash_seed=0, **variables):
     """What the program prints in a new process, and whether it had to compile anything."""
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONDONTWRITEBYTECODE": "1", "PYTHONHASHSEED": str(hash_seed)}
@@ -41,12 +49,10 @@ def run(folder, program="import outer; print(outer.twice())", hash_seed=0, **var
 
 def test_the_cache_is_used_but_never_stale_and_never_fatal(tmp_path):
     inner = HEAD + "@kernel\ndef value():\n    return %d\n"
-    (tmp_path / "inner.py").write_text(inner % 1)
-    (tmp_path / "outer.py").write_text(
-        HEAD + "from inner import value\n@kernel\ndef twice():\n    return 2 * value()\n"
-    )
+    write(tmp_path, "inner", inner % 1)
+    write(tmp_path, "outer", HEAD + "from toy.inner import value\n" + TWICE % "2 * value()")
     assert [run(tmp_path), run(tmp_path)] == [("2", True), ("2", False)]
-    (tmp_path / "inner.py").write_text(inner % 21)
+    write(tmp_path, "inner", inner % 21)
     assert run(tmp_path) == ("42", True)
     for entry in tmp_path.rglob("*.nbc"):
         entry.write_bytes(b"damaged")
@@ -80,7 +86,7 @@ def helper():
     return {n}
 """
 BETWEEN = """
-import edited
+import toy.edited as edited
 from egta_gym.compiled import kernel
 
 @kernel
@@ -134,13 +140,10 @@ READINGS = {
     "named_tuple_constant": "PAIR.first",
 }
 READERS = """
-import numpy as np
-import between, edited
-from between import countdown, enclosed, ping, relay, with_default
-from edited import ARRAY, PAIR, SCALAR, TUPLE, Level, Pair, helper, value
+from toy import between, edited
+from toy.between import countdown, enclosed, ping, relay, with_default
+from toy.edited import ARRAY, PAIR, SCALAR, TUPLE, Level, Pair, helper, value
 from egta_gym.compiled import kernel
-
-UNCHANGED = 7
 
 @kernel
 def named_tuple_argument(pairs):
@@ -149,18 +152,23 @@ def named_tuple_argument(pairs):
 @kernel
 def literal_countdown():
     return countdown(3)
+"""
+APART = """
+import numpy as np
+from egta_gym.compiled import kernel
 
 @kernel
 def sign():
     # It is not recursive, though it mentions its own name.
-    return UNCHANGED * np.sign(np.pi) if "a" in {"a", "b", "c", "d"} else 0.0
+    return 7 * np.sign(np.pi)
 """
 REPORT = """
-import json, readers
+import json
+from toy import apart, readers
 arguments = {"named_tuple_argument": [(readers.PAIR,)], "countdown": [3], "ping": [3]}
 report = {}
 for name in %r:
-    reader = getattr(readers, name)
+    reader = apart.sign if name == "sign" else getattr(readers, name)
     result = reader(*arguments.get(name, []))
     report[name] = [result, "loaded" if reader.stats.cache_hits else "compiled"]
 print(json.dumps(report))
@@ -174,11 +182,12 @@ def reports(tmp_path_factory):
     """Each kernel's result and origin in four processes. The edit comes after the second."""
     folder = tmp_path_factory.mktemp("kernels")
     kernels = (f"@kernel\ndef {name}():\n    return {text}\n" for name, text in READINGS.items())
-    (folder / "readers.py").write_text(READERS + "".join(kernels))
-    (folder / "between.py").write_text(BETWEEN)
+    write(folder, "readers", READERS + "".join(kernels))
+    write(folder, "between", BETWEEN)
+    write(folder, "apart", APART)
     program, printed = REPORT % [*AFFECTED, *RECURSIVE, "sign"], []
     for n, fields in ((1, ["first", "second"]), (2, ["second", "first"])):
-        (folder / "edited.py").write_text(EDITED.format(n=n, fields=fields))
+        write(folder, "edited", EDITED.format(n=n, fields=fields))
         printed += [run(folder, program, hash_seed)[0] for hash_seed in (n, n + 2)]
     return [json.loads(text) for text in printed]
 
@@ -194,36 +203,54 @@ def test_recursive_kernels_follow_an_edit_and_never_crash(reports, name):
     assert [report[name][0] for report in reports] == [1, 1, 2, 2]
 
 
-def test_an_edit_leaves_other_kernels_in_the_cache(reports):
+def test_an_edit_leaves_the_kernels_of_modules_that_do_not_import_it(reports):
     assert [report["sign"] for report in reports] == [[7, "compiled"], *[[7, "loaded"]] * 3]
 
 
-def test_a_constant_reassigned_for_a_while_does_not_stay_in_the_cache(tmp_path):
-    (tmp_path / "outer.py").write_text(
-        HEAD + "N = 1\n@kernel\ndef value():\n    return N\n"
-        "@kernel\ndef twice():\n    return 2 * value()\n"
-    )
-    patched = "import outer; outer.N = 5; outer.value(); outer.N = 1; print(outer.twice())"
-    assert [run(tmp_path, patched)[0], run(tmp_path)[0]] == ["10", "2"]
+def test_an_edit_under_a_running_process_does_not_spoil_the_cache(tmp_path):
+    write(tmp_path, "inner", "N = 1")
+    write(tmp_path, "outer", HEAD + "from toy.inner import N\n" + TWICE % "2 * N")
+    edits = "from toy import outer; open('toy/inner.py', 'w').write('N = 5')\n"
+    assert [run(tmp_path, edits + "print(outer.twice())"), run(tmp_path)] == [
+        ("2", True),
+        ("10", True),
+    ]
+
+
+def test_a_constant_is_followed_through_a_package_that_loads_lazily(tmp_path):
+    write(tmp_path, "outer", HEAD + "from . import (\n    N,\n)\n" + TWICE % "2 * N")
+    lazy = "import lazy_loader\n__getattr__, _, _ = lazy_loader.attach_stub(__name__, __file__)"
+    write(tmp_path, "__init__", lazy)
+    (tmp_path / "toy" / "__init__.pyi").write_text("from .inner import N as N")
+    for n in (1, 2):
+        write(tmp_path, "inner", f"N = {n}")
+        assert run(tmp_path) == (str(2 * n), True)
+
+
+def test_a_kernel_that_its_source_does_not_describe_is_never_kept(tmp_path):
+    made = "def make(n):\n    return kernel(lambda: n)\none, two = make(1), make(2)\n"
+    write(tmp_path, "outer", HEAD + made)
+    (tmp_path / "alone.py").write_text(HEAD + TWICE % 4)
+    program = "import alone; from toy.outer import one, two; print(one(), two(), alone.twice())"
+    assert run(tmp_path, program) == ("1 2 4", True) and not list(tmp_path.rglob("*.nbc"))
 
 
 def test_code_filed_under_another_key_is_not_used(tmp_path):
-    (tmp_path / "outer.py").write_text(HEAD + "@kernel\ndef twice():\n    return 2 * N\n")
-    program = "import outer; outer.N = %d; print(outer.twice())"
-    assert [run(tmp_path, program % n)[0] for n in (1, 2)] == ["2", "4"]
+    for n in (2, 4):
+        write(tmp_path, "outer", HEAD + TWICE % n)
+        assert run(tmp_path) == (str(n), True)
     shutil.rmtree(tmp_path / "user")
-    first, second = (tmp_path / "__pycache__").glob("*.nbc")
+    first, second = (tmp_path / "toy" / "__pycache__").glob("*.nbc")
     contents = first.read_bytes(), second.read_bytes()
     first.write_bytes(contents[1]), second.write_bytes(contents[0])
-    assert run(tmp_path, program % 1) == ("2", True)
+    assert run(tmp_path) == ("4", True)
 
 
 def test_a_copy_and_a_fresh_installation_both_keep_the_cache(tmp_path):
-    source = HEAD + "@kernel\ndef twice():\n    return 2\n"
+    source = HEAD + TWICE % 2
     first, copy, fresh = (tmp_path / name for name in ("first", "copy", "fresh"))
     for folder in (first, fresh):
-        folder.mkdir()
-        (folder / "outer.py").write_text(source)
+        write(folder, "outer", source)
     assert run(first) == ("2", True)
     shutil.move(first / "user", fresh / "user")
     shutil.copytree(
@@ -233,7 +260,7 @@ def test_a_copy_and_a_fresh_installation_both_keep_the_cache(tmp_path):
 
 
 def test_shipped_code_serves_an_empty_cache_unless_the_processor_lacks_what_it_needs(tmp_path):
-    (tmp_path / "outer.py").write_text(HEAD + "@kernel\ndef twice():\n    return 2\n")
+    write(tmp_path, "outer", HEAD + TWICE % 2)
     run(tmp_path, WARM_UP)
     assert run(tmp_path, SHIPPED, NUMBA_CACHE_DIR="empty") == ("2", False)
     assert run(tmp_path, SHIPPED, NUMBA_CACHE_DIR="empty", NUMBA_BOUNDSCHECK="1") == ("2", True)

@@ -9,7 +9,6 @@ import numpy as np
 from numba.core import event
 
 from egta_gym.compiled.cache import KernelCache
-from egta_gym.compiled.ingredients import OPTIONS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -40,7 +39,7 @@ def working_time() -> float:
 def _compiled(function: _Function, **options: bool) -> _Function:
     if numba.config.DISABLE_JIT:  # Compiled code wraps around and divides by zero in silence.
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(**OPTIONS, **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(_Function, dispatcher)
 
@@ -48,7 +47,8 @@ def _compiled(function: _Function, **options: bool) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call, and keep the result on disk where that is possible.
 
-    Division by zero follows numpy's rules and does not raise. Indices are not checked.
+    Division by zero follows numpy's rules and does not raise. Indices are not checked. Code
+    on disk is known by its source, so never reassign a constant that a kernel reads.
     """
     return _compiled(function)
 

@@ -1,14 +1,16 @@
 """Compiled kernels on disk: shipped with the package, or kept from an earlier run.
 
-A file is named after all that went into its code, and not after where or when the source was
-written. So it stays good when an environment is copied or installed again, and is never stale.
+A file is named after the source of its code, and not after where or when that was written. So it
+stays good when an environment is copied or installed again, and is never stale.
+
+numba's own cache would not serve, whatever its locator: it reads from one folder only, raises if it
+cannot write there, and loads the whole compiler before it looks.
 """
 
 import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,9 +26,8 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
-from egta_gym import __version__
 from egta_gym.atomic import replace_file
-from egta_gym.compiled.ingredients import Ingredients, named_tuples
+from egta_gym.compiled.sources import source_digest
 
 shipped = Path(__file__).with_name("shipped")
 """The folder that the package's build fills, with code for a `portable_processor`."""
@@ -57,8 +58,8 @@ def portable_processor(features: str) -> str:
 
 @cache
 def _toolchain() -> tuple[object, ...]:
-    """What decides a kernel's code beside its ingredients. numpy's patch number does not."""
-    versions = __version__, numba.__version__, llvmlite.__version__, np.__version__.split(".")[:2]
+    """What decides a kernel's code beside its source. numpy's patch number does not."""
+    versions = numba.__version__, llvmlite.__version__, np.__version__.split(".")[:2]
     settings = bool(numba.config.BOUNDSCHECK), int(numba.config.OPT)
     return sys.implementation.cache_tag, getattr(sys, "abiflags", ""), versions, settings
 
@@ -110,53 +111,39 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        # Only what any file system takes, and nothing that a pattern would read as a wildcard.
-        name = f"{function.__module__}.{function.__qualname__}"
-        self._name = "".join(letter for letter in name if letter.isalnum() or letter in "._")
-        # The digests under which this process has loaded or compiled the kernel.
-        self._digests: set[str] = set()
+        self._name = f"{function.__module__}.{function.__qualname__}"
 
     def _folders(self) -> list[Path]:
         """Where new code is kept: beside the source, to travel with it, and in the user's cache."""
-        source = Path(self._function.__code__.co_filename)
-        if numba.config.CACHE_DIR or not source.is_file():
+        if numba.config.CACHE_DIR:
             return [_user_folder()]
-        return [source.parent / "__pycache__", _user_folder()]
+        return [Path(self._function.__code__.co_filename).with_name("__pycache__"), _user_folder()]
 
-    def _file_names(self, signature: Any, *processors: object) -> Iterator[str]:
-        digest = Ingredients(self._function).digest
-        self._digests.add(digest)
-        # numba takes two types of NamedTuple for equal even if the fields have changed places.
-        arguments = *map(str, signature), *named_tuples(signature)
-        for processor in processors:
-            key = repr((_toolchain(), processor, arguments, digest))
-            yield f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
-
-    def is_current(self) -> bool:
-        """Whether the code that this process holds was made from the present ingredients."""
-        return self._digests <= {Ingredients(self._function).digest}
+    def _file_name(self, signature: Any, processor: object) -> str:
+        """Raises LookupError if the source does not say what the kernel's code is."""
+        digest = source_digest(self._function.__module__)
+        if digest is None or "<" in self._name:  # A lambda, or a function made by another.
+            raise LookupError(self._name)
+        key = repr((_toolchain(), processor, *map(str, signature), digest))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> object:
         # Not `context.refresh()`, which spends half a second on loading the compiler.
         rtsys.initialize(context)
         system, _, features = own = context.codegen().magic_tuple()
         portable = system, portable_processor(features), ""
-        with suppress(Exception):
-            name, portable_name = self._file_names(signature, own, portable)
-            for path in [shipped / portable_name, *(folder / name for folder in self._folders())]:
+        for processor, folders in ((portable, [shipped]), (own, self._folders())):
+            for folder in folders:
                 with suppress(Exception):
-                    return _read(path, context)
+                    return _read(folder / self._file_name(signature, processor), context)
         announce_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
-            # A callee that was compiled before a constant was reassigned still has the old value.
-            current = all(callee.is_current() for callee in Ingredients(self._function).caches)
-            holds_addresses = compiled.lifted or compiled.library.has_dynamic_globals
-            if not current or holds_addresses or _is_recursive(compiled):
-                return
-            (name,) = self._file_names(signature, compiled.codegen.magic_tuple())
+            if compiled.lifted or compiled.library.has_dynamic_globals or _is_recursive(compiled):
+                return  # Its code holds addresses of this process.
+            name = self._file_name(signature, compiled.codegen.magic_tuple())
             code = dumps(compiled._reduce())
             for folder in self._folders():
                 with suppress(OSError):
