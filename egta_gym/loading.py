@@ -35,6 +35,11 @@ def names_object(text: str) -> bool:
     return bool(re.fullmatch(_DOTTED, name) and (is_file or re.fullmatch(_DOTTED, place)))
 
 
+def is_built_in(code: object) -> bool:
+    """Whether a class or a function, or an object's class, is the package's and not a user's."""
+    return str(getattr(code, "__module__", "")).partition(".")[0] in _OWN_PACKAGES
+
+
 def load_object(target: str) -> Any:
     """What a target names. A module is also looked for in the working folder.
 

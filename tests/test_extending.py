@@ -214,7 +214,7 @@ class WelfareExamination(Examination):
         return Assessment(0.0, high, BoundStanding.MEASURED, "By five errors.", rarest=0.02)
 
 
-def test_a_new_kind_that_examines_its_claims_is_certified_and_remembered():
+def test_a_new_kind_that_examines_its_claims_is_certified_by_its_code_as_it_now_is():
     class SureWelfareTask(HastyWelfareTask):
         kind = "sure-welfare"
 
@@ -224,10 +224,13 @@ def test_a_new_kind_that_examines_its_claims_is_certified_and_remembered():
     try:
         terms = {"task": SureWelfareTask, "epsilon": 2, "store": "s.db"}
         found, again = (solve(commute, ROADS, **terms) for _ in range(2))
+        SureWelfareTask.examine = lambda task, game, candidate: Examination(task, game)
+        edited = solve(commute, ROADS, **terms, budget=found.simulations)
     finally:
         del KINDS["sure-welfare"]
     assert found.certified and found.task.regret(TRUTH, found.answer) <= found.regret_bound <= 2
     assert again.to_json() == found.to_json() | {"new_simulations": 0}
+    assert not edited.certified
 
 
 def linear_in_own_road(game):

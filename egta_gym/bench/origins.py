@@ -60,10 +60,6 @@ def label_of(thing: object) -> str:
     return str(getattr(thing, "__name__", type(thing).__name__))
 
 
-def is_built_in(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] == egta_gym.__name__
-
-
 def file_digest(path: Path) -> str:
     if is_database(path):
         return digest_of_database(path).hex()

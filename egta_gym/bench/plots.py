@@ -64,7 +64,8 @@ def draw_curves(axes: "Axes", records: Records, contest: Contest) -> None:
     if contest.stretch > 1:
         axes.axvline(contest.budget, color="0.8", linewidth=1, zorder=0)
     scale = "log" if _LOGARITHMIC[0] < least < _LOGARITHMIC[1] else "linear"
-    _finish(axes, lines, ylabel=f"true regret of the {'shared ' * shared}answer", yscale=scale)
+    answer = "shared answer" if shared else "answer"
+    _finish(axes, lines, ylabel=f"true regret of the {answer}", yscale=scale)
 
 
 def draw_claims(axes: "Axes", records: Records, contest: Contest) -> None:

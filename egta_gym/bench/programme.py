@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from egta_gym.analysis import AnswerRule
-from egta_gym.bench.origins import Origin, is_built_in, label_of
+from egta_gym.bench.origins import Origin, label_of
 from egta_gym.bench.own_game import own_tasks
 from egta_gym.bench.sampling_task import SamplingTask
 from egta_gym.bench.suites import DEFAULT_SUITE, SUITES, TASKS
 from egta_gym.bench.task import BenchTask
 from egta_gym.errors import InputError, unknown
+from egta_gym.loading import is_built_in
 from egta_gym.simulators import Noise
 from egta_gym.simulators.sources import GameLike
 
@@ -53,7 +54,7 @@ class Programme:
         origin = Origin.of(game, epsilon)
         origin += Origin((repr(sorted(reading.items())),), is_users=False)
         # A built-in noise shows all its settings.
-        origin += Origin.of(repr(noise) if is_built_in(type(noise)) else noise)
+        origin += Origin.of(repr(noise) if is_built_in(noise) else noise)
         kinds = (type(task.setting.task) for task in tasks)
         origin += Origin.of(*(kind for kind in kinds if not is_built_in(kind)))
         return cls(tasks, origin, notes=notes)

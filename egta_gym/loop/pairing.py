@@ -87,9 +87,13 @@ class Pairing(Adjustment):
         game = self._paired
         if not game.replays:
             return None
-        share = f" That left {game.variance_left:.1%} of the variance of a deviation's gain."
-        return (
+        sentences = [
             f"Of the simulations, {game.replays:,} replayed an earlier one's seed, and the bound "
-            f"allows for that.{share * (self._pairs and game.replays >= _FIRST_LOOK)} "
-            f"{self._why_it_stopped}"
-        ).strip()
+            "allows for that."
+        ]
+        if self._why_it_stopped:
+            sentences.append(self._why_it_stopped)
+        elif self._pairs and game.replays >= _FIRST_LOOK:
+            left = game.variance_left
+            sentences.append(f"That left {left:.1%} of the variance of a deviation's gain.")
+        return " ".join(sentences)

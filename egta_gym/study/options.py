@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from egta_gym.analysis import Model
 from egta_gym.errors import InputError, real_number, whole_number
+from egta_gym.loading import is_built_in
 from egta_gym.loop.policy import Policy
 from egta_gym.tasks import Task
 
@@ -109,10 +110,13 @@ class Question(NamedTuple):
         return dict(json.loads(json.dumps(vars(self.options) | names, default=_plain)))
 
     @property
-    def is_named(self) -> bool:
-        """Whether a later run could tell that it asks the same, as it cannot know an object."""
-        kept = self.remembered()
-        return isinstance(self.options.policy, str) and AN_OBJECT not in json.dumps(kept)
+    def is_recognisable(self) -> bool:
+        """Whether a later run could tell that it asks the same.
+
+        It cannot know an object, or whether the user's own kind of task is still as it was.
+        """
+        has_object = AN_OBJECT in json.dumps(self.remembered())
+        return is_built_in(self.task) and isinstance(self.options.policy, str) and not has_object
 
 
 def _plain(value: Any) -> object:

@@ -284,7 +284,7 @@ class Run:
         found = self._counted(replace(self._doubts.applied_to(solution), ending=ending))
         if self._claim is not None and not found.doubt:
             found = replace(found, ending="certified" if self._claim else "refuted")
-        if self.store and self.store.is_open and found.certified and self._question.is_named:
+        if self.store and self.store.is_open and found.certified and self._question.is_recognisable:
             self.store.note(CERTIFICATE, certificate(found, self._question))
             self.store.commit()
         self._verdict = found

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from egta_gym.errors import InputError
 from egta_gym.formats import GameFile
 from egta_gym.games import Structure
-from egta_gym.loading import load_object, names_object
+from egta_gym.loading import is_built_in, load_object, names_object
 from egta_gym.simulators import (
     BatchSimulator,
     FunctionSimulator,
@@ -103,5 +103,4 @@ def traits_of(simulator: Simulator) -> Traits:
     if isinstance(simulator, ReducedSimulator):
         return traits_of(simulator.simulator)
     # A user's subclass of a built-in simulator has its seeds, unless it samples in its own way.
-    home = getattr(simulator.sample, "__module__", None) or ""
-    return Traits(is_built_in=home.startswith("egta_gym."), sees="profile")
+    return Traits(is_built_in=is_built_in(simulator.sample), sees="profile")

@@ -30,7 +30,7 @@ from egta_gym.arrays import Bools, Floats, Ints
 from egta_gym.errors import InputError, real_number, unknown, whole_number
 from egta_gym.games import EmpiricalGame, Game, Structure
 from egta_gym.games.layout import check_dense
-from egta_gym.loading import load_object, names_object
+from egta_gym.loading import is_built_in, load_object, names_object
 from egta_gym.tasks.techniques import Technique
 
 TaskModel: TypeAlias = Callable[[EmpiricalGame], Any]
@@ -343,8 +343,7 @@ def _checked_candidate(structure: Structure, given: Any) -> Candidate:
 def _checked_model(given: TaskModel) -> TaskModel:
     if isinstance(model := _loaded(given), type) or not callable(model):
         raise InputError(f"A model is called with a game; got {model!r:.80}.")
-    is_built_in = str(getattr(model, "__module__", "")).startswith("egta_gym.")
-    return model if is_built_in else CheckedModel(model)
+    return model if is_built_in(model) else CheckedModel(model)
 
 
 _Kind = TypeVar("_Kind", bound=type[Task])

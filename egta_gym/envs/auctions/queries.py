@@ -55,7 +55,7 @@ class SearchEpisode:
         array = finite_array(name, numbers)
         array = np.atleast_2d(array) if rows else array
         if array.ndim != 1 + rows or array.shape[-1] != family.size or not array.size:
-            each = " in each row" * rows
+            each = " in each row" if rows else ""
             raise InputError(f"{name} needs {family.size} parameters{each}, not {array.shape}.")
         outside = (array < family.low - 1e-9) | (array > family.high + 1e-9)
         if outside.any():

@@ -98,6 +98,7 @@ class Panel(NamedTuple):
         for curve, best, name in zip(found, exact, self.names, strict=True):
             shown = curve[:, -_LATEST_BIDS:] if points else curve[:, ::every]
             rows = zip(*shown, np.interp(shown[0], *best), strict=True)
-            lines.append(f"{self._axis:>10} {'bid':>10}   {target}{', ' * bool(name)}{name}")
+            heading = f"{target}, {name}" if name else target
+            lines.append(f"{self._axis:>10} {'bid':>10}   {heading}")
             lines += [f"{value:10.4g} {bid:10.4g} {best:10.4g}" for value, bid, best in rows]
         return "\n".join(lines)

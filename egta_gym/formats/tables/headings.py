@@ -57,7 +57,7 @@ ROW_IDS = set(_NUMBERINGS[1:])
 
 
 def _numbered(things: str) -> set[str]:
-    return {t + gap + n for t in words(things) for n in _NUMBERINGS for gap in ("", " " * bool(n))}
+    return {f"{t}{gap}{n}".strip() for t in words(things) for n in _NUMBERINGS for gap in ("", " ")}
 
 
 MATCH_IDS = _numbered("match, game, interaction, episode, battle, fixture, duel, bout, encounter")
