@@ -21,6 +21,7 @@ from egta_gym.analysis import (
     BoundStanding,
     Examination,
     Model,
+    SafestMixture,
     posterior,
     pure_regrets,
     regret,
@@ -29,7 +30,7 @@ from egta_gym.analysis import (
 )
 from egta_gym.api import Study, bench, solve
 from egta_gym.cli import app
-from egta_gym.games import CongestionGames, Game, Structure
+from egta_gym.games import CongestionGames, EmpiricalGame, Game, Structure
 from egta_gym.simulators import NormalNoise
 from egta_gym.tasks import Task, register
 from egta_gym.tasks.task import KINDS
@@ -300,6 +301,15 @@ def test_a_new_answer_rule_runs_through_an_environment_and_the_benchmark():
     envs = gym.make_vec("egta/NoisyPure-v1", 1, task="pure-3x5", budget=5, answer=most_sampled)
     envs.reset(seed=0)
     assert [envs.step([7]) for _ in range(5)][-1][4]["regret"][0] == expected
+
+
+@pytest.mark.parametrize("kind", ["large", "rank"])
+def test_a_rule_that_needs_tables_serves_a_task_whose_model_has_none(kind):
+    league = Structure.symmetric(2, 2)
+    game = EmpiricalGame(league)
+    for profile, counts in enumerate(league.profiles):
+        game.add(profile, np.where(counts, np.random.default_rng(0).normal([0, 9], 1, (9, 2)), 0))
+    assert SafestMixture()(Task(kind, league, 99), game).tolist() == [0, 1]
 
 
 def test_a_kind_must_be_complete_and_have_a_name_of_its_own():

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from egta_gym.analysis import Examination
+from egta_gym.analysis import Examination, Model, smooth_belief
 from egta_gym.analysis.answers.rule import Answer
 from egta_gym.analysis.answers.unlisted import modelled_mixture
 from egta_gym.analysis.bounds.drawn_profiles import check_provable
@@ -50,6 +50,10 @@ class LargeTask(Task):
     @property
     def is_about_equilibria(self) -> bool:
         return type(self).regret is LargeTask.regret
+
+    @property
+    def table_model(self) -> Model:
+        return smooth_belief
 
     @property
     def techniques(self) -> frozenset[Technique]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from egta_gym.analysis import GainBelief
+from egta_gym.analysis import GainBelief, Model, smooth_belief
 from egta_gym.analysis.answers.rule import DRAWS, Answer
 from egta_gym.analysis.bounds.gains import LEAST_TRUSTED_SAMPLES
 from egta_gym.analysis.bounds.selection import LeagueEvidence, SelectionExamination
@@ -83,6 +83,10 @@ class RankTask(Task):
 
     def _ratings(self, game: EmpiricalGame) -> GainBelief:
         return self.evidence(game).belief
+
+    @property
+    def table_model(self) -> Model:
+        return smooth_belief
 
     @property
     def techniques(self) -> frozenset[Technique]:

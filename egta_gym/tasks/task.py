@@ -14,6 +14,7 @@ from egta_gym.analysis import (
     Belief,
     Bound,
     Examination,
+    Model,
     PosteriorBound,
     regret,
     smooth_belief,
@@ -242,6 +243,11 @@ class Task(metaclass=_ByKind):
         return None
 
     # The answer.
+
+    @property
+    def table_model(self) -> Model:
+        """For answer rules that need a `Belief`. It is the `model`, if that gives one."""
+        return self.model
 
     def check_answer(self, answer: Answer) -> Answer:
         """`answer`, if it is of the kind that this task asks for."""

@@ -43,7 +43,7 @@ def test_one_noisy_payoff_gets_students_interval(form):
 @pytest.fixture(params=["resampled", "normal limit"])
 def either_way(request, monkeypatch):
     if request.param == "normal limit":
-        monkeypatch.setattr("egta_gym.analysis.bounds.uncertainty._MOST_RESAMPLED", 0)
+        monkeypatch.setattr("egta_gym.analysis.bounds.uncertainty.MOST_RESAMPLED", 0)
 
 
 @pytest.mark.usefixtures("either_way")

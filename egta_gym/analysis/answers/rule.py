@@ -42,7 +42,7 @@ class ModelledRule:
     """Turns the samples into the belief that the answer is chosen by; by default the task's."""
 
     def _belief(self, task: object, game: EmpiricalGame) -> Belief:
-        model: Model = self.model or getattr(task, "model", smooth_belief)
+        model: Model = self.model or getattr(task, "table_model", smooth_belief)
         return model(game)
 
 
