@@ -162,7 +162,8 @@ def test_a_new_kind_runs_through_solve_and_a_study_on_one_store():
     first = solve(commute, ROADS, task="welfare", budget=150, store="s.db", report="page.html")
     assert first.answer == best and first.to_json()["profile"] == ROADS.assignment(best)
     assert first.estimated and not first.certified and first.regret <= first.regret_bound < 1
-    assert "bridge x2, tunnel x2" in Path("page.html").read_text()
+    page = Path("page.html").read_text()
+    assert "bridge x2, tunnel x2" in page and "deviating" not in page
 
     with Study(ROADS, task=WelfareTask, budget=180, store="s.db") as study:
         second = answer_all(study)

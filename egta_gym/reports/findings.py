@@ -11,6 +11,7 @@ from egta_gym.games import EmpiricalGame, Reduction, Structure
 
 ONLY_LISTED_DEVIATIONS = "Only deviations to the strategies listed here are considered."
 """An assumption that every report on an equilibrium states."""
+GAIN_BY_DEVIATING = "the most that one player gains by deviating alone"
 
 
 class Verdict(NamedTuple):
@@ -75,6 +76,7 @@ class Findings:
     epsilon: float | None
     reduction: Reduction | None
     assumptions: Sequence[str]
+    meaning_of_regret: str = GAIN_BY_DEVIATING
     listed: bool = True
     """If not, no table of the game may be made, and its payoffs are a model's."""
     mixture: Floats | None = None

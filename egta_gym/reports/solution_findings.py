@@ -14,6 +14,7 @@ from egta_gym.arrays import Floats
 from egta_gym.games import EmpiricalGame
 from egta_gym.games.reductions import reduction_notes
 from egta_gym.reports.findings import (
+    GAIN_BY_DEVIATING,
     ONLY_LISTED_DEVIATIONS,
     Deviations,
     Drawings,
@@ -32,6 +33,7 @@ from egta_gym.tasks.solution import Solution
 _SAME = 1e-6
 """Two bounds that differ by less than this share are one, worked out twice."""
 _FREE_SAMPLES = "Those of self-play follow from the constant sum, and cost no simulation."
+_LOSS_BY_TASK = "what the answer loses by the task's own measure"
 _FLATTERED = "Regret in the sample means flatters the mixture, which was chosen on those samples."
 
 
@@ -99,7 +101,8 @@ def solution_findings(solution: Solution) -> Findings:
     if solution.failures:
         figures["Failed attempts"] = f"{solution.failures:,}"
     return Findings(
-        title=f"The {task.kind} task" if mixture is None else "The search for an equilibrium",
+        title=_title(solution),
+        meaning_of_regret=GAIN_BY_DEVIATING if task.is_about_equilibria else _LOSS_BY_TASK,
         verdict=_verdict(solution),
         game=game,
         confidence=task.confidence,
@@ -119,6 +122,13 @@ def solution_findings(solution: Solution) -> Findings:
         figures=figures,
         remark_on_samples=_FREE_SAMPLES if _has_free_samples(solution) else "",
     )
+
+
+def _title(solution: Solution) -> str:
+    if mixture_of(solution) is None:
+        return f"The {solution.task.kind} task"
+    is_given = solution.task.needs_candidate
+    return "The check of a candidate" if is_given else "The search for an equilibrium"
 
 
 def _figures_of_answer(solution: Solution) -> dict[str, str]:
