@@ -23,6 +23,7 @@ def timed(work, repeats=1):
 
 
 warnings.simplefilter("ignore")
+np.random.seed(0)  # noqa: NPY002  Its finders start from the global generator.
 with open(sys.argv[1]) as file:
     game = gamereader.load(file)
 mixture = np.array(json.loads(sys.argv[2]))
