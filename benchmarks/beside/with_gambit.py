@@ -5,12 +5,11 @@ import math
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from beside.comparing import HERE, peer, require
+from beside.comparing import HERE, RUNS, peer, require, timed
 from egta_gym.analysis import any_equilibrium, mixed_equilibria, regret
 from egta_gym.games import Game
 from pages import duration, header, row
@@ -51,13 +50,12 @@ def their_seconds(python, path, games, solver):
 
 
 def our_seconds(solve, games):
-    """The mean time of a second pass, since the first loads compiled code."""
-    for game in games:
-        worst = max(regret(game, mixture) for mixture in np.atleast_2d(solve(game)))
-        require(worst <= 1e-6, f"one of our equilibria has regret {worst}")
-    start = time.process_time()
-    found = [len(np.atleast_2d(solve(game))) for game in games]
-    return (time.process_time() - start) / len(games), np.mean(found)
+    """The mean time in the median pass, since a pass may take only a millisecond."""
+    found = [np.atleast_2d(solve(game)) for game in games]
+    worst = max(regret(game, each) for game, own in zip(games, found, strict=True) for each in own)
+    require(worst <= 1e-6, f"one of our equilibria has regret {worst}")
+    passes = [timed(lambda: [*map(solve, games)], 1)[1] for _ in range(RUNS)]
+    return np.median(passes) / len(games), np.mean([len(own) for own in found])
 
 
 def compare(python, name, tensors, solvers):
@@ -84,9 +82,9 @@ def gambit():
     The mean time to one equilibrium of 20 normal-form games with uniform payoffs, named by each
     player's number of strategies. Gambit's is that of its quickest solver for each row, in floating
     point where there is a choice, and stopped at the first equilibrium. A solver may fail on two
-    games or take over a second on them, and those are left out of its mean. Ours solves them all.
-    Neither side is charged for building its form of a game. The last column is our search for many
-    equilibria, and how many it finds.
+    games or take over a second on them, and those are left out of its mean. Ours solves them all,
+    and its time is the median of five passes. Neither side is charged for building its form of a
+    game. The last column is our search for many equilibria, and how many it finds.
     """
     python = peer("gambit", sys.executable, "--only-binary", ":all:", "pygambit==17.0.0b2")
     rng = np.random.default_rng(0)
