@@ -24,6 +24,7 @@ from egta_gym.envs.stored_ids import stored_entry_point
 from egta_gym.errors import InputError, whole_number
 from egta_gym.games.layout import Layout, payoffs_of
 from egta_gym.games.tables import show_payoffs
+from egta_gym.loading import is_built_in
 from egta_gym.loop.batch import EpisodeBatch
 from egta_gym.reports import samples as rendering
 from egta_gym.simulators.protocol import truth_of
@@ -200,7 +201,7 @@ def _has_native_form(single: SamplingEnv) -> bool:
         and (is_final or type(reward) is ExpectedFall)
         and single.setting.answer in tuple(task.answer_rules)
         and not isinstance(task.model, CheckedModel)
-        and type(task).__module__.startswith("egta_gym.")
+        and is_built_in(task)
     )
 
 

@@ -29,7 +29,7 @@ _MOST_SHAPES = 1000
 
 
 def is_grid(structure: Structure) -> bool:
-    return sum(role.players for role in structure.roles) == 2
+    return structure.num_players == 2
 
 
 def _grid(structure: Structure, counts: Ints) -> Ints:

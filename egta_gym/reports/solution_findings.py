@@ -28,6 +28,7 @@ from egta_gym.reports.report import number_format, report_html
 from egta_gym.reports.sample_history import UNORDERED, checkpoints, seems_in_order_of_arrival
 from egta_gym.reports.simplex import is_simplex
 from egta_gym.reports.solution_text import answer_in_words, mixture_of
+from egta_gym.tasks import Task
 from egta_gym.tasks.solution import Solution
 
 _SAME = 1e-6
@@ -101,7 +102,7 @@ def solution_findings(solution: Solution) -> Findings:
     if solution.failures:
         figures["Failed attempts"] = f"{solution.failures:,}"
     return Findings(
-        title=_title(solution),
+        title=_title(task, mixture),
         meaning_of_regret=GAIN_BY_DEVIATING if task.is_about_equilibria else _LOSS_BY_TASK,
         verdict=_verdict(solution),
         game=game,
@@ -124,11 +125,10 @@ def solution_findings(solution: Solution) -> Findings:
     )
 
 
-def _title(solution: Solution) -> str:
-    if mixture_of(solution) is None:
-        return f"The {solution.task.kind} task"
-    is_given = solution.task.needs_candidate
-    return "The check of a candidate" if is_given else "The search for an equilibrium"
+def _title(task: Task, mixture: Floats | None) -> str:
+    if mixture is None:
+        return f"The {task.kind} task"
+    return "The check of a candidate" if task.needs_candidate else "The search for an equilibrium"
 
 
 def _figures_of_answer(solution: Solution) -> dict[str, str]:

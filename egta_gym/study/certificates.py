@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from egta_gym.analysis import Assessment, BoundStanding
+from egta_gym.analysis.bounds.frozen import names_in_order
 from egta_gym.analysis.survey.results import Certificate
 from egta_gym.formats.store_file import is_database, read_contents
 from egta_gym.games import EmpiricalGame
@@ -24,11 +25,10 @@ _DAMAGE = LookupError, TypeError, ValueError, AttributeError
 
 
 def _terms(question: Question, game: EmpiricalGame) -> list[object]:
-    """What must be the very same. An answer goes by the order of the strategies."""
+    """What must be the very same."""
     task, options = question.task, question.remembered()
-    names = [[role.name, *role.strategies] for role in task.structure.roles]
     asked = [options[key] for key in ("policy", "model", "terms", "noise_scale", "payoff_range")]
-    return [task.kind, names, game.total, task.confidence, *asked]
+    return [task.kind, names_in_order(task.structure), game.total, task.confidence, *asked]
 
 
 def certificate(solution: Solution, question: Question) -> dict[str, Any]:

@@ -51,10 +51,8 @@ def check_same_game(held: Contents, start: GameFile) -> None:
 
 
 def added_strategies(before: Structure, after: Structure) -> list[tuple[str, str]]:
-    had = {(role.name, name) for role in before.roles for name in role.strategies}
-    return [
-        (r.name, name) for r in after.roles for name in r.strategies if (r.name, name) not in had
-    ]
+    had = set(before.labels)
+    return [label for label in after.labels if label not in had]
 
 
 def check_samples(start: EmpiricalGame, records: list[Record]) -> None:

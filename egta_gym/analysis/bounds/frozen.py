@@ -33,6 +33,11 @@ class Notes:
         self.facts[key] = value
 
 
+def names_in_order(structure: Structure) -> list[list[str]]:
+    """Each role and its strategies, as JSON keeps them. A noted answer goes by their order."""
+    return [[role.name, *role.strategies] for role in structure.roles]
+
+
 class FreshTests:
     """The tests of one kind that a notebook has seen, of which one may be under way.
 
@@ -45,8 +50,7 @@ class FreshTests:
         self, notebook: Notebook, kind: str, structure: Structure, confidence: float, *terms: object
     ) -> None:
         self._notebook, self._kind, self._confidence = notebook, kind, float(confidence)
-        roles = [[role.name, *role.strategies] for role in structure.roles]
-        self._terms = [roles, self._confidence, *terms]
+        self._terms = [names_in_order(structure), self._confidence, *terms]
 
     def freeze(self, tally: str = "attempts") -> float:
         """Count one more candidate, and return the risk of a false pass that its test may take."""

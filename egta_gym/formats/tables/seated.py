@@ -95,7 +95,7 @@ def rows_of(game: EmpiricalGame) -> Iterator[list[object]] | None:
 def _rows_of(game: PairedGame) -> Iterator[list[object]]:
     roles = game.structure.roles
     seats = [as_cell(role.name) for role in roles for _ in range(role.players)]
-    names = [as_cell(name) for role in roles for name in role.strategies]
+    names = [as_cell(name) for _, name in game.structure.labels]
     fields = "role", "strategy", "payoff"
     yield [*(f"{field}_{i + 1}" for field in fields for i in range(len(seats))), SEED, PAIRED]
     read = {clean(as_cell(r.name)): [clean(as_cell(s)) for s in r.strategies] for r in roles}
